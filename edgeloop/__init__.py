@@ -1,0 +1,56 @@
+"""A hardware-in-the-loop testbed for computation offloading at the edge.
+
+The names in `__all__` are the public API. They load on first use, so that an agent
+never pays for the solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from edgeloop.errors import EdgeloopError, InputError, RunError
+from edgeloop.version import __version__
+
+if TYPE_CHECKING:
+    from edgeloop.experiments.simulator import simulate
+    from edgeloop.policies.interface import Decision, Observation
+    from edgeloop.policies.registry import make_policy
+    from edgeloop.results.run import Run, load_run
+    from edgeloop.scenario.loader import Scenario, load_scenario
+    from edgeloop.tasks.client import Client, TaskError
+
+_HOMES = {
+    "Client": "tasks.client",
+    "Decision": "policies.interface",
+    "Observation": "policies.interface",
+    "Run": "results.run",
+    "Scenario": "scenario.loader",
+    "TaskError": "tasks.client",
+    "load_run": "results.run",
+    "load_scenario": "scenario.loader",
+    "make_policy": "policies.registry",
+    "simulate": "experiments.simulator",
+}
+
+__all__ = [
+    "Client",
+    "Decision",
+    "EdgeloopError",
+    "InputError",
+    "Observation",
+    "Run",
+    "RunError",
+    "Scenario",
+    "TaskError",
+    "__version__",
+    "load_run",
+    "load_scenario",
+    "make_policy",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'edgeloop' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"edgeloop.{_HOMES[name]}"), name)
+    return value

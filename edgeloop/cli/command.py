@@ -1,0 +1,28 @@
+"""How every command and program ends: one line for an error, and the right exit status."""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from edgeloop.errors import EdgeloopError
+from edgeloop.text import printable
+
+HELP_FLAGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+
+def execute(command: click.Command) -> NoReturn:
+    try:
+        command.main()
+    except EdgeloopError as error:
+        _fail(str(error), error.exit_status)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _fail(f"{os.fsdecode(error.filename)}: {error.strerror}; check the path and its permissions", 2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"error: {printable(message)}", err=True)
+    sys.exit(status)

@@ -1,0 +1,54 @@
+"""The `edgeloop` command."""
+
+from importlib import import_module
+
+import click
+
+from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.version import __version__
+
+# Each is a module of this package, with a click command of the same name.
+COMMANDS = [
+    "run",
+    "simulate",
+    "init",
+    "monitor",
+    "sweep",
+    "compare",
+    "bound",
+    "reproduce",
+    "report",
+    "export",
+    "replay",
+    "submit",
+    "doctor",
+    "calibrate",
+    "restore",
+    "keys",
+]
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"edgeloop.cli.{cmd_name}"), cmd_name)
+        return command
+
+
+@click.group(cls=_Commands, context_settings=HELP_FLAGS)
+@click.version_option(__version__, prog_name="edgeloop")
+def edgeloop() -> None:
+    """A hardware-in-the-loop testbed for computation offloading at the edge.
+
+    \b
+    Example:
+      edgeloop run demo
+    """
+
+
+def main() -> None:
+    execute(edgeloop)

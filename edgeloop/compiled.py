@@ -1,0 +1,45 @@
+"""Compiles kernels with Numba, or leaves them as they are where Numba is absent."""
+
+import os
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+from edgeloop.model.equation import Function, unregistered
+
+try:
+    import numba
+    from numba.extending import register_jitable
+except ImportError:
+    numba = None
+
+_PACKAGE = Path(__file__).parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, cached on disk. A kernel may call other kernels and any `@equation`."""
+    if numba is None:
+        return function
+    while unregistered:
+        register_jitable(unregistered.pop())
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(Path(users_choice or _cache_home()) / _fingerprint())
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def _cache_home() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "edgeloop"
+
+
+@cache
+def _fingerprint() -> str:
+    """Numba notices a change in a kernel's own file only, so the cache is also keyed on what kernels call."""
+    checksum = 0
+    for folder in ("model", "policies/solver"):
+        for path in sorted((_PACKAGE / folder).glob("*.py")):
+            checksum = zlib.crc32(path.read_bytes(), checksum)
+    return f"{checksum:08x}"

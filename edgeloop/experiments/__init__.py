@@ -1,0 +1,1 @@
+"""Ways to run a scenario, once or many times."""

@@ -1,0 +1,1 @@
+"""Small interfaces to a machine, each with a simulated and a Linux backend."""

@@ -1,0 +1,30 @@
+"""Parts that do exactly as they are told, and measure nothing."""
+
+from collections.abc import Sequence
+
+from edgeloop.hardware.interfaces import Cpu, Hardware, Radio
+
+SIMULATED = "simulated"
+
+
+class SimulatedCpu(Cpu):
+    name = SIMULATED
+
+    def set_clocks(self, clocks: Sequence[float]) -> Sequence[float]:
+        return clocks
+
+
+class SimulatedRadio(Radio):
+    """It hears nothing: an agent with this radio takes its gain from the scenario's channel."""
+
+    name = SIMULATED
+
+    def sense(self) -> None:
+        return None
+
+    def set_tx_power(self, watts: float) -> float:
+        return watts
+
+
+def simulated_hardware() -> Hardware:
+    return Hardware(SimulatedCpu(), SimulatedRadio())

@@ -1,0 +1,1 @@
+"""The paper's equations, each once, in SI units."""

@@ -1,0 +1,1 @@
+"""The per-slot problem of Mao et al. (2017), as compiled kernels."""

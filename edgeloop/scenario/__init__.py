@@ -1,0 +1,1 @@
+"""Scenario files: their schema, units and traces, and the built-in ones."""
