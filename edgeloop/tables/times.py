@@ -1,0 +1,78 @@
+"""Reads a column of times as seconds from the earliest."""
+
+import re
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from edgeloop.model.types import Floats
+from edgeloop.scenario import units
+from edgeloop.tables.cells import is_time
+from edgeloop.tables.dates import read_dates
+from edgeloop.tables.numbers import NumberColumn, Readings
+from edgeloop.tables.table import Table
+
+_EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
+_EPOCH_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
+_LONGEST_ELAPSED = 1e8  # seconds: three years
+_SPREADSHEET_DAYS = (40_000, 55_000)  # 2009 to 2050
+_EXACT_ENOUGH = 1e6  # below this a float is good to a ten-billionth of the unit
+_ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d")  # as a spreadsheet shows a long number
+
+
+def read_seconds(table: Table, column: int, unit: float | None = None) -> Floats:
+    """In the file's order. `unit` is the user's word on how many seconds a bare 1 is."""
+    if is_time(table.cell(column, 0)):
+        return read_dates(table, column)
+    numbers = NumberColumn(table, column)
+    readings = numbers.read()
+    values = readings.values
+    table.refuse(
+        column, ~np.isfinite(values), "is not a time; fill it in, or start the line with # to skip it"
+    )
+    if (
+        unit is None
+        and not readings.rows_by_unit
+        and table.headings[column].unit.lower() in ("", "utc", "unix", "epoch")
+    ):
+        unit = _guess_unit(readings)
+    if values.min() > _EXACT_ENOUGH and [len(rows) for rows in readings.rows_by_unit.values()] in (
+        [],
+        [len(table)],
+    ):
+        _refuse_rounded(readings)
+        # A float cannot hold epoch nanoseconds, so the start is taken off in decimal.
+        origin = int(values.min())
+        readings = numbers.read(lambda number: float(Decimal(number) - origin))
+    if unit is not None and not readings.rows_by_unit:
+        readings = replace(readings, values=readings.values - readings.values.min())
+    seconds = readings.in_si(units.TIME, unit)
+    return np.asarray(seconds - seconds.min())
+
+
+def _guess_unit(readings: Readings) -> float:
+    """Small numbers are seconds. A time since 1970 shows its unit by its size."""
+    table, column, values = readings.table, readings.column, readings.values
+    low, high = _SPREADSHEET_DAYS
+    if low < values.min() < values.max() < high and np.median(np.diff(np.unique(values))) < 0.05:
+        setting = table.options.setting("time_unit", "s", "day")
+        raise table.error_at(column, 0, f"may be seconds, or a spreadsheet's date in days; set {setting}")
+    low, high = _EPOCH_SECONDS
+    for unit in _EPOCH_UNITS:
+        fits = (low < values * unit) & (values * unit < high)
+        if fits.all():
+            return unit
+        if fits[0] or fits.mean() > 0.5:
+            complaint = "is no time since 1970 like the others; correct it, or set "
+            table.refuse(column, ~fits, complaint + table.options.setting("time_unit", "s", "ms", "us", "ns"))
+    setting = table.options.setting("time_unit", "s", "ms", "us", "ns")
+    table.refuse(column, np.abs(values) > _LONGEST_ELAPSED, f"is a time in an unknown unit; set {setting}")
+    return 1.0
+
+
+def _refuse_rounded(readings: Readings) -> None:
+    cells = next(readings.table.batches(readings.column))
+    if len(set(cells)) < len(cells) and all(map(_ROUNDED.fullmatch, cells)):
+        complaint = "was rounded by a spreadsheet; format the column as numbers and export it again"
+        raise readings.table.error_at(readings.column, 0, complaint)
