@@ -12,16 +12,16 @@ from edgeloop.model.decibels import gain_from_rssi
 from edgeloop.model.types import Floats
 from edgeloop.scenario import units
 from edgeloop.scenario.fields import FilePath, Power, Section, Time, mistake
-from edgeloop.tables.cells import MISSING, UNITS, fold, is_time
+from edgeloop.tables.cells import MISSING, PERCENT, fold
 from edgeloop.tables.numbers import NumberColumn, read_numbers
 from edgeloop.tables.options import DateOrder, DecimalMark, TableOptions
 from edgeloop.tables.reader import fingerprint, read_table
 from edgeloop.tables.table import Table
-from edgeloop.tables.times import read_seconds
+from edgeloop.tables.times import find_seconds
 
-_TIME_WORDS = ["timestamp", "datetime", "time", "t", "ts", "systime", "epoch", "elapsed", "seconds", "date"]
-_RSSI_WORDS = ["rssi", "rss", "rsrp", "signal", "dbm", "level"]
+_RSSI_WORDS = ["rssi", "rss", "rsrp", "signal", "dbm"]
 _SIZE_WORDS = ["size", "bits", "bytes", "length", "len"]
+_SIGNAL_UNITS = PERCENT | units.LEVEL.units | units.POWER.units
 _WEAKEST_DBM = -200
 
 
@@ -54,7 +54,7 @@ ColumnChoice = Annotated[str | int, BeforeValidator(_column)]
 
 
 class Trace(Section):
-    """What every trace has: a file, the rows to keep, their times, and answers to what the file leaves open."""
+    """What every trace has: a file, the rows to keep, their times, and what the file leaves open."""
 
     model: Literal["trace"] = "trace"
     file: FilePath
@@ -73,7 +73,7 @@ class Trace(Section):
         return self
 
     def read(self) -> tuple[Floats, Floats]:
-        """Seconds from the earliest row, ascending, and a value for each. Devices share the arrays: read only."""
+        """Ascending seconds from the earliest row, and their values. Both are shared, and so read-only."""
         return _read_once(type(self), self.model_dump_json(exclude_none=True), fingerprint(self.file))
 
     def _series(self, table: Table) -> tuple[Floats, Floats]:
@@ -87,28 +87,18 @@ class Trace(Section):
     def _value_column(self, table: Table, key: str, choice: str | int | None, words: Sequence[str]) -> int:
         """Without a header, a table that has no column to spare is plain: the times, then the values."""
         column = table.search(key, choice, words)
-        if column is None and not table.has_header and len(table.columns) == (1 if self.period else 2):
-            column = len(table.columns) - 1
-        if column is None:
-            raise table.no_column(key)
-        return column
+        if column is not None:
+            return column
+        if not table.has_header and len(table.columns) == (1 if self.period else 2):
+            return 0 if self.period or table.search("time", self.time) == 1 else 1
+        if not table.has_header and len(table.columns) == 2 and table.separator == ",":
+            raise table.no_column(key, 'set decimal = "," if each line is one number, or ')
+        raise table.no_column(key)
 
     def _in_time_order(self, table: Table, values: Floats, value_column: int | None) -> tuple[Floats, Floats]:
         if self.period is not None:
-            return np.arange(len(table)) * self.period, values
-        column = table.search("time", self.time, _TIME_WORDS)
-        no_times = table.no_column(
-            "time", f"state the rows' spacing with {table.options.setting('period', '1 s')}, or "
-        )
-        if column is not None and column != value_column:
-            seconds = read_seconds(table, column, self.time_unit)
-        elif value_column != 0 and (is_time(table.cell(0, 0)) or not table.has_header):
-            seconds = read_seconds(table, 0, self.time_unit)
-            if not is_time(table.cell(0, 0)):
-                complaint = f"goes back, so this column may not hold times; choose with {table.options.setting('time', 1)}"
-                table.refuse(0, np.diff(seconds, prepend=0) < 0, complaint)
-        else:
-            raise no_times
+            return np.arange(len(table), dtype=np.float64) * self.period, values
+        seconds = find_seconds(table, self.time, self.time_unit, besides=value_column)
         order = np.argsort(seconds, kind="stable")
         return seconds[order], values[order]
 
@@ -148,22 +138,21 @@ class ChannelTrace(Trace):
         words = {"-inf", fold(self.no_signal)} if isinstance(self.no_signal, str) else {"-inf"}
         readings = NumberColumn(table, column, MISSING | words).read()
         values = readings.values
+        if self.no_signal is None and np.isnan(values).all():
+            raise table.error_at(column, 0, "is no reading, nor is any below it; is this the right column?")
         marker = self.no_signal if isinstance(self.no_signal, float) else np.nan
         values[np.isneginf(values) | (values == marker)] = np.nan
         # Brackets in a heading may hold a remark, as in `RSSI (mean)`.
-        scale = None if table.headings[column].unit.lower() in UNITS else 1.0
+        scale = None if table.headings[column].unit.lower() in _SIGNAL_UNITS else 1.0
         if self.gain is not None:
             gains = readings.in_si(units.GAIN, scale)
             table.refuse(column, gains < 0, "is not a linear gain; for a column in dBm use the key rssi")
             return np.nan_to_num(gains)
         levels = readings.in_si(units.LEVEL, scale)
-        marker_hint = "if it marks a missing reading, set no_signal to it"
-        complaint = (
-            f"is not an RSSI in dBm, which is negative; if it is a percentage, log dBm instead; {marker_hint}"
-        )
-        table.refuse(column, levels > 0, complaint)
-        table.refuse(column, levels == 0, complaint)
-        table.refuse(column, levels < _WEAKEST_DBM, f"is too weak for an RSSI in dBm; {marker_hint}")
+        remedy = "if it marks a missing reading, set no_signal to it"
+        percentage = "is not an RSSI in dBm, which is negative; if it is a percentage, log dBm instead"
+        table.refuse(column, levels >= 0, f"{percentage}; {remedy}")
+        table.refuse(column, levels < _WEAKEST_DBM, f"is too weak for an RSSI in dBm; {remedy}")
         return np.nan_to_num(gain_from_rssi(levels, self.ap_tx_power))
 
 

@@ -12,7 +12,7 @@
     table.refuse(column, watts < 0, "is negative; correct it")  # names the first such line
 
 `read_numbers` takes the unit from the cell, else from `scale=` (the user's setting), else from the header,
-else from `bare=`; `table.headings[column].unit` says what the header states. `times.read_seconds` reads a
+else from `bare=`; `table.headings[column].unit` says what the header states. `times.find_seconds` reads a
 column of times. Whatever is wrong or ambiguous raises InputError. With `flags=True` the message names a
 flag (`--decimal ','`, `--power NAME`) in place of a scenario's key.
 

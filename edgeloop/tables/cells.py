@@ -10,17 +10,17 @@ PERCENT = frozenset({"%", "percent", "pct", "percentage"})
 UNITS = PERCENT.union(*(dimension.units for dimension in units.MEASURED))
 
 # 1,234 or 1.234: a thousand times more in one country than in the next. A negative one is a level in dB.
-TWO_READINGS = re.compile(r"(?<![\d.,-])[1-9]\d{0,2}[.,]\d{3}(?![\d.,]|[eE][+-]?\d)")
+TWO_READINGS = re.compile(r"[1-9](?<![\d.,-].)(?<!\d[ '].)\d{0,2}[.,]\d{3}(?![\d.,]|[eE][+-]?\d)")
 
 _QUANTITY = re.compile(r"([+-]?) ?([.,]?\d(?:[\d.,' ]*\d)?\.?)([eE][+-]?\d{1,3})? ?([^\W\d]*|%)")
 _UNGROUPED = re.compile(r"\d*[.,]?\d*")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE = (
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:\d{{1,4}}[-/.]\d\d?[-/.]\d{{2,4}}|\d{{4}}[-/.]\d\d?[-/.]\d"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?)"
-)
-CLOCK = r"\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?(?: ?(?:z|utc|gmt|[a-z]{1,3}[sde]t))?(?: ?[+-]\d\d:\d\d| ?[+-]\d{4}|[+-]\d\d)?"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_IN_DIGITS = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+_ZONE = r"(?: ?(?:z|utc|gmt|[a-z]{1,3}[sde]t))?(?: ?[+-]\d\d:?\d\d|[+-]\d\d)?"
+DATE = rf"(?:{_WEEKDAY})?(?:{_IN_DIGITS}|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?)"
+CLOCK = rf"\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?{_ZONE}"
 _TIME = re.compile(rf"{DATE}(?:(?:t|_|,? +){CLOCK}(?: \d{{4}})?)?|{CLOCK}", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u2019": "'", "μ": "u", "\u200b": None})

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from typing import get_args
 
 import numpy as np
 
-from edgeloop.errors import InputError
 from edgeloop.model.types import Floats, Integers
 from edgeloop.tables.cells import fold, is_time
 from edgeloop.tables.options import DateOrder
@@ -28,6 +29,12 @@ _DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/]\d\d?[-/]\d")
 _CLOCK_ONLY = re.compile(r"\s*\d+:")
 
 
+@dataclass
+class _BadRow(Exception):
+    row: int
+    complaint: str
+
+
 def read_dates(table: Table, column: int) -> Floats:
     """Seconds from the earliest, in the file's order."""
     day_column = None
@@ -37,25 +44,28 @@ def read_dates(table: Table, column: int) -> Floats:
         )
         day_column = next((i for i in others if is_time(day := table.cell(i, 0)) and ":" not in day), None)
     first = table.cell(column if day_column is None else day_column, 0)
-    if table.options.date_order or not _DAY_AND_MONTH.match(first):
-        instants = _instants(table, column, day_column, table.options.date_order or "dmy")
-    else:
-        instants = _in_either_order(table, column, day_column)
+    try:
+        if table.options.date_order or not _DAY_AND_MONTH.match(first):
+            instants = _instants(table, column, day_column, table.options.date_order or "dmy")
+        else:
+            instants = _in_either_order(table, column, day_column)
+    except _BadRow as failure:
+        raise table.error_at(column, failure.row, failure.complaint) from None
     if clock_only and day_column is None:
         instants = _across_midnight(table, column, instants)
     return np.asarray((instants - instants.min()) / _SECOND)
 
 
 def _in_either_order(table: Table, column: int, day_column: int | None) -> Integers:
-    """Whether 01/02 is in January matters only if both readings are valid and they space the rows differently."""
-    readings, errors = [], []
-    for order in "dmy", "mdy":
+    """The order in 01/02 matters only if both readings are valid and space the rows differently."""
+    readings, failures = [], []
+    for order in get_args(DateOrder):
         try:
             readings.append(_instants(table, column, day_column, order))
-        except InputError as error:
-            errors.append(error)
+        except _BadRow as failure:
+            failures.append(failure)
     if not readings:
-        raise max(errors, key=lambda error: int(re.findall(r", line (\d+), column ", str(error))[0]))
+        raise max(failures, key=lambda failure: failure.row)
     shift = readings[0] - readings[-1]
     setting = table.options.setting("date_order", "dmy", "mdy")
     complaint = f"may have the day or the month first; set {setting}"
@@ -69,7 +79,7 @@ def _across_midnight(table: Table, column: int, instants: Integers) -> Integers:
     table.refuse(
         column, (days == 0) & (steps < -12 * _HOUR), "may be earlier or on the next day; add the dates"
     )
-    return instants + np.cumsum(days) * _DAY
+    return np.asarray(instants + np.cumsum(days) * _DAY)
 
 
 def _instants(table: Table, column: int, day_column: int | None, order: DateOrder) -> Integers:
@@ -89,12 +99,12 @@ def _instants(table: Table, column: int, day_column: int | None, order: DateOrde
                 complaint = (
                     "is not a time; write it like 2024-01-31 14:05:09.25 or 14:05:09, or skip the line with #"
                 )
-                raise table.error_at(column, row, complaint) from None
+                raise _BadRow(row, complaint) from None
             if (kind := kind or this_kind) != this_kind:
                 complaint = (
                     "differs from the first row in its time zone or in having a date; write all rows alike"
                 )
-                raise table.error_at(column, row, complaint)
+                raise _BadRow(row, complaint)
             row += 1
     return instants
 
@@ -125,7 +135,7 @@ def _instant(cell: str, order: DateOrder) -> tuple[int, str]:
         start, kind = _minute(head, tail, order)
         return start + int(seconds + fraction[:9].ljust(9, "0")), kind
     head, colon, rest = cell.partition(":")
-    if not colon:
+    if not colon and cell.strip():
         return _minute(f"{cell.strip()} 0:00", "", order)
     if _CLOCK_ONLY.match(cell):
         raise ValueError("hours and minutes, or minutes and seconds?")

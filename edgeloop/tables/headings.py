@@ -8,6 +8,8 @@ from edgeloop.tables.cells import PERCENT, UNITS, fold, plain
 _BRACKETED = re.compile(r"(.*?)[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _WORD = re.compile(r"[^\W_]+|%")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
+# As in `bytes_sent` and `msSinceStart`.
+_UNITS_ANYWHERE = PERCENT | {"bytes", "kb", "mb", "kbit", "mbit", "ms", "millis", "micros", "nanos", "ns"}
 _TIME_WORDS = {"time", "t", "elapsed", "timestamp", "runtime"}
 # Units only after these words, or after `in`: `rssi_a` and `size_min` state none.
 _SHORT_UNITS = {
@@ -36,10 +38,9 @@ class Heading:
             words[-1:] = _split_off_unit(words[-1])
         if not unit and words and _is_unit(words):
             unit = words.pop() if len(words) > 1 else words[0]
-        if not unit:
-            unit = next((word for word in words if word.lower() in PERCENT), "")
-        parts = [part.casefold() for word in words for part in _HUMP.split(word)]
-        return cls(name, tuple(part for part in parts if part != "in"), unit)
+        parts = [part for word in words for part in _HUMP.split(word)]
+        unit = unit or next((word for word in words + parts if word.lower() in _UNITS_ANYWHERE), "")
+        return cls(name, tuple(part.casefold() for part in parts if part.lower() != "in"), unit)
 
     def is_called(self, name: str) -> bool:
         """Whether a user who types `name` may mean this column, whatever the case, spacing and unit."""

@@ -4,19 +4,20 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice, zip_longest
+from typing import TypeVar
 
-from edgeloop.tables.cells import MISSING, UNITS, fold, is_value
+from edgeloop.tables.cells import MISSING, TWO_READINGS, UNITS, fold, is_value
 from edgeloop.tables.headings import Heading
 from edgeloop.tables.splitting import COMMENT, SPACES, split_line
 
-_SEPARATORS = ["\t", ";", ",", "|", SPACES]  # on a tie the earlier one wins: `0;1,5` has a decimal comma
+_SEPARATORS = ["\t", ";", ",", "|", SPACES]  # on a tie the earlier one wins
 _ONE_COLUMN = "\x1f"  # a separator that no file has
 _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_LINES = 300
 _LONGEST_LINE = 2**16
-_NOTE_ON_UNIT = re.compile(r"[(\[].*[)\]]|-*|utc|local|[ymdhsf:/.\-t ]{5,}")
+_NOTE_ON_UNIT = re.compile(r"[(\[].*[)\]]|[-=:]*|utc|local|[ymdhsf:/.\-t ]{5,}")
 
-Rows = dict[int, list[str]]  # by line number
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -25,62 +26,50 @@ class Layout:
     first_line: int  # of data, counted from 1
     headings: list[Heading]
     header_rows: list[list[str]]  # none if the names are absent, or were taken from a comment
-    fewest_cells: int  # rows may leave out the last columns only where most rows do
+    fewest_cells: int  # a row may leave out the last columns only where most rows do
 
 
 def find_layout(text: str, decimal: str | None) -> Layout | None:
     """None if no line near the top holds a number or a time."""
-    top = dict(enumerate(text[:_SAMPLE_CHARACTERS].split("\n"), 1))
-    filled = ((n, line) for n, line in top.items() if line.strip(' \t,;"') or line == '""')
-    lines = dict(
-        islice(((n, line[:_LONGEST_LINE]) for n, line in filled if not COMMENT.match(line)), _SAMPLE_LINES)
-    )
+    top = [line[:_LONGEST_LINE] for line in text[:_SAMPLE_CHARACTERS].split("\n")]
+    filled = ((n, line) for n, line in enumerate(top, 1) if line.strip(" \t,;") and not COMMENT.match(line))
+    lines = dict(islice(filled, _SAMPLE_LINES))
     separator = _find_separator(lines, decimal)
     rows = {number: split_line(line, separator) for number, line in lines.items()}
-    valued = [row for row in rows.values() if any(map(is_value, row))]
-    if not valued:
+    body = _later([row for row in rows.values() if any(map(is_value, row))])
+    if not body:
         return None
-    body = valued[len(valued) // 2 :]  # clear of any notes at the top
-    width = Counter(map(len, valued[-2 * len(body) :][::-1] if len(body) < 3 else body)).most_common(1)[0][0]
-    numeric = sorted({i for row in body for i, cell in enumerate(row[:width]) if is_value(cell)})
-
-    above = _find_header(rows, numeric, width, separator, lines)
-    if above:
-        names, *below = above.values()
-        headings = [Heading.parse(*cells) for cells in zip_longest(names, *below[:1], fillvalue="")]
-        last = max(above)
-        return Layout(separator, last + 1, headings, [rows[n] for n in above], min(width, len(headings)))
-    first = min(
-        n
-        for n, row in rows.items()
-        if any(is_value(row[i]) for i in numeric if i < len(row))
-        and (2 * len(row) > width)
-        and _is_no_title(row, separator)
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    holds_value = [[is_value(row[i]) for row in body if len(row) == width] for i in range(width)]
+    numeric = [i for i in range(width) if all(holds_value[i])]
+    sample = _Sample(
+        separator, lines, rows, width, numeric or [i for i in range(width) if any(holds_value[i])]
     )
-    while _is_blank(rows.get(first - 1)):
-        first -= 1
-    names = _names_in_comment(top.get(first - 1, ""), separator, width)
+
+    if header := sample.header():
+        names, *below = header.values()
+        units = below[0][: len(names)] if below else []
+        headings = [Heading.parse(*cells) for cells in zip_longest(names, units, fillvalue="")]
+        fewest_cells = len(names) if separator == SPACES else min(width, len(names))
+        return Layout(separator, max(header) + 1, headings, [rows[n] for n in header], fewest_cells)
+    first = sample.first_without_header()
+    names = _names_in_comment(top[: first - 1], separator, width)
     return Layout(separator, first, [Heading.parse(name) for name in names], [], width)
 
 
-def _is_no_title(row: list[str], separator: str) -> bool:
-    return separator != SPACES or is_value(row[0]) or is_value(row[-1])
-
-
-def _is_blank(row: list[str] | None) -> bool:
-    return row is not None and all(fold(cell) in MISSING for cell in row)
+def _later(items: list[_Item]) -> list[_Item]:
+    """The part that is clear of any notes at the top."""
+    return items[-min(max(len(items) // 2, 3), 40) :]
 
 
 def _find_separator(lines: dict[int, str], decimal: str | None) -> str:
     """The separator that leaves the most digits inside well-formed numbers and times."""
-    with_digits = [line for line in lines.values() if re.search(r"\d", line)]
-    body = with_digits[len(with_digits) // 2 :][-40:]
-    if all(map(is_value, body)):
+    body = _later([line for line in lines.values() if re.search(r"\d", line)])
+    if all(is_value(line) and len(split_line(line, SPACES)) == 1 for line in body):
         # `12,5` is one number or two. A line of text right above the numbers tells which.
-        first = next((n for n, line in lines.items() if is_value(line)), 0)
-        above = lines.get(first - 1)
-        two_names = "," in above if above else decimal != ","
-        if not any(len(split_line(line, SPACES)) > 1 for line in body) and not two_names:
+        above = lines.get(next((n for n, line in lines.items() if is_value(line)), 0) - 1)
+        rules_out_one = decimal == "." and not any(map(TWO_READINGS.search, body))
+        if ("," not in above and not rules_out_one) if above else decimal == ",":
             return _ONE_COLUMN
 
     def score(separator: str) -> int:
@@ -92,53 +81,78 @@ def _find_separator(lines: dict[int, str], decimal: str | None) -> str:
     return best if score(best) else _ONE_COLUMN
 
 
-def _find_header(rows: Rows, numeric: list[int], width: int, separator: str, lines: dict[int, str]) -> Rows:
-    """The row of names, then any rows of units or rules under it."""
-    found: Rows = {}
-    for number, row in rows.items():
-        cells = [row[i] if i < len(row) else "" for i in numeric]
-        if any(map(is_value, row)):
-            # `Samples,500` above a header is a note, though it may look like data.
-            if is_value(row[0]) and len(row) >= width and all(map(is_value, filter(None, cells))):
-                break
-            if (
-                found
-                and not row[0].rstrip().endswith(":")
-                and (len(row) >= width or is_value(row[0]))
-                and max(found) + 1 == number
-                and _followed_by_data(rows, number)
-            ):
-                break
-        elif _is_blank(row):
-            continue
-        elif found and all(fold(cell) in UNITS or _NOTE_ON_UNIT.fullmatch(fold(cell)) for cell in cells):
-            found[number] = row
-        elif names := _as_names(row, lines[number], width, separator, is_last=number + 1 in rows):
-            found = {number: names}
-    return found
+@dataclass(frozen=True)
+class _Sample:
+    """The first lines that are neither empty nor comments, by number, and the shape of their data."""
+
+    separator: str
+    lines: dict[int, str]
+    rows: dict[int, list[str]]
+    width: int
+    numeric: list[int]  # the columns that hold numbers or times
+
+    def header(self) -> dict[int, list[str]]:
+        """The last row of names above the data, then any rows of units or rules under it."""
+        found: dict[int, list[str]] = {}
+        for number, row in self.rows.items():
+            cells = self._numeric_cells(row)
+            if any(map(is_value, row)):
+                if all(map(is_value, cells)):
+                    break
+            elif self.width == 1 and fold(row[0]) in MISSING:
+                continue
+            elif found and all(fold(cell) in UNITS or _NOTE_ON_UNIT.fullmatch(fold(cell)) for cell in cells):
+                found[number] = row
+            elif not self._is_blank(number) and (names := self._as_names(number)):
+                found = {number: names}
+        return found
+
+    def first_without_header(self) -> int:
+        """The first line with a value where data has one, even if its other cells are wrong."""
+        first = next((n for n, row in self.rows.items() if self._may_be_data(row)), min(self.rows))
+        while first - 1 in self.rows and self._is_blank(first - 1):
+            first -= 1
+        return first
+
+    def _may_be_data(self, row: list[str]) -> bool:
+        if self.separator == SPACES and len(row) != self.width:
+            return len(row) > 1 and is_value(row[0])  # else a title, such as `Run 3 of 5`
+        return 2 * len(row) > self.width and any(map(is_value, self._numeric_cells(row)))
+
+    def _as_names(self, number: int) -> list[str] | None:
+        """A header of the wrong width is taken, and so refused, rather than lose the units it states."""
+        row, is_next_to_data = self.rows[number], number + 1 in self.rows
+        if self.separator != SPACES:
+            enough = sum(1 for cell in row if cell.strip()) >= min(2, self.width)
+            return row if enough and (len(row) >= self.width or is_next_to_data) else None
+        for names in row, re.split(r"\s{2,}", self.lines[number].strip()), _with_units_joined(row):
+            if len(names) == self.width:
+                return names
+        return row if is_next_to_data and any(Heading.parse(cell).unit for cell in row) else None
+
+    def _numeric_cells(self, row: list[str]) -> list[str]:
+        return [row[i] if i < len(row) else "" for i in self.numeric]
+
+    def _is_blank(self, number: int) -> bool:
+        return all(fold(cell) in MISSING for cell in self.rows[number])
 
 
-def _followed_by_data(rows: Rows, number: int) -> bool:
-    return all(
-        any(map(is_value, row)) or _is_blank(row) for n, row in rows.items() if number < n <= number + 10
-    )
+def _with_units_joined(words: list[str]) -> list[str]:
+    names = words[:1]
+    for word in words[1:]:
+        if fold(word) in UNITS:
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
 
 
-def _as_names(row: list[str], line: str, width: int, separator: str, *, is_last: bool) -> list[str] | None:
-    """A header of the wrong width is still taken, and so refused, rather than lose the units that it states."""
-    if separator != SPACES:
-        filled = sum(1 for cell in row if cell.strip())
-        return row if filled >= min(2, width) and (len(row) >= width or is_last) else None
-    for names in row, re.split(r"\s{2,}", line.strip()):
-        if len(names) == width:
-            return names
-    return row if is_last and any(Heading.parse(cell).unit for cell in row) else None
-
-
-def _names_in_comment(line: str, separator: str, width: int) -> list[str]:
+def _names_in_comment(above: list[str], separator: str, width: int) -> list[str]:
     """NumPy and gnuplot put the header in a comment; and `#` may itself name a first column."""
-    if comment := COMMENT.match(line):
-        for names in split_line(comment[1].strip(), separator), split_line(comment[1], SPACES):
-            if len(names) == width:
+    nearest = next((line for line in reversed(above) if any(map(str.isalpha, line))), "")
+    if comment := COMMENT.match(nearest):
+        words = split_line(comment[1], SPACES)
+        for names in split_line(comment[1].strip(), separator), words, _with_units_joined(words):
+            if len(names) == width and not any(map(is_value, names + words)):
                 return names
     return [""] * width

@@ -5,16 +5,19 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgeloop.model.types import Floats, Integers
-from edgeloop.scenario.units import Dimension
+from edgeloop.scenario.units import SIZE, TIME, Dimension
 from edgeloop.tables.cells import MISSING, PERCENT, TWO_READINGS, evident_mark, fold, plain, split_quantity
 from edgeloop.tables.table import Table
 
 _EVIDENCE_ROWS = 200  # of the other columns
+_EVIDENCE_CELLS = 50
+_NEVER_THOUSANDS = ("v", "a")  # no computer takes 4,149 V
 
 
 def read_numbers(
@@ -58,24 +61,24 @@ class Readings:
         return result
 
     def _convert(self, values: Floats, unit: str, dimension: Dimension, row: int) -> Floats:
+        table = self.table
         if unit.lower() in PERCENT:
-            complaint = f'is a percentage, which cannot be turned into a {dimension.name} such as "{dimension.example}"'
-            raise self.table.error_at(self.column, row, f"{complaint}; log that instead")
+            remedy = f'log a {dimension.name} such as "{dimension.example}" instead'
+            raise table.error_at(self.column, row, f"is a percentage, whose scale is unknown; {remedy}")
         try:
             key = dimension.key(unit)
         except ValueError as error:
-            setting = f", or set {self.table.options.setting(f'{dimension.name}_unit', dimension.example)}"
-            has_setting = dimension.name in ("time", "size") and unit not in self.rows_by_unit
-            raise self.table.error_at(
-                self.column, row, f"is in {unit}, but {error}{setting * has_setting}"
-            ) from None
+            complaint = f"is in {unit}, but {error}"
+            if dimension in (TIME, SIZE) and unit not in self.rows_by_unit:
+                complaint += f", or set {table.options.setting(f'{dimension.name}_unit', dimension.example)}"
+            raise table.error_at(self.column, row, complaint) from None
         if key in dimension.logarithmic:
             return np.asarray(dimension.logarithmic[key](values))  # type: ignore[arg-type]
         factor = dimension.factors[key]
         # Dividing by 1000 rounds correctly, which multiplying by 0.001 does not.
         return values * factor if factor >= 1 else values / round(1 / factor)
 
-    def _refuse(self, wrong: np.ndarray, complaint: str) -> None:
+    def _refuse(self, wrong: NDArray[np.bool_], complaint: str) -> None:
         self.table.refuse(self.column, wrong, complaint)
 
 
@@ -133,6 +136,8 @@ class NumberColumn:
         """The decimal mark, for a batch in which some cell has two readings."""
         if self._stated_mark:
             return self._stated_mark
+        if self.table.headings[self.column].unit.lower() in _NEVER_THOUSANDS:
+            return "," if "," in "".join(cells) else "."
         for row, cell in enumerate(cells, start):
             # A point is a decimal point, except among semicolons, which go with decimal commas.
             if TWO_READINGS.search(plain(cell)) and ("," in cell or self.table.separator == ";"):
@@ -149,8 +154,7 @@ class NumberColumn:
         if table.options.decimal:
             return table.options.decimal
         batches = table.columns[self.column].batches(np.arange(len(table.lines)))
-        telling = (_marks(_unlike_thousands(cells), by_grouping=True) for cells in batches)
-        marks = next(filter(None, telling), None)
+        marks = _marks(chain.from_iterable(map(_unlike_thousands, batches)), by_grouping=True)
         if not marks:
             top = np.arange(min(len(table.lines), _EVIDENCE_ROWS))
             cells = chain.from_iterable(next(column.batches(top)) for column in table.columns)
@@ -158,9 +162,11 @@ class NumberColumn:
         return marks.pop() if len(marks) == 1 else None
 
 
-def _unlike_thousands(cells: list[str]) -> set[str]:
-    return set(TWO_READINGS.sub("", "\0".join(cells)).split("\0"))
+def _unlike_thousands(cells: list[str]) -> Iterable[str]:
+    rest = TWO_READINGS.sub("", "\0".join(cells))
+    return rest.split("\0") if "." in rest or "," in rest else []
 
 
 def _marks(cells: Iterable[str], *, by_grouping: bool) -> set[str]:
-    return {mark for cell in cells if (mark := evident_mark(cell, by_grouping=by_grouping))}
+    marks = (evident_mark(cell, by_grouping=by_grouping) for cell in cells)
+    return set(islice(filter(None, marks), _EVIDENCE_CELLS))

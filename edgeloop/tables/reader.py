@@ -136,8 +136,9 @@ def _tidy(path: Path, batch: Batch, layout: Layout) -> Batch:
             if len(row) < layout.fewest_cells or "".join(row[width:]).strip():
                 commas = layout.separator == "," and len(row) > width
                 remedy = "put numbers that have commas in quotes" if commas else "correct it"
+                count = "1 cell" if len(row) == 1 else f"{len(row)} cells"
                 raise InputError(
-                    f"{path}, line {line}: {len(row)} cell{'s' * (len(row) > 1)} where the table has {width}; "
+                    f"{path}, line {line}: {count} where the table has {width}; "
                     f"{remedy}, or start the line with # to skip it"
                 )
             row = (row + [""] * width)[:width]

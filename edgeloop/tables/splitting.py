@@ -18,9 +18,10 @@ _UNIT = "|".join(
 )  # `A` is more often a name
 # Between spaces, a date keeps its time, a number its unit, and a heading its brackets.
 _SPACED_CELL = re.compile(
-    rf'"[^"]*"|(?=\S*[:/.-]\d|[a-z]{{3}}|\d+ [a-z]){DATE} {CLOCK}(?!\S)|\S+(?:(?<=\d) (?:{_UNIT})(?!\S)| [(\[][^)\]]*[)\]])?',
+    rf'"[^"]*"|{DATE} {CLOCK}(?!\S)|\S+(?:(?<=\d) (?:{_UNIT})(?!\S)| [(\[][^)\]]{{0,40}}[)\]])?',
     re.IGNORECASE,
 )
+_MORE_THAN_NUMBERS = re.compile(r"[^\d\s.,+-]")
 _CHUNK = 2**18
 
 
@@ -38,6 +39,8 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _split_at_spaces(line: str) -> list[str]:
+    if not _MORE_THAN_NUMBERS.search(line):
+        return line.split()
     cells: list[str] = _SPACED_CELL.findall(line)
     return [cell.strip('"') for cell in cells] if '"' in line else cells
 

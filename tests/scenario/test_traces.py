@@ -1,0 +1,152 @@
+import tomllib
+
+import numpy as np
+import pytest
+import tomli_w
+from pydantic import ValidationError
+
+from edgeloop.errors import InputError
+from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(kind, text, **keys):
+        (tmp_path / "t.csv").write_text(text)
+        return tuple(array.tolist() for array in kind(file=tmp_path / "t.csv", **keys).read())
+
+    return read
+
+
+def test_gain_is_rssi_less_the_transmit_power(read):
+    assert read(ChannelTrace, "0,-60\n", ap_tx_power="10 dBm")[1] == pytest.approx([1e-7], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("cell", "marker"),
+    [("", None), ("n/a", None), ("-inf", None), ("-100.0", "-100 dBm"), ("0", 0), ("Lost", "lost")],
+)
+def test_no_signal_is_zero_gain(read, cell, marker):
+    seconds, gains = read(ChannelTrace, f"time,rssi\n0,{cell}\n1,-50\n60,{cell}\n", no_signal=marker)
+    assert seconds == [0, 1, 60]
+    assert gains == pytest.approx([0, 1e-7, 0], rel=1e-12, abs=0)
+
+
+def test_a_missing_reading_keeps_its_turn_in_a_period(read):
+    assert np.sign(read(ChannelTrace, 'rssi\n-\n-50\n""\n-50\n', period=1)[1]).tolist() == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,rssi\n0,70\n",
+        "time,rssi\n0,70%\n",
+        "time,rssi\n0,0\n",
+        "time,signal\n0,0.7\n",
+        "0 70 %\n",
+        "time,RSSI (%)\n0,-70\n",
+        "time,signal_pct\n0,70\n",
+        "time,rssi\ns,%\n0,70\n",
+    ],
+)
+def test_a_percentage_is_never_dbm(read, text):
+    with pytest.raises(InputError, match=r"line \d.*percentage"):
+        read(ChannelTrace, text)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "keys", "message"),
+    [
+        (ChannelTrace, "time,rssi\n0,-50\n1,-9999\n", {}, "line 3.*no_signal"),
+        (ChannelTrace, "time,rssi\n0,\n1,\n", {}, "right column"),
+        (ChannelTrace, "time,rssi\n0,-50\n", {"gain": "rssi"}, "line 2.*linear gain"),
+        (ChannelTrace, "rssi\n-50\n", {}, "period = "),
+        (ChannelTrace, "-50,5\n-51,5\n", {"period": 1}, 'decimal = ","'),
+        (ChannelTrace, "0,-50,-60\n", {}, "rssi = 1 or 2 or 3"),
+        (ArrivalTrace, "time,size\n0,5\n1,-5\n", {}, "line 3.*not a size"),
+        (ArrivalTrace, "time,size\n0,5\n1,\n", {}, "line 3.*not a size"),
+        (ArrivalTrace, "x,5\n1,5\n2,5\n3,5\n", {}, "line 1.*not a number"),
+        (ArrivalTrace, "800,0\n800,1\n800,2\n", {}, "time = 1"),
+        (ArrivalTrace, "time,tokens\n0,5\n", {"size_unit": 32}, '"tokens"'),
+    ],
+)
+def test_refusals(read, kind, text, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(kind, text, **keys)
+
+
+def test_settings_resolve_a_table_without_header(read):
+    assert read(ArrivalTrace, "800,0\n800,1\n", time=2) == ([0, 1], [800, 800])
+    assert read(ArrivalTrace, "1,5\n2,5\n", period=2, decimal=",") == ([0, 2], [1.5, 2.5])
+
+
+def test_arrivals_keep_repeats_zeros_and_their_order(read):
+    assert read(ArrivalTrace, "time,size\n7,3\n5,0\n7,1\n7,2\n") == ([0, 2, 2, 2], [0, 3, 1, 2])
+
+
+def test_size_unit(read):
+    assert read(ArrivalTrace, "time,size_kb\n0,2\n1,3 bit\n", size_unit="kB")[1] == [16000, 3]
+    assert read(ArrivalTrace, "time\n4\n6\n", size_unit="1 kB") == ([0, 2], [8000, 8000])
+
+
+def test_recorded_floats_come_back_exactly(read):
+    random = np.random.default_rng(0)
+    values = [1.234, 0.0, *(random.random(2000) * 10.0 ** random.integers(-20, 7, 2000)).tolist()]
+    times = (np.arange(len(values)) * 0.001).tolist()
+    text = "time_s,gain,bits\n" + "".join(f"{t!r},{v!r},{v!r}\n" for t, v in zip(times, values, strict=True))
+    assert read(ChannelTrace, text, gain="gain") == read(ArrivalTrace, text) == (times, values)
+
+
+def test_time_starts_at_the_first_kept_row_and_other_rows_are_not_judged(read):
+    assert read(ArrivalTrace, "time,ap,size\n1,a,bad\n5,b,1\n6,b,2\n", where={"ap": "b"}) == ([0, 1], [1, 2])
+
+
+def test_devices_share_one_result(tmp_path):
+    (tmp_path / "t.csv").write_text("0,-50\n")
+    first, second = (ChannelTrace(file=tmp_path / "t.csv").read()[1] for _ in range(2))
+    assert first is second
+    assert not first.flags.writeable
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        (
+            ChannelTrace,
+            {"time": 1, "rssi": "2", "no_signal": -100, "where": {"a": "x", "b": 5}, "time_unit": "ms"},
+        ),
+        (ChannelTrace, {"gain": "g", "no_signal": "lost", "period": "1 s", "ap_tx_power": "17 dBm"}),
+        (ArrivalTrace, {"size_unit": "32 bit", "decimal": ",", "date_order": "mdy", "encoding": "gbk"}),
+    ],
+)
+def test_settings_survive_toml(kind, keys):
+    trace = kind(file="t.csv", **keys)
+    assert kind(**tomllib.loads(tomli_w.dumps(trace.model_dump(mode="json", exclude_none=True)))) == trace
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"time": 1, "period": 1},
+        {"rssi": 1, "gain": 2},
+        {"rssi": True},
+        {"where": {"a": [1]}},
+        {"ap_tx_power": 0},
+    ],
+)
+def test_bad_settings(keys):
+    with pytest.raises(ValidationError):
+        ChannelTrace(file="t.csv", **keys)
+
+
+@pytest.mark.parametrize(("sender", "readings"), [("ap1", 2125), ("ap2", 2934)])
+def test_real_rssi(real_data, sender, readings):
+    path = real_data / "rssi_feup_vehicle_ap1_ap2.csv"
+    seconds, gains = ChannelTrace(file=path, where={"senderId": sender}, no_signal=-100).read()
+    assert (len(seconds), np.count_nonzero(gains)) == (3905, readings)
+
+
+def test_real_arrivals(real_data):
+    path = real_data / "arrivals_azure_llm_code.csv"
+    seconds, bits = ArrivalTrace(file=path, size="ContextTokens", size_unit="32 bit").read()
+    assert (len(bits), bits.sum(), seconds[1]) == (8819, 32 * 18_059_974, 0.052)

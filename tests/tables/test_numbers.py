@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from edgeloop.errors import InputError
+from edgeloop.scenario import units
+from edgeloop.tables.column import BATCH
+from edgeloop.tables.numbers import read_numbers
+from edgeloop.tables.options import TableOptions
+from edgeloop.tables.reader import read_table
+
+
+@pytest.fixture
+def numbers(save):
+    def numbers(cells, heading="size", dimension=units.SIZE, other="1", **options):
+        path = save(f"n;{heading}\n" + "".join(f"{other};{cell}\n" for cell in cells.split("|")))
+        return read_numbers(read_table(path, TableOptions(**options)), 1, dimension).tolist()
+
+    return numbers
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "1,200|1,234,567.5",
+        "1.200|1.234.567,5",
+        "1 200|1\xa0234\u202f567,5",
+        "1'200|1'234'567.5",
+        "1200|1234567,5",
+    ],
+)
+def test_thousands(numbers, cells):
+    assert numbers(cells) == [1200, 1234567.5]
+
+
+@pytest.mark.parametrize(("cell", "if_point", "if_comma"), [("1,200", 1200, 1.2), ("1.200", 1.2, 1200)])
+def test_two_readings_are_asked_about_unless_the_file_tells(numbers, cell, if_point, if_comma):
+    with pytest.raises(InputError, match=r'line 3.*decimal = "\." or ","'):
+        numbers(f"7|{cell}")
+    with pytest.raises(InputError, match=r"--decimal '\.' or ','"):
+        numbers(cell, flags=True)
+    assert numbers(cell, decimal=".") == numbers(cell, other="0.5") == [if_point]
+    assert numbers(cell, decimal=",") == numbers(cell, other="0,5") == [if_comma]
+
+
+def test_evidence_far_down_the_column_counts(numbers):
+    assert numbers("1.200|" * (BATCH + 5) + "0,5")[0] == 1200
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "dimension", "expected"),
+    [
+        ("size_kB", "8", units.SIZE, 64000),
+        ("Size (kbit)", "8", units.SIZE, 8000),
+        ("size in bytes", "8", units.SIZE, 64),
+        ("nBytesReceived", "8", units.SIZE, 64),
+        ("size_min", "8", units.SIZE, 8),
+        ("size_kB", "8 kbit", units.SIZE, 8000),
+        ("arm_freq_mhz", "1200", units.FREQUENCY, 1.2e9),
+        ("freqGHz", "1,5", units.FREQUENCY, 1.5e9),
+        ("P/mW", "2520", units.POWER, 2.52),
+        ("power", "20 dBm", units.POWER, 0.1),
+        ("Voltage (V)", "4,149", units.VOLTAGE, 4.149),
+        ("Voltage (V)", "4.149", units.VOLTAGE, 4.149),
+        ("current [µA]", "464000", units.CURRENT, 0.464),
+        ("current_a", "2", units.CURRENT, 2),
+    ],
+)
+def test_units(numbers, heading, cell, dimension, expected):
+    assert numbers(cell, heading, dimension) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "message"),
+    [
+        ("size_kb", "8", "line 2.*bits or bytes.*size_unit"),
+        ("size (tokens)", "8", "line 2.*size_unit"),
+        ("size", "8 kB|9", "line 3.*no unit"),
+        ("size", "8|9 ms", "line 3.*not a unit of size"),
+        ("size", "8|about 9", "line 3.*not a number"),
+        ("size", "8|1_0", "line 3.*not a number"),
+        ("size", "8|#DIV/0!", "line 3.*not a number"),
+        ("size", "8|1e999", "line 3.*finite"),
+        ("size", "8|12,34,5", "line 3.*not a number"),
+    ],
+)
+def test_refusals(numbers, heading, cells, message):
+    with pytest.raises(InputError, match=message):
+        numbers(cells, heading)
+
+
+def test_empty_cells_are_nan(numbers):
+    assert np.isnan(numbers("1||n/a|NaN|#N/A|2")).tolist() == [False, True, True, True, True, False]
+
+
+def test_real_power_table(real_data):
+    table = read_table(real_data / "power_cm4_uconsole_build.csv").where({"arm_freq_mhz": 1200})
+    volts = read_numbers(table, table.find("voltage", None, ["voltage"]), units.VOLTAGE)
+    amperes = read_numbers(table, table.find("current", None, ["current"]), units.CURRENT, scale=1e-3)
+    assert np.median(volts * amperes) == pytest.approx(2.52, abs=0.02)
