@@ -23,8 +23,9 @@ class RunError(EdgeloopError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for a misspelt name: the nearest right one, or else the choices."""
     known = sorted(choices)
-    if nearest := get_close_matches(word.lower(), known, n=1):
-        return f"did you mean '{nearest[0]}'?"
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return "choose from " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
 
 

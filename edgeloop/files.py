@@ -1,0 +1,24 @@
+"""Writing files so that nothing is lost."""
+
+import json
+from pathlib import Path
+
+from edgeloop.errors import InputError
+
+
+def replace_file(path: Path, text: str) -> None:
+    """A reader, or a crash, meets the old file or the new, never a part."""
+    draft = path.with_name(f".{path.name}.new")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def as_json(document: object) -> str:
+    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def require_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder}: exists already, and is never overwritten; give another --out, or remove it"
+        )

@@ -1,0 +1,45 @@
+"""Channel power gains Γ, slot by slot. Each model yields them in blocks, without end."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+from numpy.random import Generator
+
+from edgeloop.model.streams import BLOCK, ROUNDING, Trace
+from edgeloop.model.types import Amount, Floats, Value
+
+
+def path_gain(gain_at_1m: float, distance: float, exponent: float) -> float:
+    """g₀(d₀/d)^θ, with d₀ = 1 m."""
+    return float(gain_at_1m * distance**-exponent)
+
+
+class Rayleigh(Value, frozen=True):
+    """Block fading: the gain is exponential, and independent from slot to slot."""
+
+    mean_gain: Amount
+
+    def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
+        while True:
+            yield self.mean_gain * random.standard_exponential(BLOCK)
+
+
+class Constant(Value, frozen=True):
+    gain: Amount
+
+    def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
+        while True:
+            yield np.full(BLOCK, self.gain)
+
+
+class GainTrace(Trace, frozen=True):
+    """A reading holds until the next. The last holds for ever."""
+
+    def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
+        times, gains = self.times, np.append(0.0, self.values)
+        for start in count(0, BLOCK):
+            yield gains[np.searchsorted(times, (np.arange(start, start + BLOCK) + ROUNDING) * slot, "right")]
+
+
+Channel = Rayleigh | Constant | GainTrace
