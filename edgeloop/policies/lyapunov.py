@@ -1,0 +1,63 @@
+"""The paper's two policies."""
+
+import numpy as np
+
+from edgeloop.errors import InputError
+from edgeloop.policies.interface import Decision, Observation
+from edgeloop.policies.solver.slot import IMPROVED, LOCAL, OFFLOAD, SOLVE_SHARES, solve_slot
+from edgeloop.scenario.loader import Scenario
+
+
+class Lyapunov:
+    """Algorithm 1: minimise the bound on drift plus V times power, in each slot."""
+
+    mode = LOCAL | OFFLOAD | SOLVE_SHARES
+
+    def __init__(self, scenario: Scenario, V: float, radio_solver: str = "exact") -> None:
+        self._system = system = scenario.system
+        self._cost = V * system.weights
+        self._fixed = (
+            system.slot,
+            system.band,
+            system.links,
+            system.clusters,
+            system.steps,
+            system.cores,
+            self._cost,
+        )
+        self._virtual_backlog = np.zeros(system.device_count)
+        self._share = np.where(system.wired, 1.0, 1 / max((~system.wired).sum(), 1))
+        self._iterative = radio_solver == "gauss-seidel"
+        if self._iterative:
+            if scenario.tables.radio.access != "fdma":
+                raise InputError(
+                    f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"'
+                )
+            self.mode &= ~SOLVE_SHARES
+
+        count, cores = system.device_count, len(system.core_max_frequency)
+        ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
+        self._parts = list(map(slice, ends, ends[1:]))
+
+    def decide(self, observation: Observation) -> Decision:
+        if self._iterative:
+            self._iterate_shares(observation)
+        out = solve_slot(
+            self.mode, *self._fixed, *observation.arrays(self._system), self._virtual_backlog, self._share
+        )
+        return Decision(*map(out.__getitem__, self._parts))
+
+    def _iterate_shares(self, observation: Observation) -> None:
+        from edgeloop.policies.gauss_seidel import gauss_seidel
+
+        backlog, server_backlog, gain, _, rate_scale = observation.arrays(self._system)
+        if self.mode & IMPROVED:
+            server_backlog = np.maximum(server_backlog, self._virtual_backlog)
+        worth = (backlog - server_backlog) * self._system.slot * rate_scale
+        self._share = gauss_seidel(self._system, worth, self._cost[:-1], gain).share
+
+
+class LyapunovImproved(Lyapunov):
+    """Algorithm 1 on virtual queues, with the server's spare cycles passed on: the same power, less delay."""
+
+    mode = Lyapunov.mode | IMPROVED
