@@ -9,7 +9,9 @@ from edgeloop.errors import InputError
 PATH = click.Path(path_type=Path)
 
 
-def _read_settings(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, object]:
+def _read_settings(
+    _context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, object]:
     from edgeloop.scenario.settings import parse_value
 
     settings: dict[str, object] = {}

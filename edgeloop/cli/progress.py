@@ -1,0 +1,36 @@
+"""A progress bar for long work."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+_QUIET_FOR = 0.5  # seconds: quick work shows no bar
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that is told how many are done. The bar is on standard error, if that is a terminal."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
+    bar = Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    )
+    task, due = bar.add_task(label, total=total), time.monotonic() + _QUIET_FOR
+
+    def update(done: int) -> None:
+        if time.monotonic() > due:
+            bar.start()
+            bar.update(task, completed=done)
+
+    try:
+        yield update
+    finally:
+        bar.stop()

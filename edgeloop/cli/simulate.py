@@ -1,0 +1,32 @@
+from pathlib import Path
+
+import click
+
+from edgeloop.cli import options
+
+
+@click.command()
+@click.argument("scenario")
+@options.settings
+@options.out
+@options.as_json
+def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_json: bool) -> None:
+    """Simulate a scenario in one process, as fast as it goes.
+
+    SCENARIO is a TOML file, or one of demo, paper and pi-lab. The run is recorded only with --out.
+
+    \b
+    Example:
+      edgeloop simulate paper --set policy.V=1e9
+    """
+    from edgeloop.cli.progress import progress_bar
+    from edgeloop.scenario.loader import load_scenario
+
+    loaded = load_scenario(scenario, settings)
+
+    from edgeloop.experiments.simulator import summarise
+    from edgeloop.results.summary_view import print_summary
+
+    with progress_bar("slots", loaded.slots) as progress:
+        summary = summarise(loaded, out, progress)
+    print_summary(summary, out, as_json)

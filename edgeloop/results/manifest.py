@@ -1,0 +1,92 @@
+"""The files of a run folder, and `run.json`, which says how to read the others."""
+
+import platform
+import secrets
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import msgspec
+
+from edgeloop.errors import InputError
+from edgeloop.results.columns import Layout
+from edgeloop.version import __version__
+
+if TYPE_CHECKING:
+    from edgeloop.scenario.loader import Scenario
+
+FORMAT_VERSION = 1
+
+MANIFEST = "run.json"
+SCENARIO = "scenario.toml"
+SUMMARY = "summary.json"
+SLOTS = "slots.bin"
+ARRIVALS = "arrivals.bin"  # of whole tasks: slot, device and bits, as doubles
+TASKS = "tasks.jsonl"
+EVENTS = "events.jsonl"
+
+Mode = Literal["simulation", "lockstep", "realtime"]
+
+
+class Manifest(msgspec.Struct):
+    version: int
+    software: str
+    run_id: str
+    started: str
+    mode: Mode
+    scenario: str
+    policy: str
+    seed: int
+    slot: float
+    devices: list[str]
+    weights: list[float]
+    server_weight: float
+    layout: Layout
+    machines: dict[str, dict[str, Any]]  # by party
+
+
+def this_machine() -> dict[str, str]:
+    system = platform.uname()
+    return {
+        "host": system.node,
+        "system": f"{system.system} {system.release} {system.machine}",
+        "python": platform.python_version(),
+        "edgeloop": __version__,
+    }
+
+
+def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
+    system = scenario.system
+    return Manifest(
+        version=FORMAT_VERSION,
+        software=f"edgeloop {__version__}",
+        run_id=secrets.token_hex(8),
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        mode=mode,
+        scenario=scenario.name,
+        policy=Path(scenario.policy_name).name,
+        seed=scenario.run.seed,
+        slot=scenario.slot,
+        devices=scenario.device_names,
+        weights=system.weight.tolist(),
+        server_weight=system.server_weight,
+        layout=Layout(system.device_count, len(system.core_max_frequency)),
+        machines={"simulator" if mode == "simulation" else "controller": this_machine()},
+    )
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named"
+        )
+    try:
+        document = msgspec.json.decode(path.read_bytes().removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
+        if document.get("version") != FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {document.get('version')!r}, and this edgeloop reads {FORMAT_VERSION}; upgrade it"
+            )
+        return msgspec.convert(document, Manifest)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: damaged ({error}); restore it from a copy") from None

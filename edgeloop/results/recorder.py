@@ -1,0 +1,138 @@
+"""Writes a run folder as the run goes. Files only grow or are replaced whole, so a kill leaves them readable."""
+
+import fcntl
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from edgeloop.errors import InputError
+from edgeloop.files import as_json, replace_file, require_unused
+from edgeloop.results import manifest as names
+from edgeloop.results.columns import Rows
+from edgeloop.results.manifest import Manifest, Mode, new_manifest
+from edgeloop.results.run import Event, Run
+from edgeloop.results.statistics import Statistics, Summary
+from edgeloop.scenario.loader import Scenario
+from edgeloop.tasks.task import TaskRecord
+
+_LOGS = (names.SLOTS, names.ARRIVALS, names.TASKS, names.EVENTS)
+
+
+class Recorder:
+    """With no folder, it keeps the statistics alone."""
+
+    def __init__(self, manifest: Manifest, statistics: Statistics, folder: Path | None) -> None:
+        self.manifest, self.statistics, self.folder = manifest, statistics, folder
+        self.recent_events: deque[Event] = deque(maxlen=50)
+        self.on_event: Callable[[Event], None] = lambda event: None
+        self._writing = folder is not None
+        self._logs = {name: (folder / name).open("ab") for name in _LOGS} if folder else {}
+        if folder:
+            try:
+                fcntl.flock(self._logs[names.SLOTS], fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._close_logs()
+                raise InputError(
+                    f"{folder}: another controller is recording there; give another --out"
+                ) from None
+
+    @classmethod
+    def create(cls, scenario: Scenario, mode: Mode, folder: Path | None) -> "Recorder":
+        manifest = new_manifest(scenario, mode)
+        if folder is not None:
+            require_unused(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            replace_file(folder / names.SCENARIO, scenario.to_toml())
+            replace_file(folder / names.MANIFEST, as_json(msgspec.to_builtins(manifest)))
+        return cls(manifest, Statistics(manifest), folder)
+
+    @classmethod
+    def resume(cls, scenario: Scenario, folder: Path) -> "Recorder":
+        """Carry on with a real-time run that was cut short."""
+        run = Run(folder)
+        if run.summary["finished"] or run.manifest.mode != "realtime":
+            require_unused(folder)
+        if (folder / names.SCENARIO).read_text(encoding="utf-8") != scenario.to_toml():
+            raise InputError(
+                f"{folder}: holds an unfinished run of another scenario; use that one, or another --out"
+            )
+        recorder = cls(run.manifest, run.gather_statistics(), folder)
+        for name, length in run.whole_lengths().items():
+            os.truncate(folder / name, length)  # a kill may have cut the last record short
+        return recorder
+
+    def add_rows(self, rows: Rows) -> None:
+        if len(rows):
+            self.statistics.add_rows(rows)
+            self._append(names.SLOTS, rows.data.astype("<f8", copy=False).data)
+
+    def add_arrivals(self, device: int, arrivals: Iterable[tuple[int, int]]) -> None:
+        """The slot and the bits of each whole task that a device took on."""
+        if self._writing:
+            self._append(
+                names.ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], "<f8").tobytes()
+            )
+
+    def add_task(self, device: int, task: TaskRecord) -> None:
+        self.statistics.add_task(task)
+        if self._writing:
+            line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
+            self._append(names.TASKS, msgspec.json.encode(line) + b"\n")
+
+    def add_event(self, slot: int, text: str, level: Literal["info", "warning"] = "info") -> None:
+        event = Event(max(slot, 0), level, text)
+        self.recent_events.append(event)
+        self.on_event(event)
+        if level == "warning":
+            self.statistics.warn(text)
+        self._append(names.EVENTS, msgspec.json.encode(event) + b"\n")
+
+    def flush(self) -> None:
+        for log in self._logs.values():
+            self._guarded(log.flush)
+
+    def checkpoint(self, finished: bool = False) -> Summary:
+        """Bring the whole folder up to date. This is still tried after a full disk: room may have come back."""
+        self.flush()
+        summary = self.statistics.summary(finished)
+        if self.folder is not None:
+            try:
+                replace_file(self.folder / names.MANIFEST, as_json(msgspec.to_builtins(self.manifest)))
+                replace_file(self.folder / names.SUMMARY, as_json(summary))
+            except OSError as error:
+                self._stop_writing(error)
+                summary = self.statistics.summary(finished)
+        return summary
+
+    def close(self, finished: bool) -> Summary:
+        summary = self.checkpoint(finished)
+        self._close_logs()
+        return summary
+
+    def _append(self, name: str, data: bytes | memoryview) -> None:
+        if self._writing:
+            self._guarded(lambda: self._logs[name].write(data))
+
+    def _guarded(self, write: Callable[[], object]) -> None:
+        try:
+            if self._writing:
+                write()
+        except OSError as error:
+            self._stop_writing(error)
+
+    def _stop_writing(self, error: OSError) -> None:
+        if self._writing:
+            self._writing = False
+            text = f"recording to {self.folder} has stopped ({error.strerror}), and the run goes on; free some space"
+            self.add_event(self.statistics.slots, text, "warning")
+
+    def _close_logs(self) -> None:
+        for log in self._logs.values():
+            with suppress(OSError):  # reported when it was first flushed
+                log.close()

@@ -1,0 +1,149 @@
+"""Reads a run folder, finished or not."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from edgeloop.errors import InputError
+from edgeloop.model.types import Count, Floats, Text
+from edgeloop.results import manifest as names
+from edgeloop.results.columns import Rows
+from edgeloop.results.statistics import Statistics, Summary
+from edgeloop.tasks.task import Ledger, TaskRecord
+
+if TYPE_CHECKING:
+    from edgeloop.scenario.loader import Scenario
+
+_Record = TypeVar("_Record")
+_ARRIVAL_WIDTH = 3
+_BLOCK_VALUES = 2**20
+
+
+class Event(msgspec.Struct, frozen=True):
+    slot: Count
+    level: Literal["info", "warning"]
+    text: Text
+
+
+class _StoredTask(TaskRecord, frozen=True):
+    device: str = ""
+
+
+class Run:
+    """A recorded run. Public: `folder`, `summary`, `devices`, `slots`, `tasks`, `events` and `scenario`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = names.read_manifest(folder)
+
+    @property
+    def devices(self) -> list[str]:
+        """The devices' names, in the order of the arrays."""
+        return self.manifest.devices
+
+    @cached_property
+    def summary(self) -> Summary:
+        """For a run that was killed, it is worked out from the records that reached the disk."""
+        stored = self._stored_summary()
+        return stored if stored.get("finished") else self.gather_statistics().summary(finished=False)
+
+    @cached_property
+    def slots(self) -> dict[str, Floats]:
+        """Each column by name: an array by [slot], [slot, device] or [slot, core], mapped from disk."""
+        return self.rows.by_name()
+
+    @cached_property
+    def tasks(self) -> dict[str, NDArray[Any]]:
+        """Each field of the tasks that ended, as an array. A missing number is NaN, and missing text is empty."""
+        records = list(self._lines(names.TASKS, _StoredTask))
+        kinds = {"device": str, "workload": str, "size_bytes": int, "seed": int, "arrival_slot": int}
+        kinds |= {"outcome": str, "latency_s": float, "execution_s": float, "checksum": float}
+        table = {
+            name: np.array([getattr(task, name) for task in records], kind) for name, kind in kinds.items()
+        }
+        return table | {"error": np.array([task.error or "" for task in records], object)}
+
+    @cached_property
+    def events(self) -> list[dict[str, Any]]:
+        return [msgspec.structs.asdict(event) for event in self._lines(names.EVENTS, Event)]
+
+    @cached_property
+    def scenario(self) -> "Scenario":
+        """It needs the trace and policy files that the run named."""
+        from edgeloop.scenario.loader import load_scenario
+
+        return load_scenario(self.folder / names.SCENARIO)
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(self.manifest.layout, self._doubles(names.SLOTS, self.manifest.layout.width))
+
+    @cached_property
+    def task_arrivals(self) -> Floats:
+        """The slot, the device's index and the bits of each whole task."""
+        return self._doubles(names.ARRIVALS, _ARRIVAL_WIDTH)
+
+    def blocks(self) -> Iterator[Rows]:
+        """The rows, a few megabytes at a time."""
+        step = max(_BLOCK_VALUES // self.manifest.layout.width, 1)
+        return (self.rows[start : start + step] for start in range(0, len(self.rows), step))
+
+    def gather_statistics(self) -> Statistics:
+        statistics = Statistics(self.manifest)
+        for rows in self.blocks():
+            statistics.add_rows(rows)
+        for task in self._lines(names.TASKS, TaskRecord):
+            statistics.add_task(task)
+        for event in self._lines(names.EVENTS, Event):
+            if event.level == "warning":
+                statistics.warn(event.text)
+        if stored := self._stored_summary():
+            statistics.ledgers = [Ledger(**device["tasks"]) for device in stored["devices"].values()]
+            statistics.dropped_messages = stored["dropped_messages"]
+        return statistics
+
+    def whole_lengths(self) -> dict[str, int]:
+        """The bytes of each growing file that hold whole records."""
+        lengths = {names.SLOTS: self.rows.data.nbytes, names.ARRIVALS: self.task_arrivals.nbytes}
+        return lengths | {
+            name: sum(map(len, self._whole_lines(name))) for name in (names.TASKS, names.EVENTS)
+        }
+
+    def _stored_summary(self) -> Summary:
+        try:
+            return msgspec.json.decode((self.folder / names.SUMMARY).read_bytes(), type=dict[str, Any])
+        except (FileNotFoundError, msgspec.DecodeError):
+            return {}
+
+    def _doubles(self, name: str, width: int) -> Floats:
+        path = self.folder / name
+        count = path.stat().st_size // (8 * width) if path.exists() else 0
+        return (
+            np.asarray(np.memmap(path, "<f8", "r", shape=(count, width))) if count else np.empty((0, width))
+        )
+
+    def _whole_lines(self, name: str) -> Iterator[bytes]:
+        if (self.folder / name).exists():
+            with (self.folder / name).open("rb") as file:
+                yield from (line for line in file if line.endswith(b"\n"))
+
+    def _lines(self, name: str, kind: type[_Record]) -> Iterator[_Record]:
+        decoder = msgspec.json.Decoder(kind)
+        for number, line in enumerate(self._whole_lines(name), 1):
+            try:
+                yield decoder.decode(line)
+            except (msgspec.DecodeError, UnicodeDecodeError) as error:
+                raise InputError(
+                    f"{self.folder / name}, line {number}: damaged ({error}); remove the line"
+                ) from None
+
+
+def load_run(folder: str | PathLike[str]) -> Run:
+    """Open a run folder."""
+    return Run(Path(folder))

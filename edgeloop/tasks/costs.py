@@ -1,0 +1,25 @@
+"""How many cycles a bit of each workload takes."""
+
+from collections.abc import Mapping
+
+DEFAULT_CYCLES_PER_BIT = 737.5  # the paper's figure, for a workload that nobody has measured
+
+_MEMORY = 0.9  # the weight that an estimate keeps at each new task
+_LEAST = 1e-3
+
+
+class Costs:
+    """Estimates that start from the scenario's figures, and follow real execution times."""
+
+    def __init__(self, stated: Mapping[str, float]) -> None:
+        self.estimates = dict(stated)
+        self._totals: dict[str, tuple[float, float]] = {}
+
+    def of(self, workload: str) -> float:
+        return self.estimates.get(workload, DEFAULT_CYCLES_PER_BIT)
+
+    def learn(self, workload: str, bits: float, cycles: float) -> None:
+        """A ratio of fading sums, so that the overhead of a tiny task cannot swamp it."""
+        old_bits, old_cycles = self._totals.get(workload, (0.0, 0.0))
+        bits, cycles = self._totals[workload] = _MEMORY * old_bits + bits, _MEMORY * old_cycles + cycles
+        self.estimates[workload] = max(cycles / bits, _LEAST)
