@@ -10,11 +10,11 @@ _WORD = re.compile(r"[^\W_]+|%")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 # As in `bytes_sent` and `msSinceStart`.
 _UNITS_ANYWHERE = PERCENT | {"bytes", "kb", "mb", "kbit", "mbit", "ms", "millis", "micros", "nanos", "ns"}
-_TIME_WORDS = {"time", "t", "elapsed", "timestamp", "runtime"}
+_TIME_WORDS = {"time", "t", "elapsed", "timestamp", "runtime", "arrival"}
 # Units only after these words, or after `in`: `rssi_a` and `size_min` state none.
 _SHORT_UNITS = {
     "a": {"current", "i"},
-    "b": {"size", "length"},
+    "b": {"size", "length", "payload"},
     "m": set(),
     **dict.fromkeys(["d", "h", "min"], _TIME_WORDS),
 }
@@ -59,6 +59,6 @@ def _split_off_unit(word: str) -> list[str]:
 
 def _is_unit(words: list[str]) -> bool:
     *stem, last = (word.lower() for word in words)
-    if last in _SHORT_UNITS:
+    if last in _SHORT_UNITS and words[-1] != "B":
         return bool(stem) and stem[-1] in {"in", *_SHORT_UNITS[last]}
     return last in UNITS

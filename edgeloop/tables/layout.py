@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from edgeloop.tables.cells import MISSING, TWO_READINGS, UNITS, fold, is_value
 from edgeloop.tables.headings import Heading
-from edgeloop.tables.splitting import COMMENT, SPACES, split_line
+from edgeloop.tables.splitting import COMMENT, SPACES, split_line, with_units_joined, without_remarks
 
 _SEPARATORS = ["\t", ";", ",", "|", SPACES]  # on a tie the earlier one wins
 _ONE_COLUMN = "\x1f"  # a separator that no file has
@@ -16,6 +16,7 @@ _SAMPLE_CHARACTERS = 2**20
 _SAMPLE_LINES = 300
 _LONGEST_LINE = 2**16
 _NOTE_ON_UNIT = re.compile(r"[(\[].*[)\]]|[-=:]*|utc|local|[ymdhsf:/.\-t ]{5,}")
+_STARTS_AS_NUMBER = re.compile(r"\s*[+-]?\d")
 
 _Item = TypeVar("_Item")
 
@@ -25,13 +26,13 @@ class Layout:
     separator: str
     first_line: int  # of data, counted from 1
     headings: list[Heading]
-    header_rows: list[list[str]]  # none if the names are absent, or were taken from a comment
+    header_rows: list[list[str]]  # none if the names are absent, or may be only a comment or a title
     fewest_cells: int  # a row may leave out the last columns only where most rows do
 
 
 def find_layout(text: str, decimal: str | None) -> Layout | None:
     """None if no line near the top holds a number or a time."""
-    top = [line[:_LONGEST_LINE] for line in text[:_SAMPLE_CHARACTERS].split("\n")]
+    top = [line[:_LONGEST_LINE] for line in without_remarks(text[:_SAMPLE_CHARACTERS]).split("\n")]
     filled = ((n, line) for n, line in enumerate(top, 1) if line.strip(" \t,;") and not COMMENT.match(line))
     lines = dict(islice(filled, _SAMPLE_LINES))
     separator = _find_separator(lines, decimal)
@@ -51,7 +52,9 @@ def find_layout(text: str, decimal: str | None) -> Layout | None:
         units = below[0][: len(names)] if below else []
         headings = [Heading.parse(*cells) for cells in zip_longest(names, units, fillvalue="")]
         fewest_cells = len(names) if separator == SPACES else min(width, len(names))
-        return Layout(separator, max(header) + 1, headings, [rows[n] for n in header], fewest_cells)
+        may_be_title = width == 1 and max(header) + 1 not in rows
+        header_rows = [] if may_be_title else [rows[number] for number in header]
+        return Layout(separator, max(header) + 1, headings, header_rows, fewest_cells)
     first = sample.first_without_header()
     names = _names_in_comment(top[: first - 1], separator, width)
     return Layout(separator, first, [Heading.parse(name) for name in names], [], width)
@@ -99,7 +102,7 @@ class _Sample:
             if any(map(is_value, row)):
                 if all(map(is_value, cells)):
                     break
-            elif self.width == 1 and fold(row[0]) in MISSING:
+            elif self.width == 1 and (self._is_blank(number) or self._may_be_data(row)):
                 continue
             elif found and all(fold(cell) in UNITS or _NOTE_ON_UNIT.fullmatch(fold(cell)) for cell in cells):
                 found[number] = row
@@ -115,6 +118,8 @@ class _Sample:
         return first
 
     def _may_be_data(self, row: list[str]) -> bool:
+        if self.width == 1:
+            return bool(_STARTS_AS_NUMBER.match(row[0])) or is_value(row[0])
         if self.separator == SPACES and len(row) != self.width:
             return len(row) > 1 and is_value(row[0])  # else a title, such as `Run 3 of 5`
         return 2 * len(row) > self.width and any(map(is_value, self._numeric_cells(row)))
@@ -125,7 +130,7 @@ class _Sample:
         if self.separator != SPACES:
             enough = sum(1 for cell in row if cell.strip()) >= min(2, self.width)
             return row if enough and (len(row) >= self.width or is_next_to_data) else None
-        for names in row, re.split(r"\s{2,}", self.lines[number].strip()), _with_units_joined(row):
+        for names in row, re.split(r"\s{2,}", self.lines[number].strip()), with_units_joined(row):
             if len(names) == self.width:
                 return names
         return row if is_next_to_data and any(Heading.parse(cell).unit for cell in row) else None
@@ -137,22 +142,12 @@ class _Sample:
         return all(fold(cell) in MISSING for cell in self.rows[number])
 
 
-def _with_units_joined(words: list[str]) -> list[str]:
-    names = words[:1]
-    for word in words[1:]:
-        if fold(word) in UNITS:
-            names[-1] += f" {word}"
-        else:
-            names.append(word)
-    return names
-
-
 def _names_in_comment(above: list[str], separator: str, width: int) -> list[str]:
     """NumPy and gnuplot put the header in a comment; and `#` may itself name a first column."""
     nearest = next((line for line in reversed(above) if any(map(str.isalpha, line))), "")
     if comment := COMMENT.match(nearest):
         words = split_line(comment[1], SPACES)
-        for names in split_line(comment[1].strip(), separator), words, _with_units_joined(words):
+        for names in split_line(comment[1].strip(), separator), words, with_units_joined(words):
             if len(names) == width and not any(map(is_value, names + words)):
                 return names
     return [""] * width

@@ -1,9 +1,10 @@
 """Reads a column of numbers, with their decimal marks and units."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 
@@ -11,13 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.model.types import Floats, Integers
-from edgeloop.scenario.units import SIZE, TIME, Dimension
+from edgeloop.scenario.units import FREQUENCY, SIZE, TIME, Dimension
 from edgeloop.tables.cells import MISSING, PERCENT, TWO_READINGS, evident_mark, fold, plain, split_quantity
 from edgeloop.tables.table import Table
 
 _EVIDENCE_ROWS = 200  # of the other columns
 _EVIDENCE_CELLS = 50
-_NEVER_THOUSANDS = ("v", "a")  # no computer takes 4,149 V
+_NEVER_THOUSANDS = ("v", "a", "w", "ghz")  # no small computer takes 4,149 V
+_THREE_PLACES = re.compile(r"[.,](?<!\d{4}.)\d{3}(?!\d)")  # a far quicker search than TWO_READINGS
 
 
 def read_numbers(
@@ -28,7 +30,30 @@ def read_numbers(
     A cell without a unit is multiplied by `scale`; failing that it is in the header's unit, and failing that
     it is multiplied by `bare`.
     """
-    return NumberColumn(table, column).read().in_si(dimension, scale, bare)
+    readings = NumberColumn(table, column, often_grouped=dimension in (SIZE, FREQUENCY)).read()
+    if not readings.rows_by_unit:
+        readings = replace(readings, rows_by_unit=_units_beside(table, column + 1, dimension))
+    return readings.in_si(dimension, scale, bare)
+
+
+def _units_beside(table: Table, column: int, dimension: Dimension) -> dict[str, Integers]:
+    """Instruments often write each number's unit in the next column."""
+    if column == len(table.columns) or fold(table.cell(column, 0)) not in dimension.units:
+        return {}
+    if (
+        table.has_header
+        and table.headings[column].name
+        and {"unit", "units"}.isdisjoint(table.headings[column].words)
+    ):
+        return {}
+    return _rows_by_unit([cell.strip() for cells in table.batches(column) for cell in cells])
+
+
+def _rows_by_unit(units: list[str]) -> dict[str, Integers]:
+    rows = defaultdict(list)
+    for row, unit in enumerate(units):
+        rows[unit].append(row)
+    return {unit: np.array(numbers) for unit, numbers in rows.items() if unit}
 
 
 @dataclass(frozen=True)
@@ -87,6 +112,7 @@ class NumberColumn:
     table: Table
     column: int
     missing: Collection[str] = MISSING  # in lower case
+    often_grouped: bool = False  # whole thousands are as likely here as three decimals
 
     def read(self, convert: Callable[[str], float] = float) -> Readings:
         """`convert` is given each number as Python writes it."""
@@ -95,19 +121,17 @@ class NumberColumn:
         start = 0
         for cells in self.table.batches(self.column):
             text = "\0".join(cells)
-            doubtful = ("." in text or "," in text) and TWO_READINGS.search(plain(text))
+            doubtful = (not text.isascii() or _THREE_PLACES.search(text)) and TWO_READINGS.search(plain(text))
             mark = self._mark_for(cells, start) if doubtful else "," if "," in text else "."
             numbers = self._all_at_once(cells, text, mark, convert)
             if numbers is None:
                 numbers, units = self._one_by_one(cells, start, mark, convert)
-                for unit in set(units) - {""}:
-                    rows_by_unit[unit].append(start + np.flatnonzero(np.array(units, object) == unit))
+                for unit, rows in _rows_by_unit(units).items():
+                    rows_by_unit[unit].append(start + rows)
             values[start : start + len(cells)] = numbers
             start += len(cells)
         joined = {unit: np.concatenate(rows) for unit, rows in rows_by_unit.items()}
-        return Readings(
-            self.table, self.column, values, dict(sorted(joined.items(), key=lambda item: item[1][0]))
-        )
+        return Readings(self.table, self.column, values, joined)
 
     def _all_at_once(
         self, cells: list[str], text: str, mark: str, convert: Callable[[str], float]
@@ -138,9 +162,10 @@ class NumberColumn:
             return self._stated_mark
         if self.table.headings[self.column].unit.lower() in _NEVER_THOUSANDS:
             return "," if "," in "".join(cells) else "."
+        # A point is a decimal point, except in what a spreadsheet set to decimal commas may have saved.
+        doubt_points = self.table.separator == ";" or (self.table.separator == "\t" and self.often_grouped)
         for row, cell in enumerate(cells, start):
-            # A point is a decimal point, except among semicolons, which go with decimal commas.
-            if TWO_READINGS.search(plain(cell)) and ("," in cell or self.table.separator == ";"):
+            if TWO_READINGS.search(plain(cell)) and ("," in cell or doubt_points):
                 setting = self.table.options.setting("decimal", ".", ",")
                 raise self.table.error_at(
                     self.column, row, f"may have a decimal mark or a thousands mark; set {setting}"

@@ -13,15 +13,11 @@ SPACES = " "
 _MARK = r"(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|//|%|```)"  # a spreadsheet's errors are not comments
 COMMENT = re.compile(rf"[ \t]*{_MARK}[#%/]*(.*)")
 _NO_CELLS = re.compile(rf"\n(?:[ \t]*{_MARK}.*|[ \t]+$)", re.MULTILINE)
-_UNIT = "|".join(
-    sorted(unit for unit in UNITS if len(unit) > 1 or unit in "svw%")
-)  # `A` is more often a name
-# Between spaces, a date keeps its time, a number its unit, and a heading its brackets.
-_SPACED_CELL = re.compile(
-    rf'"[^"]*"|{DATE} {CLOCK}(?!\S)|\S+(?:(?<=\d) (?:{_UNIT})(?!\S)| [(\[][^)\]]{{0,40}}[)\]])?',
-    re.IGNORECASE,
-)
-_MORE_THAN_NUMBERS = re.compile(r"[^\d\s.,+-]")
+_REMARK = re.compile(r' (?<=\d ) *# [^"\n]*$', re.MULTILINE)  # after a row's last number
+_UNITS_AFTER_A_SPACE = (UNITS | {"µs", "μs"}) - set("abdhm")  # these letters are more often names
+# Between spaces, a date keeps its time, and a heading its brackets.
+_SPACED_CELL = re.compile(rf'"[^"]*"|{DATE} {CLOCK}(?!\S)|\S+(?: [(\[][^)\]]{{0,40}}[)\]])?', re.IGNORECASE)
+_HOLDS_TOGETHER = re.compile(r'[:"(\[]')
 _CHUNK = 2**18
 
 
@@ -39,15 +35,35 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _split_at_spaces(line: str) -> list[str]:
-    if not _MORE_THAN_NUMBERS.search(line):
-        return line.split()
-    cells: list[str] = _SPACED_CELL.findall(line)
-    return [cell.strip('"') for cell in cells] if '"' in line else cells
+    cells = (
+        [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+        if _HOLDS_TOGETHER.search(line)
+        else line.split()
+    )
+    if _UNITS_AFTER_A_SPACE.isdisjoint(line.lower().split()):
+        return cells
+    return with_units_joined(cells, after_numbers=True)
+
+
+def with_units_joined(words: list[str], *, after_numbers: bool = False) -> list[str]:
+    """Rejoin `5 ms`, or in a header `time ms`."""
+    cells = words[:1]
+    for word in words[1:]:
+        if word.lower() in _UNITS_AFTER_A_SPACE and cells[-1][-1:].isdigit() == after_numbers:
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
+
+
+def without_remarks(text: str) -> str:
+    return _REMARK.sub("", text) if "#" in text else text
 
 
 def lines_of(text: str) -> Iterator[str]:
     """Every line, with comments made empty so that the count stays true. The text is never copied whole."""
-    return chain.from_iterable(io.StringIO(_NO_CELLS.sub("\n", "\n" + chunk)[1:]) for chunk in _chunks(text))
+    chunks = (_NO_CELLS.sub("\n", "\n" + without_remarks(chunk))[1:] for chunk in _chunks(text))
+    return chain.from_iterable(map(io.StringIO, chunks))
 
 
 def _chunks(text: str) -> Iterator[str]:

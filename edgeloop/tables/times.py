@@ -13,7 +13,7 @@ from edgeloop.tables.dates import read_dates
 from edgeloop.tables.numbers import NumberColumn, Readings
 from edgeloop.tables.table import Table
 
-_WORDS = ["timestamp", "datetime", "time", "t", "ts", "systime", "epoch", "elapsed", "seconds", "date"]
+_WORDS = ["timestamp", "datetime", "time", "t", "ts", "systime", "epoch", "elapsed", "seconds", "ms", "date"]
 _SPANS = {
     "inter",
     "interarrival",
@@ -98,6 +98,8 @@ def _guess_unit(readings: Readings) -> float:
     if low < values.min() < values.max() < high and np.median(np.diff(np.unique(values))) < 0.05:
         setting = table.options.setting("time_unit", "s", "day")
         raise table.error_at(column, 0, f"may be seconds, or a spreadsheet's date in days; set {setting}")
+    complaint = "looks like a date run together; write it like 2024-01-31 14:05:09"
+    table.refuse(column, (values > 1.99e13) & (values < 2.1e13), complaint)
     low, high = _EPOCH_SECONDS
     for unit in _EPOCH_UNITS:
         fits = (low < values * unit) & (values * unit < high)

@@ -66,6 +66,8 @@ def test_a_percentage_is_never_dbm(read, text):
         (ArrivalTrace, "time,size\n0,5\n1,-5\n", {}, "line 3.*not a size"),
         (ArrivalTrace, "time,size\n0,5\n1,\n", {}, "line 3.*not a size"),
         (ArrivalTrace, "x,5\n1,5\n2,5\n3,5\n", {}, "line 1.*not a number"),
+        (ChannelTrace, "-50x\n-51\n-52\n-53\n", {"period": 1}, "line 1"),
+        (ArrivalTrace, "time\tsize\n0\t1.200\n1\t800\n", {}, "line 2.*decimal = "),
         (ArrivalTrace, "800,0\n800,1\n800,2\n", {}, "time = 1"),
         (ArrivalTrace, "time,tokens\n0,5\n", {"size_unit": 32}, '"tokens"'),
     ],
@@ -87,6 +89,13 @@ def test_arrivals_keep_repeats_zeros_and_their_order(read):
 def test_size_unit(read):
     assert read(ArrivalTrace, "time,size_kb\n0,2\n1,3 bit\n", size_unit="kB")[1] == [16000, 3]
     assert read(ArrivalTrace, "time\n4\n6\n", size_unit="1 kB") == ([0, 2], [8000, 8000])
+
+
+@pytest.mark.parametrize(
+    "text", ["time,size,unit\n0,8,B\n1,9,B\n", "0 8 B\n1 9 B\n", "ms,frame_B\n0,8\n1000,9\n"]
+)
+def test_units_beside_the_sizes(read, text):
+    assert read(ArrivalTrace, text, size=2) == ([0, 1], [64, 72])
 
 
 def test_recorded_floats_come_back_exactly(read):

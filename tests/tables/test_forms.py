@@ -32,6 +32,7 @@ FORMS = {
     "mac line ends": CLEAN.replace("\n", "\r"),
     "mixed line ends": "time,rssi\r\n0,-57.5\n0.5,-60\r2,-61.25",
     "comments": '# a 5" antenna, "new\ntime,rssi\n0,-57.5\n  // 1,-3\n0.5,-60\n% 7\n2,-61.25\n# end\n',
+    "remarks after rows": "0,-57.5  # door, open\n0.5,-60\n2,-61.25 # 3\n",
     "title": "Walk 3, second floor\n\n" + CLEAN,
     "title in a spreadsheet": "Walk 3,\n,\n" + CLEAN,
     "title, no header": "Walk 3\n\n" + ROWS,
@@ -94,6 +95,7 @@ def test_encoding(save, encoding):
     "text",
     [
         "rssi\n-57.5\n-60\n-61.25\n",
+        "Walk\n\n-57.5\n-60\n-61.25\n",
         "-57.5\n-60\n\n-61.25\n",
         "RSSI\n-57,5\n-60\n-61,25\n",
         "-57.5 dBm\n-60 dBm\n-61.25 dBm",

@@ -69,6 +69,7 @@ def test_coarse_dates(seconds, cells, expected):
         ("0|1706745599|1706745600", "line 2.*time_unit"),
         ("45322.50000|45322.50001", 'line 2.*time_unit = "s" or "day"'),
         ("1.70675E+12|1.70675E+12", "line 2.*rounded by a spreadsheet"),
+        ("20240131235959|20240201000000", "line 2.*date run together"),
         ("1||3", "line 3.*not a time"),
     ],
 )
