@@ -60,7 +60,7 @@ class Notices:
 
 
 class Watcher(Generic[T]):
-    """Draws a sample on a thread of its own, each `period` and when woken. After a failure it starts afresh."""
+    """Draws a sample on its own thread, each `period` and when woken. After a failure it starts afresh."""
 
     def __init__(
         self, subject: str, samples: Callable[[], Samples[T]], period: float, notices: Notices

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from edgeloop.errors import RunError
 from edgeloop.hardware.background import Notices, Samples, WatchedPart
-from edgeloop.hardware.cpufreq_policy import CpufreqPolicy, find_policies
+from edgeloop.hardware.cpufreq_policy import CpufreqPolicy, find_policies, is_near
 from edgeloop.hardware.interfaces import Cpu
 from edgeloop.hardware.saved import CpuSetting, SavedSettings
 from edgeloop.hardware.system import System, describe
@@ -14,7 +14,6 @@ from edgeloop.model.cpu import ClusterLimits
 from edgeloop.text import quantity
 
 CHECK_PERIOD = 0.5  # seconds between looks at what others have done to the settings
-_TOLERANCE = 0.03  # a driver with no step list rounds to steps of its own
 _KHZ = 1e3
 
 
@@ -63,12 +62,12 @@ class _Clock:
         self._written = None
         self._notices.begin(
             f"{self._name} {deed}",
-            f"{self._name}: another service {deed}, and the agent took it back; `edgeloop doctor` names such services",
+            f"{self._name}: another service {deed}, which the agent undid; `edgeloop doctor` names it",
         )
 
     def _read_back(self, step: int) -> bool:
         self._seen = self.policy.in_force()
-        self._obeys = abs(self._seen - step) <= _TOLERANCE * step
+        self._obeys = is_near(self._seen, step)
         if self._obeys:
             self._notices.end(self._name, f"{self._name} follows its requests again")
         else:

@@ -10,6 +10,11 @@ from edgeloop.hardware.system import Lack, System, forbidden
 _GRID = 100_000  # the spacing of steps, where a driver lists none
 
 
+def is_near(clock: float, wanted: float) -> bool:
+    """A driver with no step list rounds to steps of its own, and a measured clock wavers."""
+    return abs(clock - wanted) <= 0.03 * wanted
+
+
 @dataclass(frozen=True)
 class CpufreqPolicy:
     system: System
@@ -56,8 +61,11 @@ class CpufreqPolicy:
             self.system.write(self.path(file), khz)
 
     def in_force(self) -> int:
-        """A write succeeds even when the driver fails, so only this tells. A new limit shows a moment late."""
+        """A write succeeds even if the driver fails, so only this tells. A new limit shows a bit late."""
         return self.read("scaling_setspeed" if self.has_userspace else "scaling_max_freq")
+
+    def is_at(self, khz: int) -> bool:
+        return is_near(self.in_force(), khz) and (self.has_userspace or self.is_pinned())
 
     def is_pinned(self) -> bool:
         return self.read("scaling_min_freq") == self.read("scaling_max_freq")

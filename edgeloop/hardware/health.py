@@ -86,7 +86,7 @@ class LinuxHealth(WatchedPart, HealthProbe):
             load = psutil.cpu_percent() / 100
 
     def _clock_is_measured(self) -> bool:
-        """Only an x86 with cycle counters puts a measurement in scaling_cur_freq. Others repeat the request."""
+        """Only an x86 with cycle counters measures scaling_cur_freq. Others repeat the request."""
         return "aperfmperf" in (self._system.read_or_none("/proc/cpuinfo") or "")
 
     def _numbers(self, paths: list[str]) -> list[int]:

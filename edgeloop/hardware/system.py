@@ -3,7 +3,8 @@
 import fcntl
 import os
 import subprocess
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -13,7 +14,7 @@ _COMMAND_SECONDS = 5
 
 
 class Lack(RunError):
-    """Something that a backend needs is missing or forbidden. `edgeloop doctor` shows the two halves apart."""
+    """What a backend needs is missing or forbidden. `edgeloop doctor` shows the two halves apart."""
 
     def __init__(self, problem: str, remedy: str) -> None:
         super().__init__(f"{problem}; {remedy}")
@@ -65,7 +66,7 @@ class System:
         return Path(path).read_text(errors="replace").strip()
 
     def write(self, path: str, value: object) -> None:
-        with open(os.open(path, os.O_WRONLY), "wb", buffering=0) as file:
+        with os.fdopen(os.open(path, os.O_WRONLY), "wb", buffering=0) as file:
             try:
                 file.write(str(value).encode())
             except OSError as error:
@@ -87,6 +88,16 @@ class System:
 
     def allowed_cpus(self) -> set[int]:
         return os.sched_getaffinity(0)
+
+    @contextmanager
+    def working_on(self, cpu: int) -> Iterator[None]:
+        """Keep the calling thread on one CPU."""
+        earlier = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {cpu})
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, earlier)
 
     def run(self, *command: str) -> str:
         """What a command prints, whatever its exit status: vcgencmd's tells little."""

@@ -21,7 +21,8 @@ def choose_interface(system: System, wanted: str | None) -> str:
     if not names:
         raise Lack(
             "this machine has no Wi-Fi interface",
-            "use `--radio simulated`, as a wired device does; on a Pi, take `dtoverlay=disable-wifi` out of config.txt",
+            "use `--radio simulated`, as a wired device does; "
+            "on a Pi, take `dtoverlay=disable-wifi` out of config.txt",
         )
     if wanted is not None:
         if wanted not in names:
@@ -57,7 +58,8 @@ def if_supported(ask: Callable[[], T]) -> T | None:
 
 
 def read_link(system: System, wifi: Wifi, interface: str) -> Station:
-    rssi, bitrate = if_supported(wifi.station) or Station(None, None)
+    station = if_supported(wifi.station)
+    rssi, bitrate = station or (None, None)
     return Station(rssi if _is_dbm(rssi) else _proc_rssi(system, interface), bitrate)
 
 
@@ -75,3 +77,9 @@ def _proc_rssi(system: System, interface: str) -> float | None:
 def _is_dbm(level: float | None) -> bool:
     """Zero and -256 mean no reading, and 1 to 100 is a percentage."""
     return level is not None and -128 < level < 0
+
+
+def survey(system: System, interface: str) -> tuple[Station, float | None, bool | None]:
+    """The link, the transmit power in dBm, and whether power save is on."""
+    with system.wifi(interface) as wifi:
+        return read_link(system, wifi, interface), if_supported(wifi.tx_power), if_supported(wifi.power_save)

@@ -1,4 +1,4 @@
-"""Profiles: what a machine's CPU draws at each step, shipped for a board or written by `edgeloop calibrate`."""
+"""Profiles: what a CPU draws at each step, shipped for a board or written by `edgeloop calibrate`."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,5 +1,6 @@
 """Reads a `--meter` setting, and serves the latest watts of the sensor that it names."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -12,6 +13,7 @@ from edgeloop.hardware.system import System, describe
 from edgeloop.scenario import units
 
 PERIOD = 0.1  # seconds
+_LOOK_AGAIN = 0.002
 _PMIC_PERIOD = 0.2  # each reading holds the firmware, and so any clock switch, for 23 ms
 
 
@@ -26,10 +28,21 @@ class SampledMeter(WatchedPart, PowerMeter):
         if isinstance(error, EdgeloopError):
             raise error
         if error:
-            raise RunError(f"the {self.name} meter: {describe(error)}; check it, or leave out --meter")
+            raise RunError(f"the {self.name} meter: {describe(error)}; check that it works")
 
     def read(self) -> float | None:
         return self._watcher.value()
+
+    def next_reading(self) -> float:
+        """Wait for a reading that is newer than this call. For calibration, never for the control loop."""
+        asked = time.monotonic()
+        while True:
+            waited = time.monotonic() - asked
+            if not (fresh := self._watcher.fresh()):
+                raise RunError(f"the {self.name} meter stopped answering; check that it works")
+            if fresh[1] < waited:
+                return fresh[0]
+            time.sleep(_LOOK_AGAIN)
 
 
 def make_meter(spec: str, system: System) -> SampledMeter:
