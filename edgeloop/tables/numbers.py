@@ -160,10 +160,12 @@ class NumberColumn:
         """The decimal mark, for a batch in which some cell has two readings."""
         if self._stated_mark:
             return self._stated_mark
-        if self.table.headings[self.column].unit.lower() in _NEVER_THOUSANDS:
+        unit = self.table.headings[self.column].unit.lower()
+        if unit in _NEVER_THOUSANDS:
             return "," if "," in "".join(cells) else "."
         # A point is a decimal point, except in what a spreadsheet set to decimal commas may have saved.
-        doubt_points = self.table.separator == ";" or (self.table.separator == "\t" and self.often_grouped)
+        often_grouped = self.often_grouped or unit in FREQUENCY.units
+        doubt_points = self.table.separator == ";" or (self.table.separator == "\t" and often_grouped)
         for row, cell in enumerate(cells, start):
             if TWO_READINGS.search(plain(cell)) and ("," in cell or doubt_points):
                 setting = self.table.options.setting("decimal", ".", ",")

@@ -77,7 +77,10 @@ class Table:
                     text for text in groups if (n := split_quantity(text, ".")) and float(n[0]) == value
                 }
             if not texts:
-                remedy = suggest(str(value), list(groups)[:1000]) + self._encoding_hint()
+                remedy = (
+                    suggest(str(value), [_shorten(text) or "''" for text in list(groups)[:1000]])
+                    + self._encoding_hint()
+                )
                 raise self.error(f"where: no row has {name} = '{value}'; {remedy}")
             matching = np.sort(np.concatenate([groups[text] for text in texts]))
             rows = (

@@ -4,7 +4,7 @@ import pytest
 from edgeloop.errors import InputError
 from edgeloop.scenario import units
 from edgeloop.tables.column import BATCH
-from edgeloop.tables.numbers import read_numbers
+from edgeloop.tables.numbers import NumberColumn, read_numbers
 from edgeloop.tables.options import TableOptions
 from edgeloop.tables.reader import read_table
 
@@ -40,6 +40,11 @@ def test_two_readings_are_asked_about_unless_the_file_tells(numbers, cell, if_po
         numbers(cell, flags=True)
     assert numbers(cell, decimal=".") == numbers(cell, other="0.5") == [if_point]
     assert numbers(cell, decimal=",") == numbers(cell, other="0,5") == [if_comma]
+
+
+def test_megahertz_among_tabs_may_be_grouped(save):
+    with pytest.raises(InputError, match=r"line 2.*decimal"):
+        NumberColumn(read_table(save("freq_mhz\tmw\n1.200\t900\n")), 0).read()
 
 
 def test_evidence_far_down_the_column_counts(numbers):
