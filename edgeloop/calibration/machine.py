@@ -51,9 +51,7 @@ def calibrate_machine(plan: Plan, system: System, progress: Callable[[str], None
             found.tx_power_slope = tx_power_slope(
                 cast(WifiRadio, hardware.radio), plan.receiver, plan.seconds, progress
             )
-        found.notes += [
-            f"Noticed: {printable(notice)}." for part in hardware.parts for notice in part.notices()
-        ]
+        found.notes += [f"Noticed: {printable(notice)}." for part in hardware.parts for notice in part.notices()]
     return found
 
 
@@ -71,13 +69,9 @@ class _Bench:
         else:
             self._measure_as_it_runs()
         if meter := self.hardware.meter:
-            self.found.notes.append(
-                f"Power: medians from the {meter.name} meter. Busy is zlib on every core."
-            )
+            self.found.notes.append(f"Power: medians from the {meter.name} meter. Busy is zlib on every core.")
         else:
-            self.found.notes.append(
-                "Assumed: the paper's kappa, since power was not measured. Add --meter for that."
-            )
+            self.found.notes.append("Assumed: the paper's kappa, since power was not measured. Add --meter for that.")
 
     def _measure_clusters(self, policies: list[CpufreqPolicy]) -> None:
         """Policies with the same steps are measured as one cluster, while the others rest."""
@@ -89,7 +83,7 @@ class _Bench:
             cpus, steps = [cpu for policy in group for cpu in policy.cpus], group[0].steps
             cluster = _assumed_cluster(len(cpus), steps[-1] * 1e3)
             if self.hardware.meter:
-                # The meter sees the whole machine, so each cluster takes its cores' share of the power at rest.
+                # The meter sees the whole machine: a cluster takes its cores' share of the power at rest.
                 others = rest * (1 - len(cpus) / all_cores)
                 cluster = ClusterResult(len(cpus))
                 for khz in steps:
@@ -117,9 +111,7 @@ class _Bench:
 
     def _measure_workloads(self, clock: float) -> None:
         size = quantity(measure.INPUT_BYTES, "B")
-        self.found.notes.append(
-            f"Cycles per bit: CPU time for synthetic inputs of {size}, at {quantity(clock, 'Hz')}."
-        )
+        self.found.notes.append(f"Cycles per bit: CPU time for synthetic inputs of {size}, at {quantity(clock, 'Hz')}.")
         for name, workload in self.plan.workloads.items():
             try:
                 cycles = clock * measure.seconds_per_bit(name, workload, self.plan.seconds / 5)

@@ -19,12 +19,8 @@ def tx_power_slope(radio: WifiRadio, receiver: str, seconds: float, progress: Ca
     """How many dB the receiver's reading moves for each dB that is asked for."""
     levels = [radio.ceiling - drop for drop in _DROPS if drop <= radio.ceiling]
     if len(levels) < 2:
-        raise RunError(
-            f"{radio.interface} offers only {radio.ceiling} dBm, too little to sweep; leave out --receiver"
-        )
-    listener = meter.SampledMeter(
-        "receiver", partial(command.samples, receiver, units.LEVEL.parse), meter.PERIOD
-    )
+        raise RunError(f"{radio.interface} offers only {radio.ceiling} dBm, too little to sweep; leave out --receiver")
+    listener = meter.SampledMeter("receiver", partial(command.samples, receiver, units.LEVEL.parse), meter.PERIOD)
     heard = []
     try:
         listener.activate()

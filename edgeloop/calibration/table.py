@@ -51,14 +51,10 @@ def calibrate_from(
     if not busy:
         raise log.table.error("no row has both a clock and a busy power; add some")
     if len(busy) > _MOST_STEPS:
-        raise log.table.error(
-            f"{len(busy)} different clocks; choose the column of set clocks with --frequency"
-        )
+        raise log.table.error(f"{len(busy)} different clocks; choose the column of set clocks with --frequency")
     if cores is None:
         log.notes.append(f"Assumed: {_ASSUMED_CORES} cores, all busy. Use --cores for another number.")
-    cluster = ClusterResult(
-        cores or _ASSUMED_CORES, log.steps(busy, idle), estimated=["cores"] * (cores is None)
-    )
+    cluster = ClusterResult(cores or _ASSUMED_CORES, log.steps(busy, idle), estimated=["cores"] * (cores is None))
     return Calibration([cluster], notes=[f"Medians at each clock, from {printable(path.name)}.", *log.notes])
 
 
@@ -79,9 +75,7 @@ class _Log:
     def megahertz(self) -> Floats:
         column = self._find("frequency")
         clocks = self._read("frequency", column)
-        self.table.refuse(
-            column, (clocks < 1e6) | (clocks > 2e10), "is not a CPU's clock; correct it, or its unit"
-        )
+        self.table.refuse(column, (clocks < 1e6) | (clocks > 2e10), "is not a CPU's clock; correct it, or its unit")
         return np.round(clocks / 1e6)
 
     def watts(self) -> Floats:
@@ -95,9 +89,7 @@ class _Log:
             watts = self._read("voltage", self._find("voltage")) * np.abs(self._read("current", column))
         else:
             watts = self._read("power", column)
-        self.table.refuse(
-            column, (watts < 0) | (watts > 1e6), "gives a power that no machine draws; correct it"
-        )
+        self.table.refuse(column, (watts < 0) | (watts > 1e6), "gives a power that no machine draws; correct it")
         return watts
 
     def idle_rows(self) -> _Rows:
@@ -132,9 +124,7 @@ class _Log:
         ]
         for step in steps:
             if step.idle > step.busy:
-                raise self.table.error(
-                    f"idle power is above busy at {quantity(step.clock, 'Hz')}; are they swapped?"
-                )
+                raise self.table.error(f"idle power is above busy at {quantity(step.clock, 'Hz')}; are they swapped?")
         return steps
 
     def _search(self, key: str) -> int | None:

@@ -20,23 +20,17 @@ _READING = {"frequency", "power", "voltage", "current", "cores", "decimal", "enc
 @click.command()
 @options.output
 @click.option("--meter", metavar="SPEC", help="Measure power with pmic, rapl, ina[:...] or command:COMMAND.")
-@click.option(
-    "--receiver", metavar="COMMAND", help="Test the radio: prints this machine's dBm at the far end."
-)
+@click.option("--receiver", metavar="COMMAND", help="Test the radio: prints this machine's dBm at the far end.")
 @click.option("--interface", metavar="NAME", help="The Wi-Fi interface, where there are several.")
 @click.option("--seconds", type=float, default=5.0, show_default=True, help="For each power measurement.")
 @options.workloads
 @options.state_dir
-@click.option(
-    "--from", "table", type=options.PATH, metavar="FILE", help="Fit a CSV of readings; measure nothing."
-)
+@click.option("--from", "table", type=options.PATH, metavar="FILE", help="Fit a CSV of readings; measure nothing.")
 @click.option("--frequency", metavar="COLUMN", help="With --from: the clock, if its heading is not plain.")
 @click.option("--power", metavar="COLUMN", help="With --from: the power.")
 @click.option("--voltage", metavar="COLUMN", help="With --from: the voltage, in place of a power.")
 @click.option("--current", metavar="COLUMN", help="With --from: the current, in place of a power.")
-@click.option(
-    "--cores", type=click.IntRange(1, limits.CORES), metavar="N", help="With --from: the busy cores."
-)
+@click.option("--cores", type=click.IntRange(1, limits.CORES), metavar="N", help="With --from: the busy cores.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="With --from: the decimal mark, if in doubt.")
 @click.option("--encoding", metavar="NAME", help="With --from: the code page, if not Unicode.")
 def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
@@ -63,18 +57,16 @@ def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
         raise InputError(f"{output}: its folder is missing or read-only; choose another --output")
 
     found = _read(table, flags) if table else _measure(flags)
-    if output:
-        with output.open("x", encoding="utf-8") as file:
-            file.write(as_profile(found))
-    else:
+    if not output:
         click.echo(as_profile(found), nl=False)
+        return
+    with output.open("x", encoding="utf-8") as file:
+        file.write(as_profile(found))
     lines = list(found.notes)
     for cluster in found.clusters:
         if fit := fit_kappa(cluster.cores, cluster.steps):
-            lines.append(
-                f"Best kappa for the power above idle: {fit[0]:.3g}, which is up to {fit[1]:.0%} off."
-            )
-    for line in lines + [f"Wrote {output}."] * bool(output):
+            lines.append(f"Best kappa for the power above idle: {fit[0]:.3g}, which is up to {fit[1]:.0%} off.")
+    for line in [*lines, f"Wrote {output}."]:
         click.echo(printable(line), err=True)
 
 
@@ -89,9 +81,7 @@ def _read(table: Path, flags: dict[str, Any]) -> "Calibration":
     from edgeloop.calibration.table import calibrate_from
     from edgeloop.tables.options import TableOptions
 
-    return calibrate_from(
-        table, TableOptions(flags["encoding"], flags["decimal"], flags=True), flags, flags["cores"]
-    )
+    return calibrate_from(table, TableOptions(flags["encoding"], flags["decimal"], flags=True), flags, flags["cores"])
 
 
 def _measure(flags: dict[str, Any]) -> "Calibration":

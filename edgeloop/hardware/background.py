@@ -1,5 +1,6 @@
 """Keeps whatever can stall off the control loop."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -16,6 +17,7 @@ Samples = Generator[T | None, None, None]  # None: nothing new yet
 
 PATIENCE = 15.0  # seconds that starting and restoring wait for a driver
 FRESH = 3.0  # seconds that a reading counts for
+QUIET = 2.0  # seconds without a trouble, after which it is over
 
 
 def with_patience(call: Callable[[], T]) -> T:
@@ -41,18 +43,19 @@ class Notices:
 
     def __init__(self) -> None:
         self._waiting: deque[str] = deque(maxlen=50)
-        self._troubles: dict[str, str] = {}
+        self._troubles: dict[str, float] = {}  # when each was last seen
 
     def tell(self, message: str) -> None:
         self._waiting.append(message)
 
     def begin(self, trouble: str, message: str) -> None:
         if trouble not in self._troubles:
-            self._troubles[trouble] = message
             self.tell(message)
+        self._troubles[trouble] = time.monotonic()
 
     def end(self, trouble: str, message: str) -> None:
-        if self._troubles.pop(trouble, None) is not None:
+        """Call it as long as all is well. A trouble that comes and goes counts as one."""
+        if time.monotonic() - self._troubles.get(trouble, math.inf) > QUIET and self._troubles.pop(trouble, None):
             self.tell(message)
 
     def take(self) -> list[str]:
@@ -62,9 +65,7 @@ class Notices:
 class Watcher(Generic[T]):
     """Draws a sample on its own thread, each `period` and when woken. After a failure it starts afresh."""
 
-    def __init__(
-        self, subject: str, samples: Callable[[], Samples[T]], period: float, notices: Notices
-    ) -> None:
+    def __init__(self, subject: str, samples: Callable[[], Samples[T]], period: float, notices: Notices) -> None:
         self._subject, self._samples, self._period, self._notices = subject, samples, period, notices
         self._thread = threading.Thread(target=self._run, name=subject, daemon=True)
         self._woken, self._stopped, self._tried = threading.Event(), threading.Event(), threading.Event()

@@ -45,9 +45,7 @@ def open_hardware(choice: HardwareChoice, system: System | None = None) -> Itera
         hardware = _with_sensors(simulated_hardware(), choice, system)
         if HARDWARE in (choice.cpu, choice.radio):
             if choice.state_dir is None:
-                raise InputError(
-                    "real hardware needs a place to keep its earlier settings; add --state-dir DIR"
-                )
+                raise InputError("real hardware needs a place to keep its earlier settings; add --state-dir DIR")
             saved = stack.enter_context(held(choice.state_dir, system))
             saved.restore()
             hardware = _with_controls(hardware, choice, system, saved)
@@ -71,9 +69,7 @@ def _with_sensors(hardware: Hardware, choice: HardwareChoice, system: System) ->
     return hardware
 
 
-def _with_controls(
-    hardware: Hardware, choice: HardwareChoice, system: System, saved: SavedSettings
-) -> Hardware:
+def _with_controls(hardware: Hardware, choice: HardwareChoice, system: System, saved: SavedSettings) -> Hardware:
     if choice.cpu == HARDWARE:
         from edgeloop.hardware.cpufreq import CpufreqCpu
 

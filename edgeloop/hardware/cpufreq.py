@@ -1,5 +1,6 @@
 """The real CPU's clock. On a Pi each switch is a firmware call that can stall, so a thread makes them."""
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from edgeloop.model.cpu import ClusterLimits
 from edgeloop.text import quantity
 
 CHECK_PERIOD = 0.5  # seconds between looks at what others have done to the settings
+_LIMIT_DELAY = 0.2  # seconds that the kernel is given to apply a new limit
 _KHZ = 1e3
 
 
@@ -26,11 +28,13 @@ class _Clock:
         self.wanted: int | None = None
         self._written: int | None = None
         self._seen = policy.step_for(policy.read("scaling_cur_freq"))
-        self._obeys = True
+        self._obeys = True  # up to the cap
+        self._cap = math.inf  # a limit that heat or another service has set
+        self._written_at = 0.0
 
-    def expected(self, responsive: bool) -> int:
+    def expected(self, responsive: bool) -> float:
         """The request if the hardware has been following them, else the clock that was last read back."""
-        return self.wanted if self.wanted and responsive and self._obeys else self._seen
+        return min(self.wanted, self._cap) if self.wanted and responsive and self._obeys else self._seen
 
     def tend(self, check: bool) -> None:
         try:
@@ -45,37 +49,45 @@ class _Clock:
         if step is None or step == self._written:
             return
         self.policy.hold(step)
-        self._written = step
+        self._written, self._written_at = step, time.monotonic()
         if self.policy.has_userspace:
             self._read_back(step)
 
     def _check(self) -> None:
-        if self.policy.has_userspace and (governor := self.policy.governor()) != "userspace":
-            self._rival(f"set the governor to '{governor}'")
-            self.policy.take_governor()
-        elif self._written and not self.policy.has_userspace and not self.policy.is_pinned():
-            self._rival("changed the frequency limits")
-        elif self._written and not self._read_back(self._written):
+        if self.policy.has_userspace:
+            if (governor := self.policy.governor()) != "userspace":
+                self._rival(f"set the governor to '{governor}'")
+                self.policy.take_governor()
+        elif self._written:
+            while not self.policy.is_at(self._written) and time.monotonic() < self._written_at + _LIMIT_DELAY:
+                time.sleep(_LIMIT_DELAY / 20)
+            if not self.policy.is_pinned():
+                self._rival("changed the frequency limits")
+        if self._written and not self._read_back(self._written):
             self._written = None  # try again
 
     def _rival(self, deed: str) -> None:
         self._written = None
         self._notices.begin(
             f"{self._name} {deed}",
-            f"{self._name}: another service {deed}, which the agent undid; `edgeloop doctor` names it",
+            f"{self._name}: another service {deed}, which the agent undid; `edgeloop doctor` looks for it",
         )
 
     def _read_back(self, step: int) -> bool:
-        self._seen = self.policy.in_force()
-        self._obeys = is_near(self._seen, step)
-        if self._obeys:
-            self._notices.end(self._name, f"{self._name} follows its requests again")
-        else:
-            asked, seen = (quantity(khz * _KHZ, "Hz") for khz in (step, self._seen))
-            self._notices.begin(
-                self._name, f"{self._name}: at {seen} where {asked} was asked; it is throttled or limited"
-            )
-        return self._obeys
+        self._seen = seen = self.policy.in_force()
+        if is_near(seen, step):
+            self._obeys = True
+            if step > self._cap:
+                self._cap = math.inf
+            if self._cap == math.inf:
+                self._notices.end(self._name, f"{self._name} follows its requests again")
+            return True
+        self._obeys = step > seen == self.policy.read("scaling_max_freq")
+        self._cap = seen if self._obeys else math.inf
+        why = "it is throttled or limited" if self._obeys else "its driver failed, or another service set it"
+        asked, found = (quantity(khz * _KHZ, "Hz") for khz in (step, seen))
+        self._notices.begin(self._name, f"{self._name}: at {found} where {asked} was asked; {why}")
+        return False
 
 
 class CpufreqCpu(WatchedPart, Cpu):
@@ -104,9 +116,7 @@ class CpufreqCpu(WatchedPart, Cpu):
             ) from None
         except OSError as error:
             raise RunError(f"cpufreq: {describe(error)}; run `edgeloop doctor`") from None
-        self.limits = tuple(
-            ClusterLimits(len(p.cpus), tuple(step * _KHZ for step in p.steps)) for p in policies
-        )
+        self.limits = tuple(ClusterLimits(len(p.cpus), tuple(step * _KHZ for step in p.steps)) for p in policies)
         self.core_ids = tuple(cpu for policy in policies for cpu in policy.cpus)
         self._watcher.start()
 
@@ -130,9 +140,7 @@ class CpufreqCpu(WatchedPart, Cpu):
             policy.take_governor()
         self._clocks.append(_Clock(policy, self._notices))
         if len(policy.steps) == 1:
-            self._notices.begin(
-                "one step", "cpufreq: the limits in force leave one clock; run `edgeloop doctor`"
-            )
+            self._notices.begin("one step", "cpufreq: the limits in force leave one clock; run `edgeloop doctor`")
 
     def _tend(self) -> Samples[bool]:
         checked = time.monotonic()

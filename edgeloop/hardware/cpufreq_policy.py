@@ -44,9 +44,7 @@ class CpufreqPolicy:
     def settings(self) -> list[CpuSetting]:
         """Those that `hold` changes, in the order in which to put them back."""
         values = {file: self.system.read(self.path(file)) for file in self._files()}
-        return [
-            CpuSetting(self.number, file, value) for file, value in values.items() if value != "<unsupported>"
-        ]
+        return [CpuSetting(self.number, file, value) for file, value in values.items() if value != "<unsupported>"]
 
     def take_governor(self) -> None:
         self.system.write(self.path("scaling_governor"), "userspace")
@@ -110,8 +108,6 @@ def _probe(system: System, number: int) -> CpufreqPolicy:
     steps = sorted({step for step in offered if max(low, 1) <= step <= high}) or [high]
     driver = system.read(f"{folder}/scaling_driver")
     # amd-pstate offers the governor in its guided mode too, where the chip then picks the clock.
-    has_userspace = driver != "amd-pstate" and "userspace" in system.read(
-        f"{folder}/scaling_available_governors"
-    )
+    has_userspace = driver != "amd-pstate" and "userspace" in system.read(f"{folder}/scaling_available_governors")
     cpus = tuple(sorted(online & system.allowed_cpus()))
     return CpufreqPolicy(system, number, driver, cpus, tuple(steps), has_userspace)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 
 from edgeloop.errors import EdgeloopError
 from edgeloop.hardware import firmware, health, wireless
@@ -60,22 +61,16 @@ def _findings(part: str, check: _Results) -> Iterator[Finding]:
 
 def _cpu(system: System) -> _Results:
     policies = find_policies(system)
-    alike: dict[str, list[CpufreqPolicy]] = {}
+    for text, alike in groupby(policies, _describe_policy):
+        cores = [len(policy.cpus) for policy in alike]
+        yield f"{sum(cores)} cores, {cores[0]} to a clock: {text}"
     for policy in policies:
-        low, high = (quantity(khz * 1e3, "Hz") for khz in (policy.steps[0], policy.steps[-1]))
-        way = "the userspace governor" if policy.has_userspace else "min = max"
-        text = f"{len(policy.steps)} steps from {low} to {high}, set by {way} ({policy.driver}, now {policy.governor()})"
-        alike.setdefault(text, []).append(policy)
-    for text, group in alike.items():
-        yield f"{sum(len(policy.cpus) for policy in group)} cores on {len(group)} clock{'s' * (len(group) > 1)}: {text}"
-    for policy in policies:
-        if len(policy.steps) == 1 and (low_end := policy.read("cpuinfo_min_freq")) < (
-            high_end := policy.read("cpuinfo_max_freq")
-        ):
+        low, high = policy.read("cpuinfo_min_freq"), policy.read("cpuinfo_max_freq")
+        if len(policy.steps) == 1 and low < high:
             yield Lack(
                 f"the limits of policy{policy.number} leave one step",
-                f"run `echo {high_end} | sudo tee {policy.path('scaling_max_freq')}; "
-                f"echo {low_end} | sudo tee {policy.path('scaling_min_freq')}`",
+                f"run `echo {high} | sudo tee {policy.path('scaling_max_freq')}; "
+                f"echo {low} | sudo tee {policy.path('scaling_min_freq')}`",
             )
     running = set(map(system.read_or_none, system.glob("/proc/[0-9]*/comm")))
     for process, service in _RIVALS.items():
@@ -83,6 +78,13 @@ def _cpu(system: System) -> _Results:
             yield Lack(f"{service} may change the clock during a run", f"run `sudo systemctl stop {service}`")
     for policy in policies:
         policy.check_permission()
+
+
+def _describe_policy(policy: CpufreqPolicy) -> str:
+    low, high = (quantity(khz * 1e3, "Hz") for khz in (policy.steps[0], policy.steps[-1]))
+    way = "the userspace governor" if policy.has_userspace else "min = max"
+    driver = f"{policy.driver}, now under {policy.governor()}"
+    return f"{len(policy.steps)} steps from {low} to {high}, set by {way} ({driver})"
 
 
 def _radio(system: System) -> _Results:
@@ -94,7 +96,8 @@ def _radio(system: System) -> _Results:
                 "run `sudo nmcli --ask device wifi connect NAME`",
             )
         else:
-            yield f"{name} hears its access point at {link.rssi:g} dBm; bitrate {quantity(link.bitrate, 'bit/s')}"
+            bitrate = quantity(link.bitrate, "bit/s")
+            yield f"{name} hears its access point at {link.rssi:g} dBm; bitrate {bitrate}"
         if power is None:
             yield Lack(
                 f"{name}'s driver shows no transmit power, and may set none",
@@ -103,7 +106,8 @@ def _radio(system: System) -> _Results:
         elif not _has_net_admin(system):
             yield wireless.needs_net_admin(name)
         else:
-            yield f"{name}'s transmit power (now {power:g} dBm) and power save (now {'on' if saving else 'off'}) may be set"
+            now = f"{power:g} dBm, {'on' if saving else 'off'}"
+            yield f"{name}'s transmit power and power save may be set (now {now})"
 
 
 def _has_net_admin(system: System) -> bool:
@@ -113,8 +117,9 @@ def _has_net_admin(system: System) -> bool:
 
 def _ina(system: System) -> _Results:
     for sensor in ina.find_sensors(system):
+        watts = quantity(sensor.watts(system), "W")
         yield (
-            f"--meter ina:address={sensor.address:#x} reads {quantity(sensor.watts(system), 'W')} from an {sensor.chip}, "
+            f"--meter ina:address={sensor.address:#x} reads {watts} from an {sensor.chip}, "
             f"if its shunt is {sensor.driver_shunt(system):g} ohm; if not, add shunt=OHMS"
         )
 
@@ -151,7 +156,5 @@ def _encryption(_system: System) -> _Results:
     import zmq
 
     if not zmq.has("curve"):
-        raise Lack(
-            "this libzmq has no CURVE", "run `pip install --force-reinstall --only-binary :all: pyzmq`"
-        )
+        raise Lack("this libzmq has no CURVE", "run `pip install --force-reinstall --only-binary :all: pyzmq`")
     yield "libzmq has CURVE"

@@ -79,9 +79,7 @@ class LinuxHealth(WatchedPart, HealthProbe):
                 temperature=millidegrees[0] / 1e3 if millidegrees else None,
                 load=load,
                 clock=fmean(khz) * 1e3 if khz else None,
-                throttled=self._tell(["heat"] * hot)
-                if (counters or coolers) and not self._firmware
-                else None,
+                throttled=self._tell(["heat"] * hot) if (counters or coolers) and not self._firmware else None,
             )
             load = psutil.cpu_percent() / 100
 
@@ -90,9 +88,7 @@ class LinuxHealth(WatchedPart, HealthProbe):
         return "aperfmperf" in (self._system.read_or_none("/proc/cpuinfo") or "")
 
     def _numbers(self, paths: list[str]) -> list[int]:
-        return [
-            int(text) for text in map(self._system.read_or_none, paths) if text and text.lstrip("-").isdigit()
-        ]
+        return [int(text) for text in map(self._system.read_or_none, paths) if text and text.lstrip("-").isdigit()]
 
     def _tell(self, causes: list[str]) -> bool:
         if causes:

@@ -48,9 +48,7 @@ class Nl80211:
         if dbm is None:
             self._ask("SET_WIPHY", WIPHY_TX_POWER_SETTING=NL80211_TX_POWER_AUTOMATIC)
         else:
-            self._ask(
-                "SET_WIPHY", WIPHY_TX_POWER_SETTING=NL80211_TX_POWER_FIXED, WIPHY_TX_POWER_LEVEL=dbm * _MBM
-            )
+            self._ask("SET_WIPHY", WIPHY_TX_POWER_SETTING=NL80211_TX_POWER_FIXED, WIPHY_TX_POWER_LEVEL=dbm * _MBM)
 
     # pyroute2 has no type for this attribute: it takes raw bytes, and gives them back in hex.
     def power_save(self) -> bool:

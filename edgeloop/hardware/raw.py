@@ -18,18 +18,12 @@ from edgeloop.hardware.system import System, describe
 _FILES = (
     "/proc/device-tree/model",
     wireless.PROC_WIRELESS,
-    *(
-        f"{CPUFREQ}/policy*/{file}"
-        for file in ("scaling_*", "cpuinfo_*", "*_cpus", "energy_performance_preference")
-    ),
+    *(f"{CPUFREQ}/policy*/{file}" for file in ("scaling_*", "cpuinfo_*", "*_cpus", "energy_performance_preference")),
     f"{CPUFREQ}/boost",
     "/sys/devices/system/cpu/*_pstate/status",
     "/sys/devices/system/cpu/intel_pstate/no_turbo",
     *(f"{POWERCAP}/intel-rapl*:*/{file}" for file in ("name", "energy_uj", "max_energy_range_uj")),
-    *(
-        f"/sys/class/hwmon/hwmon*/{file}"
-        for file in ("name", "*_input", "shunt*_resistor", "update_interval")
-    ),
+    *(f"/sys/class/hwmon/hwmon*/{file}" for file in ("name", "*_input", "shunt*_resistor", "update_interval")),
     *(f"/sys/class/thermal/thermal_zone*/{file}" for file in ("type", "temp")),
 )
 _QUESTIONS = ("get_throttled", "measure_clock arm", "measure_temp", "get_config force_turbo", "pmic_read_adc")
@@ -42,9 +36,7 @@ def raw_readings(system: System) -> dict[str, object]:
         path: partial(system.read, path) for pattern in _FILES for path in system.glob(pattern)
     }
     if firmware.is_pi(system):
-        asks |= {
-            f"vcgencmd {question}": partial(firmware.vcgencmd, system, question) for question in _QUESTIONS
-        }
+        asks |= {f"vcgencmd {question}": partial(firmware.vcgencmd, system, question) for question in _QUESTIONS}
     asks |= {f"nl80211 {name}": partial(_wifi, system, name) for name in wireless.wifi_interfaces(system)}
     versions = {
         "kernel": platform.release(),

@@ -120,9 +120,7 @@ class SavedSettings:
         except FileNotFoundError:
             return []
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise InputError(
-                f"{self._path}: damaged ({error}); delete it, and reboot to reset the hardware"
-            ) from None
+            raise InputError(f"{self._path}: damaged ({error}); delete it, and reboot to reset the hardware") from None
         # A reboot has reset the hardware, and what was set since then is not ours to undo.
         return file.settings if file.boot == self._system.read_or_none(_BOOT_ID) else []
 

@@ -102,9 +102,7 @@ class System:
     def run(self, *command: str) -> str:
         """What a command prints, whatever its exit status: vcgencmd's tells little."""
         try:
-            done = subprocess.run(
-                command, capture_output=True, timeout=_COMMAND_SECONDS, start_new_session=True
-            )
+            done = subprocess.run(command, capture_output=True, timeout=_COMMAND_SECONDS, start_new_session=True)
         except subprocess.TimeoutExpired:
             raise TimeoutError(f"`{' '.join(command)}` gave no answer in {_COMMAND_SECONDS} s") from None
         return (done.stdout + done.stderr).decode(errors="replace").strip()

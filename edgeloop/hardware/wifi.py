@@ -46,9 +46,7 @@ class WifiRadio(WatchedPart, Radio):
             self._claim.enter_context(self._system.claim(f"/sys/class/net/{name}"))
             with_patience(self._take_over)
         except BlockingIOError:
-            raise RunError(
-                f"another agent is using {name}; use `--radio simulated` for one of the two"
-            ) from None
+            raise RunError(f"another agent is using {name}; use `--radio simulated` for one of the two") from None
         except PermissionError:
             raise needs_net_admin(name) from None
         except OSError as error:
@@ -83,8 +81,7 @@ class WifiRadio(WatchedPart, Radio):
         with self._system.wifi(self.interface) as wifi:
             saving = if_supported(wifi.power_save)
             self._stays_awake = saving is not None and (
-                not saving
-                or self._change(PowerSaveSetting(self.interface), lambda: wifi.set_power_save(False))
+                not saving or self._change(PowerSaveSetting(self.interface), lambda: wifi.set_power_save(False))
             )
             # With no link the driver shows a power that means nothing.
             linked = if_supported(wifi.station) is not None
@@ -142,7 +139,7 @@ class WifiRadio(WatchedPart, Radio):
         try:
             if (dbm := self._wanted) is None:
                 return
-            if dbm != self._written or (check and not self._read_back(wifi, dbm)):
+            if dbm != self._written or (check and not (self._obeys and self._read_back(wifi, dbm))):
                 self._write(wifi, dbm)
         except OSError as error:
             self._obeys, self._written = False, None
@@ -152,24 +149,20 @@ class WifiRadio(WatchedPart, Radio):
         wifi.set_tx_power(dbm)
         self._written = dbm
         self._obeys = self._read_back(wifi, dbm)
-        if self._obeys:
-            self._notices.end("power", f"{self.interface} follows its power setting again")
-        else:
-            self._notices.begin(
-                "power", f"{self.interface} shows {self._seen:g} dBm where {dbm} dBm was asked"
-            )
+        if not self._obeys:
+            self._notices.begin("power", f"{self.interface} shows {self._seen:g} dBm where {dbm} dBm was asked")
 
     def _read_back(self, wifi: Wifi, dbm: int) -> bool:
         shown = wifi.tx_power()
         self._seen = dbm if shown is None else _ASSUMED_DBM if shown >= _NO_LIMIT else shown
-        return shown is None or shown == dbm
+        if self._seen == dbm:
+            self._notices.end("power", f"{self.interface} follows its power setting again")
+        return self._seen == dbm
 
     def _read(self, wifi: Wifi) -> Station:
         station = read_link(self._system, wifi, self.interface)
         if station.rssi is None:
-            self._notices.begin(
-                "link", f"{self.interface} has no link, or its driver gives no signal strength"
-            )
+            self._notices.begin("link", f"{self.interface} has no link, or its driver gives no signal strength")
         else:
             self._notices.end("link", f"{self.interface} has a link again")
         return station

@@ -21,8 +21,7 @@ def choose_interface(system: System, wanted: str | None) -> str:
     if not names:
         raise Lack(
             "this machine has no Wi-Fi interface",
-            "use `--radio simulated`, as a wired device does; "
-            "on a Pi, take `dtoverlay=disable-wifi` out of config.txt",
+            "use `--radio simulated`, as a wired device does; on a Pi, take `dtoverlay=disable-wifi` out of config.txt",
         )
     if wanted is not None:
         if wanted not in names:
@@ -60,10 +59,10 @@ def if_supported(ask: Callable[[], T]) -> T | None:
 def read_link(system: System, wifi: Wifi, interface: str) -> Station:
     station = if_supported(wifi.station)
     rssi, bitrate = station or (None, None)
-    return Station(rssi if _is_dbm(rssi) else _proc_rssi(system, interface), bitrate)
+    return Station(rssi if _is_dbm(rssi) else proc_rssi(system, interface), bitrate)
 
 
-def _proc_rssi(system: System, interface: str) -> float | None:
+def proc_rssi(system: System, interface: str) -> float | None:
     for line in (system.read_or_none(PROC_WIRELESS) or "").splitlines():
         name, _, cells = line.partition(":")
         if name.strip() == interface:

@@ -9,12 +9,13 @@ from pydantic import Field, ValidationError, model_validator
 from edgeloop import limits
 from edgeloop.errors import InputError, suggest
 from edgeloop.model.cpu import Cluster
+from edgeloop.scenario.complaints import complaint
 from edgeloop.scenario.fields import Frequency, Number, Power, Section, Time, Whole, mistake
 from edgeloop.scenario.text import read_toml
 
 VERSION = 1
 _BOARDS = Path(__file__).with_name("boards")
-_Kappa = Annotated[Number, Field(ge=0, le=1)]
+_Kappa = Annotated[Number, Field(ge=0, le=1e-9)]
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,11 @@ def load_profile(name: str, folder: Path) -> Profile:
     path = _locate(name, folder)
     table = read_toml(path)
     if isinstance(version := table.get("version"), int) and version > VERSION:
-        raise InputError(
-            f"{path}: a version {version} profile, and this edgeloop reads {VERSION}; upgrade edgeloop"
-        )
+        raise InputError(f"{path}: a version {version} profile, and this edgeloop reads {VERSION}; upgrade edgeloop")
     try:
         file = _File.model_validate(table)
     except ValidationError as error:
-        raise InputError(f"{path}: {_first_mistake(error)}") from None
+        raise InputError(f"{path}: {complaint(error, table)}") from None
     return Profile(tuple(cluster.build() for cluster in file.clusters), file.cycles_per_bit)
 
 
@@ -104,11 +103,3 @@ def _locate(name: str, folder: Path) -> Path:
     if not path.suffix and not path.is_file():
         raise InputError(f"'{name}' is neither a board nor a profile file; {suggest(name, board_names())}")
     return path
-
-
-def _first_mistake(error: ValidationError) -> str:
-    first = error.errors()[0]
-    keys = [*first["loc"], *([first["ctx"]["key"]] if first["type"] == "key" else [])]
-    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
-    problem = "missing; add it" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
-    return f"{place}: {problem}"

@@ -43,9 +43,7 @@ class FakePi(FakeMachine):
         super().__init__()
         model, lowest, highest = BOARDS[board]
         steps = range(lowest * 1000, highest * 1000 + 1, 100_000)
-        self.policies = [
-            FakePolicy(self, Driver("cpufreq-dt", "ondemand", lists_steps=True), range(4), steps)
-        ]
+        self.policies = [FakePolicy(self, Driver("cpufreq-dt", "ondemand", lists_steps=True), range(4), steps)]
         self.firmware = FakeFirmware(self, self.policies[0], self.watts if board == "pi-5" else None)
         self.radio = FakeWifi(self)
         self.add("/proc/device-tree/model", f"Raspberry Pi {model}\0")

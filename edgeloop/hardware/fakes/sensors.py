@@ -45,8 +45,7 @@ class FakeFirmware:
                 watts = self._pmic()
                 time.sleep(self.delay)
                 currents = [
-                    f"{rail:>12}_A current(0)={watts * share / volts:.8f}A"
-                    for rail, (volts, share) in _RAILS.items()
+                    f"{rail:>12}_A current(0)={watts * share / volts:.8f}A" for rail, (volts, share) in _RAILS.items()
                 ]
                 voltages = [f"{rail:>12}_V volt(8)={volts:.8f}V" for rail, (volts, _) in _RAILS.items()]
                 return "\n".join([*currents, *voltages, "     EXT5V_V volt(24)=5.06654000V"])

@@ -36,9 +36,7 @@ class FakeSystem(System):
         self.add("/proc/sys/kernel/random/boot_id", "first")
         self.add("/proc/self/status", lambda: f"CapEff:\t{(2**41 - 1) * self.root:016x}")
 
-    def add(
-        self, path: str, content: object, write: Callable[[str], None] | None = None, secret: bool = False
-    ) -> None:
+    def add(self, path: str, content: object, write: Callable[[str], None] | None = None, secret: bool = False) -> None:
         """`content` is the file's text, or a function that gives it."""
         self._files[path] = _File(content if callable(content) else lambda: content, write, secret)
 

@@ -45,9 +45,7 @@ def _follow(process: "subprocess.Popen[bytes]", parse: Callable[[str], float]) -
             yield None
             continue
         chunk = os.read(process.stdout.fileno(), _CHUNK)
-        *lines, unfinished = (
-            (unfinished[:_LONGEST_LINE] + (chunk or b"\n")).replace(b"\r", b"\n").split(b"\n")
-        )
+        *lines, unfinished = (unfinished[:_LONGEST_LINE] + (chunk or b"\n")).replace(b"\r", b"\n").split(b"\n")
         readings = []
         for line in filter(None, (line[:_LONGEST_LINE].decode(errors="replace").strip() for line in lines)):
             try:

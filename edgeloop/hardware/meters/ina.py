@@ -29,9 +29,7 @@ class Sensor(NamedTuple):
     def watts(self, system: System, channel: int = 1) -> float:
         if self.chip != "ina3221":
             return abs(int(system.read(f"{self.folder}/power1_input"))) / 1e6
-        millivolts, milliamps = (
-            int(system.read(f"{self.folder}/{kind}{channel}_input")) for kind in ("in", "curr")
-        )
+        millivolts, milliamps = (int(system.read(f"{self.folder}/{kind}{channel}_input")) for kind in ("in", "curr"))
         return abs(millivolts * milliamps) / 1e6  # negative if the shunt is wired backwards
 
 
@@ -39,9 +37,7 @@ def parse_wiring(text: str) -> Wiring:
     pairs = (part.partition("=") for part in text.split(",") if part.strip())
     given = {key.strip().lower(): value.strip() for key, _, value in pairs}
     for key in given.keys() - Wiring._fields:
-        raise InputError(
-            f"--meter ina:{text}: no setting '{key}'; {suggest(key, Wiring._fields)} (as in {_EXAMPLE})"
-        )
+        raise InputError(f"--meter ina:{text}: no setting '{key}'; {suggest(key, Wiring._fields)} (as in {_EXAMPLE})")
     try:
         wiring = Wiring(
             int(given["address"], 16) if "address" in given else None,

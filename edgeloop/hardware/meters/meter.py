@@ -14,7 +14,7 @@ from edgeloop.scenario import units
 
 PERIOD = 0.1  # seconds
 _LOOK_AGAIN = 0.002
-_PMIC_PERIOD = 0.2  # each reading holds the firmware, and so any clock switch, for 23 ms
+PMIC_PERIOD = 0.2  # each reading holds the firmware, and so any clock switch, for 23 ms
 
 
 class SampledMeter(WatchedPart, PowerMeter):
@@ -49,15 +49,13 @@ def make_meter(spec: str, system: System) -> SampledMeter:
     kind, _, detail = (part.strip() for part in spec.partition(":"))
     match kind.lower(), detail:
         case "pmic", "":
-            return SampledMeter("pmic", partial(_pmic_samples, system), _PMIC_PERIOD)
+            return SampledMeter("pmic", partial(_pmic_samples, system), PMIC_PERIOD)
         case "rapl", "":
             return SampledMeter("rapl", partial(rapl.samples, system), PERIOD)
         case "ina", _:
             return SampledMeter("ina", partial(ina.samples, system, ina.parse_wiring(detail)), PERIOD)
         case "command", "":
-            raise InputError(
-                "--meter command: give one that prints watts, as in --meter 'command:./watts.sh'"
-            )
+            raise InputError("--meter command: give one that prints watts, as in --meter 'command:./watts.sh'")
         case "command", _:
             return SampledMeter("command", partial(command.samples, detail, _watts), PERIOD)
         case "pmic" | "rapl", _:

@@ -12,9 +12,7 @@ POWERCAP = "/sys/class/powercap"
 def find_zones(system: System) -> list[str]:
     """The packages, each once. `core` and `uncore` are parts of them, and `psys` covers them all."""
     # The pattern leaves out intel-rapl-mmio, which repeats the packages.
-    names = {
-        path.removesuffix("/name"): system.read(path) for path in system.glob(f"{POWERCAP}/intel-rapl:*/name")
-    }
+    names = {path.removesuffix("/name"): system.read(path) for path in system.glob(f"{POWERCAP}/intel-rapl:*/name")}
     zones = [zone for zone, name in names.items() if name.startswith("package")]
     zones = zones or [zone for zone, name in names.items() if name == "psys"]
     if not zones:
@@ -41,10 +39,7 @@ def samples(system: System) -> Samples[float]:
     while True:
         now, after = time.monotonic(), [_energy(system, zone) for zone in zones]
         # A counter that wrapped stays negative if its range is unknown, and the sample is dropped.
-        spent = [
-            new - old + (span if new < old else 0)
-            for old, new, span in zip(before, after, ranges, strict=True)
-        ]
+        spent = [new - old + (span if new < old else 0) for old, new, span in zip(before, after, ranges, strict=True)]
         yield sum(spent) / 1e6 / (now - then) if min(spent) >= 0 else None
         then, before = now, after
 

@@ -1,0 +1,50 @@
+import tomllib
+from importlib.resources import files
+
+import pytest
+
+from edgeloop.errors import InputError
+from edgeloop.model.cpu import Cluster
+from edgeloop.scenario.profiles import board_names, load_profile
+
+STEP = '{ clock = "1 GHz", busy = "2 W", idle = "1 W" }'
+GOOD = f"version = 1\n[[clusters]]\ncores = 2\nsteps = [{STEP}]\n"
+
+
+def test_every_board_names_its_sources():
+    assert board_names() == ["pi-3b-plus", "pi-4b", "pi-5", "pi-zero-2w"]
+    for name in board_names():
+        notes = tomllib.loads((files("edgeloop.scenario") / "boards" / f"{name}.toml").read_text())["notes"]
+        assert "github.com" in " ".join(notes)
+
+
+def test_steps_are_sorted_and_in_si_units(tmp_path):
+    slow = '{ clock = "600 MHz", busy = "1500 mW", idle = 0.5 }'
+    (tmp_path / "mine.toml").write_text(GOOD.replace(STEP, f"{STEP}, {slow}") + "[cycles_per_bit]\nfft = 3")
+    profile = load_profile("mine.toml", tmp_path)
+    assert profile.clusters == (Cluster(2, 1e9, steps=((6e8, 1.5, 0.5), (1e9, 2, 1))),)
+    assert profile.cycles_per_bit == {"fft": 3}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("version = 1", "version = 2\nnovelty = 1", "upgrade"),
+        ("version = 1", "", "version"),
+        ("cores", "coers", "did you mean 'cores'"),
+        ('"2 W"', '"0.5 W"', "swapped"),
+        ('"2 W"', '"2 V"', "not a unit of power"),
+        (STEP, f"{STEP}, {STEP}", "twice"),
+        (STEP, "", "either steps"),
+        ("cores = 2", "cores = 2\nkappa = 1e-27", "either steps"),
+    ],
+)
+def test_a_mistake_names_the_file_and_the_remedy(tmp_path, old, new, words):
+    (tmp_path / "mine.toml").write_text(GOOD.replace(old, new))
+    with pytest.raises(InputError, match=rf"mine\.toml: .*{words}"):
+        load_profile("mine.toml", tmp_path)
+
+
+def test_a_misspelt_board(tmp_path):
+    with pytest.raises(InputError, match="did you mean 'pi-4b'"):
+        load_profile("pi4b", tmp_path)

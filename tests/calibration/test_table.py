@@ -1,0 +1,77 @@
+import pytest
+
+from edgeloop import load_scenario
+from edgeloop.calibration.result import Step, fit_kappa
+from edgeloop.calibration.table import calibrate_from
+from edgeloop.errors import InputError
+from edgeloop.scenario.profiles import load_profile
+from edgeloop.tables.options import TableOptions
+from tests.commands import edgeloop
+
+
+@pytest.fixture
+def fitted(tmp_path):
+    def fit(text, **columns):
+        (tmp_path / "power.csv").write_text(text)
+        return calibrate_from(tmp_path / "power.csv", TableOptions(flags=True), columns, cores=None)
+
+    return fit
+
+
+def test_the_published_compute_module(real_data, tmp_path):
+    edgeloop("calibrate", "--from", real_data / "power_cm4_uconsole_build.csv", "--output", tmp_path / "cm4.toml")
+    busy = {clock: watts for clock, watts, _ in load_profile("cm4.toml", tmp_path).clusters[0].steps}
+    assert len(busy) == 6
+    assert (busy[1.2e9], busy[2.1e9]) == pytest.approx((2.52, 3.48), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "freq_mhz,watts,state\n600,2,busy\n600,1,idle\n1200,4,busy\n1200,1.5,Idle\n",
+        "Clock (GHz);Busy (mW);Idle (mW)\n0,6;2000;1000\n1,2;4000;1500\n",
+        "frequency,voltage,current,state\n600000,5,400,\n600000,5,200,idle\n1200000,5,-800,\n1200000,5,300,idle\n",
+        "mhz,power,idle,throttled\n600,2,1,0x50000\n1200,4,1.5,0\n1200,4,1.5,0\n1200,90,1.5,0\n900,1,1,0x50005\n",
+    ],
+)
+def test_tables_of_several_shapes(fitted, text):
+    assert fitted(text).clusters[0].steps == [Step(6e8, 2, 1), Step(1.2e9, 4, 1.5)]
+
+
+def test_what_was_assumed_is_said_and_marked(fitted):
+    found = fitted("a,b\n1000,3\n2000,5\n", frequency="a", power="b")
+    assert found.clusters[0].steps[0] == Step(1e9, 3, pytest.approx(1), ("idle",))
+    notes = " ".join(found.notes)
+    assert all(words in notes for words in ("'a' is in MHz", "4 cores", "idle power"))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("mhz,temp\n600,40\n", "holds the power"),
+        ("temp,watts\n40,2\n", "--frequency"),
+        ("mhz,watts\n600,2\n700,-1\n", "line 3"),
+        ("mhz,watts\n600,2\n0,1\n700,2\n", "line 3"),
+        ("mhz,watts,state\n600,2,idle\n", "no row"),
+        ("mhz,busy,idle\n600,1,2\n", "swapped"),
+    ],
+)
+def test_a_bad_table_says_why(fitted, text, words):
+    with pytest.raises(InputError, match=words):
+        fitted(text)
+
+
+def test_kappa_fits_a_cube_exactly_and_a_line_badly():
+    cube = [Step(f, 1 + 4 * 1e-27 * f**3, 1) for f in (5e8, 1e9, 2e9)]
+    assert fit_kappa(4, cube) == (pytest.approx(1e-27, abs=1e-33), pytest.approx(0, abs=1e-9))
+    assert fit_kappa(4, [Step(f, 1 + f / 1e9, 1) for f in (5e8, 1e9, 2e9)])[1] > 0.9
+
+
+def test_a_scenario_can_name_the_output_which_is_never_overwritten(tmp_path):
+    table, output = tmp_path / "power.csv", tmp_path / "mine.toml"
+    table.write_text("mhz,watts\n600,2\n1200,4\n")
+    edgeloop("calibrate", "--from", table, "--cores", 2, "--output", output)
+    assert "exists" in edgeloop("calibrate", "--from", table, "--output", output, status=2).stderr
+    assert "only without --from" in edgeloop("calibrate", "--from", table, "--meter", "rapl", status=2).stderr
+    [cluster] = load_scenario("paper", {"server.cpu": {"profile": str(output)}}).server_cpu
+    assert (cluster.cores, cluster.max_frequency) == (2, 1.2e9)

@@ -1,0 +1,108 @@
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from edgeloop.errors import InputError, RunError
+from edgeloop.hardware.choice import default_state_dir, state_home
+from edgeloop.hardware.fakes.machines import FakePi, FakeServer
+from edgeloop.hardware.saved import restore_left_over
+from tests.commands import edgeloop
+
+FOUND = ("ondemand", None, True)
+
+
+def settings(pi):
+    return pi.policies[0].governor, pi.radio.fixed, pi.radio.saves_power
+
+
+@pytest.fixture
+def abandoned(opened, tmp_path):
+    """A Pi and a state folder as a killed agent leaves them."""
+    pi, file = FakePi("pi-4b"), tmp_path / "hardware" / "settings.json"
+    with opened(pi, cpu="hardware", radio="hardware"):
+        shutil.copy(file, tmp_path / "copy")
+    shutil.move(tmp_path / "copy", file)
+    pi.policies[0].governor, pi.radio.fixed, pi.radio.saves_power = "userspace", 5, False
+    return pi
+
+
+def test_restoring_after_a_kill(abandoned, tmp_path):
+    assert len(restore_left_over(tmp_path, abandoned)) == 3
+    assert settings(abandoned) == FOUND
+    assert restore_left_over(tmp_path, abandoned) == []
+
+
+@pytest.mark.parametrize("backend", ["hardware", "simulated"])
+def test_the_next_start_restores(abandoned, opened, backend):
+    with opened(abandoned, cpu=backend):
+        assert settings(abandoned)[1:] == FOUND[1:]
+    assert settings(abandoned) == FOUND
+
+
+def test_nothing_is_restored_across_a_reboot(abandoned, tmp_path):
+    abandoned.add("/proc/sys/kernel/random/boot_id", "second")
+    assert restore_left_over(tmp_path, abandoned) == []
+    assert settings(abandoned) != FOUND
+
+
+def test_what_cannot_be_restored_stays_saved(opened, tmp_path):
+    server = FakeServer("acpi-cpufreq")
+    with pytest.raises(RunError, match=r"policy0.*edgeloop restore"), opened(server, cpu="hardware"):
+        server.policies[0].online.clear()
+    assert [policy.governor for policy in server.policies] == ["userspace"] + ["schedutil"] * 3
+    server.policies[0].online.append(0)
+    restore_left_over(tmp_path, server)
+    assert server.policies[0].governor == "schedutil"
+
+
+def test_a_part_that_fails_to_start_undoes_the_others(opened):
+    pi = FakePi("pi-4b")
+    with pytest.raises(RunError, match="PMIC"), opened(pi, cpu="hardware", radio="hardware", meter="pmic"):
+        pass
+    assert pi.changes
+    assert settings(pi) == FOUND
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"version": 2}', "upgrade"),
+        ('{"vers', "damaged"),
+        (
+            '{"version":1,"boot":"first","settings":[{"type":"cpu","policy":0,"file":"../x","value":""}]}',
+            "damaged",
+        ),
+    ],
+)
+def test_a_bad_file_is_refused_and_kept(abandoned, tmp_path, text, words):
+    file = tmp_path / "hardware" / "settings.json"
+    file.write_text(text)
+    with pytest.raises(InputError, match=words):
+        restore_left_over(tmp_path, abandoned)
+    assert file.read_text() == text
+
+
+def test_the_command_leaves_a_living_agent_alone(opened, tmp_path):
+    with opened(FakePi("pi-4b"), cpu="hardware"):
+        assert "is running" in edgeloop("restore", "--state-dir", tmp_path).stdout
+        assert (tmp_path / "hardware" / "settings.json").exists()
+    assert "nothing to restore" in edgeloop("restore", "--state-dir", tmp_path / "absent").stdout
+    assert not (tmp_path / "absent").exists()
+
+
+def test_a_name_cannot_leave_the_state_home():
+    assert default_state_dir("device", "../../x").resolve().parent == state_home().resolve()
+
+
+def test_backends_load_only_when_chosen():
+    code = (
+        "import sys; from edgeloop.hardware.choice import *\n"
+        "with open_hardware(HardwareChoice()): print(*sys.modules)\n"
+        "import edgeloop.hardware.doctor, edgeloop.calibration.machine, edgeloop.calibration.table\n"
+        "print(*sys.modules)"
+    )
+    simulated, tools = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
+    assert not {"edgeloop.hardware.cpufreq", "edgeloop.hardware.wifi"} & set(simulated.split())
+    assert not {"pyroute2", "scipy", "numba", "matplotlib", "pydantic", "rich"} & set(tools.split())

@@ -1,0 +1,14 @@
+import time
+
+
+def wait_until(condition, timeout=120):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+    return value
+
+
+def wait_for_notice(part, words):
+    return wait_until(lambda: next((notice for notice in part.notices() if words in notice), None))

@@ -1,0 +1,19 @@
+"""The guest's state, read without edgeloop's own code."""
+
+from pathlib import Path
+
+from tests.kernel.inside import wifi
+
+CPUFREQ = Path("/sys/devices/system/cpu/cpufreq")
+FOUND = (["schedutil", "schedutil"], (20, True))
+
+
+def settings():
+    governors = [path.read_text().strip() for path in sorted(CPUFREQ.glob("policy*/scaling_governor"))]
+    return governors, wifi.station_settings()
+
+
+def time_in_state(policy):
+    """Seconds at each clock in Hz, by the kernel's own count."""
+    lines = (CPUFREQ / f"policy{policy}/stats/time_in_state").read_text().splitlines()
+    return {int(khz) * 1e3: int(ticks) / 100 for khz, ticks in map(str.split, lines)}
