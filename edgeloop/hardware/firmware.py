@@ -56,7 +56,7 @@ def rail_power(system: System) -> float:
     answer = vcgencmd(system, "pmic_read_adc")
     readings = {(rail, unit): float(value) for rail, unit, value in _RAIL.findall(answer)}
     currents = {rail: value for (rail, unit), value in readings.items() if unit == "A"}
-    if "not registered" in answer:
+    if "error_msg" in answer:
         raise Lack("this board has no PMIC that measures power", "only a Pi 5 has; use `--meter ina` or a command")
     if not currents or not all((rail, "V") in readings for rail in currents):
         raise ValueError(f"`vcgencmd pmic_read_adc` printed '{printable(answer[:80])}'")

@@ -26,7 +26,10 @@ class Nl80211:
     """See `system.Wifi`."""
 
     def __init__(self, interface: str) -> None:
-        self._index = socket.if_nametoindex(interface)
+        try:
+            self._index = socket.if_nametoindex(interface)
+        except OSError:
+            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV), interface) from None
         self._socket = IW()
 
     def close(self) -> None:

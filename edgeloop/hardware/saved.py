@@ -1,5 +1,6 @@
 """The settings that an agent found, kept on disk from before it changes them until they are back."""
 
+import errno
 import os
 import shlex
 from collections.abc import Iterator
@@ -103,6 +104,8 @@ class SavedSettings:
                 with_patience(partial(setting.put_back, self._system))
                 restored.append(setting)
             except OSError as error:
+                if error.errno in (errno.ENODEV, errno.ENOENT):
+                    continue  # unplugged, and its settings with it
                 left.append(setting)
                 failure = failure or f"could not restore {setting} ({describe(error)})"
         self._store(left)

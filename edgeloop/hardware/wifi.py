@@ -123,7 +123,7 @@ class WifiRadio(WatchedPart, Radio):
                     self._keep_awake(wifi)
                 if self._can_set:
                     self._keep_power(wifi, check)
-                if now - read < POLL_PERIOD / 2:
+                if now - read < 0.9 * POLL_PERIOD:  # woken early, for a new power
                     yield None
                     continue
                 read = now

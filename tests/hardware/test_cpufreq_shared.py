@@ -74,6 +74,8 @@ def test_a_request_is_clamped_and_rounded_up(kernel):
 
 def test_the_maximum_rounds_down_and_wins(kernel):
     kernel.write("scaling_max_freq", 1_000_000)
+    wait_until(lambda: kernel.read("scaling_max_freq") == "900000")
+    kernel.write("scaling_max_freq", 900_000)
     kernel.write("scaling_min_freq", 1_200_000)
     wait_until(lambda: kernel.read("scaling_min_freq") == kernel.read("scaling_max_freq") == "900000")
     kernel.write("scaling_max_freq", 1_500_000)

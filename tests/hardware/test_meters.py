@@ -98,11 +98,11 @@ def test_a_command_is_run_again(opened, tmp_path):
 
 
 def test_a_command_that_falls_silent_is_not_believed_and_is_ended(opened, tmp_path, monkeypatch):
-    with opened(FakeMachine(), meter=f"command:echo $$ >{tmp_path}/pid; echo 2; exec sleep 60") as hardware:
-        with monkeypatch.context() as patch:
-            patch.setattr(background, "FRESH", 0.1)
-            wait_for_notice(hardware.meter, "no answer")
-            assert hardware.meter.read() is None
+    spec = f"command:echo $$ >{tmp_path}/pid; echo 2; exec sleep 60"
+    with opened(FakeMachine(), meter=spec) as hardware, monkeypatch.context() as patch:
+        patch.setattr(background, "FRESH", 0.1)
+        wait_for_notice(hardware.meter, "no answer")
+        assert hardware.meter.read() is None
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 

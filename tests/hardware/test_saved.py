@@ -41,6 +41,12 @@ def test_the_next_start_restores(abandoned, opened, backend):
     assert settings(abandoned) == FOUND
 
 
+def test_an_unplugged_adapter_needs_no_restoring(abandoned, tmp_path):
+    del abandoned.radios["wlan0"]
+    assert len(restore_left_over(tmp_path, abandoned)) == 1
+    assert list(tmp_path.rglob("*.json")) == []
+
+
 def test_nothing_is_restored_across_a_reboot(abandoned, tmp_path):
     abandoned.add("/proc/sys/kernel/random/boot_id", "second")
     assert restore_left_over(tmp_path, abandoned) == []

@@ -1,12 +1,12 @@
 import time
 
 
-def wait_until(condition, timeout=120):
+def wait_until(condition, timeout=120, pause=0.01):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(pause)
     return value
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from edgeloop.errors import EdgeloopError, InputError, RunError, suggest
 from edgeloop.hardware import firmware
-from edgeloop.hardware.background import Samples, WatchedPart
+from edgeloop.hardware.background import PATIENCE, Samples, WatchedPart
 from edgeloop.hardware.interfaces import PowerMeter
 from edgeloop.hardware.meters import command, ina, rapl
 from edgeloop.hardware.system import System, describe
@@ -36,13 +36,11 @@ class SampledMeter(WatchedPart, PowerMeter):
     def next_reading(self) -> float:
         """Wait for a reading that is newer than this call. For calibration, never for the control loop."""
         asked = time.monotonic()
-        while True:
-            waited = time.monotonic() - asked
-            if not (fresh := self._watcher.fresh()):
-                raise RunError(f"the {self.name} meter stopped answering; check that it works")
-            if fresh[1] < waited:
+        while (waited := time.monotonic() - asked) < PATIENCE:
+            if (fresh := self._watcher.fresh()) and fresh[1] < waited:
                 return fresh[0]
             time.sleep(_LOOK_AGAIN)
+        raise RunError(f"the {self.name} meter stopped answering; check that it works")
 
 
 def make_meter(spec: str, system: System) -> SampledMeter:
