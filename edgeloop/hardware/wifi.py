@@ -136,11 +136,14 @@ class WifiRadio(WatchedPart, Radio):
             wifi.set_power_save(False)
 
     def _keep_power(self, wifi: Wifi, check: bool) -> None:
+        """Reading back costs twice what setting does, so a radio that obeys is only checked now and then."""
+        if (dbm := self._wanted) is None:
+            return
         try:
-            if (dbm := self._wanted) is None:
-                return
-            if dbm != self._written or (check and not (self._obeys and self._read_back(wifi, dbm))):
+            if changed := dbm != self._written:
                 self._write(wifi, dbm)
+            if check or (changed and not self._obeys):
+                self._read_back(wifi, dbm)
         except OSError as error:
             self._obeys, self._written = False, None
             self._notices.begin("power", f"cannot set {self.interface}'s transmit power ({describe(error)})")
@@ -148,16 +151,25 @@ class WifiRadio(WatchedPart, Radio):
     def _write(self, wifi: Wifi, dbm: int) -> None:
         wifi.set_tx_power(dbm)
         self._written = dbm
-        self._obeys = self._read_back(wifi, dbm)
-        if not self._obeys:
+        if self._obeys:
+            self._seen = dbm
+
+    def _read_back(self, wifi: Wifi, dbm: int) -> None:
+        if self._shown(wifi, dbm) != dbm:
+            wifi.set_tx_power(dbm)  # a driver may forget it on reconnecting
+            self._seen = self._shown(wifi, dbm)
+        else:
+            self._seen = dbm
+        self._obeys = self._seen == dbm
+        if self._obeys:
+            self._notices.end("power", f"{self.interface} follows its power setting again")
+        else:
             self._notices.begin("power", f"{self.interface} shows {self._seen:g} dBm where {dbm} dBm was asked")
 
-    def _read_back(self, wifi: Wifi, dbm: int) -> bool:
+    @staticmethod
+    def _shown(wifi: Wifi, asked: int) -> float:
         shown = wifi.tx_power()
-        self._seen = dbm if shown is None else _ASSUMED_DBM if shown >= _NO_LIMIT else shown
-        if self._seen == dbm:
-            self._notices.end("power", f"{self.interface} follows its power setting again")
-        return self._seen == dbm
+        return asked if shown is None else _ASSUMED_DBM if shown >= _NO_LIMIT else shown
 
     def _read(self, wifi: Wifi) -> Station:
         station = read_link(self._system, wifi, self.interface)

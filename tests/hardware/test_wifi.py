@@ -55,6 +55,14 @@ def test_a_power_that_the_driver_forgot_is_set_again(pi, opened):
         wait_until(lambda: pi.radio.fixed == 10)
 
 
+def test_a_driver_that_ignores_the_setting_is_not_believed(pi, opened):
+    with opened(pi, radio="hardware") as hardware:
+        pi.radio.set_tx_power = lambda dbm: None
+        hardware.radio.set_tx_power(0.01)
+        wait_for_notice(hardware.radio, "shows 20 dBm where 10 dBm was asked")
+        assert hardware.radio.set_tx_power(0.01) == pytest.approx(0.1)
+
+
 def test_a_lost_link_gives_no_reading(pi, opened):
     with opened(pi, radio="hardware") as hardware:
         pi.radio.rssi = None

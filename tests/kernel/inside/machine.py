@@ -17,3 +17,7 @@ def time_in_state(policy):
     """Seconds at each clock in Hz, by the kernel's own count."""
     lines = (CPUFREQ / f"policy{policy}/stats/time_in_state").read_text().splitlines()
     return {int(khz) * 1e3: int(ticks) / 100 for khz, ticks in map(str.split, lines)}
+
+
+def clock(policy):
+    return int((CPUFREQ / f"policy{policy}/scaling_cur_freq").read_text()) * 1e3

@@ -1,0 +1,103 @@
+"""The real controller and agents on hardware backends, held against the kernel and the access point."""
+
+import signal
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from edgeloop.model.decibels import from_db, from_dbm
+from tests.commands import edgeloop
+from tests.kernel.inside import wifi
+from tests.kernel.inside.lab import POLICY_OF, Lab
+from tests.kernel.inside.machine import FOUND, clock, settings, time_in_state
+
+REST = 6e8
+CAP = 17  # dBm, as in lab.toml
+# The device's clock, the server's, the dBm asked for, and the slots to stay. The stays differ by more than
+# the tolerance, so that one step cannot pass for another.
+PHASES = [(9e8, 1.5e9, 5, 5), (1.2e9, 9e8, 12, 10), (1.5e9, 1.2e9, CAP, 15)]
+LAG = 2  # seconds that a slow guest may take over the two switches of a phase
+
+
+@pytest.fixture
+def lab(tmp_path):
+    with closing(Lab(tmp_path)) as lab:
+        yield lab
+
+
+def steer(lab, device, server, dbm):
+    lab.order(device, server, dbm)
+    lab.until(lambda: (clock(POLICY_OF["device"]), clock(POLICY_OF["server"])) == (device, server))
+    lab.until(lambda: wifi.heard_at_ap() == dbm - wifi.PATH_LOSS)
+
+
+def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
+    lab.order(REST, REST, 8)
+    lab.start_controller(steered=True)
+    lab.start_server()
+    lab.start_device()
+    lab.pass_slots(3)
+    steer(lab, REST, REST, 8)
+    assert settings() == (["userspace", "userspace"], (8, False))
+
+    before = {agent: time_in_state(policy) for agent, policy in POLICY_OF.items()}
+    for *orders, slots in PHASES:
+        steer(lab, *orders)
+        lab.pass_slots(slots)
+    steer(lab, REST, REST, 8)
+    after = {agent: time_in_state(policy) for agent, policy in POLICY_OF.items()}
+
+    strong, weak = from_db(-wifi.PATH_LOSS), from_db(-wifi.PATH_LOSS - 9)
+    assert lab.until(lambda: lab.gains()[-1]) == pytest.approx(strong)
+    wifi.set_ap_power(11)
+    lab.until(lambda: lab.gains()[-1] == pytest.approx(weak))
+    lab.pass_slots(3)
+
+    assert [lab.stop("device"), lab.stop("server")] == [0, 0]
+    assert settings() == FOUND
+    lab.stop("controller")
+
+    run = lab.record()
+    slots = {name: column.reshape(len(column)) for name, column in run.slots.items()}
+    stepping = np.flatnonzero(slots["requested_frequency_hz"] > REST)
+    window = slice(stepping[0], stepping[-1] + 3)
+    for agent, column in [("device", "applied_frequency_hz"), ("server", "applied_core_frequency_hz")]:
+        applied = slots[column][window]
+        unreported = int(np.isnan(applied).sum())
+        assert unreported < len(applied) / 4
+        for step in (9e8, 1.2e9, 1.5e9):
+            counted, recorded = after[agent][step] - before[agent][step], int((applied == step).sum())
+            print(f"{agent} at {step / 1e6:g} MHz: kernel {counted:.2f} s, record {recorded} s")
+            assert counted == pytest.approx(recorded, abs=LAG + unreported)
+    for *_, dbm, _ in PHASES:
+        assert np.isclose(slots["applied_tx_power_w"], from_dbm(dbm)).any()
+    assert np.nanmax(slots["applied_tx_power_w"][window]) <= from_dbm(CAP) * 1.001
+    assert np.isclose(slots["gain"], weak, rtol=1e-3, atol=0).any()
+    assert np.nanmedian(slots["metered_power_w"]) == 2.5
+    print(run.summary["tasks"])
+    assert run.summary["tasks"]["completed_remote"] > 0
+    assert run.summary["tasks"]["failed"] == 0
+
+
+def test_settings_come_back_after_a_kill(lab):
+    taken = (["userspace", "userspace"], (CAP, False))
+    lab.start_controller()
+    lab.start_server()
+    lab.start_device()
+    lab.until(lambda: settings() == taken)
+    assert "is running" in edgeloop("restore", "--state-dir", lab.folder / "device").stdout
+    assert settings()[0] == taken[0]
+
+    lab.stop("device", signal.SIGKILL)
+    lab.stop("server", signal.SIGKILL)
+    assert settings()[0] == taken[0]
+    edgeloop("restore", "--state-dir", lab.folder / "server")
+    assert settings()[0] == ["userspace", "schedutil"]
+
+    # The next start must put back the first settings, and not take its forerunner's for them.
+    wifi.run(f"iw dev {wifi.STATION} set txpower fixed 100")
+    lab.start_device()
+    lab.until(lambda: 2 <= wifi.station_settings()[0] <= CAP)
+    assert lab.stop("device") == 0
+    assert settings() == FOUND

@@ -1,0 +1,73 @@
+"""The three real programs in the guest. The device reaches the other two only over Wi-Fi."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+from edgeloop import load_run
+from edgeloop.model.decibels import from_dbm
+from tests.hardware.waiting import wait_until
+from tests.kernel.inside import wifi
+
+HERE = Path(__file__).parent
+ADDRESS = f"tcp://{wifi.AP_ADDRESS}:5555"
+PATIENCE = 600  # seconds
+POLICY_OF = {"device": 0, "server": 2}
+
+
+class Lab:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, {}
+        (folder / "gains").touch()
+
+    def start_controller(self, steered=False):
+        flags = ["--bind", ADDRESS, "--out", self.folder / "run"]
+        if steered:
+            flags += ["--set", f"policy.name={HERE / 'steered.py'}:Steered", "--set", f"policy.folder={self.folder}"]
+        self._start("controller", wifi.AT_AP, "controller", HERE / "lab.toml", *flags)
+
+    def start_server(self):
+        flags = ["--controller", ADDRESS, "--state-dir", self.folder / "server"]
+        self._start("server", [*wifi.AT_AP, "taskset", "-c", "2"], "server_agent", *flags)
+
+    def start_device(self):
+        flags = ["--controller", ADDRESS, "--state-dir", self.folder / "device", "--name", "pi-0"]
+        self._start("device", ["taskset", "-c", "0,1"], "device_agent", *flags, "--meter", "command:echo 2.5; sleep 1")
+
+    def _start(self, name, prefix, module, *flags):
+        self.processes[name] = subprocess.Popen([*prefix, sys.executable, "-P", "-m", module, *flags, "--insecure"])
+
+    def stop(self, name, how=signal.SIGTERM):
+        """Returns the exit status."""
+        self.processes[name].send_signal(how)
+        status = self.processes[name].wait(PATIENCE)
+        del self.processes[name]
+        return status
+
+    def close(self):
+        for name in list(self.processes):
+            self.stop(name, signal.SIGKILL)
+
+    def until(self, condition):
+        def checked():
+            assert all(process.poll() is None for process in self.processes.values()), "a program ended early"
+            return condition()
+
+        return wait_until(checked, PATIENCE, pause=0.3)
+
+    def order(self, device, server, dbm):
+        draft = self.folder / "draft"
+        draft.write_text(json.dumps({"device": device, "server": server, "watts": from_dbm(dbm)}))
+        draft.replace(self.folder / "orders.json")
+
+    def gains(self):
+        return [float(line) for line in (self.folder / "gains").read_text().split("\n")[:-1]]
+
+    def pass_slots(self, count):
+        end = len(self.gains()) + count
+        self.until(lambda: len(self.gains()) >= end)
+
+    def record(self):
+        return load_run(self.folder / "run")

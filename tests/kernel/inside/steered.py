@@ -1,0 +1,25 @@
+"""A policy that does as the test says, and logs the gain that it is shown in each slot."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from edgeloop import Decision
+
+
+class Steered:
+    def __init__(self, folder):
+        self.folder = Path(folder)
+
+    def decide(self, observation):
+        orders = json.loads((self.folder / "orders.json").read_text())
+        with (self.folder / "gains").open("a") as log:
+            print(observation.gain[0], file=log)
+        return Decision(
+            device_frequency=np.array([orders["device"]]),
+            tx_power=np.array([orders["watts"]]),
+            share=np.array([1.0]),
+            server_bits=observation.server_backlog.copy(),
+            core_frequency=np.array([orders["server"]]),
+        )
