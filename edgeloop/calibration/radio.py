@@ -26,6 +26,7 @@ def tx_power_slope(radio: WifiRadio, receiver: str, seconds: float, progress: Ca
         listener.activate()
         for dbm in levels:
             radio.set_tx_power(from_dbm(dbm))
+            radio.settle()
             heard.append(steady_level(listener, seconds))
             progress(f"{dbm} dBm sent: heard at {heard[-1]:g} dBm")
     finally:

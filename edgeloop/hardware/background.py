@@ -55,7 +55,8 @@ class Notices:
 
     def end(self, trouble: str, message: str) -> None:
         """Call it as long as all is well. A trouble that comes and goes counts as one."""
-        if time.monotonic() - self._troubles.get(trouble, math.inf) > QUIET and self._troubles.pop(trouble, None):
+        if time.monotonic() - self._troubles.get(trouble, math.inf) > QUIET:
+            self._troubles.pop(trouble, None)
             self.tell(message)
 
     def take(self) -> list[str]:

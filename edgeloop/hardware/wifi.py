@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edgeloop.errors import RunError
-from edgeloop.hardware.background import Samples, WatchedPart, with_patience
+from edgeloop.hardware.background import PATIENCE, Samples, WatchedPart, with_patience
 from edgeloop.hardware.interfaces import Radio
 from edgeloop.hardware.saved import PowerSaveSetting, SavedSettings, TxPowerSetting
 from edgeloop.hardware.system import Lack, Station, System, Wifi, describe
@@ -76,6 +76,14 @@ class WifiRadio(WatchedPart, Radio):
             self._wanted = dbm
             self._watcher.wake()
         return float(from_dbm(dbm if self._obeys and self._watcher.fresh() else self._seen))
+
+    def settle(self) -> None:
+        """Wait until the driver has the latest power. For calibration, never for the control loop."""
+        deadline = time.monotonic() + PATIENCE
+        while self._can_set and self._written != self._wanted:
+            if time.monotonic() > deadline:
+                raise RunError(f"{self.interface} does not take its transmit power; run `edgeloop doctor`")
+            time.sleep(POLL_PERIOD)
 
     def _take_over(self) -> None:
         with self._system.wifi(self.interface) as wifi:
