@@ -1,0 +1,1 @@
+"""The controller: collects reports, decides, sends decisions and records."""

@@ -1,0 +1,1 @@
+"""The device agent: arrivals, local execution, channel sensing and paced offloading."""

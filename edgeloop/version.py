@@ -1,1 +1,15 @@
+"""What software this is, and what it runs on."""
+
+import platform
+
 __version__ = "0.1.0"
+
+
+def this_machine() -> dict[str, str]:
+    system = platform.uname()
+    return {
+        "host": system.node,
+        "system": f"{system.system} {system.release} {system.machine}",
+        "python": platform.python_version(),
+        "edgeloop": __version__,
+    }

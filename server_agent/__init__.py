@@ -1,0 +1,1 @@
+"""The server agent: per-device queues, core frequencies, execution and results."""

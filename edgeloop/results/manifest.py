@@ -1,6 +1,5 @@
 """The files of a run folder, and `run.json`, which says how to read the others."""
 
-import platform
 import secrets
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,7 +9,7 @@ import msgspec
 
 from edgeloop.errors import InputError
 from edgeloop.results.columns import Layout
-from edgeloop.version import __version__
+from edgeloop.version import __version__, this_machine
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
@@ -45,16 +44,6 @@ class Manifest(msgspec.Struct):
     machines: dict[str, dict[str, Any]]  # by party
 
 
-def this_machine() -> dict[str, str]:
-    system = platform.uname()
-    return {
-        "host": system.node,
-        "system": f"{system.system} {system.release} {system.machine}",
-        "python": platform.python_version(),
-        "edgeloop": __version__,
-    }
-
-
 def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
     system = scenario.system
     return Manifest(
@@ -78,9 +67,7 @@ def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
-        raise InputError(
-            f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named"
-        )
+        raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named")
     try:
         document = msgspec.json.decode(path.read_bytes().removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
         if document.get("version") != FORMAT_VERSION:

@@ -38,9 +38,7 @@ class Recorder:
                 fcntl.flock(self._logs[names.SLOTS], fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 self._close_logs()
-                raise InputError(
-                    f"{folder}: another controller is recording there; give another --out"
-                ) from None
+                raise InputError(f"{folder}: another controller is recording there; give another --out") from None
 
     @classmethod
     def create(cls, scenario: Scenario, mode: Mode, folder: Path | None) -> "Recorder":
@@ -59,9 +57,7 @@ class Recorder:
         if run.summary["finished"] or run.manifest.mode != "realtime":
             require_unused(folder)
         if (folder / names.SCENARIO).read_text(encoding="utf-8") != scenario.to_toml():
-            raise InputError(
-                f"{folder}: holds an unfinished run of another scenario; use that one, or another --out"
-            )
+            raise InputError(f"{folder}: holds an unfinished run of another scenario; use that one, or another --out")
         recorder = cls(run.manifest, run.gather_statistics(), folder)
         for name, length in run.whole_lengths().items():
             os.truncate(folder / name, length)  # a kill may have cut the last record short
@@ -75,9 +71,7 @@ class Recorder:
     def add_arrivals(self, device: int, arrivals: Iterable[tuple[int, int]]) -> None:
         """The slot and the bits of each whole task that a device took on."""
         if self._writing:
-            self._append(
-                names.ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], "<f8").tobytes()
-            )
+            self._append(names.ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], "<f8").tobytes())
 
     def add_task(self, device: int, task: TaskRecord) -> None:
         self.statistics.add_task(task)
@@ -86,7 +80,10 @@ class Recorder:
             self._append(names.TASKS, msgspec.json.encode(line) + b"\n")
 
     def add_event(self, slot: int, text: str, level: Literal["info", "warning"] = "info") -> None:
-        event = Event(max(slot, 0), level, text)
+        """An event that repeats the last is left out."""
+        event = Event(max(slot, 0), level, text[:1000])
+        if self.recent_events and self.recent_events[-1].text == event.text:
+            return
         self.recent_events.append(event)
         self.on_event(event)
         if level == "warning":

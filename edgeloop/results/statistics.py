@@ -13,7 +13,9 @@ from edgeloop.tasks.task import Ledger, TaskRecord
 
 Summary = dict[str, Any]
 
-GROWING = "queues are still growing, so the mean power flatters the policy; `edgeloop bound` tells if the load can be served"
+GROWING = (
+    "queues are still growing, so the mean power flatters the policy; `edgeloop bound` tells if the load can be served"
+)
 _MOST_WARNINGS = 20
 _CURVE_POINTS = 1024
 
@@ -32,10 +34,18 @@ class Statistics:
         self._sums, self._counts = np.zeros((2, layout.width))
         self._throttled = 0
         self._latencies: Counter[float] = Counter()  # to three digits, which bounds their number
-        self._curve = np.zeros(
-            (2, _CURVE_POINTS)
-        )  # of the total backlog: sums and counts, by stretch of slots
+        self._curve = np.zeros((2, _CURVE_POINTS))  # of the total backlog: sums and counts, by stretch of slots
         self._stretch = 1
+
+    @property
+    def totals(self) -> col.Rows:
+        """One row, with the sum of each column."""
+        return col.Rows(self._manifest.layout, self._sums[None])
+
+    @property
+    def late_slots(self) -> int:
+        """A slot that was skipped is late too."""
+        return int(self._sums[col.LATE]) + self.slots - self.rows
 
     def add_rows(self, rows: col.Rows) -> None:
         known = ~np.isnan(rows.data)
@@ -64,13 +74,12 @@ class Statistics:
 
     def summary(self, finished: bool) -> Summary:
         manifest, slot = self._manifest, self._manifest.slot
-        both = col.Rows(
-            manifest.layout, np.array([self._sums, self._sums / np.maximum(self._counts, 1), self._counts])
-        )
+        both = col.Rows(manifest.layout, np.array([self._sums, self._sums / np.maximum(self._counts, 1), self._counts]))
         (sums, means, counts), (slot_sums, slot_means, slot_counts) = both.devices, both.slot
         power = means[col.CPU_POWER] + means[col.RADIO_POWER]
         backlog = means[col.DEVICE_BACKLOG] + means[col.SERVER_BACKLOG]
-        arrivals, metered = means[col.ARRIVED], counts[col.METERED_POWER] > 0
+        arrivals = sums[col.ARRIVED] / max(self.slots, 1)  # the report after a gap holds the gap's arrivals too
+        metered = counts[col.METERED_POWER] > 0
         server_power = float(slot_means[col.SERVER_POWER])
         tasks = [asdict(ledger) for ledger in self.ledgers]
         return {
@@ -94,7 +103,7 @@ class Statistics:
             "arrived_bits": float(sums[col.ARRIVED].sum()),
             "local_bits": float(sums[col.LOCAL].sum()),
             "offloaded_bits": float(sums[col.OFFLOADED].sum()),
-            "late_slots": int(slot_sums[col.LATE]) + self.slots - self.rows,
+            "late_slots": self.late_slots,
             "skipped_slots": self.slots - self.rows,
             "fallback_slots": int(slot_sums[col.FALLBACK]),
             "throttled_slots": self._throttled,
@@ -128,9 +137,7 @@ class Statistics:
         points = self._curve[:, self._curve[1] > 0]
         if points.shape[1] < 40:
             return False
-        quarters: Floats = np.array(
-            [part[0].sum() / part[1].sum() for part in np.array_split(points, 4, axis=1)]
-        )
+        quarters: Floats = np.array([part[0].sum() / part[1].sum() for part in np.array_split(points, 4, axis=1)])
         kept = (quarters[3] - quarters[2]) / (self.slots / 4)
         return bool((quarters[1:] > 1.08 * quarters[:-1]).all() and kept > 0.02 * arrivals_per_slot)
 

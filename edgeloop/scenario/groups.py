@@ -11,7 +11,7 @@ from edgeloop.model.radio import Link
 from edgeloop.scenario.cpus import CpuSection, named_profile
 from edgeloop.scenario.fields import Number, Power, Section, Time, Weight, Whole, mistake
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection, build_arrivals, build_channel
-from edgeloop.tasks.costs import DEFAULT_CYCLES_PER_BIT
+from edgeloop.tasks.costs import DEFAULT_CYCLES_PER_BIT, Costs
 
 FLUID = "fluid"
 
@@ -32,14 +32,14 @@ def _as_mix(workload: Any) -> Any:
 
 PlainName = Annotated[str, AfterValidator(_plain_name)]
 _Positive = Annotated[Number, Field(ge=1e-6, le=1e12)]
+_Mix = Annotated[dict[PlainName, _Positive], BeforeValidator(_as_mix), Field(min_length=1)]
 
 
 class Group(Section):
+    name: PlainName | None = None  # of the only device, in place of GROUP-0
     count: Annotated[Whole, Field(ge=1, le=limits.DEVICES)] = 1
     weight: Weight = 1.0
-    workload: Annotated[dict[PlainName, _Positive], BeforeValidator(_as_mix), Field(min_length=1)] = {
-        FLUID: 1.0
-    }
+    workload: _Mix = Field(default={FLUID: 1.0})
     cycles_per_bit: _Positive | dict[PlainName, _Positive] = DEFAULT_CYCLES_PER_BIT
     max_tx_power: Power = 0.5
     min_tx_power: Power = 0.0
@@ -61,6 +61,8 @@ class Group(Section):
     def _consistent(self) -> "Group":
         if FLUID in self.workload and len(self.workload) > 1:
             raise mistake("workload", "fluid work cannot be mixed with tasks; give it a group of its own")
+        if self.name is not None and self.count > 1:
+            raise mistake("name", "names one device, and this group has several; remove it")
         if self.min_tx_power > self.max_tx_power:
             raise mistake("min_tx_power", "is above max_tx_power; lower it")
         return self
@@ -72,20 +74,12 @@ class Group(Section):
             costs = dict.fromkeys(mix, DEFAULT_CYCLES_PER_BIT) | self.cycles_per_bit
         else:
             costs = dict.fromkeys(mix, self.cycles_per_bit)
-        mean_cost = sum(part * costs[workload] for workload, part in mix.items())
+        mean_cost = Costs(costs).mean(mix)
         cpu = tuple(cluster.build() for cluster in self.cpu)
         channel, arrivals = build_channel(self.channel, duration), build_arrivals(self.arrivals, duration)
         mix.pop(FLUID, None)
-        for index in range(self.count):
-            yield Device(
-                f"{name}-{index}",
-                self.weight,
-                cpu,
-                link,
-                channel,
-                arrivals,
-                mean_cost,
-                mix,
-                costs,
-                self.delay,
-            )
+        for own_name in self.device_names(name):
+            yield Device(own_name, self.weight, cpu, link, channel, arrivals, mean_cost, mix, costs, self.delay)
+
+    def device_names(self, group: str) -> list[str]:
+        return [self.name] if self.name else [f"{group}-{index}" for index in range(self.count)]

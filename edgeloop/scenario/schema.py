@@ -33,6 +33,7 @@ class RunSection(Section):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     clock: Literal["lockstep", "realtime"] = "lockstep"
     timeout: Time = 30.0
+    wait: Time = 10.0
     task_timeout: Annotated[Time, Field(le=1e6)] = 30.0
 
     @model_validator(mode="before")
@@ -117,16 +118,14 @@ class ScenarioFile(Section):
     def _fits_together(self) -> Self:
         count = sum(group.count for group in self.devices.values())
         if count > limits.DEVICES:
-            raise mistake(
-                "devices", f"{count:,} devices are past the limit of {limits.DEVICES:,}; lower a count"
-            )
+            raise mistake("devices", f"{count:,} devices are past the limit of {limits.DEVICES:,}; lower a count")
         if count * self.radio.min_share > 1 + 1e-12:
-            raise mistake(
-                "radio.min_share", f"{count} devices cannot each have so much; set {1 / count:.2g} or less"
-            )
+            raise mistake("radio.min_share", f"{count} devices cannot each have so much; set {1 / count:.2g} or less")
+        taken = {"server", "controller", "monitor"}
         for name, group in self.devices.items():
+            if clashes := taken.intersection(names := group.device_names(name)):
+                raise mistake(f"devices.{name}", f"the name '{min(clashes)}' is taken; choose another")
+            taken.update(names)
             if isinstance(group.channel, WiredChannel) and self.radio.access != "airtime":
-                raise mistake(
-                    f"devices.{name}.channel", 'a wired device needs radio.access = "airtime"; set it'
-                )
+                raise mistake(f"devices.{name}.channel", 'a wired device needs radio.access = "airtime"; set it')
         return self

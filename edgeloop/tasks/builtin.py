@@ -36,9 +36,7 @@ def edges(data: bytes) -> bytes:
     image = np.frombuffer(data, np.uint8, side * side).reshape(side, side).astype(np.int16)
     smooth_down = image[:-2] + 2 * image[1:-1] + image[2:]
     smooth_across = image[:, :-2] + 2 * image[:, 1:-1] + image[:, 2:]
-    gradient = np.abs(smooth_down[:, 2:] - smooth_down[:, :-2]) + np.abs(
-        smooth_across[2:] - smooth_across[:-2]
-    )
+    gradient = np.abs(smooth_down[:, 2:] - smooth_down[:, :-2]) + np.abs(smooth_across[2:] - smooth_across[:-2])
     return np.packbits(gradient > 128).tobytes()
 
 

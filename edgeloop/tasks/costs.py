@@ -12,14 +12,17 @@ class Costs:
     """Estimates that start from the scenario's figures, and follow real execution times."""
 
     def __init__(self, stated: Mapping[str, float]) -> None:
-        self.estimates = dict(stated)
+        self._estimates = dict(stated)
         self._totals: dict[str, tuple[float, float]] = {}
 
     def of(self, workload: str) -> float:
-        return self.estimates.get(workload, DEFAULT_CYCLES_PER_BIT)
+        return self._estimates.get(workload, DEFAULT_CYCLES_PER_BIT)
+
+    def mean(self, mix: Mapping[str, float]) -> float:
+        return sum(part * self.of(workload) for workload, part in mix.items())
 
     def learn(self, workload: str, bits: float, cycles: float) -> None:
         """A ratio of fading sums, so that the overhead of a tiny task cannot swamp it."""
         old_bits, old_cycles = self._totals.get(workload, (0.0, 0.0))
         bits, cycles = self._totals[workload] = _MEMORY * old_bits + bits, _MEMORY * old_cycles + cycles
-        self.estimates[workload] = max(cycles / bits, _LEAST)
+        self._estimates[workload] = max(cycles / bits, _LEAST)

@@ -66,9 +66,7 @@ class DeviceQueue:
         """Spend CPU credit. Returns the tasks that it now covers, and the cycles used."""
         done, left = [], cycles
         while left > 0:
-            if self._on_cpu is None or (
-                self._on_cpu is self._on_air and self._cpu_progress <= self._air_progress
-            ):
+            if self._on_cpu is None or (self._on_cpu is self._on_air and self._cpu_progress <= self._air_progress):
                 if waiting := self._oldest(self._here_only):
                     self._on_cpu, self._cpu_progress = waiting, 0.0
                 elif self._on_cpu is None and self._on_air is not None and self._on_air.runs_here:
@@ -87,9 +85,7 @@ class DeviceQueue:
         """Spend radio credit. Returns the pieces that it covers, and the bits used."""
         pieces, left = [], bits
         while left > 0:
-            if self._on_air is None or (
-                self._on_air is self._on_cpu and self._air_progress < self._cpu_progress
-            ):
+            if self._on_air is None or (self._on_air is self._on_cpu and self._air_progress < self._cpu_progress):
                 if waiting := self._oldest(self._there_only):
                     self._on_air, self._air_progress = waiting, 0.0
                 elif self._on_air is None and self._on_cpu is not None and self._on_cpu.runs_there:

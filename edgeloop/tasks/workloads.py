@@ -20,14 +20,10 @@ def load_workloads(files: Iterable[Path] = ()) -> dict[str, Workload]:
     for path in files:
         found = _functions_of(path)
         if not found:
-            raise InputError(
-                f"{path}: no workload here; define a function like `def name(data: bytes) -> bytes`"
-            )
+            raise InputError(f"{path}: no workload here; define a function like `def name(data: bytes) -> bytes`")
         for name in found:
             if name in workloads or name == "fluid" or len(name) > limits.NAME_LENGTH:
-                raise InputError(
-                    f"{path}: the workload name '{name}' is taken or too long; rename the function"
-                )
+                raise InputError(f"{path}: the workload name '{name}' is taken or too long; rename the function")
         workloads |= found
     return workloads
 

@@ -1,0 +1,126 @@
+"""The `edgeloop-controller` command."""
+
+import logging
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edgeloop.cli import options
+from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.errors import missing_extra
+from edgeloop.logs import start_logging
+
+if TYPE_CHECKING:
+    from controller.metrics import Metrics
+    from edgeloop.protocol.address import Address
+    from edgeloop.results.run import Event
+
+log = logging.getLogger("controller")
+
+
+@click.command("edgeloop-controller", context_settings=HELP_FLAGS)
+@click.argument("scenario")
+@click.option("--bind", required=True, metavar="tcp://HOST:PORT", help="Where to listen for agents and monitors.")
+@click.option("--out", required=True, type=options.PATH, metavar="DIR", help="The folder to write results to.")
+@options.settings
+@options.as_json
+@options.keys
+@options.insecure
+@click.option("--feed-port", type=click.IntRange(0, 65535), default=0, help="For monitors; by default a free one.")
+@click.option("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics there, at /metrics.")
+def controller(
+    scenario: str,
+    bind: str,
+    out: Path,
+    settings: dict[str, object],
+    as_json: bool,
+    keys: Path | None,
+    insecure: bool,
+    feed_port: int,
+    metrics: str | None,
+) -> None:
+    """Control one run of a scenario, and record it.
+
+    If --out holds an unfinished real-time run of the same scenario, that run is resumed.
+
+    \b
+    Example:
+      edgeloop-controller paper --bind tcp://127.0.0.1:5555 --out runs/first
+    """
+    from edgeloop.protocol import sockets
+    from edgeloop.protocol.address import Address, require_protection
+    from edgeloop.protocol.admission import Admission
+    from edgeloop.protocol.keys import CONTROLLER, KeyFolder
+    from edgeloop.protocol.messages import ToController
+    from edgeloop.protocol.reactor import Reactor
+    from edgeloop.results.manifest import MANIFEST
+    from edgeloop.results.recorder import Recorder
+    from edgeloop.scenario.loader import load_scenario
+
+    start_logging()
+    address = Address.parse(bind)
+    require_protection(address, keys is not None, insecure)
+    loaded = load_scenario(scenario, settings)
+    with ExitStack() as stack:
+        reactor = stack.enter_context(closing(Reactor()))
+        stack.enter_context(reactor.catching_signals())
+        context = stack.enter_context(sockets.open_context(len(loaded.devices)))
+        admission = security = None
+        if keys is not None:
+            folder = KeyFolder(keys)
+            admission = Admission(context, folder.credentials("controller", CONTROLLER))
+            stack.callback(admission.stop)
+            admission.identities, security = folder.enrolled()[0], (folder, admission)
+        listener = stack.enter_context(closing(sockets.Listener(context, ToController, admission)))
+        address = sockets.bind(listener.socket, address)
+        exporter = stack.enter_context(closing(_serve_metrics(Address.parse(metrics), insecure))) if metrics else None
+        if (out / MANIFEST).exists():
+            recorder = Recorder.resume(loaded, out)
+        else:
+            recorder = Recorder.create(loaded, loaded.run.clock, out)
+        recorder.on_event = _log_event
+        log.info("listening on %s", address)  # before the slow import, so that agents can start meanwhile
+
+        from controller.host import ControllerHost
+        from controller.publisher import Publisher
+
+        publisher = Publisher(context, Address(address.host, feed_port), admission)
+        stack.callback(publisher.close, linger=200)
+        host = None
+        try:
+            host = ControllerHost(loaded, recorder, reactor, listener, publisher, security, exporter)
+            host.run()
+        finally:
+            summary = recorder.close(host is not None and host.machine.completed)
+
+    from edgeloop.results.summary_view import print_summary
+
+    print_summary(summary, out, as_json)
+
+
+def _serve_metrics(address: "Address", insecure: bool) -> "Metrics":
+    from edgeloop.errors import InputError
+
+    if not (address.loopback or insecure):
+        raise InputError(f"--metrics {address.host}: this endpoint takes no keys; use 127.0.0.1, or add --insecure")
+    try:
+        from controller.metrics import Metrics
+    except ImportError:
+        raise missing_extra("--metrics", "metrics") from None
+    metrics = Metrics(address)
+    log.info("metrics on port %d", metrics.port)
+    return metrics
+
+
+def _log_event(event: "Event") -> None:
+    log.log(logging.WARNING if event.level == "warning" else logging.INFO, "slot %d: %s", event.slot, event.text)
+
+
+def main() -> None:
+    execute(controller)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""The `edgeloop-device` command."""
+
+import logging
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import click
+
+from edgeloop import limits
+from edgeloop.cli.agent_options import BACKEND, agent_options
+from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.errors import InputError
+from edgeloop.logs import start_logging
+
+_FOR_SOCKETS, _FOR_STATE = 4, 8  # open files for each device
+
+
+@click.command("edgeloop-device", context_settings=HELP_FLAGS)
+@click.option(
+    "--name",
+    "names",
+    required=True,
+    multiple=True,
+    help="The device's name in the scenario. Repeat it to host several simulated devices.",
+)
+@agent_options
+@click.option("--radio", type=BACKEND, help="The backend for the radio alone; simulated takes the scenario's channel.")
+@click.option("--interface", metavar="NAME", help="The Wi-Fi interface, if there are several.")
+@click.option("--no-journal", is_flag=True, help="Keep tasks in memory only, and take none from applications.")
+def device(
+    names: tuple[str, ...],
+    controller: str,
+    backend: str,
+    cpu: str | None,
+    radio: str | None,
+    interface: str | None,
+    meter: str | None,
+    state_dir: Path | None,
+    workload_files: tuple[Path, ...],
+    keys: Path | None,
+    insecure: bool,
+    no_journal: bool,
+) -> None:
+    """Run a device's agent until its run ends.
+
+    \b
+    Example:
+      edgeloop-device --controller tcp://127.0.0.1:5555 --name mobile-0 --backend simulated
+    """
+    from device_agent.host import DeviceHost
+    from device_agent.state import FolderInUse, StateFolder
+    from edgeloop.hardware.choice import HARDWARE, HardwareChoice, default_state_dir
+    from edgeloop.protocol.address import Address, require_protection
+    from edgeloop.protocol.host import open_site, serve
+    from edgeloop.protocol.keys import load_credentials
+    from edgeloop.tasks.doorway import device_folder
+
+    start_logging()
+    address = Address.parse(controller)
+    require_protection(address, keys is not None, insecure)
+    if not all(0 < len(name) <= limits.NAME_LENGTH + 8 and name.isprintable() for name in names):
+        raise InputError("--name: is empty, too long or not printable; give the name as the scenario has it")
+    several, real = len(names) > 1, HARDWARE in (cpu or backend, radio or backend)
+    if several and (real or meter):
+        raise InputError("--name: only simulated devices can share a process; add --backend simulated, or give one")
+    folders = {name: default_state_dir("device", name) for name in names}
+    if state_dir is not None:
+        folders = {name: device_folder(state_dir, name) if several else state_dir for name in names}
+    credentials = {name: load_credentials(keys, "device", name) for name in names}
+    choice = HardwareChoice(cpu or backend, radio or backend, interface, meter, None if several else folders[names[0]])
+    descriptors = len(names) * (_FOR_SOCKETS if no_journal else _FOR_SOCKETS + _FOR_STATE)
+
+    with open_site(address, choice, workload_files, descriptors) as site, ExitStack() as stack:
+        hosts = []
+        for name in names:
+            try:
+                state = None if no_journal else stack.enter_context(closing(StateFolder(folders[name], site.context)))
+            except FolderInUse as error:
+                if state_dir is not None or real:
+                    raise
+                logging.warning("%s; '%s' goes without a journal", error, name)
+                state = None
+            hosts.append(stack.enter_context(closing(DeviceHost(site, name, credentials[name], state))))
+        serve(site, hosts)
+
+
+def main() -> None:
+    execute(device)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""A device's radio: what it hears, and the power that it may use."""
+
+from edgeloop.hardware.interfaces import Radio
+from edgeloop.hardware.simulated import SIMULATED
+from edgeloop.model.decibels import gain_from_rssi
+from edgeloop.model.streams import Cursor
+from edgeloop.protocol.messages import DeviceSetup
+
+_LEAST_FLOOR = 1e-3  # W: 0 dBm, the least that Wi-Fi drivers take
+_OLDEST_READING = 3.0  # seconds
+_MISSES_TO_BACK_OFF = 3  # slots in a row without a decision
+_FLOOR_HALVES_IN = 60.0  # seconds of good contact
+
+
+class Transmitter:
+    """A real radio also carries the control link, so its power never falls below a floor.
+
+    When decisions stop, the floor may have been too low: the power goes to the cap, and the floor doubles.
+    """
+
+    def __init__(self, radio: Radio, setup: DeviceSetup) -> None:
+        device, run = setup.device, setup.run
+        self.real = radio.name != SIMULATED and not device.link.wired
+        self.gain_age: float | None = None
+        self._radio, self._ap_tx_power, self._cap = radio, setup.ap_tx_power, device.link.max_power
+        self._floor = self._least = max(device.link.min_power, _LEAST_FLOOR)
+        self._relief = 0.5 ** (run.slot / _FLOOR_HALVES_IN)
+        self._misses = 0
+        self._modelled_gains = Cursor(block.tolist() for block in device.gain_blocks(run.seed, run.slot))
+
+    def sense(self, slot: int) -> float | None:
+        """The gain, or None without a fresh reading."""
+        if not self.real:
+            gain: float = self._modelled_gains.at(slot)
+            return gain
+        reading = self._radio.sense()
+        self.gain_age = None if reading is None else max(reading[1], 0.0)
+        if reading is None or reading[1] > _OLDEST_READING:
+            return None
+        return gain_from_rssi(reading[0], self._ap_tx_power)
+
+    def set_power(self, requested: float | None) -> float:
+        """None stands for a slot without a decision. Returns the power in force."""
+        if not self.real:
+            return min(requested or 0.0, self._cap)
+        self._misses = self._misses + 1 if requested is None else 0
+        if self._misses == _MISSES_TO_BACK_OFF:
+            self._floor = min(2 * self._floor, self._cap)
+        elif requested is not None:
+            self._floor = max(self._floor * self._relief, self._least)
+        wanted = self._cap if self._misses >= _MISSES_TO_BACK_OFF else max(requested or 0.0, self._floor)
+        return self._radio.set_tx_power(min(wanted, self._cap))

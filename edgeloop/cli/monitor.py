@@ -1,0 +1,49 @@
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from edgeloop.cli import options
+
+_SILENCE = 3.0  # seconds
+
+
+@click.command()
+@click.argument("address")
+@click.option("--name", default="monitor", show_default=True, help="The name of this monitor's key.")
+@options.keys
+@options.insecure
+def monitor(address: str, name: str, keys: Path | None, insecure: bool) -> None:
+    """Watch a run live, from any moment on.
+
+    ADDRESS is the controller's. Leaving, with Ctrl-C, does not disturb the run.
+
+    \b
+    Example:
+      edgeloop monitor tcp://127.0.0.1:5555
+    """
+    from edgeloop.protocol.address import Address, require_protection
+    from edgeloop.protocol.keys import load_credentials
+    from edgeloop.protocol.reactor import Reactor
+    from edgeloop.protocol.sockets import open_context
+    from edgeloop.results.monitor.display import Display
+    from edgeloop.results.monitor.subscriber import Subscriber
+
+    controller = Address.parse(address)
+    require_protection(controller, keys is not None, insecure)
+    credentials = load_credentials(keys, "monitor", name)
+    with (
+        closing(Reactor()) as reactor,
+        reactor.catching_signals(),
+        open_context() as context,
+        closing(Subscriber(context, reactor, controller, name, credentials)) as feed,
+        Display(stderr=False) as display,
+    ):
+        while not reactor.interrupts and not (feed.snapshot and feed.snapshot.phase == "over"):
+            fresh = feed.poll(0.25)
+            if feed.snapshot is None or feed.silent_for > _SILENCE:
+                display.show(feed.snapshot, f"Waiting for a controller at {controller}. Ctrl-C leaves.")
+            elif fresh:
+                display.show(feed.snapshot, f"Watching {controller}. Ctrl-C leaves.")
+    if not reactor.interrupts:
+        click.echo("The run is over.")

@@ -1,0 +1,63 @@
+import time
+from itertools import count
+from pathlib import Path
+
+import click
+
+from edgeloop.cli import options
+from edgeloop.errors import InputError
+
+
+@click.command()
+@click.argument("scenario", default="demo")
+@options.settings
+@options.out
+@options.as_json
+@options.workloads
+@options.state_dir
+@click.option("--bind", default="tcp://127.0.0.1:0", metavar="tcp://HOST:PORT", help="The controller's address.")
+def run(
+    scenario: str,
+    settings: dict[str, object],
+    out: Path | None,
+    as_json: bool,
+    workload_files: tuple[Path, ...],
+    state_dir: Path | None,
+    bind: str,
+) -> None:
+    """Run a scenario as local processes, with a live console.
+
+    SCENARIO is a TOML file, or one of demo (the default), paper and pi-lab. The backends are simulated, and the
+    tasks are real. Without --out, the run is recorded in a new folder under runs/.
+
+    \b
+    Example:
+      edgeloop run demo --set run.duration=10s
+    """
+    from edgeloop.experiments.launcher import launch
+    from edgeloop.protocol.address import Address
+    from edgeloop.results.manifest import MANIFEST
+    from edgeloop.results.run import load_run
+    from edgeloop.results.summary_view import print_summary
+    from edgeloop.scenario.loader import load_scenario
+
+    loaded, address = load_scenario(scenario, settings), Address.parse(bind)
+    if not address.loopback:
+        raise InputError(f"--bind {bind}: a local run stays on loopback; use edgeloop-controller for other machines")
+    out = out or _new_folder(loaded.name)
+    launch(loaded, out, address, workload_files, state_dir, stderr=as_json)
+    if not (out / MANIFEST).exists():
+        raise click.Abort  # Ctrl-C came before the run began
+    print_summary(load_run(out).summary, out, as_json)
+
+
+def _new_folder(name: str) -> Path:
+    stem = Path("runs") / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in count(1):
+        folder = Path(f"{stem}-{attempt}") if attempt > 1 else stem
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        break
+    return folder

@@ -1,0 +1,36 @@
+"""Admits enrolled keys to a context's listening sockets, and nobody else."""
+
+import logging
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+
+from edgeloop.protocol.keys import Credentials, Identity
+
+_DOMAIN = "edgeloop"
+
+
+class Admission(ThreadAuthenticator):
+    """Replace `identities` whole, at any time."""
+
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], own: Credentials) -> None:
+        super().__init__(context, log=logging.getLogger("zmq.auth"))
+        self.identities: dict[str, Identity] = {}
+        self.refused = 0
+        self._own = own
+        self.start()
+        self.configure_curve_callback(_DOMAIN, self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        known = key.decode() in self.identities
+        self.refused += not known
+        return known
+
+    def protect(self, socket: zmq.Socket[bytes]) -> None:
+        socket.curve_server = True
+        socket.curve_secretkey, socket.curve_publickey = self._own.secret.encode(), self._own.public.encode()
+        socket.zap_domain = _DOMAIN.encode()
+        try:  # if the authenticator were gone, any key would otherwise pass
+            socket.zap_enforce_domain = 1
+        except zmq.ZMQError:
+            pass  # a libzmq without draft options: Listener still drops whatever carries no enrolled key

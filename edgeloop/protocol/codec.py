@@ -1,0 +1,47 @@
+"""A frame is the msgpack array [version, [name, fields...]]. Nothing that fails its schema gets further."""
+
+from typing import Any
+
+import msgpack
+import msgspec
+
+from edgeloop.model.types import Value
+
+VERSION = 1
+_ANY_VERSION = 0  # [0, text] is a refusal that every release, past and future, can read
+
+_BYTES = (bytes,)
+_pack, _unpack = msgpack.packb, msgpack.unpackb
+_to_builtins, _convert = msgspec.to_builtins, msgspec.convert
+
+
+class Malformed(ValueError):
+    pass
+
+
+class OtherVersion(Malformed):
+    def refusal(self) -> bytes:
+        frame: bytes = _pack((_ANY_VERSION, str(self)))
+        return frame
+
+
+def encode(message: Value) -> bytes:
+    frame: bytes = _pack((VERSION, _to_builtins(message, builtin_types=_BYTES)))
+    return frame
+
+
+def decode(frame: bytes | memoryview, expected: Any) -> Any:
+    """The message, which is of the type or union `expected`. Raises Malformed."""
+    try:
+        version, body = _unpack(frame)
+        if type(version) is not int:
+            raise Malformed("no protocol version")
+        if version == VERSION:
+            return _convert(body, expected, builtin_types=_BYTES)
+        if version == _ANY_VERSION:
+            return _convert(("Refusal", body), expected)
+    except (ValueError, TypeError, RecursionError, OverflowError) as error:
+        raise Malformed(str(error)[:200] or type(error).__name__) from None
+    raise OtherVersion(
+        f"protocol version {version} cannot talk to version {VERSION}; install the same edgeloop on every machine"
+    )

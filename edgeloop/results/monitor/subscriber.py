@@ -1,0 +1,89 @@
+"""A monitor's connection to a controller. It outlasts the controller's restarts."""
+
+import time
+from contextlib import suppress
+
+import zmq
+
+from edgeloop.errors import RunError
+from edgeloop.protocol import timing
+from edgeloop.protocol.address import Address
+from edgeloop.protocol.codec import Malformed, decode
+from edgeloop.protocol.feed import Feed, Snapshot, ToMonitor
+from edgeloop.protocol.keys import Credentials
+from edgeloop.protocol.messages import Hello, Refusal
+from edgeloop.protocol.reactor import Reactor
+from edgeloop.protocol.sockets import Connection, Context, connect, new_socket
+
+_HELLO_EVERY = 1.0  # seconds
+
+
+class Subscriber:
+    def __init__(
+        self, context: Context, reactor: Reactor, address: Address, name: str, keys: Credentials | None
+    ) -> None:
+        self.snapshot: Snapshot | None = None
+        self._context, self._reactor, self._address, self._keys = context, reactor, address, keys
+        self._their_key = keys.controller if keys else ""
+        self._hello = Hello("monitor", name)
+        self._control = Connection(context, reactor, self, ToMonitor, keys)
+        self._feed: Feed | None = None
+        self._socket: zmq.Socket[bytes] | None = None
+        self._hello_at = self._reopen_at = 0.0
+        self._snapshot_at = time.monotonic()
+
+    @property
+    def silent_for(self) -> float:
+        return time.monotonic() - self._snapshot_at
+
+    def poll(self, seconds: float) -> bool:
+        """Wait that long at most. Returns whether `snapshot` is new."""
+        now = time.monotonic()
+        if self._control.key_refused():
+            raise RunError(
+                f"the controller refused the key of '{self._hello.name}'; enrol it with `edgeloop keys enrol`"
+            )
+        if now >= self._reopen_at:
+            self._reopen_at, self._hello_at = now + 2 * timing.RECONNECT, now
+            self._control.open(self._address, self._their_key)
+        if now >= self._hello_at:
+            self._hello_at = now + _HELLO_EVERY
+            self._control.send(self._hello)
+        if self._read():
+            return True
+        self._reactor.wait(seconds)
+        return self._read()
+
+    def close(self) -> None:
+        self._control.close()
+        self._unsubscribe()
+
+    def _read(self) -> bool:
+        while (message := self._control.receive()) is not None:
+            if isinstance(message, Refusal):
+                raise RunError(f"the controller refused this monitor: {message.reason}")
+            self._reopen_at = time.monotonic() + 2 * timing.RECONNECT
+            if message != self._feed or self.silent_for > 2 * timing.RECONNECT:
+                self._subscribe(message)
+        fresh = False
+        with suppress(zmq.Again):
+            while self._socket is not None:
+                with suppress(Malformed):
+                    self.snapshot = decode(self._socket.recv(zmq.DONTWAIT), Snapshot)
+                    fresh, self._snapshot_at = True, time.monotonic()
+        return fresh
+
+    def _subscribe(self, feed: Feed) -> None:
+        self._unsubscribe()
+        with suppress(OSError):  # the name did not resolve: the next answer brings another try
+            target = Address(self._address.host, feed.port).resolved()
+            self._feed, self._socket = feed, new_socket(self._context, zmq.SUB)
+            self._socket.subscribe(b"")
+            connect(self._socket, target, self._keys, self._their_key)
+            self._reactor.watch(self._socket, self)
+
+    def _unsubscribe(self) -> None:
+        if self._socket is not None:
+            self._reactor.forget(self._socket)
+            self._socket.close()
+        self._feed = self._socket = None

@@ -1,0 +1,47 @@
+"""The socket in an agent's state folder, through which applications submit tasks."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from edgeloop.hardware.choice import default_state_dir, state_home
+
+SOCKET_NAME = "submit.sock"
+SYSTEM_STATE_DIR = Path("/var/lib/edgeloop/device")  # of the systemd unit
+
+_LONGEST_PATH = 100  # bytes, of a Unix socket
+
+
+def local_run_link() -> Path:
+    """It points at the state folders of the latest `edgeloop run`."""
+    return state_home() / "local-run"
+
+
+def device_folder(parent: Path, name: str) -> Path:
+    """Where one of several devices keeps its state."""
+    return parent / default_state_dir("device", name).name
+
+
+def candidates(device: str | None, state_dir: Path | None) -> list[Path]:
+    """The state folders in which the device's agent may be, likeliest first."""
+    parents = [state_dir] if state_dir else [local_run_link(), state_home()]
+    if device is None:
+        folders = [path for parent in parents for path in sorted(parent.glob("device-*"))]
+    else:
+        folders = [device_folder(parent, device) for parent in parents]
+    return [*folders, state_dir or SYSTEM_STATE_DIR]
+
+
+@contextmanager
+def socket_path(folder: Path) -> Iterator[str]:
+    """A name for the socket that is short enough, however deep the folder lies."""
+    path = folder.absolute() / SOCKET_NAME
+    if len(bytes(path)) <= _LONGEST_PATH:
+        yield str(path)
+        return
+    descriptor = os.open(folder, os.O_PATH)
+    try:
+        yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,117 @@
+"""Runs jobs in worker processes, in the order given. A job that raises, hangs or crashes fails alone.
+
+concurrent.futures cannot do this: it has no way to end one job, and one dead worker breaks its whole pool.
+"""
+
+import os
+import queue
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import msgpack
+
+from edgeloop.processes import lean_environment, python_module
+from edgeloop.tasks.job import Done, Job
+
+_START_TIMEOUT = 120.0  # seconds: a workload's file may load a large model
+
+
+class WorkerPool:
+    """No method blocks, apart from `close`. `deliver` is called from another thread."""
+
+    def __init__(self, files: Sequence[Path], deliver: Callable[[Done], None], core_ids: Sequence[int] = ()) -> None:
+        self._files, self._deliver, self._core_ids = [path.resolve() for path in files], deliver, core_ids
+        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
+        self._workers: list[tuple[_Worker, threading.Thread]] = []
+
+    def submit(self, job: Job, cores: int) -> None:
+        """There is a worker for each of the `cores` that this machine has, and two at least."""
+        while len(self._workers) < max(min(cores, os.cpu_count() or 1), 2):
+            usable = self._core_ids[:cores]
+            worker = _Worker(self._files, usable[len(self._workers) % len(usable)] if usable else None)
+            thread = threading.Thread(target=self._serve, args=(worker,), daemon=True)
+            self._workers.append((worker, thread))
+            thread.start()
+        self._jobs.put(job)
+
+    def close(self) -> None:
+        for worker, _ in self._workers:
+            worker.abort()
+            self._jobs.put(None)
+        for _, thread in self._workers:
+            thread.join()
+
+    def _serve(self, worker: "_Worker") -> None:
+        while not worker.aborted and (job := self._jobs.get()) is not None:
+            self._deliver(worker.run(job))
+        worker.end()
+
+
+class _Worker:
+    """One process, started when it is first needed and again after each accident."""
+
+    def __init__(self, files: Sequence[Path], core_id: int | None) -> None:
+        self.aborted = False
+        self._files, self._core_id = files, core_id
+        self._process: subprocess.Popen[bytes] | None = None
+        self._pipe: Connection | None = None
+
+    def run(self, job: Job) -> Done:
+        task, start = job.task, time.monotonic()
+        try:
+            pipe = self._pipe if self._process and self._pipe and self._process.poll() is None else self._start()
+            pipe.send_bytes(msgpack.packb((task.workload, task.size, task.seed, task.payload, job.timeout)))
+            if pipe.poll(job.timeout):
+                return Done(job, *msgpack.unpackb(pipe.recv_bytes()))
+            self.end()
+            error = f"it ran for more than {job.timeout:g} s, and was ended; raise run.task_timeout if that is right"
+        except (EOFError, OSError):
+            error = f"its worker process died, with status {self.end()}"
+        return Done(job, b"", error, time.monotonic() - start, 0.0)
+
+    def abort(self) -> None:
+        """Any thread may call this."""
+        self.aborted = True
+        self._kill()
+
+    def end(self) -> int | None:
+        self._kill()
+        status = self._process.wait() if self._process else None
+        if self._pipe is not None:
+            self._pipe.close()
+        self._process = self._pipe = None
+        return status
+
+    def _kill(self) -> None:
+        if (process := self._process) is not None and process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)  # with whatever the workload started
+
+    def _start(self) -> Connection:
+        self.end()
+        ours, theirs = socket.socketpair()
+        self._pipe = Connection(ours.detach())
+        with theirs:
+            self._process = subprocess.Popen(
+                python_module("edgeloop.tasks.worker", [theirs.fileno(), *self._files]),
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=sys.__stderr__,
+                env=lean_environment(),
+                process_group=0,
+            )
+        if self._core_id is not None:
+            with suppress(OSError):  # the core has gone offline since
+                os.sched_setaffinity(self._process.pid, {self._core_id})
+        if self.aborted or not self._pipe.poll(_START_TIMEOUT):
+            raise EOFError
+        self._pipe.recv_bytes()
+        return self._pipe

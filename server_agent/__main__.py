@@ -1,0 +1,66 @@
+"""The `edgeloop-server` command."""
+
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from edgeloop import limits
+from edgeloop.cli.agent_options import agent_options
+from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.logs import start_logging
+
+
+@click.command("edgeloop-server", context_settings=HELP_FLAGS)
+@agent_options
+@click.option(
+    "--bind",
+    metavar="tcp://HOST:PORT",
+    help="Where to listen for task data. By default a free port: on every interface with --keys or --insecure, "
+    "and otherwise on loopback.",
+)
+def server(
+    controller: str,
+    backend: str,
+    cpu: str | None,
+    meter: str | None,
+    state_dir: Path | None,
+    workload_files: tuple[Path, ...],
+    keys: Path | None,
+    insecure: bool,
+    bind: str | None,
+) -> None:
+    """Run the server's agent until its run ends.
+
+    \b
+    Example:
+      edgeloop-server --controller tcp://127.0.0.1:5555 --backend simulated
+    """
+    from edgeloop.hardware.choice import HardwareChoice, default_state_dir
+    from edgeloop.protocol.address import EVERYWHERE, Address, require_protection
+    from edgeloop.protocol.host import open_site, serve
+    from edgeloop.protocol.keys import load_credentials
+    from edgeloop.protocol.messages import SERVER
+    from edgeloop.protocol.sockets import descriptors_at_most
+    from server_agent.host import ServerHost
+
+    start_logging()
+    address = Address.parse(controller)
+    data_address = Address.parse(bind) if bind else Address(EVERYWHERE if keys or insecure else address.host, 0)
+    for each in (address, data_address):
+        require_protection(each, keys is not None, insecure)
+    credentials = load_credentials(keys, "server", SERVER)
+    choice = HardwareChoice(cpu or backend, meter=meter, state_dir=state_dir or default_state_dir(SERVER))
+    with (
+        open_site(address, choice, workload_files, descriptors_at_most(limits.DEVICES)) as site,
+        closing(ServerHost(site, data_address, credentials)) as host,
+    ):
+        serve(site, [host])
+
+
+def main() -> None:
+    execute(server)
+
+
+if __name__ == "__main__":
+    main()
