@@ -58,7 +58,7 @@ def device(
     start_logging()
     address = Address.parse(controller)
     require_protection(address, keys is not None, insecure)
-    if not all(0 < len(name) <= limits.NAME_LENGTH + 8 and name.isprintable() for name in names):
+    if not all(0 < len(name) <= limits.DEVICE_NAME_LENGTH and name.isprintable() for name in names):
         raise InputError("--name: is empty, too long or not printable; give the name as the scenario has it")
     several, real = len(names) > 1, HARDWARE in (cpu or backend, radio or backend)
     if several and (real or meter):

@@ -17,7 +17,7 @@ Positive = Annotated[float, Meta(gt=0, le=1e18)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Cores = Annotated[int, Meta(ge=1, le=limits.CORES)]
-Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH + 8)]
+Name = Annotated[str, Meta(min_length=1, max_length=limits.DEVICE_NAME_LENGTH)]
 Text = Annotated[str, Meta(max_length=2000)]
 
 

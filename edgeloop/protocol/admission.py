@@ -1,6 +1,7 @@
 """Admits enrolled keys to a context's listening sockets, and nobody else."""
 
 import logging
+from contextlib import suppress
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -30,7 +31,6 @@ class Admission(ThreadAuthenticator):
         socket.curve_server = True
         socket.curve_secretkey, socket.curve_publickey = self._own.secret.encode(), self._own.public.encode()
         socket.zap_domain = _DOMAIN.encode()
-        try:  # if the authenticator were gone, any key would otherwise pass
+        # Without this draft option, any key passes if the authenticator dies. Listener checks each message as well.
+        with suppress(zmq.ZMQError):
             socket.zap_enforce_domain = 1
-        except zmq.ZMQError:
-            pass  # a libzmq without draft options: Listener still drops whatever carries no enrolled key

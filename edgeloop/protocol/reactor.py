@@ -21,6 +21,7 @@ _LONGEST_WAIT = 1.0  # seconds
 class Reactor:
     def __init__(self) -> None:
         self.interrupts = 0
+        self.closed = False
         self._selector = selectors.DefaultSelector()
         self._alarm, self._bell = os.pipe()
         os.set_blocking(self._bell, False)
@@ -75,6 +76,7 @@ class Reactor:
                 signal.signal(number, handler)
 
     def close(self) -> None:
+        self.closed = True
         self._selector.close()
         os.close(self._alarm)
         os.close(self._bell)

@@ -1,10 +1,13 @@
 """The socket in an agent's state folder, through which applications submit tasks."""
 
 import os
+import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from edgeloop.errors import RunError
 from edgeloop.hardware.choice import default_state_dir, state_home
 
 SOCKET_NAME = "submit.sock"
@@ -23,7 +26,32 @@ def device_folder(parent: Path, name: str) -> Path:
     return parent / default_state_dir("device", name).name
 
 
-def candidates(device: str | None, state_dir: Path | None) -> list[Path]:
+def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:
+    """The state folder of a living agent. Waits that many seconds for one."""
+    deadline = time.monotonic() + wait
+    while True:
+        forbidden = None
+        for folder in _candidates(device, state_dir):
+            try:
+                with socket_path(folder) as path, socket.socket(socket.AF_UNIX) as probe:
+                    probe.connect(path)
+                return folder.resolve()
+            except PermissionError:
+                forbidden = folder
+            except OSError:
+                continue
+        if forbidden is not None:
+            raise RunError(f"{forbidden}: you may not submit tasks there; join the group that owns the folder")
+        if time.monotonic() >= deadline:
+            whose = "a device" if device is None else f"'{device}'"
+            raise RunError(
+                f"no agent of {whose} takes tasks on this machine; start one whose group has a workload, "
+                "and give its --state-dir if it has one"
+            )
+        time.sleep(0.1)
+
+
+def _candidates(device: str | None, state_dir: Path | None) -> list[Path]:
     """The state folders in which the device's agent may be, likeliest first."""
     parents = [state_dir] if state_dir else [local_run_link(), state_home()]
     if device is None:

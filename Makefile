@@ -1,0 +1,40 @@
+# Each target sets up the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-kernel test-system lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/edgeloop run demo
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# These two need root, and Debian's packages, which they install.
+test-kernel: $(VENV)/installed-dev
+	tests/kernel/install.sh
+	$(BIN)/pytest -m kernel tests/kernel
+
+test-system: $(VENV)/installed-dev
+	tests/system/install.sh
+	$(BIN)/pytest -m system tests/system
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/installed
