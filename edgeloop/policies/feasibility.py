@@ -41,9 +41,7 @@ class FeasibilityCheck:
             system.cores,
         )
         self._owner = system.owner[: system.device_clusters]
-        self._cluster_ratio = (
-            system.clusters[: len(self._owner), MAX_FREQUENCY] / system.max_frequency[self._owner]
-        )
+        self._cluster_ratio = system.clusters[: len(self._owner), MAX_FREQUENCY] / system.max_frequency[self._owner]
         self._simple = system.device_clusters == system.device_count
 
     def __call__(self, decision: Decision, cycles_per_bit: Floats) -> Decision:

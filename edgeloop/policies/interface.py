@@ -32,12 +32,8 @@ class Observation:
         self.gain: Floats = _floats(gain, float)  # Γ
         # The loop always fills in the rest. A caller may leave them out.
         self.arrived = None if arrived is None else _floats(arrived, float)  # A: bits, in the slot just ended
-        self.cycles_per_bit = (
-            None if cycles_per_bit is None else _floats(cycles_per_bit, float)
-        )  # L, of what waits
-        self.rate_scale = (
-            None if rate_scale is None else _floats(rate_scale, float)
-        )  # goodput over modelled rate
+        self.cycles_per_bit = None if cycles_per_bit is None else _floats(cycles_per_bit, float)  # L, of what waits
+        self.rate_scale = None if rate_scale is None else _floats(rate_scale, float)  # goodput over modelled rate
 
     def arrays(self, system: System) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """Q, T, Γ, L and the rate scale, with the scenario's values for what was left out."""

@@ -30,9 +30,7 @@ class Lyapunov:
         self._iterative = radio_solver == "gauss-seidel"
         if self._iterative:
             if scenario.tables.radio.access != "fdma":
-                raise InputError(
-                    f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"'
-                )
+                raise InputError(f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"')
             self.mode &= ~SOLVE_SHARES
 
         count, cores = system.device_count, len(system.core_max_frequency)
@@ -42,9 +40,7 @@ class Lyapunov:
     def decide(self, observation: Observation) -> Decision:
         if self._iterative:
             self._iterate_shares(observation)
-        out = solve_slot(
-            self.mode, *self._fixed, *observation.arrays(self._system), self._virtual_backlog, self._share
-        )
+        out = solve_slot(self.mode, *self._fixed, *observation.arrays(self._system), self._virtual_backlog, self._share)
         return Decision(*map(out.__getitem__, self._parts))
 
     def _iterate_shares(self, observation: Observation) -> None:

@@ -100,9 +100,7 @@ def _refuse_unknown(name: str, given: dict[str, Any], taken: set[str] | None) ->
 
 def _require(name: str, key: str, given: dict[str, Any]) -> None:
     if key not in given:
-        raise InputError(
-            f"policy.{key}: is missing, and '{name}' needs it; add it, or use --set policy.{key}=VALUE"
-        )
+        raise InputError(f"policy.{key}: is missing, and '{name}' needs it; add it, or use --set policy.{key}=VALUE")
 
 
 def _users_parameters(name: str, folder: Path) -> list[inspect.Parameter]:
@@ -123,9 +121,7 @@ def _policy_class(name: str, folder: Path) -> Any:
         return classes[attribute]
     installed = entry_points(_GROUP)
     if name not in installed:
-        remedy = (
-            "write FILE.py:Class" if name.endswith(".py") else suggest(name, [*BUILTIN_POLICIES, *installed])
-        )
+        remedy = "write FILE.py:Class" if name.endswith(".py") else suggest(name, [*BUILTIN_POLICIES, *installed])
         raise InputError(f"there is no policy '{name}'; {remedy}")
     return load_entry_point(installed[name])
 

@@ -23,9 +23,7 @@ from edgeloop.policies.solver.fdma import best_power
 
 
 @equation
-def best_airtime_power(
-    band: Floats, link: Floats, worth: float, cost: float, gain: float
-) -> tuple[float, float]:
+def best_airtime_power(band: Floats, link: Floats, worth: float, cost: float, gain: float) -> tuple[float, float]:
     """The best power while sending, and the objective's slope in the share. Both are 0 if sending does not pay."""
     if worth <= 0 or gain <= 0:
         return 0.0, 0.0
@@ -54,9 +52,7 @@ def airtime_shares(
         share[device] = least
         room -= least
         if slope > 0:
-            waiting.append(
-                (-slope, device, ready[device] / link_rate(band, links[device], gain[device], power, 1.0))
-            )
+            waiting.append((-slope, device, ready[device] / link_rate(band, links[device], gain[device], power, 1.0)))
     if not waiting or room <= 0:
         return
     heapq.heapify(waiting)

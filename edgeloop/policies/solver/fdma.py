@@ -68,15 +68,11 @@ def _demand(entered: Floats, count: int, price: float, least: float) -> tuple[fl
 
 
 @kernel
-def fdma_shares(
-    band: Floats, links: Floats, worth: Floats, cost: Floats, gain: Floats, share: Floats
-) -> None:
+def fdma_shares(band: Floats, links: Floats, worth: Floats, cost: Floats, gain: Floats, share: Floats) -> None:
     """Fill in the optimal `share`."""
     least = band[MIN_SHARE]
     room = 1 - least * len(share)
-    waiting = [
-        (0.0, 0) for _ in range(0)
-    ]  # a heap by slope: few devices enter, so a full sort would be wasted
+    waiting = [(0.0, 0) for _ in range(0)]  # a heap by slope: few devices enter, so a full sort would be wasted
     for device in range(len(share)):
         share[device] = least
         snr = gain[device] / band[NOISE] * best_power(band, worth[device], cost[device], gain[device], 1.0)

@@ -7,9 +7,7 @@ from edgeloop.model.types import Floats
 
 
 @kernel
-def share_out_cycles(
-    cycles: float, priority: Floats, backlog: Floats, cycles_per_bit: Floats, served: Floats
-) -> None:
+def share_out_cycles(cycles: float, priority: Floats, backlog: Floats, cycles_per_bit: Floats, served: Floats) -> None:
     """The delay-improved mechanism: empty the queues in the order of `priority`/L, while the cycles last.
 
     Ties go to the lower index. As in the paper, the last in that order is offered any cycles left over.

@@ -52,11 +52,7 @@ def solve_slot(
         ):
             raise ValueError("backlogs and gains must be finite, and not negative")
         # In the paper the real queue never passes the virtual one. Whole tasks and lost messages can make it.
-        virtual = (
-            max(virtual_backlog[device], server_backlog[device])
-            if mode & IMPROVED
-            else server_backlog[device]
-        )
+        virtual = max(virtual_backlog[device], server_backlog[device]) if mode & IMPROVED else server_backlog[device]
         virtual_backlog[device] = virtual
         if virtual / cycles_per_bit[device] > virtual_backlog[longest] / cycles_per_bit[longest]:
             longest = device
@@ -67,9 +63,7 @@ def solve_slot(
         owner, cluster_cores = int(clusters[index, OWNER]), clusters[index, CORES]
         if owner < count and mode & LOCAL:
             worth = backlog[owner] * slot / cycles_per_bit[owner]
-            out[4 * count + core_count + index] = best = best_frequency(
-                clusters[index], steps, worth, cost[owner]
-            )
+            out[4 * count + core_count + index] = best = best_frequency(clusters[index], steps, worth, cost[owner])
             frequency[owner] += best * (cluster_cores / cores[owner])
         elif owner == count and mode & OFFLOAD:
             worth = virtual_backlog[longest] * slot / cycles_per_bit[longest]
@@ -101,15 +95,11 @@ def solve_slot(
         if share[device] <= 0 or worths[device] <= 0:
             continue
         if band[AIRTIME]:
-            power[device] = best_airtime_power(
-                band, links[device], worths[device], cost[device], gain[device]
-            )[0]
+            power[device] = best_airtime_power(band, links[device], worths[device], cost[device], gain[device])[0]
         else:
             uncapped = best_power(band, worths[device], cost[device], gain[device], share[device])
             power[device] = min(uncapped, links[device, MAX_POWER])
         if power[device] > 0 or links[device, WIRED]:
             rate = link_rate(band, links[device], gain[device], power[device], share[device])
-            virtual_backlog[device] += drain_device(
-                backlog[device], local[device], rate * rate_scale[device] * slot
-            )[1]
+            virtual_backlog[device] += drain_device(backlog[device], local[device], rate * rate_scale[device] * slot)[1]
     return out
