@@ -1,0 +1,27 @@
+import click
+
+from edgeloop.cli import options
+
+
+@click.command()
+@click.argument("scenario")
+@options.settings
+@options.as_json
+def bound(scenario: str, settings: dict[str, object], as_json: bool) -> None:
+    """Find the least long-run power that any policy could reach.
+
+    If the load cannot be served at all, it says which resource is short.
+
+    \b
+    Example:
+      edgeloop bound paper --set server.weight=0.02
+    """
+    from edgeloop.scenario.loader import load_scenario
+
+    loaded = load_scenario(scenario, settings)
+
+    from edgeloop import files
+    from edgeloop.experiments.bound.floor import describe, power_floor
+
+    floor = power_floor(loaded)
+    click.echo(files.as_json(floor).rstrip() if as_json else describe(floor))

@@ -1,0 +1,156 @@
+"""What the CPUs, the band and the server offer at given prices: the per-slot problem, with prices for backlogs.
+
+Like devices are one *kind*. By symmetry they have one price, so a thousand of them cost no more rounds than one.
+"""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+from scipy.stats import qmc
+
+from edgeloop.compiled import kernel
+from edgeloop.model.channel import Channel, Constant, Rayleigh
+from edgeloop.model.cpu import CORES, OWNER, cluster_power
+from edgeloop.model.radio import AIRTIME, MAX_POWER, MIN_SHARE, link_power, link_rate
+from edgeloop.model.streams import BLOCK
+from edgeloop.model.types import Floats, Integers
+from edgeloop.policies.solver.airtime import airtime_shares, best_airtime_power
+from edgeloop.policies.solver.fdma import best_power, fdma_shares
+from edgeloop.policies.solver.frequency import best_frequency
+from edgeloop.scenario.loader import Scenario
+
+_SAMPLES = 4093  # slots: a prime, so that they do not keep step with a trace
+_MOST_BATCHES = 1000
+
+
+@dataclass(frozen=True)
+class Offers:
+    """One way for each supplier to spend all of its time."""
+
+    power: Floats  # weighted W, by supplier
+    goods: sparse.csc_array  # [good, supplier]
+
+
+class Suppliers:
+    """The suppliers are each kind's CPUs, then the server, then the band in each of some batches of slots.
+
+    The goods, in the same order, are each kind's bits run locally, server cycles, and each kind's bits sent.
+    Each is counted per second, as a part of what the whole load would need of it.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._system = system = scenario.system
+        self._band = system.band.copy()
+        self._band[MIN_SHARE] = 0  # only the paper's policies keep to ε
+
+        kinds: dict[object, int] = {}
+        likeness = [(d.weight, d.cpu, d.link, d.channel, d.arrivals, d.cycles_per_bit) for d in scenario.devices]
+        self.kind: Integers = np.array([kinds.setdefault(like, len(kinds)) for like in likeness])
+        first = np.unique(self.kind, return_index=True)[1]
+        duration = scenario.slots * scenario.slot
+        rates = [scenario.devices[index].arrivals.mean_rate(scenario.slot, duration) for index in first]
+        bits = np.array(rates) * np.bincount(self.kind)
+        self.load = (bits > 0).astype(float)
+        self._bits = np.where(bits > 0, bits, 1.0)
+        cycles = self._bits * system.cycles_per_bit[first]
+        self._cycles = np.append(cycles, cycles.sum())
+        self.server_need = cycles / cycles.sum()  # if a kind sent everything
+
+        self._random = np.random.default_rng(0)
+        self._batches = min(2 * len(kinds) + 8, _MOST_BATCHES)
+        steady = all(isinstance(device.channel, Constant) for device in scenario.devices)
+        samples = self._batches if steady else _SAMPLES // (1 + system.device_count // 2000)
+        if scenario.slots <= samples and not steady:
+            samples -= samples % scenario.slots
+        self._gains = qmc.Sobol(system.device_count, seed=0).random_base2((samples - 1).bit_length())[:samples]
+        for device, column in zip(scenario.devices, self._gains.T, strict=True):
+            column[:] = _sample_gains(device.channel, column, scenario, self._random)
+        few = max(samples // 8, min(8 * self._batches, samples // 2), self._batches)
+        self._few_gains = self._random.permutation(self._gains)[:few]
+        self.count = len(kinds) + 1 + self._batches
+
+    def offers(self, prices: Floats, weighted: bool, blur: float = 0.0, rough: bool = False) -> Offers:
+        """What pays each supplier best, at these `prices` of the goods. Power is free unless `weighted`.
+
+        With `blur`, each meets prices of its own nearby, and so they make unlike offers where there is a tie.
+        A `rough` answer comes from fewer slots.
+        """
+        system, kinds = self._system, len(self.load)
+        computed, cpu_power = self._run(prices[: kinds + 1] * self._random.lognormal(0, blur, kinds + 1), weighted)
+        worths = prices[kinds + 1 :] / self._bits * self._random.lognormal(0, blur, (self._batches, kinds))
+        cost = system.weights * weighted
+        gains = self._few_gains if rough else self._gains
+        sent, radio_power = _send(self._band, system.links, gains, self.kind, worths, cost, system.weight)
+        goods = sparse.block_diag([sparse.diags(computed), sparse.csc_array((sent / self._bits).T)])
+        return Offers(np.append(cpu_power, radio_power), sparse.csc_array(goods))
+
+    def run_locally(self, prices: Floats, weighted: bool) -> Floats:
+        return self._run(np.append(prices, 0.0), weighted)[0][:-1]
+
+    def prices(self, of_bits: Floats, of_server: float) -> Floats:
+        """Sending a bit is worth its price at the device less its price at the server: the paper's Q − T."""
+        return np.concatenate([of_bits, [of_server], np.maximum(of_bits - of_server * self.server_need, 0)])
+
+    def split(self, goods: Floats) -> tuple[Floats, float, Floats]:
+        kinds = len(self.load)
+        return goods[:kinds], float(goods[kinds]), goods[kinds + 1 :]
+
+    def worth_of_load(self, prices: Floats) -> float:
+        return float(self.split(prices)[0] @ self.load)
+
+    def _run(self, prices: Floats, weighted: bool) -> tuple[Floats, Floats]:
+        """The goods and the weighted power of each kind's CPUs, and of the server."""
+        system, machine = self._system, np.append(self.kind, len(self.load))
+        worth = (prices / self._cycles)[machine]
+        cycles, power = _compute(system.clusters, system.steps, worth, system.weights * weighted)
+        return np.bincount(machine, cycles) / self._cycles, np.bincount(machine, power * system.weights)
+
+
+def _sample_gains(channel: Channel, quantiles: Floats, scenario: Scenario, random: Generator) -> Floats:
+    """Fading at evenly spread `quantiles`. A trace over the length of the run, thinned or repeated to fit."""
+    if isinstance(channel, Rayleigh):
+        return -channel.mean_gain * np.log1p(-quantiles)
+    samples = len(quantiles)
+    distinct = min(samples, scenario.slots)
+    blocks = channel.blocks(random, scenario.slot * (scenario.slots / distinct))
+    return np.resize(np.concatenate(list(islice(blocks, distinct // BLOCK + 1)))[:distinct], samples)
+
+
+@kernel
+def _compute(clusters: Floats, steps: Floats, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """The cycles per second and the watts of each machine."""
+    cycles, power = np.zeros(len(cost)), np.zeros(len(cost))
+    for cluster in clusters:
+        owner = int(cluster[OWNER])
+        frequency = best_frequency(cluster, steps, worth[owner], cost[owner])
+        cycles[owner] += cluster[CORES] * frequency
+        power[owner] += cluster_power(cluster, steps, frequency, 1.0)
+    return cycles, power
+
+
+@kernel
+def _send(
+    band: Floats, links: Floats, gains: Floats, kind: Integers, worths: Floats, cost: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """What each batch of slots adds to the mean bit/s of each kind, and to the mean weighted power."""
+    sent, drawn = np.zeros(worths.shape), np.zeros(len(worths))
+    share, endless = np.empty(len(kind)), np.full(len(kind), np.inf)
+    for batch in range(len(worths)):
+        worth = worths[batch][kind]
+        for gain in gains[batch * len(gains) // len(worths) : (batch + 1) * len(gains) // len(worths)]:
+            if band[AIRTIME]:
+                airtime_shares(band, links, worth, cost, gain, endless, share)
+            else:
+                fdma_shares(band, links, worth, cost, gain, share)
+            for device in np.nonzero(share)[0]:
+                link, terms = links[device], (worth[device], cost[device], gain[device])
+                if band[AIRTIME]:
+                    power = best_airtime_power(band, link, *terms)[0]
+                else:
+                    power = min(best_power(band, *terms, share[device]), link[MAX_POWER])
+                sent[batch, kind[device]] += link_rate(band, link, gain[device], power, share[device])
+                drawn[batch] += weight[device] * link_power(band, link, power, share[device], 1.0)
+    return sent / len(gains), drawn / len(gains)
