@@ -61,7 +61,7 @@ class Run:
     @cached_property
     def tasks(self) -> dict[str, NDArray[Any]]:
         """Each field of the tasks that ended, as an array. A missing number is NaN, and missing text is empty."""
-        records = list(self._lines(names.TASKS, _StoredTask))
+        records = list(self.each_task())
         kinds = {"device": str, "workload": str, "size_bytes": int, "seed": int, "arrival_slot": int}
         kinds |= {"outcome": str, "latency_s": float, "execution_s": float, "checksum": float}
         table = {
@@ -71,7 +71,7 @@ class Run:
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
-        return [msgspec.structs.asdict(event) for event in self._lines(names.EVENTS, Event)]
+        return [msgspec.structs.asdict(event) for event in self.each_event()]
 
     @cached_property
     def scenario(self) -> "Scenario":
@@ -93,6 +93,12 @@ class Run:
         """The rows, a few megabytes at a time."""
         step = max(_BLOCK_VALUES // self.manifest.layout.width, 1)
         return (self.rows[start : start + step] for start in range(0, len(self.rows), step))
+
+    def each_task(self) -> Iterator[_StoredTask]:
+        return self._lines(names.TASKS, _StoredTask)
+
+    def each_event(self) -> Iterator[Event]:
+        return self._lines(names.EVENTS, Event)
 
     def gather_statistics(self) -> Statistics:
         statistics = Statistics(self.manifest)
