@@ -3,7 +3,7 @@
 import secrets
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import msgspec
 
@@ -25,6 +25,7 @@ TASKS = "tasks.jsonl"
 EVENTS = "events.jsonl"
 
 Mode = Literal["simulation", "lockstep", "realtime"]
+_Stored = TypeVar("_Stored")
 
 
 class Manifest(msgspec.Struct):
@@ -68,12 +69,16 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named")
+    return read_versioned(path, Manifest, FORMAT_VERSION)
+
+
+def read_versioned(path: Path, kind: type[_Stored], version: int) -> _Stored:
     try:
         document = msgspec.json.decode(path.read_bytes().removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
-        if document.get("version") != FORMAT_VERSION:
+        if document.get("version") != version:
             raise InputError(
-                f"{path}: format version {document.get('version')!r}, and this edgeloop reads {FORMAT_VERSION}; upgrade it"
+                f"{path}: format version {document.get('version')!r}, and this edgeloop reads {version}; upgrade it"
             )
-        return msgspec.convert(document, Manifest)
+        return msgspec.convert(document, kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: damaged ({error}); restore it from a copy") from None
