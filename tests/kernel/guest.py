@@ -63,6 +63,7 @@ def run_in_guest(folder, arguments, timeout):
     )
     [image] = (KERNEL / "boot").glob("vmlinuz-*")
     command = [
+        *("setpriv", "--pdeathsig", "KILL"),  # the guest never outlives the tests
         *shlex.split("qemu-system-x86_64 -accel tcg -smp 3 -m 1536 -display none -nic none -no-reboot"),
         *("-cpu", "Nehalem"),  # with `max`, acpi-cpufreq does not load
         *("-serial", f"file:{share / 'console'}", "-acpitable", f"file={folder / 'pstates.aml'}"),

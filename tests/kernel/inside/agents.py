@@ -28,25 +28,28 @@ def lab(tmp_path):
 
 def steer(lab, device, server, dbm):
     lab.order(device, server, dbm)
-    lab.until(lambda: (clock(POLICY_OF["device"]), clock(POLICY_OF["server"])) == (device, server))
+    lab.until(lambda: (clock(POLICY_OF["device"]), clock(POLICY_OF["server"])) == (max(device, REST), server))
     lab.until(lambda: wifi.heard_at_ap() == dbm - wifi.PATH_LOSS)
 
 
 def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
-    lab.order(REST, REST, 8)
+    lab.order(0, REST, 8)  # with no cycles of its own, the device must offload
     lab.start_controller(steered=True)
     lab.start_server()
     lab.start_device()
     lab.pass_slots(3)
-    steer(lab, REST, REST, 8)
+    steer(lab, 0, REST, 8)
     assert settings() == (["userspace", "userspace"], (8, False))
+    lab.until(lambda: "completed_remote" in lab.record().tasks["outcome"])
 
     before = {agent: time_in_state(policy) for agent, policy in POLICY_OF.items()}
     for *orders, slots in PHASES:
         steer(lab, *orders)
         lab.pass_slots(slots)
-    steer(lab, REST, REST, 8)
+    steer(lab, 0, REST, 8)
     after = {agent: time_in_state(policy) for agent, policy in POLICY_OF.items()}
+
+    lab.until(lambda: lab.worker_cpus("device") == [[0], [1]])
 
     strong, weak = from_db(-wifi.PATH_LOSS), from_db(-wifi.PATH_LOSS - 9)
     assert lab.until(lambda: lab.gains()[-1]) == pytest.approx(strong)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
+
 from edgeloop import load_run
 from edgeloop.model.decibels import from_dbm
 from tests.hardware.waiting import wait_until
@@ -14,6 +16,7 @@ from tests.kernel.inside import wifi
 HERE = Path(__file__).parent
 ADDRESS = f"tcp://{wifi.AP_ADDRESS}:5555"
 PATIENCE = 600  # seconds
+METER = "command:while echo 2.5; do sleep 1; done"
 POLICY_OF = {"device": 0, "server": 2}
 
 
@@ -34,7 +37,7 @@ class Lab:
 
     def start_device(self):
         flags = ["--controller", ADDRESS, "--state-dir", self.folder / "device", "--name", "pi-0"]
-        self._start("device", ["taskset", "-c", "0,1"], "device_agent", *flags, "--meter", "command:echo 2.5; sleep 1")
+        self._start("device", ["taskset", "-c", "0,1"], "device_agent", *flags, "--meter", METER)
 
     def _start(self, name, prefix, module, *flags):
         self.processes[name] = subprocess.Popen([*prefix, sys.executable, "-P", "-m", module, *flags, "--insecure"])
@@ -55,7 +58,7 @@ class Lab:
             assert all(process.poll() is None for process in self.processes.values()), "a program ended early"
             return condition()
 
-        return wait_until(checked, PATIENCE, pause=0.3)
+        return wait_until(checked, PATIENCE, pause=0.5)
 
     def order(self, device, server, dbm):
         draft = self.folder / "draft"
@@ -68,6 +71,10 @@ class Lab:
     def pass_slots(self, count):
         end = len(self.gains()) + count
         self.until(lambda: len(self.gains()) >= end)
+
+    def worker_cpus(self, name):
+        children = psutil.Process(self.processes[name].pid).children()
+        return sorted(child.cpu_affinity() for child in children if "edgeloop.tasks.worker" in child.cmdline())
 
     def record(self):
         return load_run(self.folder / "run")

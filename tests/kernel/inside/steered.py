@@ -20,6 +20,6 @@ class Steered:
             device_frequency=np.array([orders["device"]]),
             tx_power=np.array([orders["watts"]]),
             share=np.array([1.0]),
-            server_bits=observation.server_backlog.copy(),
+            server_bits=np.minimum(observation.server_backlog, 0.99 * orders["server"] / observation.cycles_per_bit),
             core_frequency=np.array([orders["server"]]),
         )
