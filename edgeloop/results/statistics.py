@@ -139,7 +139,7 @@ class Statistics:
             return False
         quarters: Floats = np.array([part[0].sum() / part[1].sum() for part in np.array_split(points, 4, axis=1)])
         kept = (quarters[3] - quarters[2]) / (self.slots / 4)
-        return bool((quarters[1:] > 1.08 * quarters[:-1]).all() and kept > 0.02 * arrivals_per_slot)
+        return bool((quarters[1:] > 1.05 * quarters[:-1]).all() and kept > 0.02 * arrivals_per_slot)
 
 
 def littles_delay(backlog: float, arrivals_per_slot: float, slot: float) -> float:
