@@ -64,7 +64,7 @@ class Run:
         records = list(self.each_task())
         kinds = {"device": str, "workload": str, "size_bytes": int, "seed": int, "arrival_slot": int}
         kinds |= {"outcome": str, "latency_s": float, "execution_s": float, "checksum": float}
-        table = {
+        table: dict[str, NDArray[Any]] = {
             name: np.array([getattr(task, name) for task in records], kind) for name, kind in kinds.items()
         }
         return table | {"error": np.array([task.error or "" for task in records], object)}
@@ -90,9 +90,13 @@ class Run:
         return self._doubles(names.ARRIVALS, _ARRIVAL_WIDTH)
 
     def blocks(self) -> Iterator[Rows]:
-        """The rows, a few megabytes at a time."""
-        step = max(_BLOCK_VALUES // self.manifest.layout.width, 1)
-        return (self.rows[start : start + step] for start in range(0, len(self.rows), step))
+        """The rows, a few megabytes at a time. They are read, since mapped pages would stay resident."""
+        layout, path = self.manifest.layout, self.folder / names.SLOTS
+        step = max(_BLOCK_VALUES // layout.width, 1)
+        for start in range(0, len(self.rows), step):
+            count = min(step, len(self.rows) - start)
+            values = np.fromfile(path, "<f8", count * layout.width, offset=8 * start * layout.width)
+            yield Rows(layout, values.reshape(count, layout.width))
 
     def each_task(self) -> Iterator[_StoredTask]:
         return self._lines(names.TASKS, _StoredTask)
