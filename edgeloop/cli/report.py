@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edgeloop.cli import options
+
+if TYPE_CHECKING:
+    from edgeloop.results.run import Run
+
+
+@click.command()
+@click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=options.PATH)
+@options.out
+def report(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Turn runs or a sweep into one HTML page, and PNG and PDF plots.
+
+    They go to DIR/report, or to ./report if there are several folders. An earlier report there is replaced.
+
+    \b
+    Example:
+      edgeloop report runs/first runs/second --out runs/both
+    """
+    from edgeloop.results.report.folders import write_report
+    from edgeloop.text import printable
+
+    page = write_report(folders, out or (folders[0] if len(folders) == 1 else Path()) / "report", _predict)
+    click.echo(printable(f"Wrote {page}, with its plots beside it."))
+
+
+def _predict(run: "Run") -> "Run":
+    from edgeloop.experiments.simulator import simulate
+
+    predicted = simulate(run.scenario.with_settings({"run.slots": run.summary["slots"]}))
+    predicted.summary["scenario"] = run.summary["scenario"]  # not the name of the run's copy of it
+    return predicted

@@ -1,0 +1,1 @@
+"""One self-contained page about runs and sweeps, with its plots as PNG and PDF."""
