@@ -1,0 +1,26 @@
+import shlex
+from pathlib import Path
+
+import click
+
+from edgeloop.cli import options
+
+
+@click.command()
+@click.argument("run_dir", type=options.PATH)
+@options.out
+def replay(run_dir: Path, out: Path | None) -> None:
+    """Make a scenario of a run's gains and arrivals, to try other policies on the same conditions.
+
+    It goes to --out, or else to RUN_DIR/replay.
+
+    \b
+    Example:
+      edgeloop replay runs/first --out runs/afternoon
+    """
+    from edgeloop.experiments.replay import write_replay
+    from edgeloop.results.run import Run
+    from edgeloop.text import printable
+
+    scenario = write_replay(Run(run_dir), out or run_dir / "replay")
+    click.echo(printable(f"Wrote {scenario} and its traces. Try: edgeloop compare {shlex.quote(str(scenario))}"))
