@@ -31,7 +31,7 @@ def gauss_seidel(
     least = max(system.min_share, _LEAST_SHARE)
     sending = worth > 0  # the paper's lemma: the others get ε and no power
     room = 1 - least * np.count_nonzero(~sending)
-    share = np.where(sending, room / max(np.count_nonzero(sending), 1), least)
+    share = np.where(sending, room / max(int(sending.sum()), 1), least)
     power = _best_powers(system, worth, cost, gain, share)
     objectives = [objective(system, worth, cost, gain, power, share)]
     while len(objectives) <= most_rounds and (power > 0).any():
@@ -51,7 +51,7 @@ def objective(system: System, worth: Floats, cost: Floats, gain: Floats, power: 
 def _best_powers(system: System, worth: Floats, cost: Floats, gain: Floats, share: Floats) -> Floats:
     """P_PWR, in closed form."""
     uncapped = [best_power(system.band, *device) for device in zip(worth, cost, gain, share, strict=True)]
-    return np.minimum(uncapped, system.max_tx_power)
+    return np.array(uncapped).clip(max=system.max_tx_power)
 
 
 def _best_shares(system: System, worth: Floats, received: Floats, least: float) -> Floats:
@@ -67,7 +67,7 @@ def _best_shares(system: System, worth: Floats, received: Floats, least: float) 
     def wanted(price: float) -> Floats:
         """max{ε, R(λ)}: the share at which each device's slope, (Q − T)·dD_r/dα, has fallen to the price."""
         snr = [max(snr_at_slope(slope), 1e-300) for slope in (price / weight).tolist()]
-        return np.maximum(reach / snr, least)
+        return np.asarray(np.maximum(reach / snr, least))
 
     low, high = steepest_slope(room), steepest_slope(least)  # λ_L and λ_U
     for _ in range(_MOST_BISECTIONS):

@@ -1,6 +1,6 @@
 """A run's records as flat tables, written a batch at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from io import TextIOWrapper
 from itertools import islice
@@ -31,7 +31,7 @@ TASK_COLUMNS: dict[str, type] = {
 
 @dataclass(frozen=True)
 class FlatTable:
-    columns: dict[str, type]
+    columns: Mapping[str, type]
     batches: Iterator[list[Any]]  # each holds one array or list for each column
 
 

@@ -106,7 +106,8 @@ class Suppliers:
         system, machine = self._system, np.append(self.kind, len(self.load))
         worth = (prices / self._cycles)[machine]
         cycles, power = _compute(system.clusters, system.steps, worth, system.weights * weighted)
-        return np.bincount(machine, cycles) / self._cycles, np.bincount(machine, power * system.weights)
+        drawn = np.bincount(machine, power * system.weights).astype(float)
+        return np.bincount(machine, cycles) / self._cycles, drawn
 
 
 def _sample_gains(channel: Channel, quantiles: Floats, scenario: Scenario, random: Generator) -> Floats:
