@@ -1,10 +1,14 @@
 """Takes the devices' ledgers and entries into the run's record, each entry once."""
 
+import math
+
 from msgspec.structs import astuple
 
 from edgeloop.protocol.messages import Arrived, Ended, Notice, Status
 from edgeloop.results.recorder import Recorder
 from edgeloop.tasks.task import Ledger
+
+_QUIET_SLOTS = 100  # between events about one device's failed tasks; the task records have them all
 
 
 class Accounts:
@@ -12,6 +16,7 @@ class Accounts:
         count = len(recorder.manifest.devices)
         self.entries_seen = [0] * count
         self._recorder = recorder
+        self._failure_told_at: dict[int, int] = {}
         self._ledger_ids: dict[int, int] = {}
         self._closed: dict[int, Ledger] = {}  # what a device had counted when it lost its journal
 
@@ -41,5 +46,7 @@ class Accounts:
                 recorder.add_event(slot, f"{name}: {entry.text}", "warning")
             elif isinstance(entry, Ended):
                 recorder.add_task(index, entry.task)
-                if entry.task.error is not None:
-                    recorder.add_event(slot, f"{name}: a task of '{entry.task.workload}' failed: {entry.task.error}")
+                task = entry.task
+                if task.error is not None and slot - self._failure_told_at.get(index, -math.inf) >= _QUIET_SLOTS:
+                    self._failure_told_at[index] = slot
+                    recorder.add_event(slot, f"{name}: a task of '{task.workload}' failed: {task.error}")

@@ -42,7 +42,7 @@ class ControllerHost:
         self._recorder, self._reactor, self._listener = recorder, reactor, listener
         self._publisher, self._security, self._metrics = publisher, security, metrics
         self._epoch = secrets.randbits(31) + 1
-        self.machine = ControllerMachine(scenario, recorder, self._epoch, listener.send, monotonic())
+        self.machine = ControllerMachine(scenario, recorder, self._epoch, listener.send)
         self._snapshots = Snapshots(self.machine, recorder)
         self._keys_changed_at: int | None = None
         self._refused_keys = 0
@@ -65,7 +65,7 @@ class ControllerHost:
 
     def _loop(self) -> None:
         machine = self.machine
-        while machine.phase is not Phase.OVER:
+        while True:
             messages = self._listener.receive(_BATCH)
             now = monotonic()
             for peer, message, host in messages:
@@ -80,7 +80,9 @@ class ControllerHost:
             mid_slot = machine.slot == slot and machine.phase is Phase.RUNNING
             if now >= self._chores_at + timing.REPEAT * mid_slot:
                 self._do_chores(now)
-            if self._listener.drained and machine.phase is not Phase.OVER:
+            if machine.phase is Phase.OVER:
+                return
+            if self._listener.drained:
                 self._reactor.wait(wake - monotonic())
 
     def _greet_monitor(self, peer: Peer, now: float) -> None:
@@ -97,6 +99,8 @@ class ControllerHost:
         self._chores_at = now + timing.REPEAT
         rows = self.machine.rounds.take_rows()
         recorder.add_rows(rows)
+        if self.machine.completed:
+            recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
         recorder.statistics.dropped_messages = self._dropped_before + self._listener.dropped.count
         recorder.flush()
         if now >= self._checkpoint_at or phase is not self._checkpointed:

@@ -9,6 +9,7 @@ import msgspec
 from controller.roster import Party, Roster
 from controller.rounds import Rounds, Send
 from edgeloop.errors import RunError
+from edgeloop.model.streams import ROUNDING
 from edgeloop.protocol import timing
 from edgeloop.protocol.messages import Bye, Hello, Refusal, Report, ServerReport, Stop, Sync, ToController
 from edgeloop.results.recorder import Recorder
@@ -27,7 +28,7 @@ class Phase(Enum):
 
 
 class ControllerMachine:
-    def __init__(self, scenario: Scenario, recorder: Recorder, epoch: int, send: Send, now: float) -> None:
+    def __init__(self, scenario: Scenario, recorder: Recorder, epoch: int, send: Send) -> None:
         self.phase = Phase.WAITING
         self.completed = False  # it ran to its last slot
         self.slot = recorder.statistics.slots  # the one to decide next
@@ -38,20 +39,21 @@ class ControllerMachine:
         self._resuming = recorder.statistics.slots > 0
         self._device_keys: dict[str, str] = {}
         self._awaited: set[Party] = set()  # whose reports this slot waits for
-        self._reported: set[Party] = set()  # since the last decision
+        self._last_decided = 0
         self._origin = 0.0  # the start of slot 0
-        self._since = self._checked_at = now  # `since`: the last decision, or the last party to join
+        self._since = math.inf  # the time of the last decision or, before the start, of the last to join
+        self._checked_at = self._refused_at = -math.inf
         self._stop, self._stop_by = Stop(epoch, 0.0), math.inf
 
     def on_message(self, peer: Hashable, message: ToController, now: float, host: str = "", key: str = "") -> None:
-        if type(message) is Hello:
+        if isinstance(message, Hello):
             self._on_hello(peer, message, host, key, now)
         elif (party := self.roster.by_peer.get(peer)) is not None and party.present:
             party.heard_at = now
-            if type(message) is Bye:
+            if isinstance(message, Bye):
                 self._on_bye(party, message, now)
             elif self.phase is Phase.RUNNING and (party is self.roster.server) == (type(message) is ServerReport):
-                self._on_report(party, message)  # type: ignore[arg-type]
+                self._on_report(party, message, now)
 
     def set_device_keys(self, keys: dict[str, str], now: float) -> None:
         self._device_keys = keys
@@ -82,7 +84,8 @@ class ControllerMachine:
         party = self.roster.on_hello(peer, hello, host, now)
         if not isinstance(party, Party):
             self._send(peer, party)
-            if isinstance(party, Refusal):
+            if isinstance(party, Refusal) and now - self._refused_at > self.roster.silence:
+                self._refused_at = now
                 self._recorder.add_event(self.slot, f"refused '{hello.name}': {party.reason}")
             return
         if self.phase is Phase.STOPPING:
@@ -99,9 +102,10 @@ class ControllerMachine:
         if party is self.roster.server and address != self.roster.server_address():
             self._sync_all(now)
 
-    def _on_report(self, party: Party, report: Report | ServerReport) -> None:
+    def _on_report(self, party: Party, report: Report | ServerReport, now: float) -> None:
         reports = self.rounds.reports
-        if report.slot <= reports.slots[party.index] or report.slot > self._slots:
+        latest = self._slot_at(now) + 1 if self._realtime else self.slot
+        if not reports.slots[party.index] < report.slot <= latest:
             return
         if isinstance(report, Report):
             reports.add_device(party.index, report)
@@ -111,7 +115,6 @@ class ControllerMachine:
             reports.add_server(report)
             for notice in report.notices:
                 self._recorder.add_event(self.slot, f"server: {notice}", "warning")
-        self._reported.add(party)
         if report.slot >= self.slot:
             self._awaited.discard(party)
 
@@ -130,12 +133,11 @@ class ControllerMachine:
             self._lose(party, "left", now)
 
     def _consider_starting(self, now: float) -> None:
+        self._since = min(self._since, now)
         roster, quiet = self.roster, now - self._since
         if not all(party.present for party in roster.parties):
             if not self._realtime and quiet > self._run.timeout:
-                raise RunError(
-                    f"no word from {roster.absentees()} in {self._run.timeout:g} s; start them, or raise run.timeout"
-                )
+                raise self._timeout(f"no word from {roster.absentees()}")
             waited_enough = quiet > _REGROUP if self._resuming else roster.server.present and quiet > self._run.wait
             if not (self._realtime and waited_enough and self._devices_present()):
                 return
@@ -158,21 +160,21 @@ class ControllerMachine:
             self._decide(0.0, now - self._since, False, now)
         elif now - self._since > self._run.timeout:
             missing = self.roster.absentees(sorted(self._awaited, key=lambda party: party.index))
-            raise RunError(
-                f"no report from {missing} for slot {self.slot} in {self._run.timeout:g} s; check them, or raise run.timeout"
-            )
+            raise self._timeout(f"no report from {missing} for slot {self.slot}")
         return math.inf
+
+    def _timeout(self, what: str) -> RunError:
+        return RunError(f"{what} in {self._run.timeout:g} s; see that each is running, or raise run.timeout")
 
     def _keep_time(self, now: float) -> float:
         length = self._run.slot
-        if (current := min(int((now - self._origin) / length), self._slots)) > self.slot:
-            self._await(current, self._reported | self._awaited)  # the slots between are lost, and count as late
+        if (current := self._slot_at(now)) > self.slot:
+            self._await(current)  # the slots between are lost, and count as late
         start = self._origin + self.slot * length
         grace = self.roster.silence if self.slot == self._slots else timing.DEADLINE * length
         if now < start + grace * bool(self._awaited):
             return start + grace * bool(self._awaited)
-        slots = self.rounds.reports.slots
-        late = any(party.present and slots[party.index] < self.slot for party in self.roster.parties)
+        late = bool(self._awaited) or any(0 <= reported < self.slot for reported in self.rounds.reports.slots)
         self._decide(start + length - now, now - start, late, now)
         return start + length
 
@@ -182,13 +184,17 @@ class ControllerMachine:
             self.stop(now, _DRAIN if self._realtime else self._run.task_timeout + _DRAIN)
             return
         self.rounds.decide(self.slot, remaining, waited, late)
-        # Whoever has not reported since the last decision holds nobody up at the next.
-        self._await(self.slot + 1, self._reported)
-        self._reported, self._since = set(), now
+        self._since, self._last_decided = now, self.slot
+        self._await(self.slot + 1)
 
-    def _await(self, slot: int, parties: set[Party]) -> None:
-        self.slot, slots = slot, self.rounds.reports.slots
-        self._awaited = {party for party in parties if party.present and slots[party.index] < slot}
+    def _slot_at(self, now: float) -> int:
+        return min(int((now - self._origin) / self._run.slot + ROUNDING), self._slots)
+
+    def _await(self, slot: int) -> None:
+        """Whoever has missed two decisions in a row holds nobody up at the next."""
+        self.slot, recent = slot, max(self._last_decided - 1, 0)
+        latest = zip(self.roster.parties, self.rounds.reports.slots, strict=True)
+        self._awaited = {party for party, reported in latest if recent <= reported < slot}
 
     def _notice_silence(self, now: float) -> None:
         held_up, self._checked_at = now - self._checked_at > self.roster.silence, now
@@ -228,7 +234,7 @@ class ControllerMachine:
     def _sync(self, party: Party, now: float) -> None:
         slot, remaining = (self.slot if self.phase is Phase.RUNNING else None), 0.0
         if slot is not None and self._realtime:
-            slot = min(int((now - self._origin) / self._run.slot + 1e-6), self._slots)
+            slot = self._slot_at(now)
             remaining = max(self._origin + (slot + 1) * self._run.slot - now, 0.0)
         if party is self.roster.server:
             self._send(party.peer, Sync(self._epoch, slot, remaining, device_keys=self._device_keys))

@@ -21,7 +21,9 @@ class DeviceHost(Host):
 
     def __init__(self, site: Site, name: str, keys: Credentials | None, state: StateFolder | None) -> None:
         remote = not site.controller.loopback or site.hardware.radio.name != SIMULATED
-        machine = DeviceMachine(site.hello("device", name), site.hardware, state and state.saved, remote, monotonic())
+        machine = DeviceMachine(
+            site.hello("device", name), site.hardware, state.saved if state else None, remote, monotonic()
+        )
         super().__init__(site, name, machine, ToDevice, keys)
         self._data = Connection(site.context, site.reactor, self, FromServer, keys)
         self._state = state
@@ -29,7 +31,7 @@ class DeviceHost(Host):
         if state is not None:
             site.reactor.watch(state.applications.socket, self)
             self.routes[Out.APPLICATION] = lambda item: state.applications.send(*item)
-            self.routes[Out.JOURNAL] = partial(state.writer.submit, self._write, state)
+            self.routes[Out.JOURNAL] = lambda batch: state.writer.submit(self._write, state, batch)
 
     def read(self, now: float) -> bool:
         busy = super().read(now)

@@ -6,6 +6,7 @@ A task may run twice. It ends once: the first outcome takes it out of `owned`, a
 import zlib
 from collections.abc import Callable, Collection
 from functools import partial
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -24,6 +25,15 @@ from edgeloop.tasks.queues import DeviceQueue
 from edgeloop.tasks.task import Ledger, Outcome, Task, TaskRecord
 
 _TIMEOUT_OUTSIDE_A_RUN = 30.0  # seconds for a task
+
+
+class _Ending(NamedTuple):
+    place: Literal["local", "server"]
+    slot: int
+    data: bytes
+    error: str | None
+    seconds: float | None
+    cycles: float
 
 
 class Keeper:
@@ -98,32 +108,35 @@ class Keeper:
             self._outbox.append((Out.WORKERS, Job(None, task, slot, timeout)))
 
     def on_done(self, done: Done, now: float) -> None:
-        self._end(done.job.task.id, "completed_local", done.data, done.error, done.seconds, done.job.slot, now)
+        ending = _Ending("local", done.job.slot, done.data, done.error, done.seconds, done.cycles)
+        self._end(done.job.task.id, ending, now)
 
     def on_data(self, message: FromServer, now: float) -> None:
         if (result := self.uplink.on_message(message, now)) is not None:
             last, data = result
-            self._end(last.task, "completed_remote", data, last.error, last.seconds, last.slot, now)
+            self._end(last.task, _Ending("server", last.slot, data, last.error, last.seconds, last.cycles), now)
 
     def cancel(self, task_id: int, slot: int, now: float) -> None:
-        self._end(task_id, "failed", b"", "cancelled by the application", None, slot, now)
+        self._end(task_id, _Ending("local", slot, b"", "cancelled by the application", None, 0.0), now)
 
-    def _end(
-        self, task_id: int, how: Outcome, data: bytes, error: str | None, seconds: float | None, slot: int, now: float
-    ) -> None:
+    def _end(self, task_id: int, ending: _Ending, now: float) -> None:
         if (task := self.owned.get(task_id)) is None:
             return
         self._disown(task)
-        outcome: Outcome = how if error is None else "failed"
+        place, slot, data, error, seconds, cycles = ending
+        completed: Outcome = "completed_local" if place == "local" else "completed_remote"
+        outcome = completed if error is None else "failed"
         self.ledger.count(outcome)
+        if cycles and error is None:
+            self.costs.learn(task.workload, task.bits, cycles)
+
         latency = waited = now - (task.arrival_time or now)
         if self._run is not None and not self._run.realtime:
             latency = max(slot - task.arrival_slot, 0) * self._run.slot
-        ending = outcome, latency, seconds, None if error else zlib.crc32(data), error and error[:200]
-        record = TaskRecord(task.workload, task.size, task.seed, task.arrival_slot, *ending)
+        how = outcome, latency, seconds, None if error else zlib.crc32(data), error and error[:200]
+        record = TaskRecord(task.workload, task.size, task.seed, task.arrival_slot, *how)
         self.batches.then(partial(self.entries.add, Ended(record)))
         if task.payload is not None:
-            place = "server" if how == "completed_remote" else "local"
             self.on_result(task, Result(task_id, data, error, place, waited, seconds))
 
     def _disown(self, task: Task) -> None:

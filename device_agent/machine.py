@@ -76,14 +76,15 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             if self.orphaned:
                 frequencies = cpu.top if work.backlog else [0.0] * len(cpu.top)
         speed = cpu.set(frequencies)
-        tx_power = self._transmitter.set_power(decision and decision.tx_power)
+        tx_power = self._transmitter.set_power(None if decision is None else decision.tx_power)
         power = tx_power if sending else 0.0
         offer = link_rate(self._band, self._link, self._gain, power, share) * self._rate_scale() * run.slot
 
         if isinstance(work, FluidWork):
             cpu_used, radio_used = work.spend(speed, offer)
         else:
-            window = max(self.slot_end - now, 0.0) if run.realtime and offer else 0.0
+            # The bits are spread over what is left of the slot, so that the server can count them at its end.
+            window = max(self.slot_end - now, run.slot / 2) if run.realtime and offer else 0.0
             pace = Pace(slot, window and window / offer, link_rate(self._band, self._link, self._gain, power, 1.0))
             cpu_used, radio_used = work.spend(speed, offer, pace, self._gain > 0, now)
         radio_power = link_power(self._band, self._link, power, share, radio_used)
@@ -105,10 +106,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self._desk.on_message(peer, message, self.slot or 0, now)
 
     def on_done(self, done: Done, now: float) -> None:
-        task = done.job.task
-        if self.run is not None and self._cpu.real and done.error is None:
-            self.keeper.costs.learn(task.workload, task.bits, done.cpu_seconds * self._cpu.mean_clock)
-        self.keeper.on_done(done, now)
+        cycles = 0.0 if self.run is None else self._cpu.cycles_in(done.cpu_seconds)
+        self.keeper.on_done(done._replace(cycles=cycles), now)
 
     def on_written(self, error: str | None) -> None:
         if error is not None and not self.keeper.batches.failing:

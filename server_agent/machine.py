@@ -47,7 +47,7 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         self.store.on_message(peer, message, now)
 
     def on_done(self, done: Done, now: float) -> None:
-        self.store.on_done(done, now)
+        self.store.on_done(done._replace(cycles=self._cpu.cycles_in(done.cpu_seconds)), now)
 
     def fits(self, decision: ServerDecision) -> bool:
         count = len(self._setup.devices)

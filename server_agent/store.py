@@ -116,6 +116,6 @@ class TaskStore:
 
     def _send_result(self, shelf: Shelf, done: Done) -> None:
         for start, end in spans(0, len(done.data)):
-            ending = done.job.slot, done.seconds, done.error
+            ending = done.job.slot, done.seconds, done.cycles, done.error
             chunk = ResultChunk(done.job.task.id, len(done.data), start, done.data[start:end], *ending)
             self._outbox.append((Out.DATA, (shelf.peer, chunk)))

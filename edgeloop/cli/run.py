@@ -34,7 +34,7 @@ def run(
     Example:
       edgeloop run demo --set run.duration=10s
     """
-    from edgeloop.experiments.launcher import launch
+    from edgeloop.experiments.launcher import check_workloads, launch
     from edgeloop.protocol.address import Address
     from edgeloop.results.manifest import MANIFEST
     from edgeloop.results.run import load_run
@@ -44,6 +44,7 @@ def run(
     loaded, address = load_scenario(scenario, settings), Address.parse(bind)
     if not address.loopback:
         raise InputError(f"--bind {bind}: a local run stays on loopback; use edgeloop-controller for other machines")
+    check_workloads(loaded, workload_files)
     out = out or _new_folder(loaded.name)
     launch(loaded, out, address, workload_files, state_dir, stderr=as_json)
     if not (out / MANIFEST).exists():

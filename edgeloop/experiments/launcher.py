@@ -39,7 +39,6 @@ def launch(
 ) -> None:
     """Run to the end, or to Ctrl-C, showing the console. The record is then in `out`."""
     require_unused(out)
-    _check_workloads(scenario, workload_files)
     with ExitStack() as stack:
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
@@ -99,7 +98,7 @@ def _failure(child: Child) -> Exception:
     return InputError(reason) if status == 2 else RunError(reason)
 
 
-def _check_workloads(scenario: Scenario, files: Sequence[Path]) -> None:
+def check_workloads(scenario: Scenario, files: Sequence[Path]) -> None:
     known = {"fluid", *load_workloads(files)}
     for name, group in scenario.tables.devices.items():
         for workload in group.workload.keys() - known:
@@ -109,6 +108,13 @@ def _check_workloads(scenario: Scenario, files: Sequence[Path]) -> None:
             )
 
 
+def device_processes(devices: int, of_all: int) -> int:
+    """How many processes host that many devices. One core is left for the controller."""
+    if of_all <= _MOST_OWN_PROCESSES:
+        return devices
+    return min(max((os.cpu_count() or 2) - 1, -(-devices // _MOST_IN_A_PROCESS)), devices)
+
+
 def _agents(scenario: Scenario, state_dir: Path) -> Iterator[tuple[str, str, list[object]]]:
     """The label, module and own arguments of each agent's process."""
     yield "server", "server_agent", ["--state-dir", state_dir / "server"]
@@ -116,9 +122,7 @@ def _agents(scenario: Scenario, state_dir: Path) -> Iterator[tuple[str, str, lis
     journalled = with_tasks if len(with_tasks) <= _MOST_JOURNALS else []
     plain = [name for name in scenario.device_names if name not in journalled]
     for names, flags in ((journalled, []), (plain, ["--no-journal"])):
-        count = len(names)
-        if len(scenario.devices) > _MOST_OWN_PROCESSES:
-            count = min(max((os.cpu_count() or 2) - 1, -(-count // _MOST_IN_A_PROCESS)), count)
+        count = device_processes(len(names), len(scenario.devices))
         for group in (names[start::count] for start in range(count)):
             folder = state_dir if len(group) > 1 else device_folder(state_dir, group[0])
             yield (

@@ -28,7 +28,7 @@ def spend(
     slot: float,
     band: Floats,
     links: Floats,
-    cores: Floats,
+    clusters: Floats,
     state: Floats,
     gain: Floats,
     arrivals: Floats,
@@ -36,10 +36,15 @@ def spend(
     power: Floats,
     share: Floats,
     server_bits: Floats,
+    cluster_frequency: Floats,
     row: Floats,
 ) -> None:
     """Note the decision in `row`, turn it into credit, and move the fluid queues on."""
-    for device in range(len(gain)):
+    # Added up as an agent does it: the queues would amplify even a difference in rounding.
+    speeds = np.zeros(len(gain))
+    for index in range(len(cluster_frequency)):
+        speeds[int(clusters[index, OWNER])] += clusters[index, CORES] * cluster_frequency[index]
+    for device, speed in enumerate(speeds):
         row[col.GAIN, device] = gain[device]
         row[col.DEVICE_BACKLOG, device] = state[DEVICE_BACKLOG, device]
         row[col.SERVER_BACKLOG, device] = state[SERVER_BACKLOG, device]
@@ -48,7 +53,6 @@ def spend(
         row[col.SHARE, device] = row[col.APPLIED_SHARE, device] = share[device]
         row[col.SERVER_BITS, device] = server_bits[device]
 
-        speed = frequency[device] * cores[device]
         radio_offer = link_rate(band, links[device], gain[device], power[device], share[device]) * slot
         state[LOCAL_CYCLES, device], state[RADIO_BITS, device] = speed * slot, radio_offer
         if state[WHOLE_TASKS, device]:
@@ -84,9 +88,7 @@ def draw_power(
     served_cycles = 0.0
     for device in range(len(links)):
         power, share = row[col.TX_POWER, device], row[col.SHARE, device]
-        row[col.RADIO_POWER, device] = link_power(
-            band, links[device], power, share, state[RADIO_USED, device]
-        )
+        row[col.RADIO_POWER, device] = link_power(band, links[device], power, share, state[RADIO_USED, device])
         row[col.CPU_POWER, device] = row[col.APPLIED_FREQUENCY, device] = 0.0
         served_cycles += row[col.SERVED, device] * state[CYCLES_PER_BIT, device]
     for index in range(len(cluster_frequency)):

@@ -37,9 +37,7 @@ class Simulator:
         self._radio = system.slot, system.band, system.links
         seed, devices = scenario.run.seed, scenario.devices
         self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in devices]
-        self._fluid = {
-            i: device.arrival_blocks(seed, system.slot) for i, device in enumerate(devices) if device.fluid
-        }
+        self._fluid = {i: device.arrival_blocks(seed, system.slot) for i, device in enumerate(devices) if device.fluid}
         self._tasks = {
             i: ModelledTasks(scenario, i, self.recorder) for i in range(len(devices)) if i not in self._fluid
         }
@@ -48,9 +46,7 @@ class Simulator:
         self._state[physics.CYCLES_PER_BIT] = system.cycles_per_bit
         self._state[physics.WHOLE_TASKS, list(self._tasks)] = 1
         self._cycles_per_bit = self._state[physics.CYCLES_PER_BIT]
-        self.row: Floats = np.zeros(
-            (len(col.DEVICE_COLUMNS), len(devices))
-        )  # of the last slot: [column, device]
+        self.row: Floats = np.zeros((len(col.DEVICE_COLUMNS), len(devices)))  # of the last slot: [column, device]
         self._next_block()
 
     def observe(self) -> Observation:
@@ -71,8 +67,8 @@ class Simulator:
         self.row = row = self._rows.devices[at]
         made = self._check(decision, self._cycles_per_bit)
         assert made.cluster_frequency is not None
-        settings = made.device_frequency, made.tx_power, made.share, made.server_bits
-        physics.spend(*self._radio, system.cores, state, self._gains[at], self._arrivals[at], *settings, row)
+        settings = made.device_frequency, made.tx_power, made.share, made.server_bits, made.cluster_frequency
+        physics.spend(*self._radio, system.clusters, state, self._gains[at], self._arrivals[at], *settings, row)
         for tasks in self._tasks.values():
             tasks.step(self.slot, state, row)
         cpus = system.clusters, system.steps, system.cores

@@ -33,6 +33,10 @@ class CpuDriver:
         self.mean_clock = ticks / self.cores
         return speed
 
+    def cycles_in(self, cpu_seconds: float) -> float:
+        """0 on a simulated CPU, whose clock has nothing to do with how long a task really takes."""
+        return cpu_seconds * self.mean_clock if self.real else 0.0
+
     def power(self, used: float) -> float:
         """Modelled watts."""
         total = 0.0

@@ -32,7 +32,7 @@ class System:
         self.steps = np.array(steps, dtype=float).reshape(-1, 3)
         self.weights = np.array([*(device.weight for device in devices), server_weight])
         self.owner = self.clusters[:, OWNER].astype(np.int64)
-        self.cores = np.bincount(self.owner, self.clusters[:, CORES])  # of each owner
+        self.cores = np.bincount(self.owner, self.clusters[:, CORES]).astype(float)  # of each owner
         self.device_clusters = len(clusters) - len(server)
         self.wired = self.links[:, WIRED] > 0
         self.unscaled = np.ones(count)
@@ -52,4 +52,4 @@ class System:
     def offload_bits(self, gain: Floats, tx_power: Floats, share: Floats) -> Floats:
         """D_r: the bits that each device could send in one slot."""
         settings = zip(self.links, gain, tx_power, share, strict=True)
-        return self.slot * np.array([link_rate(self.band, *setting) for setting in settings])
+        return np.array([self.slot * link_rate(self.band, *setting) for setting in settings])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgeloop.policies.interface import Decision, Observation
-from edgeloop.policies.lyapunov import LyapunovImproved
+from edgeloop.policies.lyapunov import LyapunovImproved, equal_shares
 from edgeloop.policies.solver.scheduling import share_out_cycles
 from edgeloop.policies.solver.slot import LOCAL, OFFLOAD, SOLVE_SHARES
 from edgeloop.scenario.loader import Scenario
@@ -37,7 +37,7 @@ class MaxPerformance:
         system = self._system
         backlog, server_backlog, gain, cycles_per_bit, _ = observation.arrays(system)
         sending = (backlog > 0) & (gain > 0)
-        share = sending * np.where(system.wired, 1.0, 1 / max((sending & ~system.wired).sum(), 1))
+        share = equal_shares(system, sending)
         served = np.empty(system.device_count)
         cycles = system.core_max_frequency.sum() * system.slot
         share_out_cycles(cycles, server_backlog, server_backlog, cycles_per_bit, served)

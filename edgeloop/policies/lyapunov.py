@@ -1,11 +1,20 @@
 """The paper's two policies."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
+from edgeloop.model.system import System
+from edgeloop.model.types import Floats
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.solver.slot import IMPROVED, LOCAL, OFFLOAD, SOLVE_SHARES, solve_slot
 from edgeloop.scenario.loader import Scenario
+
+
+def equal_shares(system: System, sending: NDArray[np.bool_]) -> Floats:
+    """A wired device has its cable to itself."""
+    on_air = int((sending & ~system.wired).sum())
+    return np.where(sending, np.where(system.wired, 1.0, 1 / max(on_air, 1)), 0.0)
 
 
 class Lyapunov:
@@ -26,7 +35,7 @@ class Lyapunov:
             self._cost,
         )
         self._virtual_backlog = np.zeros(system.device_count)
-        self._share = np.where(system.wired, 1.0, 1 / max((~system.wired).sum(), 1))
+        self._share = equal_shares(system, np.ones(system.device_count, bool))
         self._iterative = radio_solver == "gauss-seidel"
         if self._iterative:
             if scenario.tables.radio.access != "fdma":

@@ -68,6 +68,7 @@ class Agent(ABC, Generic[Setup, Decision]):
         self._silence = timing.silence(0)
         self._hello_at, self._reopen_at = now, now + timing.RECONNECT
         self._decided = False  # in this slot
+        self._decided_at = -math.inf
         self._held: Decision | None = None
         self._refused_at: float | None = None
 
@@ -151,6 +152,7 @@ class Agent(ABC, Generic[Setup, Decision]):
         if stale or decision.slot >= run.slots or not self.fits(decision):
             return
         self._heard(now, self._silence)
+        self._decided_at = now
         if not run.realtime:
             self._held = decision
             return
@@ -163,8 +165,10 @@ class Agent(ABC, Generic[Setup, Decision]):
         self.open_slot(decision.slot, decision, now)
 
     def _on_sync(self, run: RunSetup, sync: Sync, now: float) -> None:
-        adrift = self.orphaned or self.slot is None
-        self._heard(now, 2 * timing.REPEAT)
+        # Decisions may be coming, and all look stale because this agent's count has run ahead.
+        adrift = self.orphaned or now - self._decided_at > self._silence / 2
+        if sync.slot is not None or self.slot is None:
+            self._heard(now, 2 * timing.REPEAT)
         self.on_sync(sync, now)
         if sync.slot is None or sync.slot > run.slots or self.stop_by is not None:
             return
@@ -215,7 +219,7 @@ class Agent(ABC, Generic[Setup, Decision]):
         in_lockstep = run is not None and not run.realtime and self.slot is not None
         if run is not None and in_lockstep and unheard > run.timeout:
             raise RunError(f"no word from the controller for {run.timeout:g} s; check it, or raise run.timeout")
-        if not in_lockstep and not self.orphaned and unheard >= self._silence:
+        if not in_lockstep and not self.orphaned and unheard > 0.99 * self._silence:
             self.orphaned = True
             self.log("no word from the controller; carrying on alone")
         if not in_lockstep and now >= self._reopen_at and self.orphaned:

@@ -52,6 +52,7 @@ class ResultChunk(Value, frozen=True):
     data: bytes
     slot: Slot  # in which the server's credit covered the task
     seconds: Amount
+    cycles: Amount  # that it took on a real CPU; otherwise 0
     error: Text | None
 
 

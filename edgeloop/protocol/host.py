@@ -83,7 +83,7 @@ class Host:
         self.timer = math.inf  # the earliest time for which the loop has it down
         self._control = Connection(site.context, site.reactor, self, expected, keys)
         self._attempts = 0
-        self.routes: dict[Out, Callable[[Any], None]] = {
+        self.routes: dict[Out, Callable[[Any], object]] = {
             Out.CONTROL: self._control.send,
             Out.WORKERS: self._submit,
             Out.REOPEN_CONTROL: self._reopen_control,

@@ -47,7 +47,7 @@ class Reactor:
         """The owners of the sockets that may have something to read."""
         ready, self._again = self._again, []
         seconds = 0 if ready else min(max(seconds, 0), _LONGEST_WAIT)
-        if 0 < seconds < 0.02 and self._selector.fileno() < 1024:  # type: ignore[attr-defined]
+        if 0 < seconds < 0.02 and self._selector.fileno() < 1024:
             select.select([self._selector], [], [], seconds)  # it counts in microseconds
             seconds = 0
         for key, _ in self._selector.select(seconds):

@@ -237,7 +237,7 @@ class Connection:
 
 def _property(frame: zmq.Frame, name: str) -> str:
     with suppress(zmq.ZMQError):
-        return str(frame.get(name))  # type: ignore[call-overload]
+        return str(frame.get(name))
     return ""
 
 

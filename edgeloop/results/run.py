@@ -121,9 +121,7 @@ class Run:
     def whole_lengths(self) -> dict[str, int]:
         """The bytes of each growing file that hold whole records."""
         lengths = {names.SLOTS: self.rows.data.nbytes, names.ARRIVALS: self.task_arrivals.nbytes}
-        return lengths | {
-            name: sum(map(len, self._whole_lines(name))) for name in (names.TASKS, names.EVENTS)
-        }
+        return lengths | {name: sum(map(len, self._whole_lines(name))) for name in (names.TASKS, names.EVENTS)}
 
     def _stored_summary(self) -> Summary:
         try:
@@ -134,9 +132,7 @@ class Run:
     def _doubles(self, name: str, width: int) -> Floats:
         path = self.folder / name
         count = path.stat().st_size // (8 * width) if path.exists() else 0
-        return (
-            np.asarray(np.memmap(path, "<f8", "r", shape=(count, width))) if count else np.empty((0, width))
-        )
+        return np.asarray(np.memmap(path, "<f8", "r", shape=(count, width))) if count else np.empty((0, width))
 
     def _whole_lines(self, name: str) -> Iterator[bytes]:
         if (self.folder / name).exists():
@@ -149,9 +145,7 @@ class Run:
             try:
                 yield decoder.decode(line)
             except (msgspec.DecodeError, UnicodeDecodeError) as error:
-                raise InputError(
-                    f"{self.folder / name}, line {number}: damaged ({error}); remove the line"
-                ) from None
+                raise InputError(f"{self.folder / name}, line {number}: damaged ({error}); remove the line") from None
 
 
 def load_run(folder: str | PathLike[str]) -> Run:

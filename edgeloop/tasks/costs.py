@@ -5,7 +5,7 @@ from collections.abc import Mapping
 DEFAULT_CYCLES_PER_BIT = 737.5  # the paper's figure, for a workload that nobody has measured
 
 _MEMORY = 0.9  # the weight that an estimate keeps at each new task
-_LEAST = 1e-3
+_LEAST, _MOST = 1e-3, 1e12
 
 
 class Costs:
@@ -25,4 +25,4 @@ class Costs:
         """A ratio of fading sums, so that the overhead of a tiny task cannot swamp it."""
         old_bits, old_cycles = self._totals.get(workload, (0.0, 0.0))
         bits, cycles = self._totals[workload] = _MEMORY * old_bits + bits, _MEMORY * old_cycles + cycles
-        self._estimates[workload] = max(cycles / bits, _LEAST)
+        self._estimates[workload] = min(max(cycles / bits, _LEAST), _MOST)

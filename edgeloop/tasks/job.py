@@ -20,3 +20,4 @@ class Done(NamedTuple):
     error: str | None
     seconds: float
     cpu_seconds: float
+    cycles: float = 0.0  # filled in by an agent that knows its clock
