@@ -1,3 +1,4 @@
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -14,3 +15,17 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real traces are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def own_state_home(tmp_path_factory, monkeypatch):
+    """No test touches the user's journals, or finds another test's agent."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture
+def bench(tmp_path):
+    from tests.bench import Bench
+
+    with closing(Bench(tmp_path)) as bench:
+        yield bench

@@ -1,0 +1,261 @@
+"""The real state machines on a network in memory, which serialises every message and can mistreat it."""
+
+import copy
+import heapq
+import itertools
+import math
+import random
+from dataclasses import dataclass
+
+from controller.machine import ControllerMachine, Phase
+from device_agent.machine import DeviceMachine
+from edgeloop.hardware.simulated import simulated_hardware
+from edgeloop.protocol import data, messages, submission
+from edgeloop.protocol.agent import Out
+from edgeloop.protocol.codec import decode, encode
+from edgeloop.results.recorder import Recorder
+from edgeloop.results.run import Run
+from edgeloop.tasks.builtin import BUILTIN, make_input
+from edgeloop.tasks.futures import OpenTasks, TaskFuture
+from edgeloop.tasks.job import Done
+from edgeloop.tasks.journal import Batch
+from server_agent.machine import ServerMachine
+
+WORKLOADS = {"reverse": lambda data: data[::-1]} | {name: builtin.run for name, builtin in BUILTIN.items()}
+
+
+@dataclass
+class Weather:
+    loss: float = 0.0
+    duplication: float = 0.0
+    delay: float = 0.001  # the longest; each message draws its own, so they overtake each other
+    bytes_per_second: float = math.inf  # of a device's task data
+
+
+class Node:
+    """A process. `machine` is None while it is dead."""
+
+    def __init__(self, lab, name):
+        self.lab, self.name = lab, name
+        self.machine, self.life = None, 0
+        self.frozen_until, self.timer = 0.0, math.inf
+
+    def later(self, delay, action):
+        """It happens only in this life, and not while frozen."""
+        life = self.life
+
+        def happen():
+            if self.machine is None or self.life != life:
+                return
+            if self.lab.now < self.frozen_until:
+                self.lab.at(self.frozen_until, happen)
+                return
+            action()
+            self.pump()
+
+        self.lab.at(self.lab.now + delay, happen)
+
+    def pump(self):
+        if self.timer <= self.lab.now:
+            self.timer = math.inf
+        wake = self.tick()
+        if self.machine is not None and wake < self.timer:
+            self.timer = max(wake, self.lab.now + 1e-6)
+            self.later(self.timer - self.lab.now + 1e-9, lambda: None)
+
+    def start(self):
+        self.life, self.timer, self.frozen_until = self.life + 1, math.inf, 0.0
+        self.machine = self.boot()
+        self.pump()
+
+    def kill(self):
+        self.machine = None
+
+    def freeze(self, seconds):
+        self.frozen_until = max(self.frozen_until, self.lab.now + seconds)
+
+
+class ControllerNode(Node):
+    def boot(self):
+        lab = self.lab
+        if self.life > 1 and lab.folder:
+            lab.recorder.close(finished=False)
+            lab.recorder = Recorder.resume(lab.scenario, lab.folder)
+        return ControllerMachine(lab.scenario, lab.recorder, lab.random.getrandbits(31) + 1, self.send)
+
+    def send(self, peer, message):
+        node, life = peer
+        if node.life == life:
+            self.lab.carry(self, node, message, node.expected, lambda m: node.machine.on_control(m, self.lab.now))
+
+    def tick(self):
+        wake = self.machine.tick(self.lab.now)
+        self.lab.recorder.add_rows(self.machine.rounds.take_rows())
+        return math.inf if self.machine.phase is Phase.OVER else wake
+
+
+class AgentNode(Node):
+    def __init__(self, lab, name):
+        super().__init__(lab, name)
+        self.hardware, self.workloads = simulated_hardware(), tuple(WORKLOADS)
+        self.executed, self.lines = [], []
+
+    def hello(self, role):
+        boot = self.lab.random.getrandbits(62)
+        return messages.Hello(role, self.name, boot, clusters=self.hardware.cpu.limits, workloads=self.workloads)
+
+    def tick(self):
+        lab, machine, peer = self.lab, self.machine, (self, self.life)
+        wake = machine.tick(lab.now)
+        for where, item in machine.outbox:
+            if where is Out.CONTROL:
+                to = lab.controller
+                lab.carry(
+                    self, to, item, messages.ToController, lambda m, to=to: to.machine.on_message(peer, m, lab.now)
+                )
+            elif where is Out.WORKERS:
+                self.later(lab.execution_time, lambda job=item: machine.on_done(self.execute(job), lab.now))
+            elif where is Out.LOG:
+                self.lines.append(item)
+            else:
+                self.route(where, item)
+        machine.outbox.clear()
+        if machine.finished:
+            self.kill()
+        return wake
+
+    def execute(self, job):
+        task = job.task
+        self.executed.append(task)
+        payload = make_input(task.workload, task.size, task.seed) if task.payload is None else task.payload
+        return Done(job, WORKLOADS[task.workload](payload), None, *[self.lab.execution_time] * 2)
+
+
+class ServerNode(AgentNode):
+    expected = messages.ToServer
+
+    def boot(self):
+        return ServerMachine(self.hello("server"), self.hardware, self.lab.now)
+
+    def route(self, where, item):
+        if where is Out.DATA:
+            (node, life), message = item
+            if node.life == life:
+                self.lab.carry(
+                    self, node, message, data.FromServer, lambda m: node.machine.keeper.on_data(m, self.lab.now)
+                )
+
+
+class DeviceNode(AgentNode):
+    expected = messages.ToDevice
+
+    def __init__(self, lab, name):
+        super().__init__(lab, name)
+        self.disk, self.disk_error, self.remote = Batch(), None, False
+        self.application = Application(lab, self)
+        self.link_free_at = 0.0
+
+    def boot(self):
+        return DeviceMachine(self.hello("device"), self.hardware, copy.deepcopy(self.disk), self.remote, self.lab.now)
+
+    def route(self, where, item):
+        lab, peer = self.lab, (self, self.life)
+        if where is Out.DATA:
+            self.link_free_at = (
+                max(self.link_free_at, lab.now) + len(getattr(item, "data", b"")) / lab.weather.bytes_per_second
+            )
+            deliver = lambda m: lab.server.machine.on_data(peer, m, lab.now)  # noqa: E731
+            lab.carry(self, lab.server, item, data.FromDevice, deliver, self.link_free_at - lab.now)
+        elif where is Out.APPLICATION:
+            message = decode(encode(item[1]), submission.ToApplication)
+            self.application.later(1e-4, lambda: self.application.machine.on_message(message, lab.now))
+        elif where is Out.JOURNAL:  # a crash may come before the write, or between it and the word that it is done
+            self.later(0.05, lambda: self.write(item))
+            self.later(0.1, lambda: self.machine.on_written(self.disk_error))
+
+    def write(self, batch):
+        if self.disk_error is None:
+            tasks, results = self.disk.tasks | batch.tasks, self.disk.results | batch.results
+            kept = ({key: item for key, item in table.items() if item} for table in (tasks, results))
+            self.disk = Batch(copy.deepcopy(batch.accounts), *kept)
+
+
+class Application(Node):
+    def __init__(self, lab, device):
+        super().__init__(lab, f"application on {device.name}")
+        self.device, self.futures = device, {}
+        self.start()
+
+    def boot(self):
+        return OpenTasks(self.send)
+
+    def tick(self):
+        return self.machine.tick(self.lab.now)
+
+    def send(self, message):
+        message, device = decode(encode(message), submission.FromApplication), self.device
+        device.later(1e-4, lambda: device.machine.on_application("application", message, self.lab.now))
+
+    def submit(self, payload, workload="reverse", timeout=None):
+        submit = submission.Submit(submission.FIRST_APPLICATION_ID + self.lab.random.getrandbits(60), workload, payload)
+        self.futures[payload] = future = TaskFuture()
+        self.machine.add(submit, future, timeout, self.lab.now)
+        self.pump()
+        return future
+
+
+class Lab:
+    def __init__(self, scenario, seed=0, folder=None):
+        self.scenario, self.folder, self.random = scenario, folder, random.Random(seed)
+        self.now, self.weather, self.execution_time = 1.0, Weather(), 0.002
+        self.cut = set()  # of pairs of names
+        self.tamper = lambda message: message
+        self._events, self._order = [], itertools.count()
+        self.recorder = Recorder.create(scenario, scenario.run.clock, folder)
+        self.controller, self.server = ControllerNode(self, "controller"), ServerNode(self, "server")
+        self.devices = [DeviceNode(self, name) for name in scenario.device_names]
+        self.nodes = [self.controller, self.server, *self.devices]
+
+    def start(self, *nodes):
+        for node in nodes or self.nodes:
+            node.start()
+        return self
+
+    def at(self, time, action):
+        heapq.heappush(self._events, (time, next(self._order), action))
+
+    def carry(self, sender, receiver, message, expected, deliver, extra_delay=0.0):
+        weather, chance = self.weather, self.random.random
+        if frozenset((sender.name, receiver.name)) in self.cut or chance() < weather.loss:
+            return
+        if (message := self.tamper(message)) is None:
+            return
+        frame = encode(message)
+        for _ in range(1 + (chance() < weather.duplication)):
+            delay = weather.delay * (chance() if weather.loss else 1)
+            receiver.later(delay + extra_delay, lambda: deliver(decode(frame, expected)))
+
+    def run(self, seconds=None, until=lambda: False):
+        """For that long, or else until the run is over."""
+        end = self.now + (seconds or 10_000)
+        while self._events and self._events[0][0] <= end and not until():
+            self.now, _, action = heapq.heappop(self._events)
+            action()
+            if seconds is None and self.controller.machine and self.controller.machine.phase is Phase.OVER:
+                return self
+        self.now = self.now if until() else end
+        return self
+
+    def finish(self):
+        """The summary or, with a folder, the Run."""
+        self.run()
+        summary = self.recorder.close(self.controller.machine.completed)
+        return Run(self.folder) if self.folder else summary
+
+    def events(self):
+        return [event.text for event in self.recorder.recent_events]
+
+
+def balanced(tasks):
+    ended = tasks["completed_local"] + tasks["completed_remote"] + tasks["failed"]
+    return tasks["submitted"] == ended + tasks["pending"]

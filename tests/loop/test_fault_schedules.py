@@ -1,0 +1,104 @@
+"""Seeded schedules of loss, delay, duplication, reordering, partition, freeze and crash."""
+
+from collections import Counter
+from functools import cache
+
+import pytest
+
+import edgeloop
+from device_agent.keeper import Keeper
+from device_agent.uplink import Uplink
+from edgeloop.protocol.data import Held
+from tests.lab import Lab, Weather, balanced
+
+STORM = 5.0  # seconds
+TASKS = 8
+
+
+@cache
+def scenario():
+    group = {
+        "count": 2,
+        "workload": "compress",
+        "cycles_per_bit": 1e5,
+        "cpu": {"max_frequency": "100 MHz", "kappa": 1e-25},
+        "channel": {"model": "constant", "gain": "-100 dB"},
+        "arrivals": {"model": "none"},
+    }
+    settings = {"run.slot": "300 ms", "run.duration": "1 h", "run.clock": "realtime", "run.wait": "1 s"}
+    settings |= {"policy.name": "max-performance", "radio.bandwidth": "1 kHz", "server.cpu.max_frequency": "50 MHz"}
+    return edgeloop.load_scenario("paper", settings | {"devices.mobile": group})
+
+
+def brew(lab):
+    """Plan the storm, and the tasks that are submitted in it."""
+    draw, start = lab.random, lab.now
+    lab.weather = Weather(draw.uniform(0.01, 0.3), draw.uniform(0, 0.3), draw.choice([0.01, 0.2, 0.8]))
+    for _ in range(draw.randint(1, 4)):
+        begin, length = start + draw.uniform(0, STORM - 1), draw.uniform(0.1, 3)
+        node, other = draw.sample(lab.nodes, 2)
+        pair = frozenset((node.name, other.name))
+        trouble, relief = draw.choice(
+            [
+                (node.kill, lambda node=node: node.machine or node.start()),
+                (lambda node=node, length=length: node.freeze(length), lambda: None),
+                (lambda pair=pair: lab.cut.add(pair), lambda pair=pair: lab.cut.discard(pair)),
+            ]
+        )
+        lab.at(begin, trouble)
+        lab.at(min(begin + length, start + STORM), relief)
+    for _ in range(TASKS):
+        application, payload = draw.choice(lab.devices).application, draw.randbytes(draw.randint(50, 900))
+        lab.at(start + draw.uniform(0, STORM - 1), lambda a=application, p=payload: a.submit(p))
+
+
+def play(seed):
+    """Returns where the tasks ran, and how many ran twice."""
+    lab = Lab(scenario(), seed).start().run(0.6)
+    brew(lab)
+    lab.run(STORM)
+    lab.weather = Weather()
+    futures = {payload: future for device in lab.devices for payload, future in device.application.futures.items()}
+    lab.run(30, until=lambda: all(future.done() for future in futures.values()))
+
+    assert len(futures) == TASKS
+    for payload, future in futures.items():
+        assert future.done(), f"a task was lost, with seed {seed}"
+        assert future.result() == payload[::-1]
+    lab.run(2.5)  # for late copies to do their harm, and for the ledgers to come in
+    tasks = lab.recorder.statistics.summary(False)["tasks"]
+    assert tasks["completed_local"] + tasks["completed_remote"] == TASKS, f"a task ended twice, with seed {seed}"
+    assert balanced(tasks)
+    executions = sum(len(node.executed) for node in (lab.server, *lab.devices))
+    return Counter(future.place for future in futures.values()) + Counter(twice=executions - TASKS)
+
+
+@pytest.mark.parametrize("first", range(0, 1000, 125))
+def test_no_task_is_lost_and_none_ends_twice(first):
+    seen = sum(map(play, range(first, first + 125)), Counter())
+    assert min(seen["local"], seen["server"], seen["twice"]) > 20  # the schedules do reach the hard cases
+
+
+def test_it_fails_without_the_resend(monkeypatch):
+    real = Uplink.on_message
+
+    def deaf(self, message, now):
+        return real(self, Held([], message.settled) if isinstance(message, Held) else message, now)
+
+    monkeypatch.setattr(Uplink, "on_message", deaf)
+    with pytest.raises(AssertionError, match="a task was lost"):
+        list(map(play, range(50)))
+
+
+def test_it_fails_without_the_deduplication(monkeypatch):
+    real, remembered = Keeper._end, {}
+
+    def forgetful(self, task_id, *ending):
+        if task_id not in self.owned and task_id in remembered:
+            self.owned[task_id] = self.running[task_id] = remembered[task_id]
+        remembered.update(self.owned)
+        real(self, task_id, *ending)
+
+    monkeypatch.setattr(Keeper, "_end", forgetful)
+    with pytest.raises(AssertionError, match="a task ended twice"):
+        list(map(play, range(50)))

@@ -1,0 +1,222 @@
+"""The three state machines together, in memory."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+import edgeloop
+from edgeloop import RunError, limits
+from edgeloop.protocol.messages import DeviceDecision, Report, ServerDecision, SetupPiece
+from tests.lab import DeviceNode, Lab, balanced
+from tests.scenarios import AIRTIME, UNLIKE
+
+WIRED = {"devices.mains.channel": {"model": "wired", "rate": "3 Mbit/s"}}
+MODELLED = ["gain", "arrived_bits", "device_backlog_bits", "server_backlog_bits", "local_bits", "offloaded_bits"]
+MODELLED += ["served_bits", "applied_frequency_hz", "modelled_cpu_power_w", "modelled_radio_power_w"]
+MODELLED += ["server_modelled_power_w", "applied_core_frequency_hz"]
+
+
+def demo(folder=None, **settings):
+    return Lab(edgeloop.load_scenario("demo", {"run.duration": "12 s"} | settings), folder=folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("paper", UNLIKE | AIRTIME | WIRED), ("demo", {}), ("pi-lab", {"devices.pi.cycles_per_bit": 300})],
+)
+def test_lockstep_agrees_with_the_simulator_slot_by_slot(name, settings, tmp_path):
+    scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})
+    live, simulated = Lab(scenario, folder=tmp_path).start().finish(), edgeloop.simulate(scenario)
+    for column in MODELLED:
+        np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-9, err_msg=column)
+    for key in ("tasks", "task_latency_s"):
+        assert live.summary[key] == simulated.summary[key]
+
+
+def test_real_time_follows_the_simulator():
+    lab = demo()
+    live, simulated = lab.start().finish(), edgeloop.simulate(lab.scenario).summary
+    assert (live["slots"], live["late_slots"], live["arrived_bits"]) == (120, 0, simulated["arrived_bits"])
+    assert live["mean_delay_s"] == pytest.approx(simulated["mean_delay_s"], rel=0.1)
+    assert live["task_latency_s"]["p50"] == pytest.approx(simulated["task_latency_s"]["p50"], abs=0.11)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 2, 0), (2, 0, 1)])
+def test_they_start_in_any_order(order):
+    lab = demo(**{"run.duration": "2 s"})
+    for role in order:
+        lab.start(*[[lab.controller], [lab.server], lab.devices][role]).run(3)
+    summary = lab.finish()
+    assert (summary["slots"], summary["late_slots"], summary["warnings"]) == (20, 0, [])
+
+
+def test_a_silent_device_gives_up_its_share_and_holds_nobody_up(tmp_path):
+    lab = demo(tmp_path).start().run(2)
+    lab.devices[0].freeze(4)
+    run = lab.finish()
+    silent = np.isnan(run.slots["gain"][:, 0])
+    assert 35 < silent.sum() < 45
+    assert (run.slots["requested_tx_power_w"][silent, 0] == 0).all()
+    assert (run.slots["wait_s"] > 0.05).sum() == 2
+    assert balanced(run.summary["tasks"])
+
+
+def test_a_device_joins_late_and_another_leaves():
+    lab = demo(**{"run.wait": "1 s"})
+    lab.start(*lab.nodes[:-1]).run(4).start(lab.devices[-1])
+    lab.devices[0].later(0, lambda: lab.devices[0].machine.leave(lab.now))
+    summary = lab.finish()
+    assert summary["devices"]["logger-0"]["tasks"]["submitted"] > 0
+    assert "camera-0 left" in summary["warnings"]
+    assert balanced(summary["tasks"])
+
+
+def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(tmp_path):
+    lab = demo(tmp_path, **{"server.weight": 1}).start().run(3)
+    lab.controller.kill()
+    assert any(shelf.tasks for shelf in lab.server.machine.store.shelves.values())
+    before = len(lab.devices[0].executed)
+    lab.run(4)
+    assert not any(shelf.tasks for shelf in lab.server.machine.store.shelves.values())
+    assert len(lab.devices[0].executed) > before + 25
+
+    run = lab.start(lab.controller).finish()
+    [gap] = np.flatnonzero(np.diff(run.slots["slot"]) > 1)
+    assert 40 <= run.slots["slot"][gap + 1] - run.slots["slot"][gap] <= 60
+    assert any("after a gap" in event["text"] for event in run.events)
+    assert run.summary["tasks"]["submitted"] == edgeloop.simulate(lab.scenario).summary["tasks"]["submitted"]
+    assert len(run.tasks["seed"]) == len(set(run.tasks["seed"]))
+
+
+def test_without_the_server_tasks_come_home():
+    lab = demo(**{"server.weight": 1}).start().run(3)
+    away = [task for device in lab.devices for task in device.machine.keeper.uplink.away.values()]
+    lab.server.kill()
+    summary = lab.finish()
+    assert away
+    assert set(away) <= {task for device in lab.devices for task in device.executed}
+    assert balanced(summary["tasks"])
+
+
+def test_stale_decisions_are_dropped():
+    lab, seen = demo().start(), []
+    lab.tamper = lambda message: seen.append(message) or message
+    lab.run(3)
+    machine = lab.devices[0].machine
+    old = next(message for message in seen if isinstance(message, DeviceDecision))
+    before = machine._cpu.frequencies
+    for stale in (old, replace(old, slot=machine.slot + 1, epoch=old.epoch + 1)):
+        machine.on_control(replace(stale, frequencies=[123.0]), lab.now)
+    assert machine._cpu.frequencies == before
+
+
+def test_agents_clamp_decisions_to_their_own_limits(tmp_path):
+    def inflate(message):
+        if isinstance(message, DeviceDecision):
+            return replace(message, frequencies=[1e15], tx_power=1e3, share=7.0)
+        if isinstance(message, ServerDecision):
+            return replace(message, frequencies=[1e15] * 8, grants=[(i, 1e15, 737.5) for i in range(5)])
+        return message
+
+    lab = Lab(edgeloop.load_scenario("paper", {"run.slots": 50, "devices.mobile.arrivals.max": 1e5}), folder=tmp_path)
+    lab.tamper = inflate
+    slots = lab.start().finish().slots
+    applied = ["applied_frequency_hz", "applied_tx_power_w", "applied_share", "applied_core_frequency_hz"]
+    assert [slots[column].max() for column in applied] == [1e9, 0.5, 1, 2.5e9]
+    assert slots["served_bits"].sum(axis=1).max() == pytest.approx(2e7 / 737.5)
+
+
+@pytest.mark.parametrize(("name", "message"), [("camera-0", "another agent has this name"), ("camra-1", "'camera-1'")])
+def test_a_clone_and_a_stranger_are_refused(name, message):
+    lab = demo().start().run(1)
+    with pytest.raises(RunError, match=message):
+        lab.start(DeviceNode(lab, name)).run(5)
+    assert lab.controller.machine.roster.parties[0].peer[0] is lab.devices[0]
+
+
+def test_a_workload_that_no_agent_has_is_refused_and_one_that_only_the_server_has_goes_there():
+    lab = demo(**{"devices.sensor.workload": "reverse", "devices.sensor.channel.distance": 50})
+    lab.devices[2].workloads = ("fft",)
+    tasks = lab.start().finish()["devices"]["sensor-0"]["tasks"]
+    assert tasks["completed_local"] == 0 < tasks["completed_remote"]
+    with pytest.raises(RunError, match="no agent has the workload 'absent'"):
+        demo(**{"devices.sensor.workload": "absent"}).start().run(3)
+
+
+def test_lockstep_names_who_is_missing():
+    lab = demo(**{"run.clock": "lockstep", "run.slots": 10**6})
+    with pytest.raises(RunError, match="no word from logger-0 in 30 s"):
+        lab.start(*lab.nodes[:-1]).run()
+    lab = demo(**{"run.clock": "lockstep", "run.slots": 10**6}).start().run(0.05)
+    lab.devices[1].kill()
+    with pytest.raises(RunError, match="no report from camera-1 for slot"):
+        lab.run()
+
+
+def test_a_long_trace_reaches_a_device_in_pieces_over_a_lossy_link(tmp_path):
+    rows = "".join(f"{index / 1e4},{-70 - index % 9}\n" for index in range(20_000))
+    (tmp_path / "rssi.csv").write_text("time,rssi\n" + rows)
+    trace = {"model": "trace", "file": tmp_path / "rssi.csv"}
+    lab, pieces = demo(**{"devices.sensor.channel": trace, "run.duration": "2 s"}), []
+
+    def lose_some(message):
+        if isinstance(message, SetupPiece) and message.size > limits.CHUNK_BYTES:
+            pieces.append(message)
+            return message if len(pieces) % 3 else None
+        return message
+
+    lab.tamper = lose_some
+    assert lab.start().finish()["warnings"] == []
+    assert len(pieces) > 5
+
+
+def test_a_late_report_is_counted_and_its_work_is_not_lost():
+    lab = demo().start().run(2)
+    lab.devices[0].freeze(0.25)
+    summary = lab.finish()
+    assert 1 <= summary["late_slots"] <= 3
+    assert summary["arrived_bits"] == edgeloop.simulate(lab.scenario).summary["arrived_bits"]
+
+
+def test_a_controller_that_overruns_skips_slots_and_counts_them():
+    lab = demo().start().run(2)
+    lab.controller.freeze(0.55)
+    summary = lab.finish()
+    assert summary["slots"] == 120
+    assert 4 <= summary["skipped_slots"] <= summary["late_slots"] <= 7
+
+
+def test_past_the_queues_limit_tasks_are_refused_and_counted(monkeypatch):
+    monkeypatch.setattr(limits, "QUEUE_TASKS", 20)
+    tasks = demo(**{"policy.name": "local-only", "policy.V": 1e20}).start().finish()["tasks"]
+    assert tasks["refused"] > 0
+    assert tasks["pending"] == 4 * 20
+
+
+def test_a_device_that_lost_its_journal_still_balances():
+    lab = demo().start().run(3)
+    lab.devices[0].kill()
+    lab.run(1.5).devices[0].disk = type(lab.devices[0].disk)()
+    tasks = lab.start(lab.devices[0]).finish()["tasks"]
+    assert tasks["failed"] > 0
+    assert balanced(tasks)
+
+
+def test_a_full_disk_stops_promises_but_not_the_run():
+    lab = demo().start().run(1)
+    device = lab.devices[0]
+    device.disk_error = "the disk is full"
+    future = lab.run(2) and device.application.submit(b"abc")
+    lab.run(3)
+    assert not future.acknowledged.is_set()
+    device.disk_error = None
+    summary = lab.finish()
+    assert future.result(0) == b"cba"
+    assert any("the disk is full" in warning for warning in summary["warnings"])
+    assert summary["late_slots"] == 0
+
+
+def test_a_report_from_the_future_is_ignored():
+    lab = demo()
+    lab.tamper = lambda m: replace(m, slot=110) if isinstance(m, Report) and m.slot == 5 else m
+    assert lab.start().finish()["late_slots"] == 1

@@ -1,0 +1,115 @@
+"""What a device does about a real radio and a real CPU, with stand-ins for both."""
+
+import numpy as np
+import pytest
+
+import edgeloop
+from edgeloop.hardware.interfaces import Cpu, Hardware, HealthProbe, PowerMeter, Radio, Vitals
+from edgeloop.hardware.simulated import SimulatedCpu, SimulatedRadio
+from edgeloop.model.cpu import ClusterLimits
+from edgeloop.protocol.data import Chunk
+from tests.lab import Lab
+
+
+class StubRadio(Radio):
+    name = "stub"
+
+    def __init__(self):
+        self.reading, self.powers = (-50.0, 0.1), []
+
+    def sense(self):
+        return self.reading
+
+    def set_tx_power(self, watts):
+        self.powers.append(watts)
+        return watts
+
+
+class StubCpu(Cpu):
+    name, limits = "stub", (ClusterLimits(4, (7e8, 1.3e9)),)
+
+    def set_clocks(self, clocks):
+        return clocks
+
+
+class StubMeter(PowerMeter):
+    name = "stub"
+
+    def read(self):
+        return 3.25
+
+
+class StubHealth(HealthProbe):
+    name = "stub"
+
+    def read(self):
+        return Vitals(temperature=81.0, throttled=True)
+
+
+def pi_lab(folder, hardware, **settings):
+    lab = Lab(edgeloop.load_scenario("pi-lab", {"devices.pi.count": 1, "run.slots": 100} | settings), folder=folder)
+    lab.devices[0].hardware, lab.devices[0].remote = hardware, True
+    return lab
+
+
+def test_the_gain_is_measured_and_a_missing_reading_is_not_invented(tmp_path):
+    lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), radio := StubRadio())).start().run(3)
+    radio.reading = (-50.0, 60.0)
+    slots = lab.finish().slots
+    assert slots["gain"][10, 0] == pytest.approx(1e-7)  # -50 dBm, less the access point's 20 dBm
+    assert np.isnan(slots["gain"][40:]).all()
+    assert slots["offloaded_bits"][40:].sum() == 0
+
+
+def test_transmit_power_keeps_between_floor_and_cap_and_backs_off_when_decisions_stop():
+    lab = pi_lab(None, Hardware(SimulatedCpu(), radio := StubRadio())).start().run(3)
+    link = lab.scenario.devices[0].link
+    assert min(radio.powers) == link.min_power == radio.powers[-1]
+    lab.cut.add(frozenset(("controller", "pi-0")))
+    lab.run(0.5)
+    assert radio.powers[-1] == link.max_power
+    lab.cut.clear()
+    lab.run(1)
+    assert 1.9 * link.min_power < radio.powers[-1] < link.max_power == max(radio.powers)
+
+
+@pytest.mark.parametrize("wired", [False, True])
+def test_the_rate_model_is_corrected_from_goodput(tmp_path, wired):
+    channel = {"devices.pi.channel": {"model": "wired", "rate": "40 Mbit/s"}} if wired else {}
+    lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio() if wired else StubRadio()), **channel)
+    lab.weather.bytes_per_second = 1e7 / 8
+    lab.start().run(8)
+    assert lab.controller.machine.rounds.reports._rate_scale[0] == pytest.approx(0.25, rel=0.1)
+    assert np.nanmedian(lab.finish().slots["goodput_bps"]) == pytest.approx(1e7, rel=0.1)
+
+
+def test_chunks_are_paced_at_the_decided_rate(tmp_path):
+    one_large = {"model": "periodic", "period": "1 h", "size": "1 MB"}
+    settings = {"policy.name": "offload-only", "devices.pi.arrivals": one_large, "devices.pi.workload": "compress"}
+    lab, sent = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio()), **settings), []
+    lab.tamper = lambda message: (isinstance(message, Chunk) and sent.append((lab.now, message.offset))) or message
+    lab.start().finish()
+    times, offsets = np.array(sent).T
+    assert len(sent) > 15
+    assert (8 * offsets <= 40e6 * (times - times[0]) * 1.05).all()
+
+
+def test_the_policy_uses_announced_steps_and_the_record_keeps_metered_apart_from_modelled(tmp_path):
+    hardware = Hardware(StubCpu(), SimulatedRadio(), StubMeter(), StubHealth())
+    lab = pi_lab(tmp_path, hardware, **{"policy.name": "local-only", "policy.V": 1e10})
+    lab.execution_time = 0.02
+    run = lab.start().finish()
+    assert (
+        set(run.slots["requested_frequency_hz"].ravel()) - {0}
+        <= {7e8, 1.3e9}
+        >= set(run.slots["applied_frequency_hz"].ravel())
+    )
+    assert run.summary["metered_device_power_w"] == 3.25 != run.summary["device_power_w"]
+    assert run.summary["throttled_slots"] == 100
+    assert run.summary["tasks"]["completed_local"] > 50
+
+
+def test_cycles_per_bit_follow_real_execution_times():
+    lab = pi_lab(None, Hardware(StubCpu(), SimulatedRadio()), **{"policy.name": "max-performance"})
+    lab.start().run(8)
+    assert lab.controller.machine.rounds.reports.cycles_per_bit[0] == pytest.approx(0.002 * 1.3e9 / 512e3, rel=0.01)
