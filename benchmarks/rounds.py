@@ -1,0 +1,30 @@
+"""A full control round in lockstep, with recording on, against the bare echo."""
+
+import numpy as np
+
+from benchmarks.echo import WARM_UP, echo_round
+from benchmarks.harness import finish, local_run, paper_load, show
+
+
+def control_round(devices: int, rounds: int) -> float:
+    """In lockstep, `wait_s` runs from one decision's start to the next one's, so it is the whole round."""
+    with local_run("paper", paper_load(devices) | {"run.slots": WARM_UP + rounds}) as run:
+        return float(run.slots["wait_s"][WARM_UP:].mean())
+
+
+def main() -> None:
+    for devices, rounds in ((5, 4000), (100, 600), (1000, 100)):
+        pairs = [(control_round(devices, rounds), echo_round(devices, rounds)) for _ in range(3)]
+        ours, echo = np.median(pairs, axis=0)
+        show(
+            f"N = {devices}: a round over the echo",
+            ours / echo,
+            "×",
+            f"{ours * 1e3:.3g} ms against {echo * 1e3:.3g} ms",
+            most=2,
+        )
+    finish()
+
+
+if __name__ == "__main__":
+    main()
