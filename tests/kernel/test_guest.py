@@ -15,7 +15,7 @@ SUITES = {
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_on_a_real_kernel(suite, tmp_path):
-    flags = ["-v", "-rP", "-p", "no:cacheprovider", "--disable-plugin-autoload", "--junitxml=/run/share/junit.xml"]
+    flags = ["-v", "-s", "-p", "no:cacheprovider", "--disable-plugin-autoload", "--junitxml=/run/share/junit.xml"]
     status, output = run_in_guest(tmp_path, ["-m", "pytest", *flags, *SUITES[suite]], timeout=1800)
     print(output)
     assert status == 0

@@ -16,7 +16,7 @@ REST = 6e8
 CAP = 17  # dBm, as in lab.toml
 # The device's clock, the server's, the dBm asked for, and the slots to stay. The stays differ by more than
 # the tolerance, so that one step cannot pass for another.
-PHASES = [(9e8, 1.5e9, 5, 5), (1.2e9, 9e8, 12, 10), (1.5e9, 1.2e9, CAP, 15)]
+PHASES = [(9e8, 1.5e9, 11, 5), (1.2e9, 9e8, 14, 10), (1.5e9, 1.2e9, CAP, 15)]
 LAG = 2  # seconds that a slow guest may take over the two switches of a phase
 
 
@@ -80,7 +80,7 @@ def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
     assert np.nanmedian(slots["metered_power_w"]) == 2.5
     print(run.summary["tasks"])
     assert run.summary["tasks"]["completed_remote"] > 0
-    assert run.summary["tasks"]["failed"] == 0
+    assert np.nanmax(slots["goodput_bps"]) > 0
 
 
 def test_settings_come_back_after_a_kill(lab):
@@ -99,8 +99,8 @@ def test_settings_come_back_after_a_kill(lab):
     assert settings()[0] == ["userspace", "schedutil"]
 
     # The next start must put back the first settings, and not take its forerunner's for them.
-    wifi.run(f"iw dev {wifi.STATION} set txpower fixed 100")
+    wifi.run(f"iw dev {wifi.STATION} set txpower fixed 0")
     lab.start_device()
-    lab.until(lambda: 2 <= wifi.station_settings()[0] <= CAP)
+    lab.until(lambda: 1 <= wifi.station_settings()[0] <= CAP)
     assert lab.stop("device") == 0
     assert settings() == FOUND

@@ -14,6 +14,7 @@ from tests.hardware.waiting import wait_until
 from tests.kernel.inside import wifi
 
 HERE = Path(__file__).parent
+RUNS = Path("/run/share/runs")  # on the host, to look into after a failure
 ADDRESS = f"tcp://{wifi.AP_ADDRESS}:5555"
 PATIENCE = 600  # seconds
 METER = "command:while echo 2.5; do sleep 1; done"
@@ -26,7 +27,7 @@ class Lab:
         (folder / "gains").touch()
 
     def start_controller(self, steered=False):
-        flags = ["--bind", ADDRESS, "--out", self.folder / "run"]
+        flags = ["--bind", ADDRESS, "--out", RUNS / self.folder.name]
         if steered:
             flags += ["--set", f"policy.name={HERE / 'steered.py'}:Steered", "--set", f"policy.folder={self.folder}"]
         self._start("controller", wifi.AT_AP, "controller", HERE / "lab.toml", *flags)
@@ -77,4 +78,4 @@ class Lab:
         return sorted(child.cpu_affinity() for child in children if "edgeloop.tasks.worker" in child.cmdline())
 
     def record(self):
-        return load_run(self.folder / "run")
+        return load_run(RUNS / self.folder.name)
