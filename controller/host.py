@@ -102,10 +102,11 @@ class ControllerHost:
         if self.machine.completed:
             recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
         recorder.statistics.dropped_messages = self._dropped_before + self._listener.dropped.count
-        recorder.flush()
         if now >= self._checkpoint_at or phase is not self._checkpointed:
             self._checkpoint_at, self._checkpointed = now + _CHECKPOINT, phase
             recorder.checkpoint()
+        else:
+            recorder.flush()
         self._snapshots.add_rows(rows)
         if self._metrics is not None or self._publisher.wanted(now):
             snapshot = self._snapshots.take()

@@ -1,7 +1,8 @@
 """Writing files so that nothing is lost."""
 
-import json
 from pathlib import Path
+
+import msgspec
 
 from edgeloop.errors import InputError
 
@@ -14,11 +15,9 @@ def replace_file(path: Path, text: str) -> None:
 
 
 def as_json(document: object) -> str:
-    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return msgspec.json.format(msgspec.json.encode(document, enc_hook=float), indent=2).decode() + "\n"
 
 
 def require_unused(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(
-            f"{folder}: exists already, and is never overwritten; give another --out, or remove it"
-        )
+        raise InputError(f"{folder}: exists already, and is never overwritten; give another --out, or remove it")

@@ -1,10 +1,8 @@
 """Writes a run folder as the run goes. Files only grow or are replaced whole, so a kill leaves them readable."""
 
-import fcntl
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +16,7 @@ from edgeloop.results.columns import Rows
 from edgeloop.results.manifest import Manifest, Mode, new_manifest
 from edgeloop.results.run import Event, Run
 from edgeloop.results.statistics import Statistics, Summary
+from edgeloop.results.writer import FolderWriter
 from edgeloop.scenario.loader import Scenario
 from edgeloop.tasks.task import TaskRecord
 
@@ -31,14 +30,8 @@ class Recorder:
         self.manifest, self.statistics, self.folder = manifest, statistics, folder
         self.recent_events: deque[Event] = deque(maxlen=50)
         self.on_event: Callable[[Event], None] = lambda event: None
-        self._writing = folder is not None
-        self._logs = {name: (folder / name).open("ab") for name in _LOGS} if folder else {}
-        if folder:
-            try:
-                fcntl.flock(self._logs[names.SLOTS], fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._close_logs()
-                raise InputError(f"{folder}: another controller is recording there; give another --out") from None
+        self._writer = FolderWriter(folder, _LOGS) if folder else None
+        self._stopped = False
 
     @classmethod
     def create(cls, scenario: Scenario, mode: Mode, folder: Path | None) -> "Recorder":
@@ -47,7 +40,7 @@ class Recorder:
             require_unused(folder)
             folder.mkdir(parents=True, exist_ok=True)
             replace_file(folder / names.SCENARIO, scenario.to_toml())
-            replace_file(folder / names.MANIFEST, as_json(msgspec.to_builtins(manifest)))
+            replace_file(folder / names.MANIFEST, as_json(manifest))
         return cls(manifest, Statistics(manifest), folder)
 
     @classmethod
@@ -66,16 +59,16 @@ class Recorder:
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
             self.statistics.add_rows(rows)
-            self._append(names.SLOTS, rows.data.astype("<f8", copy=False).data)
+            self._append(names.SLOTS, rows.data.astype("<f8", copy=False).data.cast("B"))
 
     def add_arrivals(self, device: int, arrivals: Iterable[tuple[int, int]]) -> None:
         """The slot and the bits of each whole task that a device took on."""
-        if self._writing:
+        if self._writer is not None:
             self._append(names.ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], "<f8").tobytes())
 
     def add_task(self, device: int, task: TaskRecord) -> None:
         self.statistics.add_task(task)
-        if self._writing:
+        if self._writer is not None:
             line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
             self._append(names.TASKS, msgspec.json.encode(line) + b"\n")
 
@@ -90,46 +83,32 @@ class Recorder:
             self.statistics.warn(text)
         self._append(names.EVENTS, msgspec.json.encode(event) + b"\n")
 
-    def flush(self) -> None:
-        for log in self._logs.values():
-            self._guarded(log.flush)
-
-    def checkpoint(self, finished: bool = False) -> Summary:
-        """Bring the whole folder up to date. This is still tried after a full disk: room may have come back."""
-        self.flush()
-        summary = self.statistics.summary(finished)
-        if self.folder is not None:
-            try:
-                replace_file(self.folder / names.MANIFEST, as_json(msgspec.to_builtins(self.manifest)))
-                replace_file(self.folder / names.SUMMARY, as_json(summary))
-            except OSError as error:
-                self._stop_writing(error)
-                summary = self.statistics.summary(finished)
-        return summary
-
-    def close(self, finished: bool) -> Summary:
-        summary = self.checkpoint(finished)
-        self._close_logs()
-        return summary
-
-    def _append(self, name: str, data: bytes | memoryview) -> None:
-        if self._writing:
-            self._guarded(lambda: self._logs[name].write(data))
-
-    def _guarded(self, write: Callable[[], object]) -> None:
-        try:
-            if self._writing:
-                write()
-        except OSError as error:
-            self._stop_writing(error)
-
-    def _stop_writing(self, error: OSError) -> None:
-        if self._writing:
-            self._writing = False
+    def flush(self, wait: bool = False) -> None:
+        if self._writer is None:
+            return
+        self._writer.flush(wait)
+        if (error := self._writer.error) is not None and not self._stopped:
+            self._stopped = True
             text = f"recording to {self.folder} has stopped ({error.strerror}), and the run goes on; free some space"
             self.add_event(self.statistics.slots, text, "warning")
 
-    def _close_logs(self) -> None:
-        for log in self._logs.values():
-            with suppress(OSError):  # reported when it was first flushed
-                log.close()
+    def checkpoint(self, finished: bool = False) -> Summary:
+        """Bring the whole folder up to date. After a full disk this is still tried: room may have come back."""
+        summary = self.statistics.summary(finished)
+        if self._writer is not None:
+            self._writer.replace(names.MANIFEST, as_json(self.manifest))
+            self._writer.replace(names.SUMMARY, as_json(summary))
+            self.flush()
+        return summary
+
+    def close(self, finished: bool) -> Summary:
+        self.flush(wait=True)
+        summary = self.checkpoint(finished)
+        if self._writer is not None:
+            self.flush(wait=True)
+            self._writer.close()
+        return summary
+
+    def _append(self, name: str, data: bytes | memoryview) -> None:
+        if self._writer is not None:
+            self._writer.append(name, data)

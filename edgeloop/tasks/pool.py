@@ -22,6 +22,7 @@ from edgeloop.processes import lean_environment, python_module
 from edgeloop.tasks.job import Done, Job
 
 _START_TIMEOUT = 120.0  # seconds: a workload's file may load a large model
+_NICENESS = 5  # the control loop comes first
 
 
 class WorkerPool:
@@ -108,8 +109,9 @@ class _Worker:
                 env=lean_environment(),
                 process_group=0,
             )
-        if self._core_id is not None:
-            with suppress(OSError):  # the core has gone offline since
+        with suppress(OSError):  # it has died already, or its core has gone offline
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
+            if self._core_id is not None:
                 os.sched_setaffinity(self._process.pid, {self._core_id})
         if self.aborted or not self._pipe.poll(_START_TIMEOUT):
             raise EOFError

@@ -1,7 +1,6 @@
 """A worker process: `python -m edgeloop.tasks.worker DESCRIPTOR [FILE...]`. It ends when its agent does."""
 
 import math
-import os
 import signal
 import sys
 import time
@@ -31,7 +30,6 @@ def _run(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
 
 
 def main() -> None:
-    os.nice(5)  # the control loop comes first
     workloads = load_workloads(map(Path, sys.argv[2:]))
     with Connection(int(sys.argv[1])) as agent, suppress(EOFError, ConnectionError):
         agent.send_bytes(b"ready")
