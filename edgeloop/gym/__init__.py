@@ -1,0 +1,15 @@
+"""Train an agent on the simulator with Gymnasium, and run it as a policy. See docs/policies.md."""
+
+from edgeloop.errors import missing_extra
+
+try:
+    import gymnasium
+except ImportError:
+    raise missing_extra("edgeloop.gym", "gym") from None
+
+from edgeloop.gym.adapter import AgentPolicy
+from edgeloop.gym.environment import Environment
+
+__all__ = ["AgentPolicy", "Environment"]
+
+gymnasium.register("edgeloop/Offloading-v0", "edgeloop.gym:Environment")
