@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-kernel test-system lint bench
+.PHONY: demo test test-docs test-kernel test-system lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/edgeloop run demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-docs: $(VENV)/installed-dev
+	$(BIN)/pytest -m docs tests/docs
 
 # These two need root, and Debian's packages, which they install.
 test-kernel: $(VENV)/installed-dev

@@ -1,0 +1,63 @@
+import ast
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import click
+import pytest
+
+import edgeloop
+from controller.__main__ import controller
+from device_agent.__main__ import device
+from edgeloop.cli.main import edgeloop as main
+from server_agent.__main__ import server
+
+ROOT = Path(__file__).parents[2]
+PROGRAMS = {"controller", "device_agent", "server_agent"}
+
+
+def walk(command):
+    yield command
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for name in command.list_commands(context):
+            yield from walk(command.get_command(context, name))
+
+
+COMMANDS = [*walk(main), controller, device, server]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_each_help_has_an_example(command):
+    assert "edgeloop" in command.help.partition("Example")[2]
+
+
+def test_a_flag_takes_the_same_kind_of_value_everywhere():
+    kinds = defaultdict(set)
+    for command in COMMANDS:
+        for option in command.params:
+            if isinstance(option, click.Option):
+                kinds[option.opts[0]].add((option.is_flag, option.type.name))
+    assert {flag: found for flag, found in kinds.items() if len(found) > 1} == {}
+
+
+def test_the_programs_import_only_the_library_and_it_imports_none_of_them():
+    for package in ["edgeloop", *PROGRAMS]:
+        for path in (ROOT / package).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                    assert not {name.split(".")[0] for name in names} & (PROGRAMS - {package}), path
+
+
+def test_the_agents_and_the_client_stay_light():
+    modules = "device_agent.host, server_agent.host, edgeloop.tasks.worker, edgeloop.tasks.client"
+    code = f"import sys, {modules}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "zmq" in loaded
+    assert not loaded & {"scipy", "numba", "matplotlib", "pydantic", "rich"}
+
+
+def test_every_public_name_loads():
+    assert all(getattr(edgeloop, name) for name in edgeloop.__all__)
