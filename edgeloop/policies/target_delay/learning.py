@@ -43,30 +43,34 @@ def learn_price(device: Record, budget: float, fair_share: float) -> None:
     activity = min(max(waiting, device.allowance) / device.usual, 1.0)  # an idle device forgets nothing
     device.age += activity
 
-    error = min((waiting - _aim(device, waiting, at_limit)) / device.usual, _WORST_ERROR)
+    instalment = _instalment(device, waiting, at_limit)
+    error = min((waiting - (1 - instalment) * device.allowance) / device.usual, _WORST_ERROR)
     step = _step(device, error, activity)
     modest = device.mean_share < fair_share
     highest = ceiling * _HEADROOM if modest else max(ceiling, device.base_price * (1 - step))
     device.base_price = min(max(device.base_price * math.exp(min(step * error, 1.0)), 1e-14 * ceiling), highest)
-    device.failing_slots = device.failing_slots + activity if at_limit and device.drift > 0.02 else 0.0
+    if not at_limit or device.drift < instalment + 0.03:
+        device.failing_slots = 0.0
+    elif device.base_price >= highest / 2:
+        device.failing_slots += activity
 
     # A large step would make the backlog swing. A term in the error itself, growing as √step, damps that.
-    damping = max(3.3 * math.sqrt(step * target) - 0.45, 0.0)
+    damping = max(4.2 * math.sqrt(step * target) - 0.6, 0.0)
     base = device.base_price * (math.exp(damping * min(device.recent_error, 2.0)) if damping else 1.0)
     _set_price_line(device, base, 2 * max(ceiling, device.base_price))
 
 
 @equation
-def _aim(device: Record, waiting: float, at_limit: bool) -> float:
-    """The allowance, less an instalment of the debt, so that the mean over the whole run comes right.
+def _instalment(device: Record, waiting: float, at_limit: bool) -> float:
+    """The part of the allowance to give up against the debt, so that the mean over the whole run comes right.
 
     Most of what builds up while the target is out of reach is forgiven.
     """
     term = device.usual * (80 * device.target + device.age / 5)
     most = max(term * (0.1 if at_limit else 0.5), device.debt)
     device.debt = min(max(device.debt + waiting - device.allowance, -0.1 * term), most)
-    aim: float = device.allowance * (1 - min(device.debt / term, 0.5))
-    return aim
+    instalment: float = min(device.debt / term, 0.5)
+    return instalment
 
 
 @equation

@@ -1,0 +1,198 @@
+"""What `target-delay` achieves, as the Markdown tables of docs/target-delay.md.
+
+    python -m benchmarks.target_delay [--only paper|random|doubling|traces|speed]
+
+It takes some minutes. The exit status is 1 if a row is marked MISSED.
+"""
+
+import argparse
+import dataclasses
+import math
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from benchmarks.random_scenarios import random_scenario
+from edgeloop import Scenario, load_scenario, make_policy
+from edgeloop.experiments.simulator import Simulator, summarise
+from edgeloop.model.arrivals import SizeTrace
+from edgeloop.policies.interface import Policy
+from edgeloop.results import columns as col
+
+Table = Iterator[list[str]]  # the headings, and then the rows
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+MOST_POWER = {0.0: {3: 0.5, 5: 0.365, 10: 0.31, 20: 0.29}, 0.02: {5: 1.25, 10: 1.165, 20: 1.135}}  # W, by weight and ms
+RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 24
+MISSED = " MISSED"
+
+
+def paper() -> Table:
+    yield ["Server weight", "Target, ms", "Delay, ms", "Power, W", "Goal, W"]
+    for weight, goals in MOST_POWER.items():
+        for target, goal in goals.items():
+            runs = [summarise(_paper(target, {"server.weight": weight, "run.seed": seed})) for seed in range(5)]
+            delay, power = (np.mean([run[key] for run in runs]) for key in ("mean_delay_s", "weighted_power_w"))
+            results = _judged(1000 * delay, 1.03 * target, 2), _judged(power, goal, 3)
+            yield [f"{weight:g}", str(target), *results, str(goal)]
+
+
+def random() -> Table:
+    yield ["Seed", "N", "Slot, ms", "Access", "Work", "Server weight", "Target, slots", *_AGAINST_LYAPUNOV]
+    for seed in RANDOM_SEEDS:
+        scenario = random_scenario(seed)
+        yield [
+            str(seed),
+            str(len(scenario.devices)),
+            f"{1000 * scenario.slot:g}",
+            scenario.tables.radio.access,
+            "fluid" if scenario.devices[0].fluid else "tasks",
+            f"{scenario.system.server_weight:g}",
+            f"{scenario.policy_parameters['delay'] / scenario.slot:.0f}",
+            *_against_lyapunov(scenario),
+        ]
+
+
+def doubling() -> Table:
+    """Each device's arrivals go from up to 4 kbit to up to 8 kbit at slot 3,000."""
+    windows = (0, 250), (250, 500), (500, 1000), (1000, 1500), (1500, 2000), (2000, 3000)
+    yield ["Server weight", "Target, ms", *(f"{start} to {end}" for start, end in windows)]
+    for weight in MOST_POWER:
+        for target in 3, 5, 10, 20, 50:
+            runs = [_after_doubling(_paper(target, {"server.weight": weight}), seed) for seed in range(3)]
+            backlog, arrived = np.mean(runs, axis=0).T
+            cells = []
+            for start, end in windows:
+                ratio = backlog[start:end].sum() / arrived[start:end].sum() / target
+                cells.append(f"{ratio:.2f}" + MISSED * bool(start >= 1000 and abs(ratio - 1) > 0.2))
+            yield [f"{weight:g}", str(target), *cells]
+
+
+def traces() -> Table:
+    yield ["Channel", "Arrivals", "Work", "Target, s", *_AGAINST_LYAPUNOV]
+    if not DATA.is_dir():
+        print("skipped: the real traces are not in ../shared/data", file=sys.stderr)
+        return
+    rssi = {"model": "trace", "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"), "time": "systime"}
+    rssi |= {"rssi": "rssiMean", "ap_tx_power": "20 dBm"}
+    requests = {"model": "trace", "file": str(DATA / "arrivals_azure_llm_code.csv"), "time": "TIMESTAMP"}
+    requests |= {"size": "ContextTokens", "size_unit": "32 bit"}
+    channels = {
+        "vehicle": [rssi | {"where": {"senderId": sender}, "no_signal": -100} for sender in ("ap1", "ap2")],
+        "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
+    }
+    arrivals = {"uniform": {"model": "uniform", "max": "40 kbit"}, "requests": requests}
+    cases = ("vehicle", "uniform", "fluid"), ("Rayleigh", "requests", "fluid"), ("vehicle", "requests", "fft")
+    for channel, source, work in cases:
+        device = {"workload": work, "cycles_per_bit": 737.5, "cpu": {"max_frequency": "1 GHz", "kappa": 1e-27}}
+        devices = {
+            f"d{i}": device | {"channel": link, "arrivals": arrivals[source]}
+            for i, link in enumerate(channels[channel])
+        }
+        settings = {"run.slot": "100 ms", "run.duration": "3400 s", "radio.bandwidth": "2 MHz", "devices": devices}
+        for target in 0.5, 2, 5:
+            results = _against_lyapunov(_paper(1000 * target, settings))
+            yield [channel, source, "fluid" if work == "fluid" else "tasks", f"{target:g}", *results]
+
+
+def speed() -> Table:
+    """Each policy in its own closed loop, turn by turn, so that both meet the same machine."""
+    yield ["N", "Load", "lyapunov-improved, µs", "target-delay, µs", "Ratio"]
+    for count, total in (5, 20), (100, 20), (1000, 20), (100, 400), (1000, 4000):
+        ours = _paper(10, {"devices.mobile.count": count, "devices.mobile.arrivals.max": 2000 * total / count})
+        theirs = ours.with_settings({"policy.name": "lyapunov-improved", "policy.V": 3e9})
+        loops = [(make_policy(scenario), Simulator(scenario)) for scenario in (theirs, ours)]
+        spent = np.array([[_timed_slot(*loop) for loop in loops for _ in range(50)] for _ in range(40)])
+        base, own = 1e6 * np.median(spent[10:].reshape(-1, 2, 50), axis=(0, 2))
+        load = f"{total} kbit a slot" + ", overloaded" * (total > 20)
+        yield [str(count), load, f"{base:.0f}", f"{own:.0f}", _judged(own / base, 10, 1)]
+
+
+def _paper(target_ms: float, settings: dict[str, object]) -> Scenario:
+    return load_scenario("paper", {"policy.name": "target-delay", "policy.delay": target_ms / 1000, **settings})
+
+
+def _judged(value: float, most: float, digits: int) -> str:
+    return f"{value:.{digits}f}" + MISSED * bool(value > most)
+
+
+_AGAINST_LYAPUNOV = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
+
+
+def _against_lyapunov(scenario: Scenario) -> list[str]:
+    """Delays over the target, the power, and that over the power of `lyapunov-improved` at the same mean delay."""
+    run, target = summarise(scenario), scenario.policy_parameters["delay"]
+    worst = max(device["mean_delay_s"] for device in run["devices"].values())
+    theirs = _lyapunov_power(scenario, run["mean_delay_s"])
+    return [
+        _judged(run["mean_delay_s"] / target, 1.1, 2),
+        _judged(worst / target, 1.1, 2),
+        f"{run['weighted_power_w']:.3g}",
+        "no V is as quick" if theirs is None else _judged(run["weighted_power_w"] / theirs, 1.01, 3),
+    ]
+
+
+def _lyapunov_power(scenario: Scenario, delay: float) -> float | None:
+    """Search for a V that gives `delay`, or up to 2% more, which favours the baseline."""
+    log_v = math.log(1e9 * (scenario.slot / 1e-3) ** 2)
+    quick: tuple[float, float] | None = None  # ln V, and ln of its delay over the one sought
+    slow: tuple[float, float] | None = None
+    power = None
+    for _ in range(12):
+        run = summarise(scenario.with_settings({"policy.name": "lyapunov-improved", "policy.V": math.exp(log_v)}))
+        excess = math.log(run["mean_delay_s"] / delay) - 0.01
+        if abs(excess) <= 0.01:
+            return float(run["weighted_power_w"])
+        if excess > 0:
+            slow, power = (log_v, excess), run["weighted_power_w"]
+        else:
+            quick = log_v, excess
+        if quick and slow:
+            log_v = quick[0] + (slow[0] - quick[0]) * min(max(quick[1] / (quick[1] - slow[1]), 0.1), 0.9)
+        else:
+            log_v -= 2 * excess + math.copysign(0.5, excess)
+    return power if quick else None
+
+
+def _after_doubling(scenario: Scenario, seed: int) -> np.ndarray:
+    """The total backlog and arrivals of each slot from the change on."""
+    draw, most = np.random.default_rng(seed), np.repeat([4e3, 8e3], 3000)
+    times = np.arange(len(most)) * scenario.slot
+    scenario = scenario.with_settings({"run.seed": seed})
+    devices = [replace(device, arrivals=SizeTrace.of(times, draw.uniform(0, most))) for device in scenario.devices]
+    scenario = dataclasses.replace(scenario, devices=tuple(devices))
+    policy, simulator, totals = make_policy(scenario), Simulator(scenario), []
+    for _ in most:
+        simulator.step(policy.decide(simulator.observe()))
+        row = simulator.row.sum(axis=1)
+        totals.append((row[col.DEVICE_BACKLOG] + row[col.SERVER_BACKLOG], row[col.ARRIVED]))
+    return np.array(totals[3000:])
+
+
+def _timed_slot(policy: Policy, simulator: Simulator) -> float:
+    observation, start = simulator.observe(), time.perf_counter()
+    decision = policy.decide(observation)
+    spent = time.perf_counter() - start
+    simulator.step(decision)
+    return spent
+
+
+def main() -> int:
+    tables = {table.__name__: table for table in (paper, random, doubling, traces, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tables)
+    only, missed = parser.parse_args().only, False
+    for name in [only] if only else tables:
+        print(f"\n## {name}\n")
+        for index, cells in enumerate(tables[name]()):
+            print(f"| {' | '.join(cells)} |" + ("\n" + "|---" * len(cells) + "|") * (index == 0), flush=True)
+            missed |= any(cell.endswith(MISSED) for cell in cells)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

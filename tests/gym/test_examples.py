@@ -1,0 +1,36 @@
+"""The example policy and the example agent, run as their users would."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.commands import edgeloop
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def summary(command, folder, *settings):
+    flags = [part for setting in ("run.slots=200", *settings) for part in ("--set", setting)]
+    return json.loads(edgeloop(command, "paper", *flags, "--json", "--out", folder / command).stdout)
+
+
+def test_the_example_policy_keeps_up_with_the_load(tmp_path):
+    result = summary("simulate", tmp_path, f"policy.name={EXAMPLES / 'policy.py'}:BestChannel", "policy.slots=10")
+    assert result["mean_delay_s"] < 0.01 and result["local_bits"] > 0 and result["offloaded_bits"] > 0
+
+
+def test_the_example_agent_learns_and_then_runs_live(tmp_path):
+    weights = tmp_path / "agent.npy"
+    command = [sys.executable, EXAMPLES / "agent.py", weights, "--rounds", "4"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
+    first, *_, last = map(float, re.findall(r"reward (\S+)", output))
+    assert last > 0.7 * first  # both are negative
+
+    policy = f"policy.name={EXAMPLES / 'agent.py'}:Trained", f"policy.weights={weights}"
+    live, simulated = summary("run", tmp_path, *policy), summary("simulate", tmp_path, *policy)
+    assert live["slots"] == 200 and live["fallback_slots"] == 0 and live["mean_delay_s"] < 0.02
+    assert live["weighted_power_w"] == pytest.approx(simulated["weighted_power_w"], rel=1e-6)
