@@ -209,6 +209,7 @@ def test_each_policy_is_compared_over_its_own_parameter():
 
 
 def test_compare_takes_a_users_file_and_draws_the_floor(lab):
+    pytest.importorskip("numba")
     policies = ["--policy=mine.py:Mine", "--policy=max-performance", "--set=policy.V=1e8"]
     settings = ["--set=devices.a.arrivals.max=1kbit", "--seeds=1", "--jobs=1", "--json"]
     found = json.loads(edgeloop("compare", "lab.toml", *policies, *settings, cwd=lab).stdout)

@@ -53,6 +53,7 @@ def test_gaps_and_throttling_are_flagged_where_they_were(real):
     digest = Digest(real, "run")
     assert np.flatnonzero(digest.over_time["gap"]).tolist() == [*range(50, 55), *range(75, 85)]
     assert np.flatnonzero(digest.over_time["throttled"] > 0).tolist() == list(range(20, 30))
+    assert min(digest.latencies()["bits of fluid work"]) >= 0
     modelled, metered = power_over_time([digest]).figure.axes[1].lines
     assert np.nanmean(metered.get_ydata()) == 2.5
     assert np.nanmean(modelled.get_ydata()) == pytest.approx(real.summary["devices"]["camera-0"]["power_w"])

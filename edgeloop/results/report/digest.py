@@ -48,18 +48,19 @@ class Digest:
 
     def latencies(self) -> dict[str, Floats]:
         """Seconds, of the tasks by where they ran. Without tasks, of evenly sampled bits, taken first in, first out."""
-        if self.summary["tasks"]["submitted"]:
-            tasks = self.run.tasks
+        tasks = self.run.tasks
+        if self.summary["tasks"]["submitted"] or len(tasks["outcome"]):
             places = {"tasks run locally": "completed_local", "tasks offloaded": "completed_remote"}
             return {place: tasks["latency_s"][tasks["outcome"] == outcome] for place, outcome in places.items()}
         columns, found = self.run.slots, [np.empty(0)]
-        for device in range(len(self.run.devices)) if self.summary["arrived_bits"] else ():
-            came, local, served = (
-                np.nancumsum(columns[key][:, device]) for key in ("arrived_bits", "local_bits", "served_bits")
-            )
-            step = self.summary["arrived_bits"] / _SAMPLED_BITS
-            bits = np.arange(step / 2, min(came[-1], local[-1] + served[-1]) - step / 4, step)
-            start, end = (columns["slot"][np.searchsorted(total, bits)] for total in (came, local + served))
+        step = self.summary["arrived_bits"] / _SAMPLED_BITS
+        for device in range(len(self.run.devices)) if step else ():
+            came = np.nancumsum(columns["arrived_bits"][:-1, device])
+            # What is done is worked out from what is left, which a gap in the record cannot put out of step.
+            left = columns["device_backlog_bits"][1:, device] + columns["server_backlog_bits"][1:, device]
+            done = np.maximum.accumulate(np.nan_to_num(came - left))
+            bits = np.arange(step / 2, done.max(initial=0) - step / 4, step)
+            start, end = (columns["slot"][np.searchsorted(total, bits)] for total in (came, done))
             found.append((end - start) * self.slot)
         return {"bits of fluid work": np.concatenate(found)}
 

@@ -123,5 +123,6 @@ def _from_zero(axes: Axes) -> None:
     """So that like points are seen to be alike."""
     if axes.get_xscale() == "linear":
         axes.set_xlim(0, 1.15 * axes.dataLim.xmax or 1)
+        axes.locator_params("x", nbins=5)
     if axes.get_yscale() == "linear":
         axes.set_ylim(0, 1.15 * axes.dataLim.ymax or 1)
