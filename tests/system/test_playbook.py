@@ -72,7 +72,8 @@ def test_a_pi_works_with_the_small_install(fleet):
     assert "libzmq has CURVE" in output
     assert 'busy = "2.2 W"' in output
     fleet.pi.shell("systemctl stop edgeloop-device")
-    assert "cycles_per_bit" in fleet.pi.shell("edgeloop calibrate --seconds 0.1 && systemctl start edgeloop-device")
+    assert "cycles_per_bit" in fleet.pi.shell("edgeloop calibrate --seconds 0.1 --state-dir /run/calibrate")
+    fleet.pi.shell("systemctl start edgeloop-device")
 
 
 def test_the_units_complete_a_run_and_wait_for_the_next(fleet):
