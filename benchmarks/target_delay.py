@@ -22,6 +22,7 @@ from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
 from edgeloop.policies.interface import Policy
 from edgeloop.results import columns as col
+from edgeloop.results.statistics import Summary
 
 Table = Iterator[list[str]]  # the headings, and then the rows
 
@@ -127,7 +128,7 @@ def _against_lyapunov(scenario: Scenario) -> list[str]:
     """Delays over the target, the power, and that over the power of `lyapunov-improved` at the same mean delay."""
     run, target = summarise(scenario), scenario.policy_parameters["delay"]
     worst = max(device["mean_delay_s"] for device in run["devices"].values())
-    theirs = _lyapunov_power(scenario, run["mean_delay_s"])
+    theirs = _lyapunov_power(scenario, run)
     return [
         _judged(run["mean_delay_s"] / target, 1.1, 2),
         _judged(worst / target, 1.1, 2),
@@ -136,9 +137,11 @@ def _against_lyapunov(scenario: Scenario) -> list[str]:
     ]
 
 
-def _lyapunov_power(scenario: Scenario, delay: float) -> float | None:
-    """Search for a V that gives `delay`, or up to 2% more, which favours the baseline."""
-    log_v = math.log(1e9 * (scenario.slot / 1e-3) ** 2)
+def _lyapunov_power(scenario: Scenario, ours: Summary) -> float | None:
+    """Search for a V that gives the delay of `ours`, or up to 2% more, which favours the baseline."""
+    delay = ours["mean_delay_s"]
+    loads = np.array([each["local_bits"] + each["offloaded_bits"] for each in ours["devices"].values()]) / ours["slots"]
+    log_v = math.log(0.3 * delay / scenario.slot * (loads @ loads) / ours["weighted_power_w"])  # V is in bit²/W
     quick: tuple[float, float] | None = None  # ln V, and ln of its delay over the one sought
     slow: tuple[float, float] | None = None
     power = None
@@ -154,7 +157,7 @@ def _lyapunov_power(scenario: Scenario, delay: float) -> float | None:
         if quick and slow:
             log_v = quick[0] + (slow[0] - quick[0]) * min(max(quick[1] / (quick[1] - slow[1]), 0.1), 0.9)
         else:
-            log_v -= 2 * excess + math.copysign(0.5, excess)
+            log_v -= 1.5 * excess + math.copysign(0.2, excess)
     return power if quick else None
 
 

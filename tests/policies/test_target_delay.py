@@ -195,3 +195,15 @@ def test_a_task_is_seldom_paid_for_twice():
         paid_for += (made.device_frequency * system.slot / system.cycles_per_bit).sum()
         simulator.step(made)
     assert paid_for < 1.1 * simulator.finish()["arrived_bits"]
+
+
+@pytest.mark.parametrize(("gain", "only"), [(1e-9, "here"), (1e-15, "there")])
+def test_a_task_that_cannot_go_the_cheaper_way_still_runs(gain, only):
+    scenario = paper(0.005, {**TASKS, "devices.mobile.count": 1})
+    policy, system, progress = edgeloop.make_policy(scenario), scenario.system, 0.0
+    for slot in range(50):
+        seen = Observation([800], [0], [gain], arrived=[800 * (slot == 0)])
+        made = policy.decide(seen)
+        local = made.device_frequency * system.slot / system.cycles_per_bit
+        progress += (local if only == "here" else system.offload_bits(seen.gain, made.tx_power, made.share))[0]
+    assert progress >= 800

@@ -47,6 +47,7 @@ _DEVICE = (
     "air_credit",
     "server_credit",
     "air_speed",
+    "stalls",  # times that credit covered the queue and yet it stayed, since it was last empty
     # This slot's problem
     "top_price",  # of the first bit served
     "slope",  # how much less each further bit is worth

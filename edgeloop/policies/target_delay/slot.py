@@ -19,7 +19,7 @@ from edgeloop.policies.target_delay.whole_tasks import (
     award_last_task,
     expected_departures,
     settle_credit,
-    work_left,
+    set_work_left,
 )
 
 _FAINTEST = 1e-12  # a signal-to-noise ratio, at full power, that counts as no link
@@ -34,8 +34,14 @@ def _take_in(device: Record, backlog: float, server_backlog: float, arrived: flo
     if device.whole_tasks:
         settle_credit(device, backlog, server_backlog, arrived)
     device.backlog, device.server_backlog = backlog, server_backlog
-    device.left = device.cpu_most = device.air_most = work_left(device) if device.whole_tasks else backlog
+    device.left = device.cpu_most = device.air_most = backlog
+    if device.whole_tasks:
+        set_work_left(device)
     follow_load(device, arrived)
+    # Twice the pace that meets the target is enough. Without this, a price that overshoots after an outage
+    # would burn through the backlog at the top clock.
+    brisk = (2 * max(device.allowance, device.usual) + backlog / 16) / device.target
+    device.cpu_most = min(device.cpu_most, brisk + device.task_bits)
 
 
 @equation

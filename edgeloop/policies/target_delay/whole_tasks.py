@@ -10,6 +10,7 @@ from edgeloop.model.equation import equation
 from edgeloop.policies.target_delay.records import Record
 
 _ROUNDING = 1e-6
+_MOST_STALLS = 1
 
 
 @equation
@@ -37,8 +38,11 @@ def settle_credit(device: Record, backlog: float, server_backlog: float, arrived
     cpu, air = max(cpu - (departed - crossed), 0.0), max(air - crossed, 0.0)
 
     stayed = device.backlog - departed
-    if stayed <= 0 or max(cpu, air) >= stayed * (1 - _ROUNDING):  # all done, or a decision was lost
+    if stayed <= 0:
+        cpu = air = device.stalls = 0.0
+    elif max(cpu, air) >= stayed * (1 - _ROUNDING):  # a decision was lost, or the task cannot go that way
         cpu = air = 0.0
+        device.stalls += 1
     elif cpu + air >= stayed * (1 - _ROUNDING):  # both had the same task
         device.task_bits = stayed
     if arrived > 0:
@@ -54,11 +58,13 @@ def settle_credit(device: Record, backlog: float, server_backlog: float, arrived
 
 
 @equation
-def work_left(device: Record) -> float:
+def set_work_left(device: Record) -> None:
+    if device.stalls > _MOST_STALLS:  # it may be able to run in one place only, so both are offered all of it
+        device.left = 2 * device.backlog
+        return
     lone = _task_count(device, device.backlog) == 1
     credit = max(device.cpu_credit, device.air_credit) if lone else device.cpu_credit + device.air_credit
-    left: float = max(device.backlog - credit, 0.0)
-    return left
+    device.left = device.cpu_most = device.air_most = max(device.backlog - credit, 0.0)
 
 
 @equation
@@ -69,7 +75,7 @@ def award_last_task(device: Record) -> bool:
     by_cpu = _finished(device.cpu_credit + device.computed, size)
     by_air = _finished(device.air_credit + device.sent, size)
     device.air_speed += 0.1 * (device.sent - device.air_speed)
-    if by_cpu + by_air != count - 1:
+    if by_cpu + by_air != count - 1 or device.stalls > _MOST_STALLS:
         return False
     air_speed = max(device.sent, device.air_speed) if device.snr_per_watt > 0 else 0.0
     for_cpu, for_air = (by_cpu + 1) * size - device.cpu_credit, (by_air + 1) * size - device.air_credit
