@@ -18,8 +18,8 @@ from edgeloop.policies.target_delay.server import run_server
 from edgeloop.policies.target_delay.whole_tasks import (
     award_last_task,
     expected_departures,
-    settle_credit,
     set_work_left,
+    settle_credit,
 )
 
 _FAINTEST = 1e-12  # a signal-to-noise ratio, at full power, that counts as no link
