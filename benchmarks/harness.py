@@ -35,7 +35,7 @@ def paper_load(devices: int, slot: float = 1e-3) -> dict[str, object]:
     load = {"devices.mobile.count": devices, "devices.mobile.arrivals.max": 8e3 * stretch * 5 / devices}
     # Cheap local cycles would take all of so thin a load, and leave the radio problem empty.
     cpu = {"devices.mobile.cpu.kappa": 1e-27 * (devices / 5) ** 2}
-    return load | cpu | {"run.slot": slot, "policy.V": 3e9 * stretch**2}
+    return load | cpu | {"run.slot": slot, "policy.V": 3e9 * stretch**2 * 5 / devices}
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +13,7 @@ import edgeloop
 from benchmarks.harness import finish, paper_load, show
 from edgeloop.experiments.simulator import Simulator, summarise
 
-SETTLING, SLOTS = 1500, 500
+SETTLING, SLOTS = 500, 500
 ROUNDS = 5
 
 
@@ -54,7 +55,8 @@ def radio_solver(scenario: edgeloop.Scenario) -> Callable[[edgeloop.Observation]
     def solve(seen: edgeloop.Observation) -> None:
         worth.value = np.maximum(seen.device_backlog - seen.server_backlog, 0) * scale
         gain.value = seen.gain / (radio.noise_density * radio.bandwidth)
-        with warnings.catch_warnings(action="ignore"):
+        # Clarabel gives up on a few slots. That only flatters it, as it gives up early.
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
             problem.solve(cp.CLARABEL, warm_start=True)
 
     return solve

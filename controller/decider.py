@@ -43,7 +43,8 @@ class Decider:
     def decide(self, observation: Observation, budget: float) -> Verdict:
         """A user's policy gets `budget` seconds in real time."""
         start, fault, notices = time.perf_counter(), None, []
-        cycles_per_bit = observation.arrays(self.scenario.system)[3]
+        cycles_per_bit = observation.cycles_per_bit
+        assert cycles_per_bit is not None
         try:
             if self._aside is not None:
                 decision = self._aside.decide(copy.deepcopy(observation), budget)

@@ -30,6 +30,7 @@ class Rounds:
         self._open = self._layout.blank(1)  # the row of the last decision, which the next reports complete
         self._fault: str | None = None
         self._decider = Decider(roster.scenario())
+        self.finish(0)  # loads the kernel now, not in slot 0
 
     def prepare(self) -> None:
         """Start the policy afresh, if an agent has announced another CPU."""
@@ -39,15 +40,16 @@ class Rounds:
     def decide(self, slot: int, remaining: float, waited: float, late: bool) -> None:
         self.prepare()
         row = self._layout.blank(1)
-        observation = self.reports.consume(slot, self._open, row, self._roster.server.present)
+        self.reports.consume(slot, self._open, row, self._roster.server.present)
         budget = max(remaining / 2, _LEAST_BUDGET * self._decider.scenario.slot)
-        decision, seconds, fault, notices = self._decider.decide(observation, budget)
+        decision, seconds, fault, notices = self._decider.decide(self.reports.observation, budget)
         self._send_decisions(slot, max(remaining - seconds, 0.0), decision)
 
         late |= self._decider.scenario.realtime and seconds > remaining
         row.slot[0, : col.DECIDE + 1] = slot, late, fault is not None, waited, seconds
-        asked = decision.device_frequency, decision.tx_power, decision.share, decision.server_bits
-        row.devices[0, col.FREQUENCY : col.SERVER_BITS + 1] = asked
+        devices = row.devices[0]
+        devices[col.FREQUENCY], devices[col.TX_POWER] = decision.device_frequency, decision.tx_power
+        devices[col.SHARE], devices[col.SERVER_BITS] = decision.share, decision.server_bits
         row.cores[0, col.CORE_FREQUENCY, : len(decision.core_frequency)] = decision.core_frequency
         self._begin(row)
         if fault is not None and fault != self._fault:

@@ -5,7 +5,7 @@ Messages and the time go in. What to send or do comes out in `outbox`.
 
 import math
 from abc import ABC, abstractmethod
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Any, Generic, TypeVar
 
 from msgspec.structs import replace
@@ -35,7 +35,7 @@ Decision = TypeVar("Decision", DeviceDecision, ServerDecision)
 _DRIFT = 1e-3  # of a slot: how much later than counted a slot may end, which covers any crystal
 
 
-class Out(Enum):
+class Out(IntEnum):
     """Where an item of the outbox goes."""
 
     CONTROL = auto()  # a message
@@ -219,6 +219,9 @@ class Agent(ABC, Generic[Setup, Decision]):
         in_lockstep = run is not None and not run.realtime and self.slot is not None
         if run is not None and in_lockstep and unheard > run.timeout:
             raise RunError(f"no word from the controller for {run.timeout:g} s; check it, or raise run.timeout")
+        if run is not None and self.slot == run.slots and unheard > run.timeout:
+            self.leave(now)  # the run is over, and the word of it was lost
+            return
         if not in_lockstep and not self.orphaned and unheard > 0.99 * self._silence:
             self.orphaned = True
             self.log("no word from the controller; carrying on alone")

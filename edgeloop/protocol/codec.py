@@ -1,6 +1,7 @@
 """A frame is the msgpack array [version, [name, fields...]]. Nothing that fails its schema gets further."""
 
-from typing import Any
+from functools import cache
+from typing import Any, get_args
 
 import msgpack
 import msgspec
@@ -30,16 +31,24 @@ def encode(message: Value) -> bytes:
     return frame
 
 
+@cache
+def _kinds(expected: Any) -> dict[str, type[Value]]:
+    """By name. msgspec would work the union out anew for every message."""
+    return {kind.__name__: kind for kind in get_args(expected) or [expected]}
+
+
 def decode(frame: bytes | memoryview, expected: Any) -> Any:
     """The message, which is of the type or union `expected`. Raises Malformed."""
     try:
         version, body = _unpack(frame)
         if type(version) is not int:
             raise Malformed("no protocol version")
-        if version == VERSION:
-            return _convert(body, expected, builtin_types=_BYTES)
         if version == _ANY_VERSION:
-            return _convert(("Refusal", body), expected)
+            version, body = VERSION, ("Refusal", body)
+        if version == VERSION:
+            return _convert(body, _kinds(expected)[body[0]], builtin_types=_BYTES)
+    except LookupError:
+        raise Malformed("not a message that is expected here") from None
     except (ValueError, TypeError, RecursionError, OverflowError) as error:
         raise Malformed(str(error)[:200] or type(error).__name__) from None
     raise OtherVersion(

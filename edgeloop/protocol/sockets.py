@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from edgeloop import limits
 from edgeloop.errors import RunError
@@ -185,9 +184,7 @@ class Connection:
         self._reactor.watch(socket, self._owner)
 
     def key_refused(self) -> bool:
-        if self._handshakes is None or not self._handshakes.poll(0):
-            return False
-        return bool(recv_monitor_message(self._handshakes)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH)
+        return self._handshakes is not None and bool(self._handshakes.poll(0))  # it tells of nothing else
 
     def send(self, message: Value) -> None:
         if self._socket is not None:

@@ -22,9 +22,7 @@ def complaint(error: ValidationError, document: Any) -> str:
     # Each member of a union complains. The one that got furthest into the value is the one that was meant.
     findings = [(_keys(found, document), found) for found in error.errors()]
     first = findings[0][0]
-    keys, found = max(
-        (pair for pair in findings if pair[0][: len(first)] == first), key=lambda pair: len(pair[0])
-    )
+    keys, found = max((pair for pair in findings if pair[0][: len(first)] == first), key=lambda pair: len(pair[0]))
     context = found.get("ctx", {})
     if found["type"] == "key":
         keys.append(context["key"])
@@ -52,14 +50,16 @@ def _message(found: ErrorDetails) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind in ("missing", "union_tag_not_found"):
-        return "is missing; add it (`edgeloop init demo` writes an example)"
+        return "is missing; add it"
     if kind in _BOUNDS:
         name, words = _BOUNDS[kind]
         return f"{value!r} is out of range; it must be {words} {context[name]:g}"
     if kind == "literal_error":
         return f"{value!r} is not known; {suggest(str(value), context['expected'].split(chr(39))[1::2])}"
     if kind == "union_tag_invalid":
-        return f"{context['tag']!r} is not known; {suggest(context['tag'], context['expected_tags'].split(chr(39))[1::2])}"
+        return (
+            f"{context['tag']!r} is not known; {suggest(context['tag'], context['expected_tags'].split(chr(39))[1::2])}"
+        )
     if kind in _TABLE_TYPES:
         return f"{value!r} is not a table; write it as {{ key = value, ... }}"
     return f"{found['msg'][0].lower()}{found['msg'][1:]}; change it"

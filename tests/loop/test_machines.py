@@ -98,6 +98,15 @@ def test_without_the_server_tasks_come_home():
     assert balanced(summary["tasks"])
 
 
+def test_an_agent_that_misses_the_end_of_the_run_finishes_its_tasks_and_exits():
+    lab = demo().start().run(11)
+    keeper = lab.devices[0].machine.keeper
+    lab.cut.add(frozenset(("controller", "camera-0")))
+    lab.run(40)
+    assert lab.devices[0].machine is None
+    assert not keeper.owned
+
+
 def test_stale_decisions_are_dropped():
     lab, seen = demo().start(), []
     lab.tamper = lambda message: seen.append(message) or message

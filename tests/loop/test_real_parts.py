@@ -79,7 +79,7 @@ def test_the_rate_model_is_corrected_from_goodput(tmp_path, wired):
     lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio() if wired else StubRadio()), **channel)
     lab.weather.bytes_per_second = 1e7 / 8
     lab.start().run(8)
-    assert lab.controller.machine.rounds.reports._rate_scale[0] == pytest.approx(0.25, rel=0.1)
+    assert lab.controller.machine.rounds.reports.rate_scale[0] == pytest.approx(0.25, rel=0.1)
     assert np.nanmedian(lab.finish().slots["goodput_bps"]) == pytest.approx(1e7, rel=0.1)
 
 

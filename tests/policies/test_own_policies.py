@@ -82,7 +82,11 @@ def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
 
 def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
     decider = Decider(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
-    seen, gate, decide = edgeloop.Observation(*np.ones((3, 5))), threading.Event(), decider._policy.decide
+    seen, gate, decide = (
+        edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5)),
+        threading.Event(),
+        decider._policy.decide,
+    )
     decider._policy.decide = lambda observation: gate.wait() and decide(observation)
 
     assert [decider.decide(seen, 0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
