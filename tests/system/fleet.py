@@ -58,6 +58,7 @@ class Fleet:
         """How many tasks changed each machine."""
         environment = ansible_environment(self._folder / "ansible")
         environment |= {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(CACHE / "wheels"), "PIP_NO_CACHE_DIR": "1"}
+        environment["ANSIBLE_SSH_CONTROL_PATH_DIR"] = str(self._folder)
         environment["ANSIBLE_SSH_CONTROL_PATH"] = f"/tmp/edgeloop-ssh-{os.getpid()}-%%h"  # a socket needs a short path
         command = [*self._operator.enter, "ansible-playbook", "-i", "inventory.yml", f"deploy/{playbook}", *flags]
         output = run(command, timeout=900, cwd=self.checkout, env=environment, input="")
