@@ -1,5 +1,6 @@
 """How every command and program ends: one line for an error, and the right exit status."""
 
+import io
 import os
 import sys
 from typing import NoReturn
@@ -13,6 +14,8 @@ HELP_FLAGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
 def execute(command: click.Command) -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without µ is no reason to fail
     try:
         command.main()
     except EdgeloopError as error:

@@ -95,7 +95,8 @@ def _builtin_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
 def _refuse_unknown(name: str, given: dict[str, Any], taken: set[str] | None) -> None:
     for key in given:
         if taken is not None and key not in taken:
-            raise InputError(f"policy.{key}: unknown key for '{name}'; {suggest(key, {'name', *taken})}")
+            remedy = suggest(key, taken) if taken else "it takes no parameters, so remove this"
+            raise InputError(f"policy.{key}: unknown key for '{name}'; {remedy}")
 
 
 def _require(name: str, key: str, given: dict[str, Any]) -> None:
