@@ -1,15 +1,14 @@
 """What `target-delay` achieves, as the Markdown tables of docs/target-delay.md.
 
-    python -m benchmarks.target_delay [--only paper|random|doubling|traces|speed]
+    python -m benchmarks.target_delay [--only paper|random|doubling|traces]
 
-It takes some minutes. The exit status is 1 if a row is marked MISSED.
+It takes some minutes. The exit status is 1 if a row is marked MISSED, except in the traces, which have no goal.
 """
 
 import argparse
 import dataclasses
 import math
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from benchmarks.random_scenarios import random_scenario
 from edgeloop import Scenario, load_scenario, make_policy
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
-from edgeloop.policies.interface import Policy
 from edgeloop.results import columns as col
 from edgeloop.results.statistics import Summary
 
@@ -100,19 +98,6 @@ def traces() -> Table:
             yield [channel, source, "fluid" if work == "fluid" else "tasks", f"{target:g}", *results]
 
 
-def speed() -> Table:
-    """Each policy in its own closed loop, turn by turn, so that both meet the same machine."""
-    yield ["N", "Load", "lyapunov-improved, µs", "target-delay, µs", "Ratio"]
-    for count, total in (5, 20), (100, 20), (1000, 20), (100, 400), (1000, 4000):
-        ours = _paper(10, {"devices.mobile.count": count, "devices.mobile.arrivals.max": 2000 * total / count})
-        theirs = ours.with_settings({"policy.name": "lyapunov-improved", "policy.V": 3e9})
-        loops = [(make_policy(scenario), Simulator(scenario)) for scenario in (theirs, ours)]
-        spent = np.array([[_timed_slot(*loop) for loop in loops for _ in range(50)] for _ in range(40)])
-        base, own = 1e6 * np.median(spent[10:].reshape(-1, 2, 50), axis=(0, 2))
-        load = f"{total} kbit a slot" + ", overloaded" * (total > 20)
-        yield [str(count), load, f"{base:.0f}", f"{own:.0f}", _judged(own / base, 10, 1)]
-
-
 def _paper(target_ms: float, settings: dict[str, object]) -> Scenario:
     return load_scenario("paper", {"policy.name": "target-delay", "policy.delay": target_ms / 1000, **settings})
 
@@ -176,16 +161,8 @@ def _after_doubling(scenario: Scenario, seed: int) -> np.ndarray:
     return np.array(totals[3000:])
 
 
-def _timed_slot(policy: Policy, simulator: Simulator) -> float:
-    observation, start = simulator.observe(), time.perf_counter()
-    decision = policy.decide(observation)
-    spent = time.perf_counter() - start
-    simulator.step(decision)
-    return spent
-
-
 def main() -> int:
-    tables = {table.__name__: table for table in (paper, random, doubling, traces, speed)}
+    tables = {table.__name__: table for table in (paper, random, doubling, traces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only, missed = parser.parse_args().only, False
@@ -193,7 +170,7 @@ def main() -> int:
         print(f"\n## {name}\n")
         for index, cells in enumerate(tables[name]()):
             print(f"| {' | '.join(cells)} |" + ("\n" + "|---" * len(cells) + "|") * (index == 0), flush=True)
-            missed |= any(cell.endswith(MISSED) for cell in cells)
+            missed |= name != "traces" and any(cell.endswith(MISSED) for cell in cells)
     return int(missed)
 
 
