@@ -42,6 +42,7 @@ def learn_price(device: Record, budget: float, fair_share: float) -> None:
     at_limit = device.base_price >= ceiling / 2
     activity = min(max(waiting, device.allowance) / device.usual, 1.0)  # an idle device forgets nothing
     device.age += activity
+    device.idle += ((activity < 0.1) - device.idle) / (_MEMORY * target)
 
     instalment = _instalment(device, waiting, at_limit)
     error = min((waiting - (1 - instalment) * device.allowance) / device.usual, _WORST_ERROR)
@@ -93,7 +94,8 @@ def _set_price_line(device: Record, base: float, knee: float) -> None:
     base *= max(device.quiet_slots / (3 * device.target), 1.0)  # or the last of the work could wait for ever
     # The part of θ that pays the server does not depend on this queue.
     own_part = 1 - 0.75 * min(device.server_price / device.base_price, 1.0)
-    scale = _DOUBLING * device.usual / own_part
+    # Work that comes in bursts needs a steep line, as the queue must then do what θ is too slow for.
+    scale = device.usual * max(_DOUBLING / own_part * (1 - device.idle) ** 3, 0.5)
     top = base * (1 + device.backlog / scale)
     # Past the knee a price still grows without bound, for stability, but too slowly to shut the others out.
     device.top_price = top if top <= knee else knee * (1 + math.log(top / knee))

@@ -30,6 +30,7 @@ _DEVICE = (
     "allowance_squares",
     "usual",  # b: the allowance that a typical bit meets
     "age",  # slots with work
+    "idle",  # the part of the time with little work, lately
     "debt",  # bit-slots waited beyond the allowance
     "recent_error",  # the mean over one target
     "drift",  # the mean over several

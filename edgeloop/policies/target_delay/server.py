@@ -77,5 +77,5 @@ def _stay(device: Record, shared: Record) -> float:
     if device.base_price == 0:
         return 1.0
     part = min(shared.hertz_price / (device.bits_per_hertz * device.base_price), 1.0)
-    wait: float = _MOST_SLACK * part * max(device.target - 2, 0.0)
+    wait: float = _MOST_SLACK * (1 - device.idle / 2) * part * max(device.target - 2, 0.0)
     return 1 + (math.floor(wait + 0.5) if device.whole_tasks or wait < 0.01 else wait)
