@@ -12,7 +12,7 @@ from edgeloop.protocol.messages import DeviceDecision, Report
 from edgeloop.protocol.sockets import open_context
 
 DECISION = msgpack.unpackb(encode(DeviceDecision(1000, 2**30, 0.0, [1.5], 0.5, 0.5, 0)))
-REPORT = msgpack.unpackb(encode(Report(1000, *[0.5] * 10, None)))
+REPORT = msgpack.unpackb(encode(Report(1000, *[0.5] * 11, None)))
 WARM_UP = 20  # rounds
 
 

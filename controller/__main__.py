@@ -62,8 +62,9 @@ def controller(
     start_logging()
     address = Address.parse(bind)
     require_protection(address, keys is not None, insecure)
-    loaded = load_scenario(scenario, settings)
     with ExitStack() as stack:
+        stack.enter_context(options.printing_aside(as_json))
+        loaded = load_scenario(scenario, settings)
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
         context = stack.enter_context(sockets.open_context(len(loaded.devices)))

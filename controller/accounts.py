@@ -2,11 +2,8 @@
 
 import math
 
-from msgspec.structs import astuple
-
 from edgeloop.protocol.messages import Arrived, Ended, Notice, Status
 from edgeloop.results.recorder import Recorder
-from edgeloop.tasks.task import Ledger
 
 _QUIET_SLOTS = 100  # between events about one device's failed tasks; the task records have them all
 
@@ -17,24 +14,18 @@ class Accounts:
         self.entries_seen = [0] * count
         self._recorder = recorder
         self._failure_told_at: dict[int, int] = {}
-        self._ledger_ids: dict[int, int] = {}
-        self._closed: dict[int, Ledger] = {}  # what a device had counted when it lost its journal
 
     def restarted(self, index: int) -> None:
         self.entries_seen[index] = 0
 
     def add(self, index: int, status: Status, slot: int) -> None:
         recorder = self._recorder
-        name, ledgers = recorder.manifest.devices[index], recorder.statistics.ledgers
-        if self._ledger_ids.setdefault(index, status.ledger_id) != status.ledger_id:
-            self._ledger_ids[index], old = status.ledger_id, ledgers[index]
-            if old.pending:
-                recorder.add_event(slot, f"{name} came back without its journal: {old.pending} tasks failed", "warning")
-            old.failed, old.pending = old.failed + old.pending, 0
-            self._closed[index] = old
-        ledgers[index] = status.ledger
-        if index in self._closed:
-            ledgers[index] = Ledger(*map(sum, zip(astuple(status.ledger), astuple(self._closed[index]), strict=True)))
+        name = recorder.manifest.devices[index]
+        if lost := recorder.statistics.note_ledger(index, status.ledger_id, status.ledger):
+            recorder.add_event(slot, f"{name} came back without its journal: {lost} tasks failed", "warning")
+        if 0 < self.entries_seen[index] < status.first_entry:
+            text = f"{name} had more to tell than its reports could carry, so some tasks have no record of their own"
+            recorder.statistics.warn(text)
 
         fresh = status.entries[max(self.entries_seen[index] - status.first_entry, 0) :]
         if not fresh:

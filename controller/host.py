@@ -46,7 +46,7 @@ class ControllerHost:
         self._snapshots = Snapshots(self.machine, recorder)
         self._keys_changed_at: int | None = None
         self._refused_keys = 0
-        self._dropped_before = recorder.statistics.dropped_messages
+        self._dropped_before = recorder.statistics.tallies.dropped_messages
         self._chores_at = self._checkpoint_at = 0.0
         self._checkpointed = Phase.WAITING
         reactor.watch(listener.socket, self)
@@ -101,7 +101,7 @@ class ControllerHost:
         recorder.add_rows(rows)
         if self.machine.completed:
             recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
-        recorder.statistics.dropped_messages = self._dropped_before + self._listener.dropped.count
+        recorder.statistics.tallies.dropped_messages = self._dropped_before + self._listener.dropped.count
         if now >= self._checkpoint_at or phase is not self._checkpointed:
             self._checkpoint_at, self._checkpointed = now + _CHECKPOINT, phase
             recorder.checkpoint()

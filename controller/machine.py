@@ -42,7 +42,7 @@ class ControllerMachine:
         self._last_decided = 0
         self._origin = 0.0  # the start of slot 0
         self._since = math.inf  # the time of the last decision or, before the start, of the last to join
-        self._checked_at = self._refused_at = -math.inf
+        self._checked_at = self._refused_at = self._patient_from = -math.inf
         self._stop, self._stop_by = Stop(epoch, 0.0), math.inf
 
     def on_message(self, peer: Hashable, message: ToController, now: float, host: str = "", key: str = "") -> None:
@@ -84,10 +84,11 @@ class ControllerMachine:
         party = self.roster.on_hello(peer, hello, host, now)
         if not isinstance(party, Party):
             self._send(peer, party)
-            if isinstance(party, Refusal) and now - self._refused_at > self.roster.silence:
-                self._refused_at = now
-                self._recorder.add_event(self.slot, f"refused '{hello.name}': {party.reason}")
+            if isinstance(party, Refusal):
+                self._note_refusal(hello.name, party, now)
             return
+        if hello.busy:  # each task has its own time limit, so that wait will end
+            self._patient_from = now
         if self.phase is Phase.STOPPING:
             party.present = True  # so that it hears of the end
             return
@@ -102,6 +103,11 @@ class ControllerMachine:
         if party is self.roster.server and address != self.roster.server_address():
             self._sync_all(now)
 
+    def _note_refusal(self, name: str, refusal: Refusal, now: float) -> None:
+        if now - self._refused_at > self.roster.silence:
+            self._refused_at = now
+            self._recorder.add_event(self.slot, f"refused '{name}': {refusal.reason}")
+
     def _on_report(self, party: Party, report: Report | ServerReport, now: float) -> None:
         reports = self.rounds.reports
         latest = self._slot_at(now) + 1 if self._realtime else self.slot
@@ -111,12 +117,16 @@ class ControllerMachine:
             reports.add_device(party.index, report)
             if report.status is not None:
                 self.rounds.accounts.add(party.index, report.status, self.slot)
+                if not report.status.server_reachable and self.roster.server.present:
+                    self._sync(party, now)  # it may have missed the server's address
         else:
             reports.add_server(report)
             for notice in report.notices:
                 self._recorder.add_event(self.slot, f"server: {notice}", "warning")
         if report.slot >= self.slot:
             self._awaited.discard(party)
+        else:  # it is late, but alive
+            self._awaited.add(party)
 
     def _on_bye(self, party: Party, bye: Bye, now: float) -> None:
         if bye.status is not None and party is not self.roster.server:
@@ -158,7 +168,7 @@ class ControllerMachine:
     def _keep_step(self, now: float) -> float:
         if not self._awaited:
             self._decide(0.0, now - self._since, False, now)
-        elif now - self._since > self._run.timeout:
+        elif now - max(self._since, self._patient_from) > self._run.timeout:
             missing = self.roster.absentees(sorted(self._awaited, key=lambda party: party.index))
             raise self._timeout(f"no report from {missing} for slot {self.slot}")
         return math.inf
@@ -238,6 +248,10 @@ class ControllerMachine:
             remaining = max(self._origin + (slot + 1) * self._run.slot - now, 0.0)
         if party is self.roster.server:
             self._send(party.peer, Sync(self._epoch, slot, remaining, device_keys=self._device_keys))
+        elif refusal := self.roster.missing_workload(party):
+            party.present = False
+            self._send(party.peer, refusal)
+            self._note_refusal(party.name, refusal, now)
         else:
             self._send(party.peer, Sync(self._epoch, slot, remaining, self.roster.server_address()))
 

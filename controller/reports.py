@@ -34,6 +34,7 @@ class Reports:
         self.cycles_per_bit, self.rate_scale = scenario.system.cycles_per_bit.copy(), np.ones(count)
         self._inbox = np.full((count, _ROW.size // 8), np.nan)
         self._unread = [False] * count
+        self._arrived = [np.inf] * count  # by each device's own count
         self._server: ServerReport | None = None
         self._statuses: dict[int, Status] = {}
 
@@ -48,9 +49,12 @@ class Reports:
     def add_device(self, index: int, report: Report) -> None:
         earlier = self._inbox[index, _ARRIVED : _OFFLOADED + 1].copy() if self._unread[index] else None
         gain = np.nan if report.gain is None else report.gain
-        _ROW.pack_into(self._inbox, index * _ROW.size, gain, *_NUMBERS(report))
+        _ROW.pack_into(self._inbox.data, index * _ROW.size, gain, *_NUMBERS(report))
         if earlier is not None:
             self._inbox[index, _ARRIVED : _OFFLOADED + 1] += earlier
+        if report.arrived_earlier > self._arrived[index]:  # reports were lost
+            self._inbox[index, _ARRIVED] += report.arrived_earlier - self._arrived[index]
+        self._arrived[index] = report.arrived_earlier + report.arrived
         self._unread[index], self.slots[index] = True, report.slot
         if report.status is not None:
             self._statuses[index] = report.status

@@ -87,8 +87,18 @@ class Roster:
         server = self.server
         if not server.present or server.hello is None:
             return None
-        host = "" if Address(server.host, 0).loopback else server.host
+        host = server.hello.data_host or ("" if Address(server.host, 0).loopback else server.host)
         return ServerAddress(host, server.hello.data_port, server.hello.boot, server.key, server.hello.workloads)
+
+    def missing_workload(self, party: Party) -> Refusal | None:
+        """It can be told only once the server is there too."""
+        if party is self.server or party.hello is None or self.server.hello is None:
+            return None
+        known = {*party.hello.workloads, *self.server.hello.workloads}
+        for workload in self._devices[party.index].mix.keys() - known:
+            remedy = suggest(workload, known | {"fluid"})
+            return Refusal(f"no agent has the workload '{workload}' ({remedy}); name its file with --workloads")
+        return None
 
     def absentees(self, among: list[Party] | None = None) -> str:
         names = [party.name for party in among or self.parties if among or not party.present]
@@ -98,14 +108,9 @@ class Roster:
         if self.closed:
             return Refusal("a lockstep run has begun with another agent of this name; start the run again")
         if now - party.heard_at < self.silence:
-            return Refusal("another agent has this name; give each its own --name, on cloned cards too", passing=True)
-        if party is self.server:
-            return None
-        server = self.server.hello
-        for workload in self._devices[party.index].mix:
-            if workload not in hello.workloads and server is not None and workload not in server.workloads:
-                remedy = suggest(workload, ["fluid", *hello.workloads])
-                return Refusal(f"no agent has the workload '{workload}' ({remedy}); name its file with --workloads")
+            return Refusal(
+                "another agent has this name; give each its own --name, on cloned cards too", 2 * self.silence
+            )
         return None
 
     def _fit_cpu(self, party: Party, hello: Hello) -> None:

@@ -5,7 +5,6 @@ from collections import deque
 from typing import Literal
 
 import numpy as np
-from msgspec.structs import astuple
 
 from controller.machine import ControllerMachine, Phase
 from edgeloop.model.types import Floats
@@ -79,7 +78,7 @@ class Snapshots:
             wait=_known(slot[col.WAIT]),
             decide=_known(slot[col.DECIDE]),
             late_slots=statistics.late_slots,
-            tasks=Ledger(*map(sum, zip(*map(astuple, statistics.ledgers), strict=True))),
+            tasks=sum(statistics.ledgers, Ledger()),
             events=[(e.slot, e.level == "warning", e.text) for e in recorder.recent_events][-_EVENTS:],
         )
 

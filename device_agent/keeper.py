@@ -41,7 +41,6 @@ class Keeper:
         self, name: str, boot: int, workloads: Collection[str], outbox: Outbox, saved: Batch | None, receipts: bool
     ) -> None:
         """`saved` is the journal's content, or None if there is no journal."""
-        self.owned: dict[int, Task] = {}
         self.running: dict[int, Task] = {}  # covered by CPU credit
         self.queue, self.entries, self.costs = DeviceQueue(), Entries(), Costs({})
         self.uplink = Uplink(name, outbox, self._requeue, receipts)
@@ -62,7 +61,7 @@ class Keeper:
 
     def join(self, setup: DeviceSetup, now: float) -> None:
         """A new run starts new accounts. Only applications' tasks carry over to it."""
-        self._run, self.costs = setup.run, Costs(setup.device.costs)
+        self._run, self.costs = setup.run, Costs(setup.device.costs, setup.device.other_cost)
         self.uplink.patient = not setup.run.realtime
         if self._accounts.run_id != setup.run.run_id:
             for task in [task for task in self.owned.values() if task.payload is None]:
@@ -72,11 +71,9 @@ class Keeper:
             self.entries.acknowledge(self.entries.first + len(self.entries))
             self.arrived_bits = sum(task.bits for task in self.owned.values())
             for task in self.owned.values():
-                task.arrival_slot = 0
+                task.arrival_slot, task.arrival_time = 0, now
                 self.entries.add(Arrived(0, task.bits))
             self.batches.then()
-        for task in self.owned.values():
-            task.arrival_time = task.arrival_time or now  # it came from the journal
         self._requeue(self.queue.drain())
 
     def use_server(self, server: ServerAddress | None, now: float) -> None:
@@ -130,9 +127,9 @@ class Keeper:
         if cycles and error is None:
             self.costs.learn(task.workload, task.bits, cycles)
 
-        latency = waited = now - (task.arrival_time or now)
-        if self._run is not None and not self._run.realtime:
-            latency = max(slot - task.arrival_slot, 0) * self._run.slot
+        in_slots = max(slot - task.arrival_slot, 0) * self._run.slot if self._run else 0.0
+        waited = now - task.arrival_time if task.arrival_time else in_slots  # a clock does not outlast a restart
+        latency = in_slots if self._run and not self._run.realtime else waited
         how = outcome, latency, seconds, None if error else zlib.crc32(data), error and error[:200]
         record = TaskRecord(task.workload, task.size, task.seed, task.arrival_slot, *how)
         self.batches.then(partial(self.entries.add, Ended(record)))
@@ -141,6 +138,7 @@ class Keeper:
 
     def _disown(self, task: Task) -> None:
         del self.owned[task.id]
+        task.withdrawn = True
         if self.running.pop(task.id, None) is None and self.uplink.away.pop(task.id, None) is None:
             self.queue.remove(task)
         self.batches.remove_task(task.id)

@@ -32,6 +32,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.keeper = Keeper(hello.name, hello.boot, hello.workloads, self.outbox, saved, receipts=remote)
         self._desk = Desk(self.keeper, self.outbox, saved, now)
         self._hardware, self._remote = hardware, remote
+        self._in_a_run_at = now
         self._plain = False  # fluid work on simulated parts: there is no Status to give
 
     def configure(self, setup: DeviceSetup, new_run: bool, now: float) -> None:
@@ -45,7 +46,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self._measuring = setup.run.realtime and (self._transmitter.real or (device.link.wired and self._remote))
         self._work = FluidWork(setup) if device.fluid else TaskWork(setup, self.keeper, self._cpu.real)
         self._plain = device.fluid and not (self._transmitter.real or self._hardware.health or self._hardware.meter)
-        self._gain, self._next_arrivals = 0.0, 0
+        self._gain, self._next_arrivals, self._reported_arrivals = 0.0, 0, 0.0
         self._applied = 0.0, 0.0, 0.0, 0.0, 0.0  # clock, transmit power, share, CPU power, radio power
         self.cores = self._cpu.cores
         self.keeper.join(setup, now)
@@ -62,8 +63,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def fits(self, decision: DeviceDecision) -> bool:
         return len(decision.frequencies) == len(self._cpu.top)
 
-    def can_open(self, decision: DeviceDecision) -> bool:
-        return len(self.keeper.running) < MOST_RUNNING
+    def workers_behind(self) -> bool:
+        return len(self.keeper.running) >= MOST_RUNNING
 
     def open_slot(self, slot: int, decision: DeviceDecision | None, now: float) -> None:
         run, cpu, work = self._setup.run, self._cpu, self._work
@@ -93,13 +94,15 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def close_slot(self, slot: int, following: int, now: float) -> None:
         # A controller that was restarted may count a slot again. Its work has arrived already.
         self._work.close(range(max(slot, self._next_arrivals), following), now)
-        self._next_arrivals = max(following, self._next_arrivals)
+        self._next_arrivals, self._in_a_run_at = max(following, self._next_arrivals), now
 
     def report(self, slot: int) -> Report:
         gain = self._transmitter.sense(slot)
         self._gain = gain or 0.0
         status = None if self._plain else self._status()
-        return Report(slot, gain, self._work.backlog, *self._work.take_flows(), *self._applied, status)
+        flows, earlier = self._work.take_flows(), self._reported_arrivals
+        self._reported_arrivals += flows[0]
+        return Report(slot, gain, self._work.backlog, *flows, *self._applied, earlier, status)
 
     def on_application(self, peer: Hashable, message: FromApplication, now: float) -> None:
         if self.stop_by is None:
@@ -138,8 +141,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def _outside_a_run(self, now: float) -> bool:
         if self.run is not None and isinstance(self._work, FluidWork):
             return True
-        idle = self.run is None or self.slot is None or self.slot >= self.run.slots
-        return idle and now - self.heard_at > _PATIENCE
+        return now - self._in_a_run_at > _PATIENCE and (self.run is None or self.slot in (None, self.run.slots))
 
     def _run_without_credit(self) -> None:
         keeper = self.keeper

@@ -71,7 +71,7 @@ class Uplink:
         if isinstance(message, Held):
             if self._asked_at == self._polled_at:
                 self.goodput.note_round_trip(now - self._polled_at)
-            self.reachable, self.settled, self._asked_at = True, message.settled, None
+            self.reachable, self.settled, self._asked_at = self.server is not None, message.settled, None
             if missing := [self.away.pop(task_id) for task_id in message.missing if task_id in self.away]:
                 self._come_home(missing)
             if self.goodput.behind(now) > timing.RECONNECT:

@@ -4,6 +4,7 @@ MIB = 2**20
 
 DEVICES = 10_000
 CORES = 1024  # of one cluster
+SWEEP_POINTS = 100_000
 SLOTS = 1_000_000_000
 NAME_LENGTH = 64  # of a group or a workload
 DEVICE_NAME_LENGTH = NAME_LENGTH + 8

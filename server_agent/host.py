@@ -2,7 +2,9 @@
 
 from time import monotonic
 
-from edgeloop.protocol.address import Address
+from msgspec.structs import replace
+
+from edgeloop.protocol.address import EVERYWHERE, Address
 from edgeloop.protocol.admission import Admission
 from edgeloop.protocol.agent import Out
 from edgeloop.protocol.data import FromDevice
@@ -21,11 +23,14 @@ class ServerHost(Host):
         self._admitted: object = None
         self._data = Listener(site.context, FromDevice, self._admission)
         try:
-            port = bind(self._data.socket, data_address).port
+            host, port = bind(self._data.socket, data_address)
         except BaseException:
             self._close_data()
             raise
-        machine = ServerMachine(site.hello("server", SERVER, port), site.hardware, monotonic())
+        hello = replace(
+            site.hello("server", SERVER), data_host="" if host in (EVERYWHERE, "::") else host, data_port=port
+        )
+        machine = ServerMachine(hello, site.hardware, monotonic())
         super().__init__(site, SERVER, machine, ToServer, keys)
         site.reactor.watch(self._data.socket, self)
         self.routes[Out.DATA] = lambda item: self._data.send(*item)

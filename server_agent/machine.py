@@ -57,7 +57,10 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
     def can_open(self, decision: ServerDecision) -> bool:
         shelves, last = self.store.shelves, decision.slot - 1
         crossed = all(shelves[i].crossed.get(last, 0) >= bits for i, bits in decision.incoming if i in shelves)
-        return crossed and self.store.running < MOST_RUNNING
+        return crossed
+
+    def workers_behind(self) -> bool:
+        return self.store.running >= MOST_RUNNING * self.cores
 
     def open_slot(self, slot: int, decision: ServerDecision | None, now: float) -> None:
         run, cpu = self._setup.run, self._cpu
@@ -72,8 +75,8 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
             queues = sorted(self._backlogs().items(), key=lambda queue: -queue[1])
             grants = [(index, backlog, self._setup.devices[index][2]) for index, backlog in queues]
             frequencies = cpu.top if grants else [0.0] * len(cpu.top)
-        if self.store.running >= MOST_RUNNING * self.cores:
-            grants = []  # the workers are behind, so the backlog must show it
+        if self.workers_behind():
+            grants = []  # so that the backlog shows it
 
         offered = cpu.set(frequencies) * run.slot
         left = offered * (1 + 1e-8)  # no grant may pass this machine's own limit, rounding apart
@@ -100,7 +103,7 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
             for _ in range(cluster.cores)
         ]
         told = notices(self._hardware)
-        if self.store.refused and not self._told_of_refusals:
+        if self.store.overflowed and not self._told_of_refusals:
             self._told_of_refusals = True
             told.append("its memory for tasks is full, so it sends new ones home; lower the load")
         for notice in told:

@@ -43,7 +43,7 @@ class TaskStore:
         """`devices` gives the index of each that has whole tasks."""
         self.shelves = {index: Shelf() for index in devices.values()}
         self.running = 0
-        self.refused = 0
+        self.overflowed = False
         self.closing = False
         self._devices, self._workloads, self._outbox = devices, workloads, outbox
         self._by_peer: dict[Hashable, Shelf] = {}
@@ -87,7 +87,7 @@ class TaskStore:
         shelf.crossed[chunk.slot] = shelf.crossed.get(chunk.slot, 0) + task.bits
         full = self._bytes + task.size > limits.SERVER_BYTES or len(shelf.tasks) >= limits.QUEUE_TASKS
         if full or task.workload not in self._workloads:
-            self.refused += 1  # the device's next poll brings it home
+            self.overflowed |= full  # the device's next poll brings it home
             return
         shelf.tasks[task.id] = shelf.arriving[task.id] = task
         self._bytes += task.size
@@ -108,6 +108,7 @@ class TaskStore:
 
     def _drop(self, shelf: Shelf, task: Task) -> None:
         del shelf.tasks[task.id]
+        task.withdrawn = True
         self._bytes -= task.size
         if shelf.running.pop(task.id, None) is not None:
             self.running -= 1

@@ -19,6 +19,7 @@ from edgeloop.tasks.builtin import BUILTIN, make_input
 from edgeloop.tasks.futures import OpenTasks, TaskFuture
 from edgeloop.tasks.job import Done
 from edgeloop.tasks.journal import Batch
+from edgeloop.tasks.task import Task
 from server_agent.machine import ServerMachine
 
 WORKLOADS = {"reverse": lambda data: data[::-1]} | {name: builtin.run for name, builtin in BUILTIN.items()}
@@ -175,7 +176,11 @@ class DeviceNode(AgentNode):
 
     def write(self, batch):
         if self.disk_error is None:
-            tasks, results = self.disk.tasks | batch.tasks, self.disk.results | batch.results
+            stored = {
+                key: t and Task(t.workload, t.size, t.seed, t.payload, key, t.arrival_slot)
+                for key, t in batch.tasks.items()
+            }
+            tasks, results = self.disk.tasks | stored, self.disk.results | batch.results
             kept = ({key: item for key, item in table.items() if item} for table in (tasks, results))
             self.disk = Batch(copy.deepcopy(batch.accounts), *kept)
 

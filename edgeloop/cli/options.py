@@ -1,5 +1,7 @@
 """The arguments and flags that several commands share, so that each means one thing everywhere."""
 
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
 
 import click
@@ -9,9 +11,12 @@ from edgeloop.errors import InputError
 PATH = click.Path(path_type=Path)
 
 
-def _read_settings(
-    _context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]
-) -> dict[str, object]:
+def printing_aside(as_json: bool) -> AbstractContextManager[object]:
+    """With --json, what a user's policy or workload file prints goes to standard error."""
+    return redirect_stdout(sys.stderr if as_json else sys.stdout)
+
+
+def _read_settings(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, object]:
     from edgeloop.scenario.settings import parse_value
 
     settings: dict[str, object] = {}

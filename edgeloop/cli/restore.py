@@ -16,7 +16,7 @@ def restore(state_dir: Path | None) -> None:
 
     \b
     Example:
-      edgeloop restore --state-dir /var/lib/edgeloop
+      edgeloop restore --state-dir /var/lib/edgeloop/device
     """
     from edgeloop.hardware.choice import state_home
     from edgeloop.hardware.saved import InUse, restore_left_over

@@ -36,20 +36,19 @@ def run(
     """
     from edgeloop.experiments.launcher import check_workloads, launch
     from edgeloop.protocol.address import Address
-    from edgeloop.results.manifest import MANIFEST
-    from edgeloop.results.run import load_run
     from edgeloop.results.summary_view import print_summary
     from edgeloop.scenario.loader import load_scenario
 
-    loaded, address = load_scenario(scenario, settings), Address.parse(bind)
+    with options.printing_aside(as_json):
+        loaded, address = load_scenario(scenario, settings), Address.parse(bind)
+        check_workloads(loaded, workload_files)
     if not address.loopback:
         raise InputError(f"--bind {bind}: a local run stays on loopback; use edgeloop-controller for other machines")
-    check_workloads(loaded, workload_files)
     out = out or _new_folder(loaded.name)
-    launch(loaded, out, address, workload_files, state_dir, stderr=as_json)
-    if not (out / MANIFEST).exists():
-        raise click.Abort  # Ctrl-C came before the run began
-    print_summary(load_run(out).summary, out, as_json)
+    summary = launch(loaded, out, address, workload_files, state_dir, stderr=as_json)
+    if summary is None:
+        raise click.Abort
+    print_summary(summary, out, as_json)
 
 
 def _new_folder(name: str) -> Path:

@@ -22,11 +22,12 @@ def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_js
     from edgeloop.cli.progress import progress_bar
     from edgeloop.scenario.loader import load_scenario
 
-    loaded = load_scenario(scenario, settings)
+    with options.printing_aside(as_json):
+        loaded = load_scenario(scenario, settings)
 
     from edgeloop.experiments.simulator import summarise
     from edgeloop.results.summary_view import print_summary
 
-    with progress_bar("slots", loaded.slots) as progress:
+    with options.printing_aside(as_json), progress_bar("slots", loaded.slots) as progress:
         summary = summarise(loaded, out, progress)
     print_summary(summary, out, as_json)

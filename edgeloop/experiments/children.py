@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,12 +23,26 @@ class Child:
             self.process = subprocess.Popen(
                 python_module(module, arguments),
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
                 stderr=errors,
                 env=lean_environment(),
                 process_group=0,  # Ctrl-C reaches the launcher alone, which ends the run in good order
                 preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)),
             )
+        # Through a pipe, not a file, so that a summary gets out even when the disk is full.
+        self._printed = b""
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def printed(self) -> bytes:
+        """Its standard output, once it has ended."""
+        self._reader.join()
+        return self._printed
+
+    def _read(self) -> None:
+        assert self.process.stdout is not None
+        with self.process.stdout as pipe:
+            self._printed = pipe.read()
 
     def output(self) -> str:
         return self._log.read_text(errors="replace")

@@ -1,5 +1,6 @@
 """Runs a scenario as local processes: the real controller and agents, over real sockets, on simulated backends."""
 
+import json
 import os
 import re
 import signal
@@ -19,6 +20,7 @@ from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import open_context
 from edgeloop.results.monitor.display import Display
 from edgeloop.results.monitor.subscriber import Subscriber
+from edgeloop.results.statistics import Summary
 from edgeloop.scenario.loader import Scenario
 from edgeloop.tasks.doorway import device_folder, local_run_link
 from edgeloop.tasks.workloads import load_workloads
@@ -36,8 +38,8 @@ def launch(
     workload_files: Sequence[Path],
     state_dir: Path | None,
     stderr: bool,
-) -> None:
-    """Run to the end, or to Ctrl-C, showing the console. The record is then in `out`."""
+) -> Summary | None:
+    """Run to the end, or to Ctrl-C, showing the console. There is no summary if that came before the start."""
     require_unused(out)
     with ExitStack() as stack:
         reactor = stack.enter_context(closing(Reactor()))
@@ -49,7 +51,9 @@ def launch(
 
         children: list[Child] = []
         stack.callback(end_all, children, _PATIENCE)
-        children.append(Child("controller", "controller", [source, "--bind", address, "--out", out], scratch / "log"))
+        children.append(
+            Child("controller", "controller", [source, "--bind", address, "--out", out, "--json"], scratch / "log")
+        )
         shared: list[object] = ["--controller", address, "--backend", "simulated"]
         shared += [argument for path in workload_files for argument in ("--workloads", path)]
         if state_dir is None:
@@ -63,6 +67,8 @@ def launch(
             failed = _watch(children, reactor, feed, display, address, scenario.realtime)
         if failed is not None:
             raise _failure(failed)
+        summary: Summary | None = json.loads(children[0].printed() or "null")
+        return summary
 
 
 def _watch(

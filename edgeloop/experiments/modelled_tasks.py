@@ -10,7 +10,7 @@ from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
 from edgeloop.tasks.queues import DeviceQueue, ServerQueue
 from edgeloop.tasks.source import task_blocks
-from edgeloop.tasks.task import Outcome, Task, TaskRecord
+from edgeloop.tasks.task import Ledger, Outcome, Task, TaskRecord
 
 
 class ModelledTasks:
@@ -19,7 +19,8 @@ class ModelledTasks:
     def __init__(self, scenario: Scenario, index: int, recorder: Recorder) -> None:
         self._index, self._recorder, self._slot_length = index, recorder, scenario.slot
         self._device = scenario.devices[index]
-        self._ledger = recorder.statistics.ledgers[index]
+        self._ledger = Ledger()
+        recorder.statistics.note_ledger(index, 0, self._ledger)
         self._source = Cursor(task_blocks(self._device, scenario.run.seed, scenario.slot))
         self._here, self._there = DeviceQueue(), ServerQueue()
 
@@ -54,7 +55,7 @@ class ModelledTasks:
         return self._here.cycles_per_bit(self._device.cycles_per_bit)
 
     def count_pending(self) -> None:
-        self._ledger.pending = len(self._here) + sum(1 for _ in self._there)
+        self._ledger.pending = len(self._here) + len(self._there)
 
     def _admit(self, slot: int) -> int:
         ledger, arrived = self._ledger, self._source.at(slot)

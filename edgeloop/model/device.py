@@ -25,6 +25,7 @@ class Device(Value, frozen=True):
     cycles_per_bit: Positive  # L: the mean over `mix`
     mix: dict[Name, Fraction]  # each workload's part of the arriving tasks; empty for fluid work
     costs: dict[Name, Positive]  # cycles per bit, of each workload in `mix` and of any other that is known
+    other_cost: Positive  # of any workload that an application brings
     delay: Positive | None  # s: a target of its own, for the policies that take one
 
     @property

@@ -5,7 +5,7 @@ Channels and arrivals are drawn in blocks of slots, in order, so every mode meet
 
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import Generic, Self, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +15,7 @@ from edgeloop.model.types import Floats, Value
 BLOCK = 256  # slots
 ROUNDING = 1e-6  # of a slot: a time this close before a slot's start belongs to that slot
 
-Item = TypeVar("Item")
+Item = TypeVar("Item", covariant=True)
 
 
 class Stream(IntEnum):
@@ -53,10 +53,14 @@ class Trace(Value, frozen=True):
         return np.frombuffer(self.packed_values, "<f8")
 
 
+class _Block(Protocol[Item]):
+    def __getitem__(self, offset: int, /) -> Item: ...
+
+
 class Cursor(Generic[Item]):
     """Reads blocks slot by slot. It can skip ahead, and goes back no further than its block's start."""
 
-    def __init__(self, blocks: Iterator[list[Item]]) -> None:
+    def __init__(self, blocks: Iterator[_Block[Item]]) -> None:
         self._blocks = blocks
         self._start = 0
         self._block = next(blocks)

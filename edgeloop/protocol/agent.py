@@ -63,7 +63,7 @@ class Agent(ABC, Generic[Setup, Decision]):
         self.orphaned = True  # no word from the controller of late
         self.stop_by: float | None = None
         self.finished = False
-        self.heard_at = now
+        self._heard_at = now
         self._hello, self._epoch, self._pieces = hello, 0, Assembler()
         self._silence = timing.silence(0)
         self._hello_at, self._reopen_at = now, now + timing.RECONNECT
@@ -82,9 +82,13 @@ class Agent(ABC, Generic[Setup, Decision]):
     def fits(self, decision: Decision) -> bool:
         """Whether the decision has the shape of this agent's setup."""
 
-    @abstractmethod
     def can_open(self, decision: Decision) -> bool:
-        """In lockstep, whether all that the slot depends on has happened."""
+        """In lockstep, whether all that the slot depends on has arrived."""
+        return True
+
+    @abstractmethod
+    def workers_behind(self) -> bool:
+        """Virtual time can outrun the workers. A lockstep slot then waits, which bounds their queue."""
 
     @abstractmethod
     def open_slot(self, slot: int, decision: Decision | None, now: float) -> None:
@@ -135,7 +139,7 @@ class Agent(ABC, Generic[Setup, Decision]):
             return self.stop_by
         if now >= self.slot_end:
             self._keep_time(now)
-        if self._held is not None and self.can_open(self._held):
+        if self._held is not None and not self.workers_behind() and self.can_open(self._held):
             decision, self._held = self._held, None
             self.open_slot(decision.slot, decision, now)
             self._decided = True
@@ -188,7 +192,7 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._pieces = Assembler()  # whatever it held came from an earlier controller
         if piece.offset != self._pieces.length:
             return  # the answer to a repeated hello
-        self._hello_at = self.heard_at = now
+        self._hello_at = self._heard_at = now
         whole = self._pieces.add(piece.epoch, piece.size, piece.offset, piece.data)
         if whole is None:
             return
@@ -205,17 +209,17 @@ class Agent(ABC, Generic[Setup, Decision]):
 
     def _on_refusal(self, refusal: Refusal, now: float) -> None:
         self._refused_at = self._refused_at or now
-        if not refusal.passing or now - self._refused_at > 2 * self._silence:
+        if now - self._refused_at >= refusal.patience:
             raise RunError(f"the controller refused '{self._hello.name}': {refusal.reason}")
 
     def _heard(self, now: float, quiet_for: float) -> None:
         if self.orphaned:
             self.orphaned, self._refused_at = False, None
             self.log("in touch with the controller")
-        self.heard_at, self._hello_at = now, now + quiet_for
+        self._heard_at, self._hello_at = now, now + quiet_for
 
     def _call_out(self, now: float) -> None:
-        run, unheard = self.run, now - self.heard_at
+        run, unheard = self.run, now - self._heard_at
         in_lockstep = run is not None and not run.realtime and self.slot is not None
         if run is not None and in_lockstep and unheard > run.timeout:
             raise RunError(f"no word from the controller for {run.timeout:g} s; check it, or raise run.timeout")
@@ -229,6 +233,7 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._reopen_at = now + timing.RECONNECT
             self.outbox.append((Out.REOPEN_CONTROL, None))
         hello = replace(self._hello, epoch=self._epoch, received=self._pieces.length, slot=self.slot or 0)
+        hello = replace(hello, busy=self.workers_behind())
         self.outbox.append((Out.CONTROL, hello))
         self._hello_at = now + 2 * timing.REPEAT
 

@@ -50,10 +50,14 @@ class Site:
         self.mail.append((host, action))
         self.reactor.wake()
 
-    def hello(self, role: Role, name: str, data_port: int = 0) -> Hello:
+    def hello(
+        self,
+        role: Role,
+        name: str,
+    ) -> Hello:
         machine, limits = this_machine() | describe(self.hardware), self.hardware.cpu.limits
         boot = secrets.randbits(62)
-        return Hello(role, name, boot, machine=machine, clusters=limits, workloads=self.workloads, data_port=data_port)
+        return Hello(role, name, boot, machine=machine, clusters=limits, workloads=self.workloads)
 
 
 @contextmanager

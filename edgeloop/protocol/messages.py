@@ -34,7 +34,9 @@ class Hello(Value, frozen=True):
     machine: Annotated[dict[Name, Text], Meta(max_length=32)] = {}  # noqa: RUF012 (msgspec copies it)
     clusters: Annotated[tuple[ClusterLimits, ...], Meta(max_length=limits.CORES)] = ()
     workloads: Names = ()
+    data_host: Text = ""  # the server's; empty if it listens on every interface
     data_port: Port = 0
+    busy: bool = False  # a lockstep slot is waiting for its workers
 
 
 class RunSetup(Value, frozen=True):
@@ -142,6 +144,7 @@ class Report(Value, frozen=True):
     share: Fraction
     cpu_power: Amount
     radio_power: Amount
+    arrived_earlier: Amount  # the sum of `arrived` in all reports before, which makes good any that were lost
     status: Status | None
 
 
@@ -188,7 +191,7 @@ class Bye(Value, frozen=True):
 
 class Refusal(Value, frozen=True):
     reason: Text
-    passing: bool = False  # it may be gone in a moment
+    patience: Seconds = 0.0  # for how long it is worth asking again
 
 
 ToController = Hello | Report | ServerReport | Bye

@@ -36,6 +36,8 @@ _OWN_DESCRIPTORS = 128
 # The methods of the compiled base class: pyzmq's wrappers cost as much again.
 _send, _recv = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
+_known_hosts: dict[str, str] = {}  # shared, so that a data link has what the control link looked up
+
 
 def descriptors_at_most(wanted: int) -> int:
     """For a party that cannot know how many peers will come."""
@@ -167,7 +169,6 @@ class Connection:
         self._expected, self._own = expected, own
         self._socket: zmq.Socket[bytes] | None = None
         self._handshakes: zmq.Socket[bytes] | None = None
-        self._resolved: dict[Address, Address] = {}
         self._resolver: threading.Thread | None = None
         self._dropped = RateLimitedLog(log)
 
@@ -221,7 +222,7 @@ class Connection:
 
         def resolve() -> None:
             try:
-                self._resolved[address] = address.resolved()
+                _known_hosts[address.host] = address.resolved().host
             except OSError as error:
                 self._dropped.note(f"cannot look up {address.host}: {error.strerror}; check the name")
 
@@ -229,7 +230,7 @@ class Connection:
             self._resolver = threading.Thread(target=resolve, daemon=True)
             self._resolver.start()
             self._resolver.join(0.05)
-        return self._resolved.get(address)
+        return Address(_known_hosts[address.host], address.port) if address.host in _known_hosts else None
 
 
 def _property(frame: zmq.Frame, name: str) -> str:

@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 MANIFEST = "run.json"
 SCENARIO = "scenario.toml"
 SUMMARY = "summary.json"
+TALLIES = "tallies.json"
 SLOTS = "slots.bin"
 ARRIVALS = "arrivals.bin"  # of whole tasks: slot, device and bits, as doubles
 TASKS = "tasks.jsonl"

@@ -47,7 +47,7 @@ class Recorder:
     def resume(cls, scenario: Scenario, folder: Path) -> "Recorder":
         """Carry on with a real-time run that was cut short."""
         run = Run(folder)
-        if run.summary["finished"] or run.manifest.mode != "realtime":
+        if run.finished_summary() or run.manifest.mode != "realtime":
             require_unused(folder)
         if (folder / names.SCENARIO).read_text(encoding="utf-8") != scenario.to_toml():
             raise InputError(f"{folder}: holds an unfinished run of another scenario; use that one, or another --out")
@@ -90,6 +90,7 @@ class Recorder:
         if (error := self._writer.error) is not None and not self._stopped:
             self._stopped = True
             text = f"recording to {self.folder} has stopped ({error.strerror}), and the run goes on; free some space"
+            self.statistics.warn(text, vital=True)
             self.add_event(self.statistics.slots, text, "warning")
 
     def checkpoint(self, finished: bool = False) -> Summary:
@@ -97,6 +98,7 @@ class Recorder:
         summary = self.statistics.summary(finished)
         if self._writer is not None:
             self._writer.replace(names.MANIFEST, as_json(self.manifest))
+            self._writer.replace(names.TALLIES, as_json(self.statistics.tallies))
             self._writer.replace(names.SUMMARY, as_json(summary))
             self.flush()
         return summary

@@ -1,5 +1,6 @@
 """Reads a run folder, finished or not."""
 
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
@@ -14,14 +15,15 @@ from edgeloop.errors import InputError
 from edgeloop.model.types import Count, Floats, Text
 from edgeloop.results import manifest as names
 from edgeloop.results.columns import Rows
-from edgeloop.results.statistics import Statistics, Summary
-from edgeloop.tasks.task import Ledger, TaskRecord
+from edgeloop.results.statistics import Statistics, Summary, Tallies
+from edgeloop.tasks.task import TaskRecord
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
 
 _Record = TypeVar("_Record")
 _ARRIVAL_WIDTH = 3
+_LONGEST_LINE = 2**16  # bytes
 _BLOCK_VALUES = 2**20
 
 
@@ -50,8 +52,7 @@ class Run:
     @cached_property
     def summary(self) -> Summary:
         """For a run that was killed, it is worked out from the records that reached the disk."""
-        stored = self._stored_summary()
-        return stored if stored.get("finished") else self.gather_statistics().summary(finished=False)
+        return self.finished_summary() or self.gather_statistics().summary(finished=False)
 
     @cached_property
     def slots(self) -> dict[str, Floats]:
@@ -105,29 +106,33 @@ class Run:
         return self._lines(names.EVENTS, Event)
 
     def gather_statistics(self) -> Statistics:
-        statistics = Statistics(self.manifest)
+        """Task counts and latencies are as of the last checkpoint, since reading every task would slow a resume."""
+        statistics = Statistics(self.manifest, self._stored(names.TALLIES, Tallies))
         for rows in self.blocks():
             statistics.add_rows(rows)
-        for task in self._lines(names.TASKS, TaskRecord):
-            statistics.add_task(task)
-        for event in self._lines(names.EVENTS, Event):
+        for event in self.each_event():
             if event.level == "warning":
                 statistics.warn(event.text)
-        if stored := self._stored_summary():
-            statistics.ledgers = [Ledger(**device["tasks"]) for device in stored["devices"].values()]
-            statistics.dropped_messages = stored["dropped_messages"]
         return statistics
 
     def whole_lengths(self) -> dict[str, int]:
         """The bytes of each growing file that hold whole records."""
         lengths = {names.SLOTS: self.rows.data.nbytes, names.ARRIVALS: self.task_arrivals.nbytes}
-        return lengths | {name: sum(map(len, self._whole_lines(name))) for name in (names.TASKS, names.EVENTS)}
+        for name in (names.TASKS, names.EVENTS):
+            with (self.folder / name).open("rb") as file:
+                start = file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_LINE, 0))
+                lengths[name] = start + file.read().rfind(b"\n") + 1
+        return lengths
 
-    def _stored_summary(self) -> Summary:
+    def finished_summary(self) -> Summary | None:
+        stored = self._stored(names.SUMMARY, Summary)
+        return stored if stored and stored.get("finished") else None
+
+    def _stored(self, name: str, kind: type[_Record]) -> _Record | None:
         try:
-            return msgspec.json.decode((self.folder / names.SUMMARY).read_bytes(), type=dict[str, Any])
+            return msgspec.json.decode((self.folder / name).read_bytes(), type=kind)
         except (FileNotFoundError, msgspec.DecodeError):
-            return {}
+            return None
 
     def _doubles(self, name: str, width: int) -> Floats:
         path = self.folder / name

@@ -1,10 +1,10 @@
 """A run's summary, gathered in bounded memory."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec import Struct, field
+from msgspec.structs import asdict, replace
 
 from edgeloop.model.types import Floats
 from edgeloop.results import columns as col
@@ -20,20 +20,28 @@ _MOST_WARNINGS = 20
 _CURVE_POINTS = 1024
 
 
-class Statistics:
-    """Each mean is over the slots in which that value was reported."""
+class Tallies(Struct):
+    """What the rows do not hold. It is saved as the run goes, for a controller that resumes."""
 
-    def __init__(self, manifest: Manifest) -> None:
+    # By device, then by journal. The last is the one in use.
+    ledgers: list[dict[int, Ledger]]
+    latencies: dict[float, int] = field(default_factory=dict)  # counts, to three digits, which bounds their number
+    dropped_messages: int = 0
+
+
+class Statistics:
+    """A device's means are over the slots that it reported. In the run's means, it counts for the time it took part."""
+
+    def __init__(self, manifest: Manifest, tallies: Tallies | None = None) -> None:
         self._manifest = manifest
+        self.tallies = tallies or Tallies([{} for _ in manifest.devices])
         layout = manifest.layout
         self.slots = 0  # elapsed, recorded or not
         self.rows = 0
-        self.ledgers = [Ledger() for _ in manifest.devices]
-        self.dropped_messages = 0
+        self._first, self._last = np.full(layout.device_count, np.inf), np.full(layout.device_count, -np.inf)
         self._warnings: dict[str, None] = {}
         self._sums, self._counts = np.zeros((2, layout.width))
         self._throttled = 0
-        self._latencies: Counter[float] = Counter()  # to three digits, which bounds their number
         self._curve = np.zeros((2, _CURVE_POINTS))  # of the total backlog: sums and counts, by stretch of slots
         self._stretch = 1
 
@@ -47,6 +55,25 @@ class Statistics:
         """A slot that was skipped is late too."""
         return int(self._sums[col.LATE]) + self.slots - self.rows
 
+    @property
+    def ledgers(self) -> list[Ledger]:
+        """Each device's counts. What was pending in a journal that it no longer uses has failed."""
+        totals = []
+        for journals in self.tallies.ledgers:
+            *lost, total = list(journals.values()) or [Ledger()]
+            for ledger in lost:
+                total += replace(ledger, failed=ledger.failed + ledger.pending, pending=0)
+            totals.append(total)
+        return totals
+
+    def note_ledger(self, device: int, journal: int, ledger: Ledger) -> int:
+        """Returns how many tasks were left behind, if this is another journal than before."""
+        journals = self.tallies.ledgers[device]
+        latest = next(reversed(journals), journal)
+        journals.pop(journal, None)
+        journals[journal] = ledger
+        return 0 if latest == journal else journals[latest].pending
+
     def add_rows(self, rows: col.Rows) -> None:
         known = ~np.isnan(rows.data)
         filled = col.Rows(rows.layout, np.where(known, rows.data, 0.0))
@@ -54,6 +81,11 @@ class Statistics:
         self._counts += known.sum(axis=0)
         self.rows += len(rows)
         self.slots = int(rows.slot[-1, col.SLOT]) + 1
+        reported = np.where(np.isnan(rows.devices[:, col.ARRIVED]), np.nan, rows.slot[:, [col.SLOT]])
+        self._first, self._last = (
+            np.fmin(self._first, np.fmin.reduce(reported)),
+            np.fmax(self._last, np.fmax.reduce(reported)),
+        )
         server_throttled = filled.slot[:, col.SERVER_MEASURED + col.THROTTLED - col.METERED_POWER]
         self._throttled += int((filled.devices[:, col.THROTTLED].any(axis=1) | (server_throttled > 0)).sum())
 
@@ -66,10 +98,11 @@ class Statistics:
 
     def add_task(self, task: TaskRecord) -> None:
         if task.outcome != "failed":
-            self._latencies[float(f"{task.latency_s:.3g}")] += 1
+            latencies, rounded = self.tallies.latencies, float(f"{task.latency_s:.3g}")
+            latencies[rounded] = latencies.get(rounded, 0) + 1
 
-    def warn(self, text: str) -> None:
-        if len(self._warnings) < _MOST_WARNINGS:
+    def warn(self, text: str, vital: bool = False) -> None:
+        if vital or len(self._warnings) < _MOST_WARNINGS:
             self._warnings[text] = None
 
     def summary(self, finished: bool) -> Summary:
@@ -77,11 +110,13 @@ class Statistics:
         both = col.Rows(manifest.layout, np.array([self._sums, self._sums / np.maximum(self._counts, 1), self._counts]))
         (sums, means, counts), (slot_sums, slot_means, slot_counts) = both.devices, both.slot
         power = means[col.CPU_POWER] + means[col.RADIO_POWER]
-        backlog = means[col.DEVICE_BACKLOG] + means[col.SERVER_BACKLOG]
-        arrivals = sums[col.ARRIVED] / max(self.slots, 1)  # the report after a gap holds the gap's arrivals too
+        span = np.maximum(self._last - self._first + 1, 1)
+        backlog = means[col.DEVICE_BACKLOG] + sums[col.SERVER_BACKLOG] / np.clip(counts[col.SERVER_BACKLOG], 1, span)
+        arrivals = sums[col.ARRIVED] / span  # the report after a gap holds the gap's arrivals too
+        part = span / max(self._last.max() - self._first.min() + 1, 1)
         metered = counts[col.METERED_POWER] > 0
         server_power = float(slot_means[col.SERVER_POWER])
-        tasks = [asdict(ledger) for ledger in self.ledgers]
+        ledgers = self.ledgers
         return {
             "scenario": manifest.scenario,
             "policy": manifest.policy,
@@ -90,16 +125,16 @@ class Statistics:
             "slots": self.slots,
             "duration_s": self.slots * slot,
             "power_basis": "modelled",
-            "device_power_w": float(power.sum()),
+            "device_power_w": float(power @ part),
             "server_power_w": server_power,
-            "weighted_power_w": float(power @ manifest.weights) + manifest.server_weight * server_power,
-            "metered_device_power_w": float(means[col.METERED_POWER].sum()) if metered.any() else None,
+            "weighted_power_w": float(part * power @ manifest.weights) + manifest.server_weight * server_power,
+            "metered_device_power_w": float(means[col.METERED_POWER] @ part) if metered.any() else None,
             "metered_devices": int(metered.sum()),
             "metered_server_power_w": float(slot_means[col.SERVER_MEASURED])
             if slot_counts[col.SERVER_MEASURED]
             else None,
-            "mean_backlog_bits": float(backlog.sum()),
-            "mean_delay_s": littles_delay(backlog.sum(), arrivals.sum(), slot),
+            "mean_backlog_bits": float(backlog @ part),
+            "mean_delay_s": littles_delay(backlog @ part, arrivals @ part, slot),
             "arrived_bits": float(sums[col.ARRIVED].sum()),
             "local_bits": float(sums[col.LOCAL].sum()),
             "offloaded_bits": float(sums[col.OFFLOADED].sum()),
@@ -107,10 +142,10 @@ class Statistics:
             "skipped_slots": self.slots - self.rows,
             "fallback_slots": int(slot_sums[col.FALLBACK]),
             "throttled_slots": self._throttled,
-            "dropped_messages": self.dropped_messages,
-            "tasks": {name: sum(ledger[name] for ledger in tasks) for name in tasks[0]},
+            "dropped_messages": self.tallies.dropped_messages,
+            "tasks": asdict(sum(ledgers, Ledger())),
             "task_latency_s": self._percentiles(),
-            "warnings": [GROWING] * self._growing(float(arrivals.sum())) + list(self._warnings),
+            "warnings": [GROWING] * self._growing(float(arrivals @ part)) + list(self._warnings),
             "devices": {
                 name: {
                     "power_w": float(power[index]),
@@ -118,16 +153,16 @@ class Statistics:
                     "mean_delay_s": littles_delay(backlog[index], arrivals[index], slot),
                     "local_bits": float(sums[col.LOCAL, index]),
                     "offloaded_bits": float(sums[col.OFFLOADED, index]),
-                    "tasks": tasks[index],
+                    "tasks": asdict(ledgers[index]),
                 }
                 for index, name in enumerate(manifest.devices)
             },
         }
 
     def _percentiles(self) -> dict[str, float] | None:
-        if not self._latencies:
+        if not self.tallies.latencies:
             return None
-        values, counts = np.array(sorted(self._latencies.items())).T
+        values, counts = np.array(sorted(self.tallies.latencies.items())).T
         ranks = np.cumsum(counts) / counts.sum()
         marks = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
         return {name: float(values[np.searchsorted(ranks, mark)]) for name, mark in marks.items()}

@@ -86,6 +86,4 @@ def _as_table(cluster: Cluster) -> dict[str, Any]:
     return {"cores": cluster.cores, "steps": clocks, "busy_power": busy, "idle_power": idle}
 
 
-CpuSection = Annotated[
-    list[ClusterSection], BeforeValidator(_expand), Field(min_length=1, max_length=limits.CORES)
-]
+CpuSection = Annotated[list[ClusterSection], BeforeValidator(_expand), Field(min_length=1, max_length=limits.CORES)]

@@ -1,6 +1,7 @@
 """A `[devices.NAME]` table: a group of like devices."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
@@ -61,6 +62,12 @@ class Group(Section):
     def _consistent(self) -> "Group":
         if FLUID in self.workload and len(self.workload) > 1:
             raise mistake("workload", "fluid work cannot be mixed with tasks; give it a group of its own")
+        if isinstance(self.cycles_per_bit, dict):
+            for workload in self.workload.keys() - self.cycles_per_bit.keys():
+                for near in get_close_matches(workload, self.cycles_per_bit.keys() - self.workload.keys(), 1, 0.8):
+                    raise mistake(
+                        f"cycles_per_bit.{near}", f"did you mean '{workload}'? If not, give that a figure too"
+                    )
         if self.name is not None and self.count > 1:
             raise mistake("name", "names one device, and this group has several; remove it")
         if self.min_tx_power > self.max_tx_power:
@@ -70,16 +77,15 @@ class Group(Section):
     def devices(self, name: str, link: Link, duration: float) -> Iterator[Device]:
         total = sum(self.workload.values())
         mix = {workload: part / total for workload, part in self.workload.items()}
-        if isinstance(self.cycles_per_bit, dict):
-            costs = dict.fromkeys(mix, DEFAULT_CYCLES_PER_BIT) | self.cycles_per_bit
-        else:
-            costs = dict.fromkeys(mix, self.cycles_per_bit)
+        stated = self.cycles_per_bit
+        table, other = (stated, DEFAULT_CYCLES_PER_BIT) if isinstance(stated, dict) else ({}, stated)
+        costs = dict.fromkeys(mix, other) | table
         mean_cost = Costs(costs).mean(mix)
         cpu = tuple(cluster.build() for cluster in self.cpu)
         channel, arrivals = build_channel(self.channel, duration), build_arrivals(self.arrivals, duration)
         mix.pop(FLUID, None)
         for own_name in self.device_names(name):
-            yield Device(own_name, self.weight, cpu, link, channel, arrivals, mean_cost, mix, costs, self.delay)
+            yield Device(own_name, self.weight, cpu, link, channel, arrivals, mean_cost, mix, costs, other, self.delay)
 
     def device_names(self, group: str) -> list[str]:
         return [self.name] if self.name else [f"{group}-{index}" for index in range(self.count)]

@@ -64,9 +64,7 @@ class Scenario:
 
     @cached_property
     def system(self) -> System:
-        return System(
-            self.slot, self.tables.radio.band(), self.devices, self.server_cpu, self.tables.server.weight
-        )
+        return System(self.slot, self.tables.radio.band(), self.devices, self.server_cpu, self.tables.server.weight)
 
     def with_settings(self, settings: Mapping[str, object]) -> "Scenario":
         """A copy with some dotted keys changed."""
@@ -85,19 +83,13 @@ def load_scenario(source: str | PathLike[str], settings: Mapping[str, object] | 
     """Load a TOML file or a built-in scenario. `settings` change it by dotted key, in order."""
     path = Path(source)
     if str(source) in BUILTIN_SCENARIOS and not path.is_file():
-        return build_scenario(
-            read_toml(BUILTIN_SCENARIOS[str(source)]), str(source), Path.cwd(), settings or {}
-        )
+        return build_scenario(read_toml(BUILTIN_SCENARIOS[str(source)]), str(source), Path.cwd(), settings or {})
     if not path.suffix and not path.exists():
-        raise InputError(
-            f"{source}: no such file or built-in scenario; {suggest(str(source), BUILTIN_SCENARIOS)}"
-        )
+        raise InputError(f"{source}: no such file or built-in scenario; {suggest(str(source), BUILTIN_SCENARIOS)}")
     return build_scenario(read_toml(path), str(source), path.resolve().parent, settings or {})
 
 
-def build_scenario(
-    document: dict[str, Any], source: str, folder: Path, settings: Mapping[str, object]
-) -> Scenario:
+def build_scenario(document: dict[str, Any], source: str, folder: Path, settings: Mapping[str, object]) -> Scenario:
     document = copy.deepcopy(document)
     for key, value in settings.items():
         try:

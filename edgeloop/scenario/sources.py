@@ -68,17 +68,13 @@ class NoArrivals(Section):
 
 
 ChannelSection = RayleighChannel | ConstantChannel | WiredChannel | ChannelTrace
-ArrivalSection = (
-    UniformArrivals | PoissonArrivals | PeriodicArrivals | OnOffArrivals | ArrivalTrace | NoArrivals
-)
+ArrivalSection = UniformArrivals | PoissonArrivals | PeriodicArrivals | OnOffArrivals | ArrivalTrace | NoArrivals
 
 
 def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
     match section:
         case RayleighChannel():
-            return channel.Rayleigh(
-                min(channel.path_gain(section.gain_at_1m, section.distance, section.exponent), 1.0)
-            )
+            return channel.Rayleigh(min(channel.path_gain(section.gain_at_1m, section.distance, section.exponent), 1.0))
         case ConstantChannel():
             return channel.Constant(section.gain)
         case WiredChannel():

@@ -56,18 +56,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _explain(path: Path, text: str, error: str) -> InputError:
     lines = text.rstrip("\n").split("\n")
     match = _LINE_OF_ERROR.fullmatch(error)
-    reason, number = (
-        (match[1], min(int(match[2] or len(lines)), len(lines))) if match else (error, len(lines))
-    )
+    reason, number = (match[1], min(int(match[2] or len(lines)), len(lines))) if match else (error, len(lines))
     line = lines[number - 1][:2000]
     outside_strings = _STRING_OR_COMMENT.sub('""', line)
     slips = [remedy for pattern, remedy in _SLIPS.items() if re.search(pattern, outside_strings)]
-    if re.search(r"Unescaped '\\'|hex value|Unicode scalar", reason) or re.search(
-        r'(?<!\\)\\"\s*(?:[,}]|$)', line
-    ):
+    if re.search(r"Unescaped '\\'|hex value|Unicode scalar", reason) or re.search(r'(?<!\\)\\"\s*(?:[,}]|$)', line):
         slips.insert(0, _BACKSLASH)
     if re.search("overwrite|twice", reason):
         slips.insert(0, "this key or table is given twice; keep one")
-    return InputError(
-        f"{path}, line {number}: not valid TOML: {slips[0] if slips else f'{reason}; correct it'}"
-    )
+    return InputError(f"{path}, line {number}: not valid TOML: {slips[0] if slips else f'{reason}; correct it'}")

@@ -45,9 +45,7 @@ def _level_or_word(value: object) -> object:
 
 def _one_of(dimension: units.Dimension) -> BeforeValidator:
     """A unit alone, such as `ms`, means one of it."""
-    return BeforeValidator(
-        lambda v: dimension.parse(f"1 {v}" if isinstance(v, str) and v.strip().isalpha() else v)
-    )
+    return BeforeValidator(lambda v: dimension.parse(f"1 {v}" if isinstance(v, str) and v.strip().isalpha() else v))
 
 
 ColumnChoice = Annotated[str | int, BeforeValidator(_column)]
@@ -80,9 +78,7 @@ class Trace(Section):
         raise NotImplementedError
 
     def _table(self) -> Table:
-        return read_table(self.file, TableOptions(self.encoding, self.decimal, self.date_order)).where(
-            self.where or {}
-        )
+        return read_table(self.file, TableOptions(self.encoding, self.decimal, self.date_order)).where(self.where or {})
 
     def _value_column(self, table: Table, key: str, choice: str | int | None, words: Sequence[str]) -> int:
         """Without a header, a table that has no column to spare is plain: the times, then the values."""
@@ -167,7 +163,5 @@ class ArrivalTrace(Trace):
             return self._in_time_order(table, np.full(len(table), self.size_unit), None)
         column = self._value_column(table, "size", self.size, _SIZE_WORDS)
         bits = read_numbers(table, column, units.SIZE, scale=self.size_unit)
-        table.refuse(
-            column, ~(bits >= 0), "is not a size; give 0 or more, or start the line with # to skip it"
-        )
+        table.refuse(column, ~(bits >= 0), "is not a size; give 0 or more, or start the line with # to skip it")
         return self._in_time_order(table, bits, column)

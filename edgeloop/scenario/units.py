@@ -111,8 +111,6 @@ BITRATE = Dimension(
 )
 VOLTAGE = Dimension("voltage", "5 V", _small("v", "volt"))
 CURRENT = Dimension("current", "500 mA", _small("a", "amp") | _small("a", "ampere"))
-LEVEL = Dimension(
-    "signal level", "-60 dBm", {"dbm": 1, "db": 1}
-)  # stays in dBm, which people also write as dB
+LEVEL = Dimension("signal level", "-60 dBm", {"dbm": 1, "db": 1})  # stays in dBm, which people also write as dB
 
 MEASURED = (TIME, FREQUENCY, POWER, SIZE, VOLTAGE, CURRENT, LEVEL)  # what the columns of a table may hold

@@ -11,12 +11,13 @@ _LEAST, _MOST = 1e-3, 1e12
 class Costs:
     """Estimates that start from the scenario's figures, and follow real execution times."""
 
-    def __init__(self, stated: Mapping[str, float]) -> None:
+    def __init__(self, stated: Mapping[str, float], otherwise: float = DEFAULT_CYCLES_PER_BIT) -> None:
+        self._otherwise = otherwise
         self._estimates = dict(stated)
         self._totals: dict[str, tuple[float, float]] = {}
 
     def of(self, workload: str) -> float:
-        return self._estimates.get(workload, DEFAULT_CYCLES_PER_BIT)
+        return self._estimates.get(workload, self._otherwise)
 
     def mean(self, mix: Mapping[str, float]) -> float:
         return sum(part * self.of(workload) for workload, part in mix.items())

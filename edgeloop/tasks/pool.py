@@ -52,7 +52,8 @@ class WorkerPool:
 
     def _serve(self, worker: "_Worker") -> None:
         while not worker.aborted and (job := self._jobs.get()) is not None:
-            self._deliver(worker.run(job))
+            if not job.task.withdrawn:
+                self._deliver(worker.run(job))
         worker.end()
 
 

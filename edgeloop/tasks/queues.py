@@ -4,12 +4,15 @@ A task counts in a backlog at its full size until its credit covers it. An empty
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
 from edgeloop.tasks.task import Task
 
 _COVERED = 1 - 1e-9  # credit that falls short by rounding alone is enough
+_REVIEW_EVERY, _LEAST_PROGRESS = 32, 0.02  # a task has stalled if it gains less than that part in so many slots
 
 
 class Piece(NamedTuple):
@@ -21,27 +24,45 @@ class Piece(NamedTuple):
     last: bool
 
 
+@dataclass(slots=True)
+class _Hand:
+    """The CPU or the radio, and the task that it works on."""
+
+    cost: Callable[[Task], float]  # of a whole task, in its own credit
+    can_take: Callable[[Task], bool]
+    own: deque[Task] = field(default_factory=deque)  # the waiting tasks that only it can take
+    task: Task | None = None
+    progress: float = 0.0  # the part of the task that is covered
+    reviewed: tuple[Task | None, float] = None, 0.0
+    stalled: bool = False
+
+    def take(self, task: Task | None) -> None:
+        self.task, self.progress, self.stalled = task, 0.0, False
+
+    def review(self) -> None:
+        task, progress = self.reviewed
+        self.stalled = task is not None and task is self.task and self.progress - progress < _LEAST_PROGRESS
+        self.reviewed = self.task, self.progress
+
+
 class DeviceQueue:
     """The CPU and the radio each work on the oldest task that they can take.
 
-    With nothing else waiting, both work on the same task and the first to finish has it. So a task is never
-    stuck with the one that the policy has stopped feeding.
+    If nothing else waits, or if one of them has stalled, both work on the same task and the first to finish has it.
+    So a task is never stuck with the one that the policy has stopped feeding.
     """
 
     def __init__(self) -> None:
         self.backlog = 0  # bits
         self._cycles = 0.0
+        self._cpu = _Hand(attrgetter("cycles"), attrgetter("runs_here"))
+        self._radio = _Hand(attrgetter("bits"), attrgetter("runs_there"))
         self._anywhere: deque[Task] = deque()
-        self._here_only: deque[Task] = deque()
-        self._there_only: deque[Task] = deque()
-        self._on_cpu: Task | None = None
-        self._on_air: Task | None = None
-        self._cpu_progress = 0.0  # parts of a whole task
-        self._air_progress = 0.0
+        self._nowhere: deque[Task] = deque()  # until a server with their workload comes
+        self._slots = 0
 
     def __len__(self) -> int:
-        in_hand = {self._on_cpu, self._on_air} - {None}
-        return len(self._anywhere) + len(self._here_only) + len(self._there_only) + len(in_hand)
+        return sum(map(len, self._groups()))
 
     def cycles_per_bit(self, if_empty: float) -> float:
         return max(self._cycles / self.backlog, 1e-6) if self.backlog else if_empty
@@ -53,79 +74,79 @@ class DeviceQueue:
         self._cycles += task.cycles
 
     def remove(self, task: Task) -> None:
-        if task is not self._on_cpu and task is not self._on_air:
+        hands = [hand for hand in (self._cpu, self._radio) if hand.task is task]
+        for hand in hands:
+            hand.take(None)
+        if not hands:
             self._lane(task).remove(task)
-        if task is self._on_cpu:
-            self._on_cpu = None
-        if task is self._on_air:
-            self._on_air = None
         self.backlog -= task.bits
         self._cycles = self._cycles - task.cycles if self.backlog else 0.0
 
     def compute(self, cycles: float) -> tuple[list[Task], float]:
-        """Spend CPU credit. Returns the tasks that it now covers, and the cycles used."""
-        done, left = [], cycles
-        while left > 0:
-            if self._on_cpu is None or (self._on_cpu is self._on_air and self._cpu_progress <= self._air_progress):
-                if waiting := self._oldest(self._here_only):
-                    self._on_cpu, self._cpu_progress = waiting, 0.0
-                elif self._on_cpu is None and self._on_air is not None and self._on_air.runs_here:
-                    self._on_cpu, self._cpu_progress = self._on_air, 0.0
-            if (task := self._on_cpu) is None:
-                break
-            spent = min(left, (1 - self._cpu_progress) * task.cycles)
-            self._cpu_progress += spent / task.cycles
-            left -= spent
-            if self._cpu_progress >= _COVERED:
-                self.remove(task)
-                done.append(task)
-        return done, cycles - left
+        """Spend a slot's CPU credit. Returns the tasks that it now covers, and the cycles used."""
+        self._slots += 1
+        if self._slots % _REVIEW_EVERY == 0:
+            self._cpu.review()
+            self._radio.review()
+        pieces, used = self._spend(self._cpu, self._radio, cycles)
+        return [piece.task for piece in pieces if piece.last], used
 
     def transmit(self, bits: float) -> tuple[list[Piece], float]:
-        """Spend radio credit. Returns the pieces that it covers, and the bits used."""
-        pieces, left = [], bits
-        while left > 0:
-            if self._on_air is None or (self._on_air is self._on_cpu and self._air_progress < self._cpu_progress):
-                if waiting := self._oldest(self._there_only):
-                    self._on_air, self._air_progress = waiting, 0.0
-                elif self._on_air is None and self._on_cpu is not None and self._on_cpu.runs_there:
-                    self._on_air, self._air_progress = self._on_cpu, 0.0
-            if (task := self._on_air) is None:
-                break
-            start = int(self._air_progress * task.size)
-            spent = min(left, (1 - self._air_progress) * task.bits)
-            self._air_progress += spent / task.bits
-            left -= spent
-            if self._air_progress >= _COVERED:
-                self.remove(task)
-                pieces.append(Piece(task, start, task.size, True))
-            elif (end := int(self._air_progress * task.size)) > start:
-                pieces.append(Piece(task, start, end, False))
-        return pieces, bits - left
+        """Spend a slot's radio credit. Returns the pieces that it covers, and the bits used."""
+        return self._spend(self._radio, self._cpu, bits)
 
     def abandon_transfer(self) -> None:
         """The link is gone: the task that was crossing goes back to the head of the queue."""
-        task, self._on_air = self._on_air, None
-        if task is not None and task is not self._on_cpu:
+        task = self._radio.task
+        self._radio.take(None)
+        if task is not None and task is not self._cpu.task:
             self._lane(task).appendleft(task)
 
     def drain(self) -> list[Task]:
         """Take every task out, oldest first."""
-        in_hand = {task for task in (self._on_cpu, self._on_air) if task is not None}
-        tasks = [*in_hand, *self._anywhere, *self._here_only, *self._there_only]
+        tasks = [task for group in self._groups() for task in group]
         for task in tasks:
             self.remove(task)
         return sorted(tasks, key=lambda task: task.arrival_slot)
 
-    def _lane(self, task: Task) -> deque[Task]:
-        if task.runs_here and task.runs_there:
-            return self._anywhere
-        return self._here_only if task.runs_here else self._there_only
+    def _spend(self, hand: _Hand, other: _Hand, credit: float) -> tuple[list[Piece], float]:
+        pieces, left = [], credit
+        while left > 0 and (task := self._choose(hand, other)) is not None:
+            start, cost = int(hand.progress * task.size), hand.cost(task)
+            spent = min(left, (1 - hand.progress) * cost)
+            hand.progress += spent / cost
+            left -= spent
+            if hand.progress >= _COVERED:
+                self.remove(task)
+                pieces.append(Piece(task, start, task.size, True))
+            elif (end := int(hand.progress * task.size)) > start:
+                pieces.append(Piece(task, start, end, False))
+        return pieces, credit - left
+
+    def _choose(self, hand: _Hand, other: _Hand) -> Task | None:
+        trailing = hand.task is other.task and hand.progress <= other.progress
+        if hand.task is None or trailing:
+            can_join = other.task is not None and hand.can_take(other.task)
+            waiting = None if can_join and other.stalled else self._oldest(hand.own)
+            if waiting is not None:
+                hand.take(waiting)
+            elif hand.task is None and can_join:
+                hand.take(other.task)
+        return hand.task
 
     def _oldest(self, own: deque[Task]) -> Task | None:
         if own and not (self._anywhere and self._anywhere[0].arrival_slot < own[0].arrival_slot):
             return own.popleft()
         return self._anywhere.popleft() if self._anywhere else None
+
+    def _lane(self, task: Task) -> deque[Task]:
+        if task.runs_here:
+            return self._anywhere if task.runs_there else self._cpu.own
+        return self._radio.own if task.runs_there else self._nowhere
+
+    def _groups(self) -> list[Collection[Task]]:
+        in_hand = dict.fromkeys(hand.task for hand in (self._cpu, self._radio) if hand.task is not None)
+        return [in_hand, self._anywhere, self._cpu.own, self._radio.own, self._nowhere]
 
 
 class ServerQueue:
@@ -136,8 +157,8 @@ class ServerQueue:
         self._tasks: deque[Task] = deque()
         self._credit = 0.0
 
-    def __iter__(self) -> Iterator[Task]:
-        return iter(self._tasks)
+    def __len__(self) -> int:
+        return len(self._tasks)
 
     def add(self, task: Task) -> None:
         self._tasks.append(task)

@@ -6,18 +6,29 @@ import numpy as np
 
 from edgeloop.model.device import Device
 from edgeloop.model.streams import BLOCK, Stream, random_stream
+from edgeloop.model.types import Integers
 from edgeloop.tasks.task import Task
 
 
-def task_blocks(device: Device, seed: int, slot: float) -> Iterator[list[list[Task]]]:
+class TaskBlock:
+    """Makes a slot's tasks only when they are asked for, so that skipping ahead costs little."""
+
+    def __init__(self, names: list[str], offsets: Integers, rows: Integers) -> None:
+        self._names, self._rows = names, rows
+        self._starts = np.searchsorted(offsets, np.arange(BLOCK + 1)).tolist()
+
+    def __getitem__(self, offset: int) -> list[Task]:
+        first, end = self._starts[offset : offset + 2]
+        rows = self._rows[first:end].tolist() if first < end else ()
+        return [Task(self._names[choice], size, seed) for choice, size, seed in rows]
+
+
+def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
     """The tasks of each slot, block by block. Sizes are rounded to whole bytes."""
     random = random_stream(seed, device.name, Stream.WORKLOADS)
     names, edges = list(device.mix), np.cumsum(list(device.mix.values()))[:-1]
     for offsets, bits in device.arrival_blocks(seed, slot):
-        offsets, sizes = offsets[bits > 0], np.maximum(np.round(bits[bits > 0] / 8), 1).astype(np.int64)
+        sizes = np.maximum(np.round(bits[bits > 0] / 8), 1)
         draws = random.random((len(sizes), 2))
-        choices, seeds = np.searchsorted(edges, draws[:, 0]), (draws[:, 1] * 2**52).astype(np.int64)
-        block: list[list[Task]] = [[] for _ in range(BLOCK)]
-        for offset, size, choice, input_seed in np.column_stack([offsets, sizes, choices, seeds]).tolist():
-            block[offset].append(Task(names[choice], size, input_seed))
-        yield block
+        rows = np.column_stack([np.searchsorted(edges, draws[:, 0]), sizes, draws[:, 1] * 2**52]).astype(np.int64)
+        yield TaskBlock(names, offsets[bits > 0], rows)

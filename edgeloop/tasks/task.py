@@ -1,9 +1,11 @@
 """A task, and the accounts that are kept of tasks."""
 
 from dataclasses import dataclass
+from operator import add
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from edgeloop.model.types import Amount, Count, Name, Text
 
@@ -22,6 +24,7 @@ class Task:
     cycles: float = 0.0
     runs_here: bool = True
     runs_there: bool = True
+    withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property
     def bits(self) -> int:
@@ -52,6 +55,9 @@ class Ledger(Struct):
     failed: Count = 0
     pending: Count = 0  # counted from the tasks in hand, not from the other counts
     refused: Count = 0
+
+    def __add__(self, other: "Ledger") -> "Ledger":
+        return Ledger(*map(add, astuple(self), astuple(other)))
 
     def count(self, outcome: Outcome) -> None:
         setattr(self, outcome, getattr(self, outcome) + 1)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 import edgeloop
 from edgeloop import RunError, limits
-from edgeloop.protocol.messages import DeviceDecision, Report, ServerDecision, SetupPiece
+from edgeloop.protocol.messages import DeviceDecision, Report, ServerDecision, SetupPiece, Sync
 from tests.lab import DeviceNode, Lab, balanced
 from tests.scenarios import AIRTIME, UNLIKE
 
@@ -68,6 +68,8 @@ def test_a_device_joins_late_and_another_leaves():
     summary = lab.finish()
     assert summary["devices"]["logger-0"]["tasks"]["submitted"] > 0
     assert "camera-0 left" in summary["warnings"]
+    delays = [summary["devices"][name]["mean_delay_s"] for name in ("camera-0", "camera-1")]
+    assert delays[0] == pytest.approx(delays[1], rel=0.25)  # the time away does not count
     assert balanced(summary["tasks"])
 
 
@@ -148,8 +150,10 @@ def test_a_workload_that_no_agent_has_is_refused_and_one_that_only_the_server_ha
     lab.devices[2].workloads = ("fft",)
     tasks = lab.start().finish()["devices"]["sensor-0"]["tasks"]
     assert tasks["completed_local"] == 0 < tasks["completed_remote"]
+    lab = demo(**{"devices.sensor.workload": "absent"})
+    lab.start(lab.controller, *lab.devices).run(1)
     with pytest.raises(RunError, match="no agent has the workload 'absent'"):
-        demo(**{"devices.sensor.workload": "absent"}).start().run(3)
+        lab.start(lab.server).run(3)
 
 
 def test_lockstep_names_who_is_missing():
@@ -229,3 +233,45 @@ def test_a_report_from_the_future_is_ignored():
     lab = demo()
     lab.tamper = lambda m: replace(m, slot=110) if isinstance(m, Report) and m.slot == 5 else m
     assert lab.start().finish()["late_slots"] == 1
+
+
+def test_counts_hold_when_a_journal_goes_and_comes_back_and_the_controller_restarts(tmp_path):
+    lab = demo(tmp_path, **{"run.duration": "20 s"}).start().run(3)
+    device, journal = lab.devices[0], lab.devices[0].disk
+    for disk in (type(journal)(), journal):
+        device.kill()
+        lab.run(1.5)
+        device.disk = disk
+        lab.start(device).run(2).controller.kill()
+        lab.run(0.5).start(lab.controller).run(2.5)
+    run = lab.finish()
+    tasks = run.summary["devices"]["camera-0"]["tasks"]
+    assert balanced(tasks)
+    assert (run.tasks["device"] == "camera-0").sum() <= tasks["submitted"] <= 200 - 2 * 15
+
+
+def test_arrivals_in_lost_reports_are_made_good():
+    lab = demo().start().run(2)
+    lab.cut.add(frozenset(("controller", "camera-0")))
+    lab.run(1.5).cut.clear()
+    assert lab.finish()["arrived_bits"] == edgeloop.simulate(lab.scenario).summary["arrived_bits"]
+
+
+def test_a_device_that_missed_the_servers_return_is_told_again():
+    lab = demo().start().run(2)
+    lab.server.kill()
+    lab.run(2).tamper = lambda message: None if isinstance(message, Sync) and message.server else message
+    lab.start(lab.server).run(0.3).tamper = lambda message: message
+    assert all(device.machine.keeper.uplink.reachable for device in lab.run(1).devices)
+
+
+def test_with_long_slots_a_quick_restart_is_not_taken_for_a_clone():
+    lab = demo(**{"run.slot": "2 s", "run.duration": "30 s"}).start().run(5)
+    lab.start(lab.devices[0]).run(10)
+    assert not lab.devices[0].machine.orphaned
+
+
+def test_slow_workers_do_not_time_a_lockstep_run_out():
+    lab = demo(**{"run.clock": "lockstep", "run.slots": 700, "run.timeout": "2 s"})
+    lab.execution_time = 10
+    assert lab.start().finish()["finished"]

@@ -68,7 +68,7 @@ def test_malformed_messages_are_dropped_and_counted_and_metrics_are_served(bench
         peer.linger, peer.rcvtimeo = 0, 100_000
         peer.connect(bench.address)
         for _ in range(100):
-            peer.send(msgpack.packb([1, ["Report", 1, *[float("nan")] * 10, None]]))
+            peer.send(msgpack.packb([1, ["Report", 1, *[float("nan")] * 11, None]]))
             peer.send_multipart([b"", b"\xc1"])
         peer.send(msgpack.packb([99, []]))
         assert "protocol version 99" in msgpack.unpackb(peer.recv())[1]

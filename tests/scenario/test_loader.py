@@ -37,6 +37,7 @@ MOBILE = "devices.mobile"
         (f"{MOBILE}.count", True, f"{MOBILE}.count: True is not"),
         (f"{MOBILE}.name", "x", "this group has several"),
         (f"{MOBILE}.cycles_per_bit", {"fft": -1}, f"{MOBILE}.cycles_per_bit.fft: "),
+        (f"{MOBILE}.cycles_per_bit", {"fluids": 5}, f"{MOBILE}.cycles_per_bit.fluids: did you mean 'fluid'?"),
         (f"{MOBILE}.workload", ["fluid", "fft"], "cannot be mixed"),
         (f"{MOBILE}.channel.model", "raleigh", f"{MOBILE}.channel.model: 'raleigh' is not known; did you mean"),
         (f"{MOBILE}.channel.model", "constant", f"{MOBILE}.channel.gain: is missing"),

@@ -91,9 +91,7 @@ def test_size_unit(read):
     assert read(ArrivalTrace, "time\n4\n6\n", size_unit="1 kB") == ([0, 2], [8000, 8000])
 
 
-@pytest.mark.parametrize(
-    "text", ["time,size,unit\n0,8,B\n1,9,B\n", "0 8 B\n1 9 B\n", "ms,frame_B\n0,8\n1000,9\n"]
-)
+@pytest.mark.parametrize("text", ["time,size,unit\n0,8,B\n1,9,B\n", "0 8 B\n1 9 B\n", "ms,frame_B\n0,8\n1000,9\n"])
 def test_units_beside_the_sizes(read, text):
     assert read(ArrivalTrace, text, size=2) == ([0, 1], [64, 72])
 

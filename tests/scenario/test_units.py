@@ -32,10 +32,7 @@ def test_as_people_type_them(dimension, spellings, expected):
         (units.BITRATE, "8 Mb/s", "bits or bytes"),
         (units.SIZE, "1,500 bit", "1500 or 1.500"),
         (units.TIME, "5 MHz", "not a unit of time"),
-        *(
-            (units.TIME, value, "100 ms")
-            for value in ("", "soon", "1e999 s", True, float("nan"), [1], 10**400)
-        ),
+        *((units.TIME, value, "100 ms") for value in ("", "soon", "1e999 s", True, float("nan"), [1], 10**400)),
     ],
 )
 def test_refusals_give_the_remedy(dimension, value, message):

@@ -43,9 +43,20 @@ def test_a_task_is_not_stuck_on_a_radio_that_gets_no_more_credit():
     assert queue.transmit(1e6) == ([], 0)
 
 
+def test_nor_is_it_while_other_tasks_keep_the_cpu_busy():
+    queue, done = queue_of(task := Task("w", 1000)), []
+    queue.transmit(100)
+    for _ in range(100):
+        queue.add(Task("w", 1000, cycles=8e4))
+        done += queue.compute(4e4)[0]
+        queue.transmit(0.1)
+    assert task in done
+
+
 def test_a_task_goes_only_where_it_can_run():
     here, there = Task("w", 1, runs_there=False), Task("w", 1, runs_here=False)
     assert queue_of(there, here).compute(1e9)[0] == [here]
+    assert queue_of(Task("w", 1, runs_here=False, runs_there=False)).transmit(1e9) == ([], 0)
     assert [piece.task for piece in queue_of(here, there).transmit(1e9)[0]] == [there]
 
 

@@ -53,6 +53,14 @@ def test_a_task_that_raises_hangs_or_crashes_fails_alone(own):
     assert "must return bytes" in outcomes["wrong"]
 
 
+def test_a_withdrawn_task_is_not_started(own):
+    done = queue.Queue()
+    with closing(WorkerPool([own], done.put)) as pool:
+        for name in ["hangs"] * 4 + ["shout"]:
+            pool.submit(Job(None, Task(name, 2, payload=b"hi", withdrawn=name == "hangs"), 0, 600), cores=1)
+        assert done.get(timeout=120).data == b"HI"
+
+
 def test_workers_are_pinned(own):
     core = max(os.sched_getaffinity(0))
     assert run_all(own, ["pinned"], [core]) == {"pinned": bytes([core])}

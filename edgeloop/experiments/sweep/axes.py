@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.results.sweep import Settings
 from edgeloop.scenario.settings import parse_value
-
-MOST_POINTS = 100_000
 
 _END = r"\s*([+-]?\d+(?:\.\d+)?(?:[eE][+-]?\d{1,2})?)\s*([^\d.:,\s]*)\s*"
 _RANGE = re.compile(rf"{_END}\.\.{_END}(?::\s*(\d{{1,9}}))?")
@@ -40,8 +39,8 @@ def grid(axes: Mapping[str, Sequence[Any]]) -> list[Settings]:
 
 
 def refuse_too_many(points: int) -> None:
-    if points > MOST_POINTS:
-        raise InputError(f"{points:,} points are past the limit of {MOST_POINTS:,}; give fewer values or seeds")
+    if points > limits.SWEEP_POINTS:
+        raise InputError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}; give fewer values or seeds")
 
 
 def _values(text: str) -> list[Any]:
