@@ -13,8 +13,8 @@ def control_round(devices: int, rounds: int) -> float:
 
 
 def main() -> None:
-    for devices, rounds in ((5, 4000), (100, 600), (1000, 100)):
-        pairs = [(control_round(devices, rounds), echo_round(devices, rounds)) for _ in range(3)]
+    for devices, rounds in ((5, 3000), (100, 400), (1000, 60)):
+        pairs = [(control_round(devices, rounds), echo_round(devices, rounds)) for _ in range(5)]
         ours, echo = np.median(pairs, axis=0)
         show(
             f"N = {devices}: a round over the echo",

@@ -51,9 +51,7 @@ def _text(form: str, rows: int) -> Iterator[str]:
     for start in range(0, rows, _CHUNK):
         stamps = _START_MS + 37 * np.arange(start, min(start + _CHUNK, rows))
         pairs = zip(spell(stamps), random.uniform(-90, -40, len(stamps)).tolist(), strict=True)
-        yield "".join(f"{stamp}{separator}ap1{separator}{level:.2f}\n" for stamp, level in pairs).replace(
-            ".", decimal
-        )
+        yield "".join(f"{stamp}{separator}ap1{separator}{level:.2f}\n" for stamp, level in pairs).replace(".", decimal)
 
 
 def _peak_bytes() -> int:

@@ -1,5 +1,6 @@
 """The controller's sockets, keys and disk, around its state machine."""
 
+import gc
 import logging
 import secrets
 from time import monotonic
@@ -54,6 +55,7 @@ class ControllerHost:
 
     def run(self) -> None:
         """If the run fails, the agents are told to stop before the error is raised."""
+        gc.freeze()  # a full collection of Numba's objects would take many short slots
         try:
             self._loop()
         except Exception:
@@ -66,7 +68,7 @@ class ControllerHost:
     def _loop(self) -> None:
         machine = self.machine
         while True:
-            messages = self._listener.receive(_BATCH)
+            messages = self._listener.receive(min(machine.reports_awaited or _BATCH, _BATCH))
             now = monotonic()
             for peer, message, host in messages:
                 if type(message) is Hello and message.role == "monitor":
@@ -82,8 +84,7 @@ class ControllerHost:
                 self._do_chores(now)
             if machine.phase is Phase.OVER:
                 return
-            if self._listener.drained:
-                self._reactor.wait(wake - monotonic())
+            self._reactor.wait(wake - monotonic())
 
     def _greet_monitor(self, peer: Peer, now: float) -> None:
         try:

@@ -45,6 +45,10 @@ class ControllerMachine:
         self._checked_at = self._refused_at = self._patient_from = -math.inf
         self._stop, self._stop_by = Stop(epoch, 0.0), math.inf
 
+    @property
+    def reports_awaited(self) -> int:
+        return len(self._awaited)
+
     def on_message(self, peer: Hashable, message: ToController, now: float, host: str = "", key: str = "") -> None:
         if isinstance(message, Hello):
             self._on_hello(peer, message, host, key, now)

@@ -14,7 +14,7 @@ from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.queues import Piece
 from edgeloop.tasks.task import Task
 
-_IDLE_POLL = 1.0  # seconds between polls while nothing is away
+_EAGER_POLL, _POLL, _IDLE_POLL = 0.05, 0.5, 1.0  # seconds between polls: at the end, as a rule, with nothing away
 _CONGESTED = 0.5  # seconds: no more is sent while a chunk has been on its way for this long
 
 
@@ -96,7 +96,7 @@ class Uplink:
                 self._outbox.append((Out.LOG, "no word from the server; its tasks come home"))
             self.reachable = False
             self._start_afresh(now)
-        interval = timing.REPEAT / 5 if eager else timing.REPEAT if self.away or not self.reachable else _IDLE_POLL
+        interval = _EAGER_POLL if eager else _POLL if self.away or not self.reachable else _IDLE_POLL
         if now >= self._polled_at + interval:
             self._poll(now)
         return min(self._polled_at + interval, self._paced[0].time if self._paced else math.inf)

@@ -43,7 +43,7 @@ class ServerHost(Host):
         for peer, message, _ in self._data.receive(32):
             self.machine.on_data(peer, message, now)
             busy = True
-        return busy or not self._data.drained
+        return busy
 
     def close(self) -> None:
         super().close()

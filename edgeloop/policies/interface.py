@@ -68,6 +68,18 @@ class Decision:
     cluster_frequency: Floats | None = None
 
 
+class DecisionLayout:
+    """Cuts the one array that a kernel returns into a Decision. Its parts stand in the order of the fields."""
+
+    def __init__(self, system: System) -> None:
+        count, cores = system.device_count, len(system.core_max_frequency)
+        ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
+        self._parts = list(map(slice, ends, ends[1:]))
+
+    def cut(self, values: Floats) -> Decision:
+        return Decision(*map(values.__getitem__, self._parts))
+
+
 class Policy(Protocol):
     """A policy may also have a method `notices() -> list[str]`, whose lines become events and warnings."""
 

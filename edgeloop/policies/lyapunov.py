@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from edgeloop.errors import InputError
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.interface import Decision, Observation
+from edgeloop.policies.interface import Decision, DecisionLayout, Observation
 from edgeloop.policies.solver.slot import IMPROVED, LOCAL, OFFLOAD, SOLVE_SHARES, solve_slot
 from edgeloop.scenario.loader import Scenario
 
@@ -41,16 +41,13 @@ class Lyapunov:
             if scenario.tables.radio.access != "fdma":
                 raise InputError(f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"')
             self.mode &= ~SOLVE_SHARES
-
-        count, cores = system.device_count, len(system.core_max_frequency)
-        ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
-        self._parts = list(map(slice, ends, ends[1:]))
+        self._layout = DecisionLayout(system)
 
     def decide(self, observation: Observation) -> Decision:
         if self._iterative:
             self._iterate_shares(observation)
         out = solve_slot(self.mode, *self._fixed, *observation.arrays(self._system), self._virtual_backlog, self._share)
-        return Decision(*map(out.__getitem__, self._parts))
+        return self._layout.cut(out)
 
     def _iterate_shares(self, observation: Observation) -> None:
         from edgeloop.policies.gauss_seidel import gauss_seidel

@@ -1,19 +1,34 @@
 """A frame is the msgpack array [version, [name, fields...]]. Nothing that fails its schema gets further."""
 
+import threading
 from functools import cache
 from typing import Any, get_args
 
 import msgpack
 import msgspec
 
+from edgeloop import limits
 from edgeloop.model.types import Value
 
 VERSION = 1
 _ANY_VERSION = 0  # [0, text] is a refusal that every release, past and future, can read
 
 _BYTES = (bytes,)
-_pack, _unpack = msgpack.packb, msgpack.unpackb
+_unpack = msgpack.unpackb
 _to_builtins, _convert = msgspec.to_builtins, msgspec.convert
+
+
+class _Packer(threading.local):
+    """One for each thread. msgpack.packb would allocate a large buffer for every message."""
+
+    def __init__(self) -> None:
+        self.renew()
+
+    def renew(self) -> None:
+        self.pack = msgpack.Packer().pack
+
+
+_packer = _Packer()
 
 
 class Malformed(ValueError):
@@ -22,12 +37,14 @@ class Malformed(ValueError):
 
 class OtherVersion(Malformed):
     def refusal(self) -> bytes:
-        frame: bytes = _pack((_ANY_VERSION, str(self)))
+        frame: bytes = msgpack.packb((_ANY_VERSION, str(self)))
         return frame
 
 
 def encode(message: Value) -> bytes:
-    frame: bytes = _pack((VERSION, _to_builtins(message, builtin_types=_BYTES)))
+    frame: bytes = _packer.pack((VERSION, _to_builtins(message, builtin_types=_BYTES)))
+    if len(frame) > limits.MESSAGE_BYTES:
+        _packer.renew()  # or it would keep a buffer of that size
     return frame
 
 

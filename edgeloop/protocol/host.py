@@ -1,5 +1,6 @@
 """The thin I/O loop around agents' state machines. One process can host many."""
 
+import gc
 import heapq
 import logging
 import math
@@ -118,6 +119,8 @@ class Host:
             outbox.clear()
             if machine.finished:
                 return math.inf
+            if self.site.reactor.exact:
+                return wake
         self.site.reactor.again(self)
         return math.inf
 
@@ -146,6 +149,7 @@ def serve(site: Site, hosts: Sequence[Host]) -> None:
     reactor, living, leaving = site.reactor, set(hosts), False
     timers: list[tuple[float, int, Host]] = []
     due = list(hosts)
+    gc.freeze()  # so that no collection has to visit them all
     while True:
         for host in due:
             if host in living:

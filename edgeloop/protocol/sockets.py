@@ -31,10 +31,12 @@ log = logging.getLogger(__name__)
 
 QUEUE_MESSAGES = 4096  # for each peer and direction: several tasks of the largest size, in chunks
 _NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
 _LAST_WORDS_MS = 500
 _OWN_DESCRIPTORS = 128
 # The methods of the compiled base class: pyzmq's wrappers cost as much again.
 _send, _recv = zmq.backend.Socket.send, zmq.backend.Socket.recv
+_get: Any = zmq.backend.Socket.get
 
 _known_hosts: dict[str, str] = {}  # shared, so that a data link has what the control link looked up
 
@@ -169,6 +171,7 @@ class Connection:
         self._expected, self._own = expected, own
         self._socket: zmq.Socket[bytes] | None = None
         self._handshakes: zmq.Socket[bytes] | None = None
+        self._just_sent = False
         self._resolver: threading.Thread | None = None
         self._dropped = RateLimitedLog(log)
 
@@ -189,6 +192,7 @@ class Connection:
 
     def send(self, message: Value) -> None:
         if self._socket is not None:
+            self._just_sent = not self._reactor.exact
             try:  # noqa: SIM105 (this is the hot path)
                 _send(self._socket, encode(message), _NOW)
             except zmq.Again:
@@ -196,7 +200,10 @@ class Connection:
 
     def receive(self) -> Any:
         """The next message, or None."""
+        unlikely, self._just_sent = self._just_sent, False
         while self._socket is not None:
+            if unlikely and not _get(self._socket, _EVENTS) & _READABLE:  # asking is cheaper than zmq.Again
+                break
             try:
                 frame: Any = _recv(self._socket, _NOW)
                 return decode(frame, self._expected)

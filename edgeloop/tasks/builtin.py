@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 _WINDOW = 256  # samples
 _BANDS = 8
@@ -40,20 +41,25 @@ def edges(data: bytes) -> bytes:
     return np.packbits(gradient > 128).tobytes()
 
 
+def _noise(random: Generator, count: int) -> NDArray[np.uint8]:
+    """Random bytes, several times as fast as Generator.bytes: a device makes inputs in its control loop."""
+    return np.asarray(random.bit_generator.random_raw(count // 8 + 1)).view(np.uint8)[:count]
+
+
 def _log_text(random: Generator, size: int) -> bytes:
-    return _WORDS[random.integers(len(_WORDS), size=size // 8 + 1)].tobytes()[:size]
+    return _WORDS.take(_noise(random, size // 8 + 1) & 7).tobytes()[:size]
 
 
 def _vibration(random: Generator, size: int) -> bytes:
-    count = size // 2 + 1
-    tone = np.resize(8000 * np.sin(np.linspace(0, 2 * np.pi, random.integers(4, 64), endpoint=False)), count)
-    return bytes((tone + random.integers(-500, 500, count)).astype("<i2").tobytes()[:size])
+    count, period = size // 2 + 1, int(random.integers(4, 64))
+    cycle = (8000 * np.sin(np.linspace(0, 2 * np.pi, period, endpoint=False))).astype("<i2")
+    return bytes((np.tile(cycle, count // period + 1)[:count] + _noise(random, count)).tobytes()[:size])
 
 
 def _chequered_image(random: Generator, size: int) -> bytes:
     side = math.isqrt(size)
-    stripes = (np.arange(side) // random.integers(4, 32) % 2).astype(np.uint8)
-    image = 160 * (stripes[:, None] ^ stripes) + random.integers(16, size=(side, side), dtype=np.uint8)
+    stripes = (np.arange(side) // random.integers(4, 32) % 2 * 160).astype(np.uint8)
+    image = (stripes[:, None] ^ stripes) | (_noise(random, side * side) & 15).reshape(side, side)
     return bytes(image.tobytes().ljust(size, b"\0"))
 
 
@@ -72,4 +78,4 @@ BUILTIN = {
 def make_input(workload: str, size: int, seed: int) -> bytes:
     """A synthetic input of `size` bytes: one that suits a built-in workload, or else random bytes."""
     random = np.random.default_rng(seed)
-    return BUILTIN[workload].make_input(random, size) if workload in BUILTIN else random.bytes(size)
+    return BUILTIN[workload].make_input(random, size) if workload in BUILTIN else _noise(random, size).tobytes()

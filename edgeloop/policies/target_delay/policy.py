@@ -6,7 +6,7 @@ from edgeloop.model.cpu import MAX_FREQUENCY, cluster_power
 from edgeloop.model.radio import ACTIVE_POWER
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.interface import Decision, Observation
+from edgeloop.policies.interface import Decision, DecisionLayout, Observation
 from edgeloop.policies.target_delay.records import blank_devices, blank_shared
 from edgeloop.policies.target_delay.slot import decide_slot
 from edgeloop.scenario.loader import Scenario
@@ -43,9 +43,7 @@ class TargetDelay:
 
         cpus = system.clusters, system.steps, system.cores
         self._fixed = devices, shared, system.slot, system.band, system.links, *cpus
-        count, cores = system.device_count, len(system.core_max_frequency)
-        ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
-        self._parts = list(map(slice, ends, ends[1:]))
+        self._layout = DecisionLayout(system)
         self._unreported = np.full(system.device_count, np.nan)
         self._notices: list[str] = []
         self._give_notice(self._targets < system.slot * (1 - 1e-9), "work takes a slot at least; shorten run.slot")
@@ -59,7 +57,7 @@ class TargetDelay:
             # Name the others that are well on their way too, or a thousand devices would make a thousand lines.
             failing = self._devices["failing_slots"] > self._devices["patience"] / 4
             self._give_notice(failing, "more power no longer shortens the queue; raise the delay or lighten the load")
-        return Decision(*map(out.__getitem__, self._parts))
+        return self._layout.cut(out)
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""
