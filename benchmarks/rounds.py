@@ -13,7 +13,7 @@ def control_round(devices: int, rounds: int) -> float:
 
 
 def main() -> None:
-    for devices, rounds in ((5, 3000), (100, 400), (1000, 60)):
+    for devices, rounds in ((5, 3000), (100, 400), (1000, 100)):
         pairs = [(control_round(devices, rounds), echo_round(devices, rounds)) for _ in range(5)]
         ours, echo = np.median(pairs, axis=0)
         show(

@@ -21,15 +21,14 @@ class CpuDriver:
 
     def set(self, frequencies: Sequence[float]) -> float:
         """Set each cluster, within its limits. Returns the cycles per second on offer, over all cores."""
-        granted, clocks = [], []
-        for cluster, frequency in zip(self._clusters, frequencies, strict=True):
-            granted.append(frequency := min(frequency, cluster[MAX_FREQUENCY]))
+        granted, clocks, speed, ticks = [], [], 0.0, 0.0
+        for index, cluster in enumerate(self._clusters):
+            granted.append(frequency := min(frequencies[index], cluster[MAX_FREQUENCY]))
             clocks.append(cluster_clock(cluster, self._steps, frequency))
         self.frequencies, self.clocks = granted, self._cpu.set_clocks(clocks)
-        speed = ticks = 0.0
-        for cluster, frequency, clock in zip(self._clusters, granted, self.clocks, strict=True):
-            speed += cluster[CORES] * min(frequency, clock * (1 + 1e-9))
-            ticks += cluster[CORES] * clock
+        for index, cluster in enumerate(self._clusters):
+            speed += cluster[CORES] * min(granted[index], self.clocks[index] * (1 + 1e-9))
+            ticks += cluster[CORES] * self.clocks[index]
         self.mean_clock = ticks / self.cores
         return speed
 
@@ -40,8 +39,8 @@ class CpuDriver:
     def power(self, used: float) -> float:
         """Modelled watts."""
         total = 0.0
-        for cluster, frequency in zip(self._clusters, self.frequencies, strict=True):
-            total += cluster_power(cluster, self._steps, frequency, used)
+        for index, cluster in enumerate(self._clusters):
+            total += cluster_power(cluster, self._steps, self.frequencies[index], used)
         return total
 
 

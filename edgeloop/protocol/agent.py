@@ -32,7 +32,8 @@ from edgeloop.tasks.job import Done
 Setup = TypeVar("Setup", DeviceSetup, ServerSetup)
 Decision = TypeVar("Decision", DeviceDecision, ServerDecision)
 
-_DRIFT = 1e-3  # of a slot: how much later than counted a slot may end, which covers any crystal
+# Parts of a slot. An agent that seems this early lets each slot end later, by more than any crystal drifts.
+_MOST_EARLY, _DRIFT = 0.3, 2e-4
 
 
 class Out(IntEnum):
@@ -164,7 +165,9 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._advance(slot, decision.slot, now, report=False)
             self.slot_end = math.inf
         # A message is never early, so the earliest end that has been heard of is the truest.
-        self.slot_end = min(now + decision.remaining, self.slot_end + _DRIFT * run.slot)
+        heard_end = now + decision.remaining
+        running_fast = heard_end - self.slot_end > _MOST_EARLY * run.slot
+        self.slot_end = min(heard_end, self.slot_end + _DRIFT * run.slot * running_fast)
         self._decided = True
         self.open_slot(decision.slot, decision, now)
 

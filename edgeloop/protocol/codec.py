@@ -1,7 +1,6 @@
 """A frame is the msgpack array [version, [name, fields...]]. Nothing that fails its schema gets further."""
 
 import threading
-from functools import cache
 from typing import Any, get_args
 
 import msgpack
@@ -48,26 +47,31 @@ def encode(message: Value) -> bytes:
     return frame
 
 
-@cache
-def _kinds(expected: Any) -> dict[str, type[Value]]:
-    """By name. msgspec would work the union out anew for every message."""
-    return {kind.__name__: kind for kind in get_args(expected) or [expected]}
+class Decoder:
+    """Reads frames whose message is of the type or union `expected`."""
+
+    def __init__(self, expected: Any) -> None:
+        # Given the union, msgspec would work it out anew for every message.
+        self._kinds = {kind.__name__: kind for kind in get_args(expected) or [expected]}
+
+    def decode(self, frame: bytes | memoryview) -> Any:
+        """Raises Malformed."""
+        try:
+            version, body = _unpack(frame)
+            if type(version) is not int:
+                raise Malformed("no protocol version")
+            if version == _ANY_VERSION:
+                version, body = VERSION, ("Refusal", body)
+            if version == VERSION:
+                return _convert(body, self._kinds[body[0]], builtin_types=_BYTES)
+        except LookupError:
+            raise Malformed("not a message that is expected here") from None
+        except (ValueError, TypeError, RecursionError, OverflowError) as error:
+            raise Malformed(str(error)[:200] or type(error).__name__) from None
+        raise OtherVersion(
+            f"protocol version {version} cannot talk to version {VERSION}; install the same edgeloop on every machine"
+        )
 
 
 def decode(frame: bytes | memoryview, expected: Any) -> Any:
-    """The message, which is of the type or union `expected`. Raises Malformed."""
-    try:
-        version, body = _unpack(frame)
-        if type(version) is not int:
-            raise Malformed("no protocol version")
-        if version == _ANY_VERSION:
-            version, body = VERSION, ("Refusal", body)
-        if version == VERSION:
-            return _convert(body, _kinds(expected)[body[0]], builtin_types=_BYTES)
-    except LookupError:
-        raise Malformed("not a message that is expected here") from None
-    except (ValueError, TypeError, RecursionError, OverflowError) as error:
-        raise Malformed(str(error)[:200] or type(error).__name__) from None
-    raise OtherVersion(
-        f"protocol version {version} cannot talk to version {VERSION}; install the same edgeloop on every machine"
-    )
+    return Decoder(expected).decode(frame)

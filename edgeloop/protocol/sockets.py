@@ -15,7 +15,7 @@ from edgeloop.errors import RunError
 from edgeloop.logs import RateLimitedLog
 from edgeloop.model.types import Value
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.codec import Malformed, OtherVersion, decode, encode
+from edgeloop.protocol.codec import Decoder, Malformed, OtherVersion, encode
 from edgeloop.protocol.data import Poll
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import Hello, Refusal
@@ -106,7 +106,7 @@ class Listener:
         self.socket = new_socket(context, zmq.ROUTER, largest)
         self.dropped = RateLimitedLog(log)
         self.drained = False  # its last use was a read that found nothing, so a Reactor may wait for it
-        self._expected, self._admission = expected, admission
+        self._decode, self._admission = Decoder(expected).decode, admission
         if admission is not None:
             admission.protect(self.socket)
 
@@ -130,7 +130,7 @@ class Listener:
                 continue
             peer = route, "" if self._admission is None else _property(frame, "User-Id")
             try:
-                message = decode(frame.buffer, self._expected)
+                message = self._decode(frame.buffer)
             except Malformed as error:
                 self.dropped.note(f"dropped a message from {_property(frame, 'Peer-Address')}: {error}")
                 if isinstance(error, OtherVersion):
@@ -168,7 +168,7 @@ class Connection:
         self, context: Context, reactor: Reactor, owner: object, expected: Any, own: Credentials | None
     ) -> None:
         self._context, self._reactor, self._owner = context, reactor, owner
-        self._expected, self._own = expected, own
+        self._decode, self._own = Decoder(expected).decode, own
         self._socket: zmq.Socket[bytes] | None = None
         self._handshakes: zmq.Socket[bytes] | None = None
         self._just_sent = False
@@ -206,7 +206,7 @@ class Connection:
                 break
             try:
                 frame: Any = _recv(self._socket, _NOW)
-                return decode(frame, self._expected)
+                return self._decode(frame)
             except zmq.Again:
                 break
             except Malformed as error:
