@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CHECKPOINT = 5.0  # seconds between rewrites of the summary
-_BATCH = 256  # messages between looks at the clock
+_FEW, _BATCH = 8, 256  # messages between looks at the clock
 
 
 class ControllerHost:
@@ -68,7 +68,9 @@ class ControllerHost:
     def _loop(self) -> None:
         machine = self.machine
         while True:
-            messages = self._listener.receive(min(machine.reports_awaited or _BATCH, _BATCH))
+            # A read that finds nothing costs more than a wait does, so a few reports are read one by one.
+            awaited = machine.reports_awaited
+            messages = self._listener.receive(1 if 0 < awaited <= _FEW else _BATCH)
             now = monotonic()
             for peer, message, host in messages:
                 if type(message) is Hello and message.role == "monitor":

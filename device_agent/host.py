@@ -34,10 +34,10 @@ class DeviceHost(Host):
             self.routes[Out.JOURNAL] = lambda batch: state.writer.submit(self._write, state, batch)
 
     def read(self, now: float) -> bool:
-        busy = super().read(now)
-        if (message := self._data.receive()) is not None:
+        if super().read(now):
+            return True
+        if busy := (message := self._data.receive()) is not None:
             self.machine.keeper.on_data(message, now)
-            busy = True
         if self._state is not None:
             for peer, message, _ in self._state.applications.receive(16):
                 self.machine.on_application(peer, message, now)

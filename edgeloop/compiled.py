@@ -15,7 +15,7 @@ except ImportError:
     numba = None
 
 _PACKAGE = Path(__file__).parent
-_SHARED = "model/*.py", "policies/solver/*.py", "results/columns.py"  # what any kernel may draw on
+_SHARED = "compiled.py", "model/*.py", "policies/solver/*.py", "results/columns.py"  # what any kernel may draw on
 
 
 def kernel(function: Function) -> Function:
@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
     if numba is None:
         return function
     while unregistered:
-        register_jitable(unregistered.pop())
+        register_jitable(forceinline=True, error_model="numpy")(unregistered.pop())
     folder = Path(function.__code__.co_filename).parent
     own = [f"policies/{folder.name}/*.py"] if folder.parent == _PACKAGE / "policies" else []
     users_choice = numba.config.CACHE_DIR

@@ -36,14 +36,15 @@ class ServerHost(Host):
         self.routes[Out.DATA] = lambda item: self._data.send(*item)
 
     def read(self, now: float) -> bool:
-        busy = super().read(now)
-        if self._admission is not None and self._admitted is not self.machine.device_keys:
-            self._admitted = keys = self.machine.device_keys
-            self._admission.identities = {key: Identity("device", name) for key, name in keys.items()}
-        for peer, message, _ in self._data.receive(32):
+        if super().read(now):
+            if self._admission is not None and self._admitted is not self.machine.device_keys:
+                self._admitted = keys = self.machine.device_keys
+                self._admission.identities = {key: Identity("device", name) for key, name in keys.items()}
+            return True
+        messages = self._data.receive(32)
+        for peer, message, _ in messages:
             self.machine.on_data(peer, message, now)
-            busy = True
-        return busy
+        return bool(messages)
 
     def close(self) -> None:
         super().close()

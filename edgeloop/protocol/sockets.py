@@ -113,7 +113,7 @@ class Listener:
     def send(self, peer: Peer, message: Value) -> None:
         self._send_frame(peer, encode(message))
 
-    def receive(self, most: int = 256) -> list[tuple[Peer, Any, str]]:
+    def receive(self, most: int) -> list[tuple[Peer, Any, str]]:
         """Peer, message and, for a Hello, the host that it came from."""
         received = []
         for _ in range(most):

@@ -12,22 +12,20 @@ def share_out_cycles(cycles: float, priority: Floats, backlog: Floats, cycles_pe
 
     Ties go to the lower index. As in the paper, the last in that order is offered any cycles left over.
     """
-    waiting = [(0.0, 0) for _ in range(0)]
-    last, lowest = 0, priority[0] / cycles_per_bit[0]
+    last, lowest, total = 0, priority[0] / cycles_per_bit[0], 0.0
     for device in range(len(served)):
-        served[device] = 0.0
-        rank = priority[device] / cycles_per_bit[device]
-        if rank <= lowest:
-            last, lowest = device, rank
-        if backlog[device] > 0:
-            waiting.append((-rank, device))
-    heapq.heapify(waiting)
-    while waiting:
-        device = heapq.heappop(waiting)[1]
-        needed = backlog[device] * cycles_per_bit[device]
-        if needed > cycles:
-            served[device] = cycles / cycles_per_bit[device]
-            return
         served[device] = backlog[device]
-        cycles -= needed
-    served[last] += cycles / cycles_per_bit[last]
+        total += backlog[device] * cycles_per_bit[device]
+        if priority[device] / cycles_per_bit[device] <= lowest:
+            last, lowest = device, priority[device] / cycles_per_bit[device]
+    if total <= cycles:  # then the order does not matter
+        served[last] += (cycles - total) / cycles_per_bit[last]
+        return
+
+    waiting = [(-priority[i] / cycles_per_bit[i], i) for i in range(len(served)) if backlog[i] > 0]
+    heapq.heapify(waiting)
+    served[:] = 0.0
+    while waiting and cycles > 0:
+        device = heapq.heappop(waiting)[1]
+        served[device] = min(backlog[device], cycles / cycles_per_bit[device])
+        cycles -= backlog[device] * cycles_per_bit[device]
