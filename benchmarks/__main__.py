@@ -7,6 +7,7 @@ import sys
 from edgeloop.version import this_machine
 
 DEFAULT = ["solver", "rounds", "realtime", "throughput", "footprint", "scaling", "recovery", "soak", "traces"]
+DEFAULT += ["target_delay"]
 
 if __name__ == "__main__":
     machine = this_machine()

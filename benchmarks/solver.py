@@ -89,7 +89,7 @@ def main() -> None:
 
         times = f"{cvxpy * 1e3:.3g} ms against {ours * 1e6:.3g} µs"
         show(f"N = {count}: CVXPY over decide", cvxpy / ours, "×", times, least=least)
-        show(f"N = {count}: Gauss-Seidel over decide", gauss_seidel / ours, "×", f"{gauss_seidel * 1e3:.3g} ms")
+        show(f"N = {count}: Gauss-Seidel over decide", gauss_seidel / ours, "×", f"{gauss_seidel * 1e3:,.0f} ms")
         show(
             f"N = {count}: target-delay over decide", target_delay / ours, "×", f"{target_delay * 1e6:.3g} µs", most=10
         )

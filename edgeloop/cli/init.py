@@ -27,7 +27,5 @@ def init(name: str, output: Path | None) -> None:
         with path.open("xb") as file:
             file.write(BUILTIN_SCENARIOS[name].read_bytes())
     except FileExistsError:
-        raise InputError(
-            f"{path}: exists already, and is never overwritten; give another name with --output"
-        ) from None
+        raise InputError(f"{path}: exists already, and is never overwritten; give another name with --output") from None
     click.echo(f"Wrote {path}. Edit it, then give it to `edgeloop simulate` or `edgeloop run`.")

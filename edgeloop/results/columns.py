@@ -83,9 +83,7 @@ class Rows:
         first_device = len(layout.slot_columns)
         first_core = first_device + len(layout.device_columns) * layout.device_count
         self.slot = data[:, :first_device]
-        self.devices = data[:, first_device:first_core].reshape(
-            -1, len(layout.device_columns), layout.device_count
-        )
+        self.devices = data[:, first_device:first_core].reshape(-1, len(layout.device_columns), layout.device_count)
         self.cores = data[:, first_core:].reshape(-1, len(layout.core_columns), layout.core_count)
 
     def __len__(self) -> int:

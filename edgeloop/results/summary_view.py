@@ -21,9 +21,7 @@ def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     length = f"{summary['slots']:,} slots, {quantity(summary['duration_s'], 's')} {_MODES[summary['mode']]}"
     ending = "" if summary["finished"] else ", cut short"
-    console.print(
-        printable(f"{summary['scenario']} under {summary['policy']}: {length}{ending}"), style="bold"
-    )
+    console.print(printable(f"{summary['scenario']} under {summary['policy']}: {length}{ending}"), style="bold")
     facts = Table.grid(padding=(0, 2))
     for label, text in _facts(summary):
         facts.add_row(Text(label, style="cyan"), text)
@@ -33,9 +31,7 @@ def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
     for warning in summary["warnings"]:
         console.print(f"Warning: {printable(warning)}", style="yellow")
     if folder is not None:
-        console.print(
-            printable(f"Recorded in {folder}; `edgeloop report` turns it into plots."), soft_wrap=True
-        )
+        console.print(printable(f"Recorded in {folder}; `edgeloop report` turns it into plots."), soft_wrap=True)
 
 
 def offloaded_part(local: float, offloaded: float) -> str:
@@ -48,9 +44,7 @@ def _facts(summary: Summary) -> list[tuple[str, str]]:
 
     facts = [("Device power", f"{watts('device_power_w')} in all, modelled")]
     if summary["metered_devices"]:
-        facts.append(
-            ("", f"{watts('metered_device_power_w')} metered, on {summary['metered_devices']} of them")
-        )
+        facts.append(("", f"{watts('metered_device_power_w')} metered, on {summary['metered_devices']} of them"))
     facts.append(("Server power", f"{watts('server_power_w')}, modelled"))
     if summary["metered_server_power_w"] is not None:
         facts.append(("", f"{watts('metered_server_power_w')} metered"))
@@ -64,12 +58,8 @@ def _facts(summary: Summary) -> list[tuple[str, str]]:
         ),
     ]
     if (tasks := summary["tasks"])["submitted"] or tasks["refused"]:
-        text = (
-            "{submitted:,} submitted: {completed_local:,} ran locally, {completed_remote:,} on the server, "
-        )
-        text += "{failed:,} failed, {pending:,} pending" + (
-            "; {refused:,} more refused" if tasks["refused"] else ""
-        )
+        text = "{submitted:,} submitted: {completed_local:,} ran locally, {completed_remote:,} on the server, "
+        text += "{failed:,} failed, {pending:,} pending" + ("; {refused:,} more refused" if tasks["refused"] else "")
         facts.append(("Tasks", text.format(**tasks)))
     if latency := summary["task_latency_s"]:
         median, tail = quantity(latency["p50"], "s"), quantity(latency["p99"], "s")

@@ -39,9 +39,7 @@ def read_dates(table: Table, column: int) -> Floats:
     """Seconds from the earliest, in the file's order."""
     day_column = None
     if clock_only := bool(_CLOCK_ONLY.match(table.cell(column, 0))):
-        others = (
-            i for i in range(len(table.columns)) if table.headings[i].is_called("date") or i == column - 1
-        )
+        others = (i for i in range(len(table.columns)) if table.headings[i].is_called("date") or i == column - 1)
         day_column = next((i for i in others if is_time(day := table.cell(i, 0)) and ":" not in day), None)
     first = table.cell(column if day_column is None else day_column, 0)
     try:
@@ -76,9 +74,7 @@ def _in_either_order(table: Table, column: int, day_column: int | None) -> Integ
 def _across_midnight(table: Table, column: int, instants: Integers) -> Integers:
     steps = np.diff(instants, prepend=instants[0])
     days = np.where((np.abs(steps) > 22 * _HOUR) & (instants.max() < _DAY), -np.sign(steps), 0)
-    table.refuse(
-        column, (days == 0) & (steps < -12 * _HOUR), "may be earlier or on the next day; add the dates"
-    )
+    table.refuse(column, (days == 0) & (steps < -12 * _HOUR), "may be earlier or on the next day; add the dates")
     return np.asarray(instants + np.cumsum(days) * _DAY)
 
 
@@ -96,14 +92,10 @@ def _instants(table: Table, column: int, day_column: int | None, order: DateOrde
             try:
                 instants[row], this_kind = _instant(cell, order)
             except (ValueError, OverflowError):
-                complaint = (
-                    "is not a time; write it like 2024-01-31 14:05:09.25 or 14:05:09, or skip the line with #"
-                )
+                complaint = "is not a time; write it like 2024-01-31 14:05:09.25 or 14:05:09, or skip the line with #"
                 raise _BadRow(row, complaint) from None
             if (kind := kind or this_kind) != this_kind:
-                complaint = (
-                    "differs from the first row in its time zone or in having a date; write all rows alike"
-                )
+                complaint = "differs from the first row in its time zone or in having a date; write all rows alike"
                 raise _BadRow(row, complaint)
             row += 1
     return instants

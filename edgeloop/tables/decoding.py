@@ -60,9 +60,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if max(size, len(data)) > limit:
-        raise InputError(
-            f"{path}: larger than the limit of {limit // limits.MIB} MiB; check the path, or cut it down"
-        )
+        raise InputError(f"{path}: larger than the limit of {limit // limits.MIB} MiB; check the path, or cut it down")
     return data
 
 

@@ -43,9 +43,7 @@ def find_layout(text: str, decimal: str | None) -> Layout | None:
     width = Counter(map(len, body)).most_common(1)[0][0]
     holds_value = [[is_value(row[i]) for row in body if len(row) == width] for i in range(width)]
     numeric = [i for i in range(width) if all(holds_value[i])]
-    sample = _Sample(
-        separator, lines, rows, width, numeric or [i for i in range(width) if any(holds_value[i])]
-    )
+    sample = _Sample(separator, lines, rows, width, numeric or [i for i in range(width) if any(holds_value[i])])
 
     if header := sample.header():
         names, *below = header.values()

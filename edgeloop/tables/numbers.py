@@ -40,11 +40,7 @@ def _units_beside(table: Table, column: int, dimension: Dimension) -> dict[str, 
     """Instruments often write each number's unit in the next column."""
     if column == len(table.columns) or fold(table.cell(column, 0)) not in dimension.units:
         return {}
-    if (
-        table.has_header
-        and table.headings[column].name
-        and {"unit", "units"}.isdisjoint(table.headings[column].words)
-    ):
+    if table.has_header and table.headings[column].name and {"unit", "units"}.isdisjoint(table.headings[column].words):
         return {}
     return _rows_by_unit([cell.strip() for cells in table.batches(column) for cell in cells])
 

@@ -18,6 +18,4 @@ class TableOptions:
         """A setting with its possible values, as the user would type it."""
         if self.flags:
             return f"--{key.replace('_', '-')} " + " or ".join(map(repr, values))
-        return f"{key} = " + " or ".join(
-            f'"{value}"' if isinstance(value, str) else str(value) for value in values
-        )
+        return f"{key} = " + " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)

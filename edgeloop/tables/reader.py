@@ -49,9 +49,7 @@ def _read(path: Path, options: TableOptions, _fingerprint: object) -> Table:
     text, guessed = read_text(path, limits.TABLE_BYTES, options.encoding)
     layout = find_layout(text, options.decimal)
     if layout is None:
-        raise InputError(
-            f"{path}: found no rows of numbers; is it the right file, and is it a table such as CSV?"
-        )
+        raise InputError(f"{path}: found no rows of numbers; is it the right file, and is it a table such as CSV?")
     columns = [Column() for _ in layout.headings]
     line_numbers = []
     for batch in _batches(path, text, layout):
@@ -59,18 +57,14 @@ def _read(path: Path, options: TableOptions, _fingerprint: object) -> Table:
         if rows:
             for column, cells in zip_longest(columns, islice(zip(*rows, strict=False), len(columns))):
                 column.extend(cells or [""] * len(rows))
-            line_numbers.append(
-                np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines)
-            )
+            line_numbers.append(np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines))
     if not line_numbers:
         raise InputError(f"{path}: no rows under the header; is it the right file?")
     numbers = np.concatenate(line_numbers)
     has_header = bool(layout.header_rows)
     every_row = np.arange(len(numbers))
     return _without_summary(
-        Table(
-            path, options, layout.separator, has_header, guessed, layout.headings, columns, numbers, every_row
-        )
+        Table(path, options, layout.separator, has_header, guessed, layout.headings, columns, numbers, every_row)
     )
 
 
@@ -105,8 +99,7 @@ def _swallows_rows(row: list[str], layout: Layout) -> bool:
     """A quoted cell may span lines; but if those lines look like rows, the quote is a slip."""
     later_lines = (line for cell in row for line in cell.split("\n")[1:])
     return any(
-        line.count(layout.separator) + 1 >= layout.fewest_cells and re.search(r"\d", line)
-        for line in later_lines
+        line.count(layout.separator) + 1 >= layout.fewest_cells and re.search(r"\d", line) for line in later_lines
     )
 
 

@@ -35,11 +35,7 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _split_at_spaces(line: str) -> list[str]:
-    cells = (
-        [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
-        if _HOLDS_TOGETHER.search(line)
-        else line.split()
-    )
+    cells = [cell.strip('"') for cell in _SPACED_CELL.findall(line)] if _HOLDS_TOGETHER.search(line) else line.split()
     if _UNITS_AFTER_A_SPACE.isdisjoint(line.lower().split()):
         return cells
     return with_units_joined(cells, after_numbers=True)

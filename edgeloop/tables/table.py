@@ -50,9 +50,7 @@ class Table:
             return self._chosen(key, choice)
         headings = list(enumerate(self.headings))
         exact = ([i for i, heading in headings if heading.is_called(word)] for word in words)
-        partial = [
-            i for i, heading in headings if any(len(word) > 1 and word in heading.words for word in words)
-        ]
+        partial = [i for i, heading in headings if any(len(word) > 1 and word in heading.words for word in words)]
         found = next(filter(None, exact), partial)
         if len(found) > 1:
             setting = self.options.setting(key, *(self._label(column) for column in found[:5]))
@@ -73,9 +71,7 @@ class Table:
             groups = self.columns[self._chosen("where", name)].rows_by_text
             texts = {fold(str(value))} & groups.keys()
             if not isinstance(value, str):
-                texts |= {
-                    text for text in groups if (n := split_quantity(text, ".")) and float(n[0]) == value
-                }
+                texts |= {text for text in groups if (n := split_quantity(text, ".")) and float(n[0]) == value}
             if not texts:
                 remedy = (
                     suggest(str(value), [_shorten(text) or "''" for text in list(groups)[:1000]])
@@ -83,11 +79,7 @@ class Table:
                 )
                 raise self.error(f"where: no row has {name} = '{value}'; {remedy}")
             matching = np.sort(np.concatenate([groups[text] for text in texts]))
-            rows = (
-                matching
-                if len(rows) == len(self.lines)
-                else np.intersect1d(rows, matching, assume_unique=True)
-            )
+            rows = matching if len(rows) == len(self.lines) else np.intersect1d(rows, matching, assume_unique=True)
         if not len(rows):
             raise self.error("where: no row meets all the conditions; drop one")
         return replace(self, rows=rows)
@@ -134,15 +126,11 @@ class Table:
 
     def _label(self, column: int) -> str | int:
         name = self.headings[column].name
-        return (
-            _shorten(name) if name and sum(name == other.name for other in self.headings) == 1 else column + 1
-        )
+        return _shorten(name) if name and sum(name == other.name for other in self.headings) == 1 else column + 1
 
     def _encoding_hint(self) -> str:
         setting = self.options.setting("encoding", "cp1251", "gbk")
-        return (
-            f" (the file is not UTF-8: name its code page, as in {setting})" if self.guessed_encoding else ""
-        )
+        return f" (the file is not UTF-8: name its code page, as in {setting})" if self.guessed_encoding else ""
 
 
 def _shorten(text: str) -> str:

@@ -33,30 +33,20 @@ _EXACT_ENOUGH = 1e6  # below this a float is good to a ten-billionth of the unit
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d")  # as a spreadsheet shows a long number
 
 
-def find_seconds(
-    table: Table, choice: str | int | None, unit: float | None, *, besides: int | None
-) -> Floats:
+def find_seconds(table: Table, choice: str | int | None, unit: float | None, *, besides: int | None) -> Floats:
     """Read the column that the user chose, or else the one but `besides` that plainly holds times."""
     column = table.search("time", choice, _WORDS)
     if column is None and (is_time(table.cell(0, 0)) or not table.has_header):
         column = 0
     if column is None or (choice is None and (column == besides or _SPANS & {*table.headings[column].words})):
-        raise table.no_column(
-            "time", f"state the rows' spacing with {table.options.setting('period', '1 s')}, or "
-        )
+        raise table.no_column("time", f"state the rows' spacing with {table.options.setting('period', '1 s')}, or ")
     seconds = read_seconds(table, column, unit)
-    if (
-        choice is None
-        and not is_time(table.cell(column, 0))
-        and not any(map(table.headings[column].is_called, _WORDS))
-    ):
+    if choice is None and not is_time(table.cell(column, 0)) and not any(map(table.headings[column].is_called, _WORDS)):
         # Nothing says that these are times, so they have to look it.
         steps = np.diff(seconds)
         if len(steps) and 3 * (steps < 0).sum() >= (steps > 0).sum():
             setting = table.options.setting("time", column + 1)
-            complaint = (
-                f"does not rise as times do; if it is the time, set {setting}, or else name the column"
-            )
+            complaint = f"does not rise as times do; if it is the time, set {setting}, or else name the column"
             raise table.error_at(column, int(steps.argmin()) + 1, complaint)
     return seconds
 
@@ -68,9 +58,7 @@ def read_seconds(table: Table, column: int, unit: float | None = None) -> Floats
     numbers = NumberColumn(table, column)
     readings = numbers.read()
     values = readings.values
-    table.refuse(
-        column, ~np.isfinite(values), "is not a time; fill it in, or start the line with # to skip it"
-    )
+    table.refuse(column, ~np.isfinite(values), "is not a time; fill it in, or start the line with # to skip it")
     if (
         unit is None
         and not readings.rows_by_unit

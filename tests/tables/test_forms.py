@@ -66,8 +66,7 @@ FORMS = {
     "repeats": "time,rssi\n0,-80\n0.5,-60\n0,-57.5\n2,-61.25\n2,-61.25\n",
     "optional last column": "time,rssi,note\n0,-57.5\n0.5,-60,door\n2,-61.25\n",
     "line break in a cell": 'time,note,rssi\n0,"door\nopen",-57.5\n0.5,,-60\n2,"a,b",-61.25\n',
-    "dates and spaces": "time rssi\n2024-01-31 10:00:00 -57.5\n"
-    "2024-01-31 10:00:00.5 -60\n2024-01-31 10:00:02 -61.25\n",
+    "dates and spaces": "time rssi\n2024-01-31 10:00:00 -57.5\n2024-01-31 10:00:00.5 -60\n2024-01-31 10:00:02 -61.25\n",
     "date beside time": "Date;Time;RSSI\n31.01.2024;23:59:59;-57,5\n"
     "31.01.2024;23:59:59,5;-60\n01.02.2024;00:00:01;-61,25\n",
 }

@@ -86,9 +86,7 @@ def test_finding_columns(save):
 
 
 def test_where(save):
-    table = read_table(
-        save("ap,band,n\nCafe\u0301,5.0,0\nx,5,1\n CAFÉ ,2.4,2\n" + "y,1,3\n" * 20 + "café,5,4\n")
-    )
+    table = read_table(save("ap,band,n\nCafe\u0301,5.0,0\nx,5,1\n CAFÉ ,2.4,2\n" + "y,1,3\n" * 20 + "café,5,4\n"))
     assert next(table.where({"AP": "café"}).batches(2)) == ["0", "2", "4"]
     assert next(table.where({"ap": "café", "band": 5}).batches(2)) == ["0", "4"]
     with pytest.raises(InputError, match="did you mean 'café'"):

@@ -42,7 +42,7 @@ def draw(now: Snapshot, width: int, height: int, note: str) -> RenderableType:
     title = "Devices" if shown == now.device_count else f"Devices: the worst {shown} of {now.device_count}"
     events = now.events[-(spare - shown) :]
     return Group(
-        _heading(now, width),
+        _heading(now),
         _overview(now, width),
         _rule(title + (f", {now.device_count - now.present} absent" if now.present < now.device_count else "")),
         _devices(sorted(now.devices, key=_natural_order) if shown == now.device_count else now.devices[:shown], width),
@@ -75,7 +75,7 @@ def _waiting_for(now: Snapshot) -> str:
     )
 
 
-def _heading(now: Snapshot, width: int) -> Table:
+def _heading(now: Snapshot) -> Table:
     clock = "real time" if now.realtime else "lockstep"
     title = Text.assemble(("edgeloop ", "bold cyan"), printable(f"{now.scenario} · {now.policy} · {clock}"))
     filled = round(10 * min(now.slot / max(now.slots, 1), 1))
@@ -101,7 +101,8 @@ def _overview(now: Snapshot, width: int) -> Table:
         (cores, "blue"),
         f" {quantity(sum(clocks) / max(len(clocks), 1), 'Hz')}",
     )
-    loop = f"{quantity(now.slot_length, 's')} slots · reports {quantity(now.wait, 's')} · policy {quantity(now.decide, 's')} · "
+    slot, wait, decide = (quantity(seconds, "s") for seconds in (now.slot_length, now.wait, now.decide))
+    loop = f"{slot} slots · reports {wait} · policy {decide} · "
     tasks = now.tasks
     work = f"{tasks.completed_local:,} local · {tasks.completed_remote:,} on the server · {tasks.pending:,} pending · "
     rows = {
