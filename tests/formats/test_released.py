@@ -1,0 +1,62 @@
+"""Files that released versions wrote must open, whole, for ever. Add samples beside this file; never change one."""
+
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import msgpack
+import pytest
+
+import edgeloop
+from edgeloop.protocol.codec import decode
+from edgeloop.protocol.keys import KeyFolder
+from edgeloop.protocol.messages import Report, ToController
+from edgeloop.scenario.profiles import load_profile
+from edgeloop.tasks.journal import Journal
+from tests.commands import edgeloop as command
+
+V1 = Path(__file__).parent / "v1"
+
+
+def test_a_run_folder():
+    run = edgeloop.load_run(V1 / "run")
+    assert run.devices == ["camera-0", "camera-1", "sensor-0", "logger-0"]
+    assert run.slots["slot"].tolist() == list(range(8))
+    assert run.slots["arrived_bits"].sum() == run.task_arrivals[:, 2].sum() == run.summary["arrived_bits"]
+    tasks = run.summary["tasks"]
+    assert len(run.tasks["outcome"]) == tasks["submitted"] - tasks["pending"] > 0
+    assert len(run.events) == 5
+    assert run.scenario.slots == 8
+    worked_out = run.gather_statistics().summary(finished=True)
+    assert worked_out["tasks"] == tasks
+    assert worked_out["device_power_w"] == pytest.approx(run.summary["device_power_w"])
+
+
+def test_a_sweep_folder(tmp_path):
+    command("report", V1 / "sweep", "--out", tmp_path / "report")
+    assert "policy.V" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_a_journal(tmp_path):
+    shutil.copy(V1 / "journal.sqlite", tmp_path)
+    with closing(Journal(tmp_path)) as journal:
+        state = journal.load()
+    assert [(task.workload, task.payload) for task in state.tasks.values()] == [("fft", None), ("compress", b"input")]
+    assert [result.data for result in state.results.values()] == [b"output"]
+    assert state.accounts.ledger.submitted == 3
+
+
+def test_a_profile():
+    profile = load_profile("profile.toml", V1)
+    assert [step[:2] for step in profile.clusters[0].steps] == [(6e8, 2.0), (1.2e9, 3.0)]
+
+
+def test_an_enrolled_key():
+    identities, problems = KeyFolder(V1 / "public-keys").enrolled()
+    assert (list(identities.values()), problems) == ([("device", "pi-0")], [])
+
+
+def test_a_message():
+    report = decode(msgpack.packb([1, ["Report", 7, 1e-12, *map(float, range(6)), 0.5, 0.1, 0.2, 9.0, None]]), ToController)
+    assert isinstance(report, Report)
+    assert (report.slot, report.backlog, report.offloaded, report.share, report.arrived_earlier) == (7, 0, 3, 0.5, 9)
