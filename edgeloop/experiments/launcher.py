@@ -90,9 +90,9 @@ def _watch(
             controller.signal(signal.SIGTERM)
         if reactor.interrupts > 2:
             controller.signal(signal.SIGKILL)
-    if controller.process.returncode < 0 and reactor.interrupts:
-        return None  # it had not got as far as catching signals
-    return controller if controller.process.returncode and not (failed and failed.process.returncode < 0) else failed
+    status = controller.process.returncode
+    ended_by_us = status < 0 and asked_to_stop  # it had not got as far as catching signals
+    return failed or (controller if status and not ended_by_us else None)
 
 
 def _failure(child: Child) -> Exception:

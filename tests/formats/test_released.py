@@ -57,6 +57,8 @@ def test_an_enrolled_key():
 
 
 def test_a_message():
-    report = decode(msgpack.packb([1, ["Report", 7, 1e-12, *map(float, range(6)), 0.5, 0.1, 0.2, 9.0, None]]), ToController)
+    report = decode(
+        msgpack.packb([1, ["Report", 7, 1e-12, *map(float, range(6)), 0.5, 0.1, 0.2, 9.0, None]]), ToController
+    )
     assert isinstance(report, Report)
     assert (report.slot, report.backlog, report.offloaded, report.share, report.arrived_earlier) == (7, 0, 3, 0.5, 9)
