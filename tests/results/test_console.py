@@ -3,11 +3,14 @@ from rich.console import Console
 
 import edgeloop
 from controller.snapshots import Snapshots
+from edgeloop.hardware.interfaces import Hardware
+from edgeloop.hardware.simulated import SimulatedCpu, SimulatedRadio
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.protocol.feed import Snapshot
 from edgeloop.results.monitor.screen import draw
 from edgeloop.results.summary_view import print_summary
 from tests.lab import Lab
+from tests.loop.test_real_parts import StubHealth, StubMeter
 
 ODD_NAMES = ["[red]x", "<b>", "=1+1", ":smile:"]
 
@@ -58,3 +61,15 @@ def test_names_stay_text(capsys):
     for name in ODD_NAMES:
         assert any(line.startswith(f"{name}-0") for line in shown)
         assert any(line.startswith(f"{name}-0") for line in printed)
+
+
+@pytest.mark.parametrize("width", [80, 110])
+def test_metered_stands_beside_modelled_and_throttling_is_flagged(width):
+    lab = Lab(scenario(pi={"count": 2}))
+    lab.devices[1].hardware = Hardware(SimulatedCpu(), SimulatedRadio(), StubMeter(), StubHealth())
+    lines = screen(lab.start(), width)
+    assert "modelled, 3.25 W metered" in lines[1]
+    [row] = [line for line in lines if line.startswith("pi-1")]
+    assert "throttled" in row
+    assert row.endswith("3.25 W") == (width > 100)
+    assert "…" not in "".join(lines)
