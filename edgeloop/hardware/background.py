@@ -15,7 +15,7 @@ from edgeloop.hardware.system import describe
 T = TypeVar("T")
 Samples = Generator[T | None, None, None]  # None: nothing new yet
 
-PATIENCE = 15.0  # seconds that starting and restoring wait for a driver
+PATIENCE = 40.0  # seconds that starting and restoring wait for a driver, and for pyroute2 to load on a busy board
 FRESH = 3.0  # seconds that a reading counts for
 QUIET = 2.0  # seconds without a trouble, after which it is over
 

@@ -108,7 +108,7 @@ class System:
         return (done.stdout + done.stderr).decode(errors="replace").strip()
 
     def wifi(self, interface: str) -> AbstractContextManager[Wifi]:
-        from edgeloop.hardware.nl80211 import Nl80211  # pyroute2 takes 18 MB
+        from edgeloop.hardware.nl80211 import Nl80211  # pyroute2 is large
 
         return closing(Nl80211(interface))
 
