@@ -14,6 +14,11 @@
       ansible.builtin.command: systemctl stop {{ edgeloop_retired | map('extract', edgeloop_programs, 'pattern') | join(' ') }}
       changed_when: true
 
+    # One that fails as it is stopped, as an agent with a revoked key does, would stay listed for ever.
+    - name: Forget their failures # noqa: command-instead-of-module (the module has no such action)
+      ansible.builtin.command: systemctl reset-failed {{ edgeloop_retired | map('extract', edgeloop_programs, 'pattern') | join(' ') }}
+      changed_when: true
+
     - name: Delete their units
       ansible.builtin.file:
         path: "{{ item }}"
