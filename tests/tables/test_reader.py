@@ -21,7 +21,7 @@ ROWS = "".join(f"{i},-50\n" for i in range(1200))
         ("", "no rows"),
         ("time,rssi\n", "no rows"),
         (b"PK\x03\x04....", "workbook"),
-        (gzip.compress(b"0,1\n"), "unpack"),
+        (gzip.compress(b"0,1\n", mtime=0), "unpack"),
         ("0,1\n".encode("utf-16") + b"1", "line 2: not valid utf-16"),
         ("time,rssi\n0,5,-57,5\n1,5,-58,5\n", "line 2: 4 cells.*quotes"),
         (f"time,rssi\n{ROWS}1200", "line 1202: 1 cell where the table has 2"),
