@@ -6,7 +6,7 @@ from struct import Struct
 import numpy as np
 from msgspec.structs import astuple
 
-from edgeloop.compiled import kernel
+from edgeloop.model.kernel import kernel
 from edgeloop.model.types import Floats
 from edgeloop.policies.interface import Observation
 from edgeloop.protocol.messages import Report, ServerReport, Status

@@ -49,11 +49,11 @@ def device(
     """
     from device_agent.host import DeviceHost
     from device_agent.state import FolderInUse, StateFolder
-    from edgeloop.hardware.choice import HARDWARE, HardwareChoice, default_state_dir
+    from edgeloop.hardware.choice import HARDWARE, HardwareChoice
     from edgeloop.protocol.address import Address, require_protection
-    from edgeloop.protocol.host import open_site, serve
     from edgeloop.protocol.keys import load_credentials
-    from edgeloop.tasks.doorway import device_folder
+    from edgeloop.runtime.host import open_site, serve
+    from edgeloop.state_dirs import default_state_dir, device_folder
 
     start_logging()
     address = Address.parse(controller)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from edgeloop.protocol.agent import Out, Outbox
+from device_agent.journal import Accounts, Batch
 from edgeloop.protocol.submission import Result
-from edgeloop.tasks.journal import Accounts, Batch
+from edgeloop.runtime.agent import Out, Outbox
 from edgeloop.tasks.task import Task
 
 _ROUTINE = 1.0  # seconds between writes

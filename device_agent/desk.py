@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from functools import partial
 
+from device_agent.journal import Batch
 from device_agent.keeper import Keeper
 from edgeloop import limits
 from edgeloop.errors import suggest
-from edgeloop.protocol.agent import Out, Outbox
 from edgeloop.protocol.submission import Accepted, Ask, FromApplication, Release, Result, Submit, Unknown
-from edgeloop.tasks.journal import Batch
+from edgeloop.runtime.agent import Out, Outbox
 from edgeloop.tasks.task import Task
 
 _KEPT_FOR = 3600.0  # seconds that a result waits for an application that has stopped asking

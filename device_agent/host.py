@@ -3,17 +3,17 @@
 from functools import partial
 from time import monotonic
 
+from device_agent.journal import Batch
 from device_agent.machine import DeviceMachine
 from device_agent.state import StateFolder
 from edgeloop.hardware.simulated import SIMULATED
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.agent import Out
 from edgeloop.protocol.data import FromServer
-from edgeloop.protocol.host import Host, Site
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import ServerAddress, ToDevice
 from edgeloop.protocol.sockets import Connection
-from edgeloop.tasks.journal import Batch
+from edgeloop.runtime.agent import Out
+from edgeloop.runtime.host import Host, Site
 
 
 class DeviceHost(Host):

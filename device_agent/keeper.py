@@ -12,15 +12,15 @@ from msgspec.structs import replace
 
 from device_agent.batches import Batches
 from device_agent.entries import Entries
+from device_agent.journal import Accounts, Batch
 from device_agent.uplink import Uplink
 from edgeloop import limits
-from edgeloop.protocol.agent import Out, Outbox
 from edgeloop.protocol.data import FromServer
 from edgeloop.protocol.messages import Arrived, DeviceSetup, Ended, RunSetup, ServerAddress
 from edgeloop.protocol.submission import Result
+from edgeloop.runtime.agent import Out, Outbox
+from edgeloop.runtime.job import Done, Job
 from edgeloop.tasks.costs import Costs
-from edgeloop.tasks.job import Done, Job
-from edgeloop.tasks.journal import Accounts, Batch
 from edgeloop.tasks.queues import DeviceQueue
 from edgeloop.tasks.task import Ledger, Outcome, Task, TaskRecord
 

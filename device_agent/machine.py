@@ -7,18 +7,18 @@ from msgspec.structs import astuple
 
 from device_agent.desk import Desk
 from device_agent.entries import MOST_IN_A_MESSAGE
+from device_agent.journal import Batch
 from device_agent.keeper import Keeper
 from device_agent.transmitter import Transmitter
 from device_agent.uplink import Pace
 from device_agent.work import FluidWork, TaskWork
-from edgeloop.hardware.driver import CpuDriver, notices, read_sensors
 from edgeloop.hardware.interfaces import Hardware
 from edgeloop.model.radio import link_power, link_rate
-from edgeloop.protocol.agent import Agent, Out
 from edgeloop.protocol.messages import Bye, DeviceDecision, DeviceSetup, Hello, Notice, Report, Status, Stop, Sync
 from edgeloop.protocol.submission import FromApplication
-from edgeloop.tasks.job import MOST_RUNNING, Done
-from edgeloop.tasks.journal import Batch
+from edgeloop.runtime.agent import Agent, Out
+from edgeloop.runtime.driver import CpuDriver, notices, read_sensors
+from edgeloop.runtime.job import MOST_RUNNING, Done
 
 _PATIENCE = 5.0  # seconds: outside a run, tasks wait this long for a controller, and then just run
 

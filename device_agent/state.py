@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from device_agent.journal import Journal
+from edgeloop.client.discovery import SOCKET_NAME, socket_path
 from edgeloop.errors import InputError
 from edgeloop.protocol.sockets import Context, Listener
 from edgeloop.protocol.submission import SUBMISSION_BYTES, FromApplication
-from edgeloop.tasks.doorway import SOCKET_NAME, socket_path
-from edgeloop.tasks.journal import Journal
 
 
 class FolderInUse(InputError):

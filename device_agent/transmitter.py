@@ -2,7 +2,7 @@
 
 from edgeloop.hardware.interfaces import Radio
 from edgeloop.hardware.simulated import SIMULATED
-from edgeloop.model.decibels import gain_from_rssi
+from edgeloop.model.channel import gain_from_rssi
 from edgeloop.model.streams import Cursor
 from edgeloop.protocol.messages import DeviceSetup
 

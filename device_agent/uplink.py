@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from device_agent.goodput import Goodput
 from edgeloop.protocol import timing
-from edgeloop.protocol.agent import Out, Outbox
 from edgeloop.protocol.data import Assembler, Chunk, FromServer, Held, Poll, Receipt, ResultChunk, spans
 from edgeloop.protocol.messages import ServerAddress
+from edgeloop.runtime.agent import Out, Outbox
 from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.queues import Piece
 from edgeloop.tasks.task import Task

@@ -6,7 +6,7 @@ from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.queues import drain_device, used_fraction, work_done
 from edgeloop.model.streams import Cursor
 from edgeloop.protocol.messages import DeviceSetup
-from edgeloop.tasks.job import MOST_RUNNING
+from edgeloop.runtime.job import MOST_RUNNING
 from edgeloop.tasks.source import task_blocks
 from edgeloop.tasks.task import Task
 

@@ -11,20 +11,20 @@ from edgeloop.errors import EdgeloopError, InputError, RunError
 from edgeloop.version import __version__
 
 if TYPE_CHECKING:
+    from edgeloop.client.client import Client, TaskError
     from edgeloop.experiments.simulator import simulate
     from edgeloop.policies.interface import Decision, Observation
     from edgeloop.policies.registry import make_policy
     from edgeloop.results.run import Run, load_run
     from edgeloop.scenario.loader import Scenario, load_scenario
-    from edgeloop.tasks.client import Client, TaskError
 
 _HOMES = {
-    "Client": "tasks.client",
+    "Client": "client.client",
     "Decision": "policies.interface",
     "Observation": "policies.interface",
     "Run": "results.run",
     "Scenario": "scenario.loader",
-    "TaskError": "tasks.client",
+    "TaskError": "client.client",
     "load_run": "results.run",
     "load_scenario": "scenario.loader",
     "make_policy": "policies.registry",

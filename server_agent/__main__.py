@@ -36,12 +36,13 @@ def server(
     Example:
       edgeloop-server --controller tcp://127.0.0.1:5555 --backend simulated
     """
-    from edgeloop.hardware.choice import HardwareChoice, default_state_dir
+    from edgeloop.hardware.choice import HardwareChoice
     from edgeloop.protocol.address import EVERYWHERE, Address, require_protection
-    from edgeloop.protocol.host import open_site, serve
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.protocol.messages import SERVER
     from edgeloop.protocol.sockets import descriptors_at_most
+    from edgeloop.runtime.host import open_site, serve
+    from edgeloop.state_dirs import default_state_dir
     from server_agent.host import ServerHost
 
     start_logging()

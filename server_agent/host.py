@@ -6,12 +6,12 @@ from msgspec.structs import replace
 
 from edgeloop.protocol.address import EVERYWHERE, Address
 from edgeloop.protocol.admission import Admission
-from edgeloop.protocol.agent import Out
 from edgeloop.protocol.data import FromDevice
-from edgeloop.protocol.host import Host, Site
 from edgeloop.protocol.keys import Credentials, Identity
 from edgeloop.protocol.messages import SERVER, ToServer
 from edgeloop.protocol.sockets import Listener, bind
+from edgeloop.runtime.agent import Out
+from edgeloop.runtime.host import Host, Site
 from server_agent.machine import ServerMachine
 
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Hashable
 from itertools import islice
 
-from edgeloop.hardware.driver import CpuDriver, notices, read_sensors
 from edgeloop.hardware.interfaces import Hardware
 from edgeloop.model.queues import drain_server, used_fraction
-from edgeloop.protocol.agent import Agent, Out
 from edgeloop.protocol.data import FromDevice
 from edgeloop.protocol.messages import Bye, Hello, ServerDecision, ServerReport, ServerSetup, Stop, Sync
-from edgeloop.tasks.job import MOST_RUNNING, Done, Job
+from edgeloop.runtime.agent import Agent, Out
+from edgeloop.runtime.driver import CpuDriver, notices, read_sensors
+from edgeloop.runtime.job import MOST_RUNNING, Done, Job
 from server_agent.store import TaskStore
 
 _LINGER = 2.0  # seconds past the drain, for the devices' last polls

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from edgeloop import limits
 from edgeloop.protocol import timing
-from edgeloop.protocol.agent import Out, Outbox
 from edgeloop.protocol.data import Assembler, Chunk, FromDevice, Held, Poll, Receipt, ResultChunk, spans
-from edgeloop.tasks.job import Done
+from edgeloop.runtime.agent import Out, Outbox
+from edgeloop.runtime.job import Done
 from edgeloop.tasks.queues import ServerQueue
 from edgeloop.tasks.task import Task
 

@@ -8,17 +8,17 @@ import random
 from dataclasses import dataclass
 
 from controller.machine import ControllerMachine, Phase
+from device_agent.journal import Batch
 from device_agent.machine import DeviceMachine
+from edgeloop.client.futures import OpenTasks, TaskFuture
 from edgeloop.hardware.simulated import simulated_hardware
 from edgeloop.protocol import data, messages, submission
-from edgeloop.protocol.agent import Out
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
+from edgeloop.runtime.agent import Out
+from edgeloop.runtime.job import Done
 from edgeloop.tasks.builtin import BUILTIN, make_input
-from edgeloop.tasks.futures import OpenTasks, TaskFuture
-from edgeloop.tasks.job import Done
-from edgeloop.tasks.journal import Batch
 from edgeloop.tasks.task import Task
 from server_agent.machine import ServerMachine
 

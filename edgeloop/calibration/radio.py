@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from edgeloop import units
 from edgeloop.calibration.measure import steady_level
+from edgeloop.decibels import from_dbm
 from edgeloop.errors import RunError
 from edgeloop.hardware.meters import command, meter
 from edgeloop.hardware.wifi import WifiRadio
-from edgeloop.model.decibels import from_dbm
-from edgeloop.scenario import units
 
 _DROPS = (0, 4, 8, 12)  # dB below the highest power: enough to see, and seldom enough to lose the link
 

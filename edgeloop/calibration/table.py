@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from edgeloop import units
 from edgeloop.calibration.result import Calibration, ClusterResult, Step
 from edgeloop.model.types import Floats
-from edgeloop.scenario import units
 from edgeloop.tables.cells import PERCENT, fold
 from edgeloop.tables.numbers import NumberColumn
 from edgeloop.tables.options import TableOptions

@@ -88,8 +88,9 @@ def _measure(flags: dict[str, Any]) -> "Calibration":
     import signal
 
     from edgeloop.calibration.machine import Plan, calibrate_machine
-    from edgeloop.hardware.choice import HardwareChoice, default_state_dir
+    from edgeloop.hardware.choice import HardwareChoice
     from edgeloop.hardware.system import System
+    from edgeloop.state_dirs import default_state_dir
     from edgeloop.tasks.workloads import load_workloads
 
     if not 0 < flags["seconds"] <= 3600:

@@ -18,9 +18,9 @@ def restore(state_dir: Path | None) -> None:
     Example:
       edgeloop restore --state-dir /var/lib/edgeloop/device
     """
-    from edgeloop.hardware.choice import state_home
     from edgeloop.hardware.saved import InUse, restore_left_over
     from edgeloop.hardware.system import System
+    from edgeloop.state_dirs import state_home
     from edgeloop.text import printable
 
     lines = []

@@ -11,7 +11,7 @@ from edgeloop.errors import InputError
 from edgeloop.text import printable, quantity
 
 if TYPE_CHECKING:
-    from edgeloop.tasks.futures import TaskFuture
+    from edgeloop.client.futures import TaskFuture
 
 _AT_ONCE = 32  # files
 _WAIT = 10.0  # seconds, for the agent
@@ -42,8 +42,8 @@ def submit(
     Example:
       edgeloop submit compress notes.txt --out results
     """
-    from edgeloop.scenario.units import TIME
-    from edgeloop.tasks.client import Client
+    from edgeloop.client.client import Client
+    from edgeloop.units import TIME
 
     try:
         seconds = None if timeout is None else TIME.parse(timeout)

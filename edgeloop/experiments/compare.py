@@ -7,9 +7,10 @@ from typing import Any
 
 from edgeloop.errors import InputError
 from edgeloop.experiments.sweep.axes import grid
-from edgeloop.policies.registry import BUILTIN_POLICIES, parameter_names, policy_file
+from edgeloop.policies.registry import BUILTIN_POLICIES
 from edgeloop.results.sweep import PLAN, Settings, load_sweep
 from edgeloop.scenario.loader import Scenario
+from edgeloop.scenario.policy import parameter_names, policy_file
 
 _V_FACTORS = 0.003, 0.03, 0.1, 0.3, 1, 3
 _DELAY_SLOTS = 3, 5, 10, 20, 40

@@ -22,7 +22,7 @@ from edgeloop.results.monitor.display import Display
 from edgeloop.results.monitor.subscriber import Subscriber
 from edgeloop.results.statistics import Summary
 from edgeloop.scenario.loader import Scenario
-from edgeloop.tasks.doorway import device_folder, local_run_link
+from edgeloop.state_dirs import device_folder, local_run_link
 from edgeloop.tasks.workloads import load_workloads
 
 _MOST_OWN_PROCESSES = 8  # more devices than this share processes

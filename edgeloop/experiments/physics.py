@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edgeloop.compiled import kernel
 from edgeloop.model.cpu import CORES, OWNER, cluster_clock, cluster_power
+from edgeloop.model.kernel import kernel
 from edgeloop.model.queues import drain_device, drain_server, used_fraction, work_done
 from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.types import Floats

@@ -13,7 +13,7 @@ from edgeloop.results import manifest as names
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.scenario.groups import FLUID
-from edgeloop.scenario.text import read_toml
+from edgeloop.tables.toml_files import read_toml
 
 
 def write_replay(run: Run, folder: Path) -> Path:

@@ -1,11 +1,9 @@
 """Which backend each part of a machine uses. The Linux backends are imported only once they are chosen."""
 
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from urllib.parse import quote
 
 from edgeloop.errors import InputError
 from edgeloop.hardware.interfaces import Hardware
@@ -25,16 +23,6 @@ class HardwareChoice:
     interface: str | None = None  # the Wi-Fi interface, where there are several
     meter: str | None = None
     state_dir: Path | None = None  # where the earlier settings are kept until they are put back
-
-
-def state_home() -> Path:
-    """The folder of every default state folder."""
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "edgeloop"
-
-
-def default_state_dir(role: str, name: str = "") -> Path:
-    """The same at every start, so that an agent finds what it left when it was killed."""
-    return state_home() / (f"{role}-{quote(name, safe='')}" if name and name != role else role)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from edgeloop.decibels import from_dbm, to_dbm
 from edgeloop.errors import RunError
 from edgeloop.hardware.background import PATIENCE, Samples, WatchedPart, with_patience
 from edgeloop.hardware.interfaces import Radio
@@ -17,7 +18,6 @@ from edgeloop.hardware.wireless import (
     needs_net_admin,
     read_link,
 )
-from edgeloop.model.decibels import from_dbm, to_dbm
 
 POLL_PERIOD = 0.1  # seconds: an idle link hears one beacon in this time
 CHECK_PERIOD = 2.0  # seconds between looks at what others have done to the settings

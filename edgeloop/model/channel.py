@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 from numpy.random import Generator
 
+from edgeloop.decibels import Level, from_dbm
 from edgeloop.model.streams import BLOCK, ROUNDING, Trace
 from edgeloop.model.types import Amount, Floats, Value
 
@@ -13,6 +14,12 @@ from edgeloop.model.types import Amount, Floats, Value
 def path_gain(gain_at_1m: float, distance: float, exponent: float) -> float:
     """g₀(d₀/d)^θ, with d₀ = 1 m."""
     return float(gain_at_1m * distance**-exponent)
+
+
+def gain_from_rssi(rssi_dbm: Level, ap_tx_power: float) -> Level:
+    """The channel is reciprocal: the uplink gain is what the access point's signal lost on its way down."""
+    gain: Level = from_dbm(rssi_dbm) / ap_tx_power
+    return gain
 
 
 class Rayleigh(Value, frozen=True):

@@ -1,6 +1,6 @@
 """Marks the scalar functions that both the agents and the compiled kernels call.
 
-Agents run them as plain Python. `edgeloop.compiled` offers the same source to Numba.
+Agents run them as plain Python. `edgeloop.model.kernel` offers the same source to Numba.
 """
 
 from collections.abc import Callable

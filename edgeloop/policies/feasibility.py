@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edgeloop.compiled import kernel
 from edgeloop.errors import RunError
 from edgeloop.model.cpu import CORES, MAX_FREQUENCY, OWNER
+from edgeloop.model.kernel import kernel
 from edgeloop.model.radio import MAX_POWER, WIRED
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats

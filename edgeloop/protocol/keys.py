@@ -15,10 +15,11 @@ import zmq
 from zmq.utils import z85
 
 from edgeloop.errors import InputError
+from edgeloop.formats import DocumentFormat
 from edgeloop.model.types import Name
-from edgeloop.scenario.text import read_toml
+from edgeloop.tables.toml_files import read_toml
 
-FORMAT_VERSION = 1
+KEY_FORMAT = DocumentFormat("key")
 CONTROLLER = "controller"
 
 KeyRole = Literal["controller", "server", "device", "monitor"]
@@ -48,11 +49,7 @@ class Credentials:
 
 
 def read_key(path: Path) -> KeyFile:
-    document = read_toml(path)
-    if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: key format {document['version']!r}; this edgeloop reads {FORMAT_VERSION}: upgrade it"
-        )
+    document = KEY_FORMAT.upgrade(read_toml(path), path)
     try:
         key = msgspec.convert(document, KeyFile)
         z85.decode(key.public)
@@ -91,8 +88,8 @@ class KeyFolder:
         if self.secret_path(name).exists() or self.public_path(name).exists():
             raise InputError(f"{self.folder}: has a key for '{name}' already; to replace it, revoke it first")
         public, secret = (half.decode() for half in zmq.curve_keypair())
-        _write_new(self.secret_path(name), KeyFile(FORMAT_VERSION, role, name, public, secret))
-        _write_new(self.public_path(name), key := KeyFile(FORMAT_VERSION, role, name, public))
+        _write_new(self.secret_path(name), KeyFile(KEY_FORMAT.version, role, name, public, secret))
+        _write_new(self.public_path(name), key := KeyFile(KEY_FORMAT.version, role, name, public))
         return key
 
     def enrol(self, key: KeyFile) -> None:

@@ -1,5 +1,6 @@
 """The files of a run folder, and `run.json`, which says how to read the others."""
 
+import codecs
 import secrets
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import msgspec
 
 from edgeloop.errors import InputError
+from edgeloop.formats import DocumentFormat
 from edgeloop.results.columns import Layout
 from edgeloop.version import __version__, this_machine
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
 
-FORMAT_VERSION = 1
+RUN_FORMAT = DocumentFormat("run folder")
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.toml"
@@ -49,7 +51,7 @@ class Manifest(msgspec.Struct):
 def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
     system = scenario.system
     return Manifest(
-        version=FORMAT_VERSION,
+        version=RUN_FORMAT.version,
         software=f"edgeloop {__version__}",
         run_id=secrets.token_hex(8),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -70,16 +72,13 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named")
-    return read_versioned(path, Manifest, FORMAT_VERSION)
+    return read_versioned(path, Manifest, RUN_FORMAT)
 
 
-def read_versioned(path: Path, kind: type[_Stored], version: int) -> _Stored:
+def read_versioned(path: Path, kind: type[_Stored], file_format: DocumentFormat) -> _Stored:
+    """Read a JSON file of any version so far."""
     try:
-        document = msgspec.json.decode(path.read_bytes().removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
-        if document.get("version") != version:
-            raise InputError(
-                f"{path}: format version {document.get('version')!r}, and this edgeloop reads {version}; upgrade it"
-            )
-        return msgspec.convert(document, kind)
+        document = msgspec.json.decode(path.read_bytes().removeprefix(codecs.BOM_UTF8), type=dict[str, Any])
+        return msgspec.convert(file_format.upgrade(document, path), kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: damaged ({error}); restore it from a copy") from None

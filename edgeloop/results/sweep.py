@@ -10,10 +10,11 @@ import msgspec
 import numpy as np
 from scipy.special import stdtrit
 
+from edgeloop.formats import DocumentFormat
 from edgeloop.results.manifest import read_versioned
 from edgeloop.results.statistics import GROWING, Summary
 
-FORMAT_VERSION = 1
+SWEEP_FORMAT = DocumentFormat("sweep")
 
 PLAN = "sweep.json"
 OUTCOMES = "points.jsonl"
@@ -116,7 +117,7 @@ def as_typed(value: object) -> str:
 
 
 def load_sweep(folder: Path) -> Sweep:
-    plan = read_versioned(folder / PLAN, Plan, FORMAT_VERSION)
+    plan = read_versioned(folder / PLAN, Plan, SWEEP_FORMAT)
     outcomes = {}
     for line in (folder / OUTCOMES).read_bytes().splitlines() if (folder / OUTCOMES).exists() else []:
         try:

@@ -14,8 +14,8 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from edgeloop import units
 from edgeloop.errors import suggest
-from edgeloop.scenario import units
 
 
 def mistake(key: str, message: str) -> PydanticCustomError:

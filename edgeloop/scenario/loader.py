@@ -15,13 +15,13 @@ from edgeloop.errors import InputError, suggest
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.system import System
-from edgeloop.policies.registry import resolve_policy
 from edgeloop.scenario.builtin import BUILTIN_SCENARIOS
-from edgeloop.scenario.complaints import complaint
-from edgeloop.scenario.schema import RunSection, ScenarioFile
+from edgeloop.scenario.policy import resolve_policy
+from edgeloop.scenario.schema import SCENARIO_FORMAT, RunSection, ScenarioFile
 from edgeloop.scenario.settings import apply_setting
 from edgeloop.scenario.sources import past_limits
-from edgeloop.scenario.text import read_toml
+from edgeloop.scenario.validation_errors import describe_first_error
+from edgeloop.tables.toml_files import read_toml
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +96,11 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
             apply_setting(document, key, value, folder)
         except InputError as error:
             raise InputError(f"{source}: {key}: {error}") from None
+    upgraded = SCENARIO_FORMAT.upgrade(copy.deepcopy(document), source)
     try:
-        tables = ScenarioFile.model_validate(document, context={"folder": folder})
+        tables = ScenarioFile.model_validate(upgraded, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(f"{source}: {complaint(error, document)}") from None
+        raise InputError(f"{source}: {describe_first_error(error, upgraded)}") from None
     try:
         policy = resolve_policy(tables.policy.name, tables.policy.model_extra or {}, folder)
         devices = _devices(tables)

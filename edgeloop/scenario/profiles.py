@@ -8,12 +8,13 @@ from pydantic import Field, ValidationError, model_validator
 
 from edgeloop import limits
 from edgeloop.errors import InputError, suggest
+from edgeloop.formats import DocumentFormat
 from edgeloop.model.cpu import Cluster
-from edgeloop.scenario.complaints import complaint
 from edgeloop.scenario.fields import Frequency, Number, Power, Section, Time, Whole, mistake
-from edgeloop.scenario.text import read_toml
+from edgeloop.scenario.validation_errors import describe_first_error
+from edgeloop.tables.toml_files import read_toml
 
-VERSION = 1
+PROFILE_FORMAT = DocumentFormat("profile")
 _BOARDS = Path(__file__).with_name("boards")
 _Kappa = Annotated[Number, Field(ge=0, le=1e-9)]
 
@@ -87,12 +88,12 @@ def load_profile(name: str, folder: Path) -> Profile:
     """A shipped board by its name, or a file by its path from `folder`."""
     path = _locate(name, folder)
     table = read_toml(path)
-    if isinstance(version := table.get("version"), int) and version > VERSION:
-        raise InputError(f"{path}: a version {version} profile, and this edgeloop reads {VERSION}; upgrade edgeloop")
+    if "version" in table:  # a profile must have one, which the schema says
+        table = PROFILE_FORMAT.upgrade(table, path)
     try:
         file = _File.model_validate(table)
     except ValidationError as error:
-        raise InputError(f"{path}: {complaint(error, table)}") from None
+        raise InputError(f"{path}: {describe_first_error(error, table)}") from None
     return Profile(tuple(cluster.build() for cluster in file.clusters), file.cycles_per_bit)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from edgeloop import limits
+from edgeloop.formats import DocumentFormat
 from edgeloop.model.radio import Band, Link
 from edgeloop.scenario.cpus import CpuSection
 from edgeloop.scenario.fields import (
@@ -22,7 +23,7 @@ from edgeloop.scenario.fields import (
 from edgeloop.scenario.groups import Group, PlainName
 from edgeloop.scenario.sources import WiredChannel
 
-SCENARIO_VERSION = 1
+SCENARIO_FORMAT = DocumentFormat("scenario")
 _NO_TOP_RATE = 1e15  # bit/s
 
 
@@ -100,19 +101,12 @@ class ServerSection(Section):
 
 
 class ScenarioFile(Section):
-    version: Whole = SCENARIO_VERSION
+    version: int
     run: RunSection
     policy: PolicySection
     radio: RadioSection = Field(default_factory=RadioSection)
     server: ServerSection
     devices: Annotated[dict[PlainName, Group], Field(min_length=1)]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_version(cls, table: Any) -> Any:
-        if table.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
-            raise mistake("version", f"this edgeloop reads version {SCENARIO_VERSION}; upgrade it")
-        return table
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

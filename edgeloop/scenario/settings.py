@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from edgeloop.errors import InputError, suggest
-from edgeloop.policies.registry import parameter_names
+from edgeloop.scenario.policy import parameter_names
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection
 
 _MODELS = {"channel": ChannelSection, "arrivals": ArrivalSection}

@@ -8,9 +8,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from edgeloop.model.decibels import gain_from_rssi
+from edgeloop import units
+from edgeloop.model.channel import gain_from_rssi
 from edgeloop.model.types import Floats
-from edgeloop.scenario import units
 from edgeloop.scenario.fields import FilePath, Power, Section, Time, mistake
 from edgeloop.tables.cells import MISSING, PERCENT, fold
 from edgeloop.tables.numbers import NumberColumn, read_numbers

@@ -1,6 +1,6 @@
 """The one reader of measurement tables, as people really save them. docs/traces.md lists the forms.
 
-    from edgeloop.scenario import units
+    from edgeloop import units
     from edgeloop.tables.numbers import read_numbers
     from edgeloop.tables.options import TableOptions
     from edgeloop.tables.reader import read_table

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from edgeloop.scenario import units
+from edgeloop import units
 
 MISSING = frozenset({"", "-", "--", "—", "nan", "na", "n/a", "#n/a", "null", "none"})
 PERCENT = frozenset({"%", "percent", "pct", "percentage"})

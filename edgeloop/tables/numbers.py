@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.model.types import Floats, Integers
-from edgeloop.scenario.units import FREQUENCY, SIZE, TIME, Dimension
 from edgeloop.tables.cells import MISSING, PERCENT, TWO_READINGS, evident_mark, fold, plain, split_quantity
 from edgeloop.tables.table import Table
+from edgeloop.units import FREQUENCY, SIZE, TIME, Dimension
 
 _EVIDENCE_ROWS = 200  # of the other columns
 _EVIDENCE_CELLS = 50

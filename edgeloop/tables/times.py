@@ -6,8 +6,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from edgeloop import units
 from edgeloop.model.types import Floats
-from edgeloop.scenario import units
 from edgeloop.tables.cells import is_time
 from edgeloop.tables.dates import read_dates
 from edgeloop.tables.numbers import NumberColumn, Readings

@@ -1,1 +1,1 @@
-"""Whole tasks: their queues, journal, workloads and workers, and the application's client."""
+"""Whole tasks: what they are, where they come from, how they queue, and the workloads that run them."""

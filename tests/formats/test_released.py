@@ -8,11 +8,11 @@ import msgpack
 import pytest
 
 import edgeloop
+from device_agent.journal import Journal
 from edgeloop.protocol.codec import decode
 from edgeloop.protocol.keys import KeyFolder
 from edgeloop.protocol.messages import Report, ToController
 from edgeloop.scenario.profiles import load_profile
-from edgeloop.tasks.journal import Journal
 from tests.commands import edgeloop as command
 
 V1 = Path(__file__).parent / "v1"

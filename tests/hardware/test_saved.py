@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from edgeloop.errors import InputError, RunError
-from edgeloop.hardware.choice import default_state_dir, state_home
 from edgeloop.hardware.fakes.machines import FakePi, FakeServer
 from edgeloop.hardware.saved import restore_left_over
+from edgeloop.state_dirs import default_state_dir, state_home
 from tests.commands import edgeloop
 
 FOUND = ("ondemand", None, True)

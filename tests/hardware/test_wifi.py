@@ -1,11 +1,11 @@
 import pytest
 
+from edgeloop.decibels import from_dbm, to_dbm
 from edgeloop.errors import InputError, RunError
 from edgeloop.hardware import background
 from edgeloop.hardware.fakes.machines import FakeMachine, FakePi
 from edgeloop.hardware.fakes.wifi import FakeWifi
 from edgeloop.hardware.wireless import PROC_WIRELESS, choose_interface, survey
-from edgeloop.model.decibels import from_dbm, to_dbm
 from tests.hardware.waiting import wait_for_notice, wait_until
 
 

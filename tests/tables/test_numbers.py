@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from edgeloop import units
 from edgeloop.errors import InputError
-from edgeloop.scenario import units
 from edgeloop.tables.column import BATCH
 from edgeloop.tables.numbers import NumberColumn, read_numbers
 from edgeloop.tables.options import TableOptions

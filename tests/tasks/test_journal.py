@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
+from device_agent.journal import FILE_NAME, Accounts, Batch, Journal
 from edgeloop import InputError
 from edgeloop.protocol.submission import Result
-from edgeloop.tasks.journal import FILE_NAME, Accounts, Batch, Journal
 from edgeloop.tasks.task import Ledger, Task
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from edgeloop import InputError
+from edgeloop.runtime.job import Job
+from edgeloop.runtime.pool import WorkerPool
 from edgeloop.tasks.builtin import BUILTIN, compress, edges, fft, make_input
-from edgeloop.tasks.job import Job
-from edgeloop.tasks.pool import WorkerPool
 from edgeloop.tasks.task import Task
 from edgeloop.tasks.workloads import load_workloads
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from edgeloop.errors import RunError
-from edgeloop.experiments.bound.haggling import haggle
+from edgeloop.experiments.bound.price_search import haggle
 from edgeloop.experiments.bound.suppliers import Offers, Suppliers
 from edgeloop.model.types import Floats
 

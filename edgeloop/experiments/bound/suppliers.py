@@ -11,9 +11,9 @@ from numpy.random import Generator
 from scipy import sparse
 from scipy.stats import qmc
 
-from edgeloop.compiled import kernel
 from edgeloop.model.channel import Channel, Constant, Rayleigh
 from edgeloop.model.cpu import CORES, OWNER, cluster_power
+from edgeloop.model.kernel import kernel
 from edgeloop.model.radio import AIRTIME, MAX_POWER, MIN_SHARE, link_power, link_rate
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.types import Floats, Integers

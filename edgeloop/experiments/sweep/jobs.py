@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from edgeloop.errors import EdgeloopError
-from edgeloop.policies.registry import policy_file
 from edgeloop.results.sweep import Outcome
 from edgeloop.scenario.loader import Scenario, build_scenario
+from edgeloop.scenario.policy import policy_file
 from edgeloop.scenario.traces import Trace
 from edgeloop.tables.reader import fingerprint
 from edgeloop.version import __version__

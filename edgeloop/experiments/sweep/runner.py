@@ -10,7 +10,7 @@ from edgeloop.experiments.sweep.axes import refuse_too_many
 from edgeloop.experiments.sweep.jobs import Job, jobs_for
 from edgeloop.experiments.sweep.local import run_locally
 from edgeloop.experiments.sweep.store import stored
-from edgeloop.results.sweep import FORMAT_VERSION, Case, Outcome, Plan, Settings, Sweep
+from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep
 from edgeloop.scenario.loader import load_scenario
 from edgeloop.version import __version__
 
@@ -44,7 +44,7 @@ def run_sweep(
 ) -> Sweep:
     """Each case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do."""
     refuse_too_many(len(cases) * seeds)
-    sweep = Sweep(Plan(FORMAT_VERSION, f"edgeloop {__version__}", Path(source).stem, settings, [], floor_w), {})
+    sweep = Sweep(Plan(SWEEP_FORMAT.version, f"edgeloop {__version__}", Path(source).stem, settings, [], floor_w), {})
     jobs: dict[str, Job] = {}
     for index, case in enumerate(cases):
         try:

@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from edgeloop import units
 from edgeloop.errors import EdgeloopError, InputError, RunError, suggest
 from edgeloop.hardware import firmware
 from edgeloop.hardware.background import PATIENCE, Samples, WatchedPart
 from edgeloop.hardware.interfaces import PowerMeter
 from edgeloop.hardware.meters import command, ina, rapl
 from edgeloop.hardware.system import System, describe
-from edgeloop.scenario import units
 
 PERIOD = 0.1  # seconds
 _LOOK_AGAIN = 0.002

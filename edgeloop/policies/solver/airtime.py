@@ -3,8 +3,8 @@
 import heapq
 import math
 
-from edgeloop.compiled import kernel
 from edgeloop.model.equation import equation
+from edgeloop.model.kernel import kernel
 from edgeloop.model.radio import (
     BANDWIDTH,
     EFFICIENCY,

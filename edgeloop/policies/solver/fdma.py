@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from edgeloop.compiled import kernel
 from edgeloop.model.equation import equation
+from edgeloop.model.kernel import kernel
 from edgeloop.model.radio import BANDWIDTH, LN2, MAX_POWER, MIN_SHARE, NOISE
 from edgeloop.model.types import Floats
 

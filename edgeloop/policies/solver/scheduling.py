@@ -2,7 +2,7 @@
 
 import heapq
 
-from edgeloop.compiled import kernel
+from edgeloop.model.kernel import kernel
 from edgeloop.model.types import Floats
 
 

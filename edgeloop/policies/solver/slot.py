@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from edgeloop.compiled import kernel
 from edgeloop.model.cpu import CORES, OWNER
+from edgeloop.model.kernel import kernel
 from edgeloop.model.queues import drain_device, drain_server, work_done
 from edgeloop.model.radio import AIRTIME, MAX_POWER, WIRED, link_rate
 from edgeloop.model.types import Floats

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from edgeloop.compiled import kernel
 from edgeloop.model.cpu import CORES
 from edgeloop.model.equation import equation
+from edgeloop.model.kernel import kernel
 from edgeloop.model.queues import work_done
 from edgeloop.model.radio import ACTIVE_POWER, BANDWIDTH, EFFICIENCY, LN2, MAX_POWER, NOISE, TOP_RATE, WIRED
 from edgeloop.model.types import Floats

@@ -8,7 +8,7 @@ from rich.rule import Rule
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.model.decibels import to_db
+from edgeloop.decibels import to_db
 from edgeloop.protocol.feed import DeviceView, Snapshot
 from edgeloop.results.summary_view import offloaded_part
 from edgeloop.text import printable, quantity

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edgeloop.model.decibels import from_db, from_dbm
+from edgeloop.decibels import from_db, from_dbm
 from tests.commands import edgeloop
 from tests.kernel.inside import wifi
 from tests.kernel.inside.lab import POLICY_OF, Lab

@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
+from edgeloop.decibels import from_dbm
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.system import System
 from edgeloop.hardware.wireless import proc_rssi
-from edgeloop.model.decibels import from_dbm
 from tests.commands import edgeloop
 from tests.hardware.waiting import wait_for_notice, wait_until
 from tests.kernel.inside import wifi

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from edgeloop import load_run
-from edgeloop.model.decibels import from_dbm
+from edgeloop.decibels import from_dbm
 from tests.hardware.waiting import wait_until
 from tests.kernel.inside import wifi
 
@@ -75,7 +75,7 @@ class Lab:
 
     def worker_cpus(self, name):
         children = psutil.Process(self.processes[name].pid).children()
-        return sorted(child.cpu_affinity() for child in children if "edgeloop.tasks.worker" in child.cmdline())
+        return sorted(child.cpu_affinity() for child in children if "edgeloop.runtime.worker" in child.cmdline())
 
     def record(self):
         return load_run(RUNS / self.folder.name)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgeloop.scenario import units
+from edgeloop import units
 
 
 @pytest.mark.parametrize(

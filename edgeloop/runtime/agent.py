@@ -27,7 +27,7 @@ from edgeloop.protocol.messages import (
     Stop,
     Sync,
 )
-from edgeloop.tasks.job import Done
+from edgeloop.runtime.job import Done
 
 Setup = TypeVar("Setup", DeviceSetup, ServerSetup)
 Decision = TypeVar("Decision", DeviceDecision, ServerDecision)

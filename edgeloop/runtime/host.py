@@ -16,16 +16,16 @@ from typing import Any
 
 from edgeloop.errors import RunError
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
-from edgeloop.hardware.driver import describe
 from edgeloop.hardware.interfaces import Hardware
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.agent import Agent, Out
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import Hello, Role
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import Connection, Context, open_context
-from edgeloop.tasks.job import Done, Job
-from edgeloop.tasks.pool import WorkerPool
+from edgeloop.runtime.agent import Agent, Out
+from edgeloop.runtime.driver import describe
+from edgeloop.runtime.job import Done, Job
+from edgeloop.runtime.pool import WorkerPool
 from edgeloop.tasks.workloads import load_workloads
 from edgeloop.version import this_machine
 

@@ -16,14 +16,14 @@ from typing import Self
 import zmq
 
 from edgeloop import limits
+from edgeloop.client.discovery import find_agent, socket_path
+from edgeloop.client.futures import OpenTasks, TaskError, TaskFuture
 from edgeloop.errors import InputError
 from edgeloop.model.types import Value
 from edgeloop.protocol.codec import Malformed, decode, encode
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import new_socket
 from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Submit, ToApplication
-from edgeloop.tasks.doorway import find_agent, socket_path
-from edgeloop.tasks.futures import OpenTasks, TaskError, TaskFuture
 
 __all__ = ["Client", "TaskError"]
 

@@ -19,7 +19,7 @@ from pathlib import Path
 import msgpack
 
 from edgeloop.processes import lean_environment, python_module
-from edgeloop.tasks.job import Done, Job
+from edgeloop.runtime.job import Done, Job
 
 _START_TIMEOUT = 120.0  # seconds: a workload's file may load a large model
 _NICENESS = 5  # the control loop comes first
@@ -103,7 +103,7 @@ class _Worker:
         self._pipe = Connection(ours.detach())
         with theirs:
             self._process = subprocess.Popen(
-                python_module("edgeloop.tasks.worker", [theirs.fileno(), *self._files]),
+                python_module("edgeloop.runtime.worker", [theirs.fileno(), *self._files]),
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=sys.__stderr__,

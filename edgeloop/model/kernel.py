@@ -14,8 +14,8 @@ try:
 except ImportError:
     numba = None
 
-_PACKAGE = Path(__file__).parent
-_SHARED = "compiled.py", "model/*.py", "policies/solver/*.py", "results/columns.py"  # what any kernel may draw on
+_PACKAGE = Path(__file__).parents[1]
+_SHARED = "model/*.py", "policies/solver/*.py", "results/columns.py"  # what any kernel may draw on
 
 
 def kernel(function: Function) -> Function:

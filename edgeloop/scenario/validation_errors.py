@@ -17,7 +17,7 @@ _BOUNDS = {
 _TABLE_TYPES = ("model_type", "dict_type", "model_attributes_type")
 
 
-def complaint(error: ValidationError, document: Any) -> str:
+def describe_first_error(error: ValidationError, document: Any) -> str:
     """`key: what is wrong; what to do`, for the first mistake in `document`."""
     # Each member of a union complains. The one that got furthest into the value is the one that was meant.
     findings = [(_keys(found, document), found) for found in error.errors()]

@@ -8,22 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from edgeloop.errors import RunError
-from edgeloop.hardware.choice import default_state_dir, state_home
+from edgeloop.state_dirs import device_folder, local_run_link, state_home
 
 SOCKET_NAME = "submit.sock"
 SYSTEM_STATE_DIR = Path("/var/lib/edgeloop/device")  # of the systemd unit
 
 _LONGEST_PATH = 100  # bytes, of a Unix socket
-
-
-def local_run_link() -> Path:
-    """It points at the state folders of the latest `edgeloop run`."""
-    return state_home() / "local-run"
-
-
-def device_folder(parent: Path, name: str) -> Path:
-    """Where one of several devices keeps its state."""
-    return parent / default_state_dir("device", name).name
 
 
 def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:

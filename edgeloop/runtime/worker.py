@@ -1,4 +1,4 @@
-"""A worker process: `python -m edgeloop.tasks.worker DESCRIPTOR [FILE...]`. It ends when its agent does."""
+"""A worker process: `python -m edgeloop.runtime.worker DESCRIPTOR [FILE...]`. It ends when its agent does."""
 
 import math
 import signal

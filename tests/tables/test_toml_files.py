@@ -5,7 +5,7 @@ import pytest
 
 from edgeloop import limits
 from edgeloop.errors import InputError
-from edgeloop.scenario.text import read_toml
+from edgeloop.tables.toml_files import read_toml
 
 
 @pytest.fixture
@@ -70,5 +70,5 @@ def test_hopeless_files(read, tmp_path):
 
 
 def test_it_is_light_to_import():
-    code = "import sys, edgeloop.scenario.text; print({'numpy', 'pydantic'} & set(sys.modules))"
+    code = "import sys, edgeloop.tables.toml_files; print({'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,1 @@
+"""The application's side: finds the device agent on this machine, and submits tasks to it."""
