@@ -18,7 +18,8 @@ WARM_UP = 20  # rounds
 
 def _answer(port: int, peers: int) -> None:
     with open_context(4 * peers) as context:
-        poller, sockets = zmq.Poller(), [context.socket(zmq.DEALER) for _ in range(peers)]
+        poller = zmq.Poller()
+        sockets = [context.socket(zmq.DEALER) for _ in range(peers)]
         for socket in sockets:
             socket.connect(f"tcp://127.0.0.1:{port}")
             socket.send(msgpack.packb(REPORT))

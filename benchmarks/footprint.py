@@ -36,7 +36,8 @@ def seconds_for(*command: object) -> float:
 def first_slot() -> float:
     """Until the first slot is in the record, which is a little after its decision."""
     with new_bench() as bench:
-        start, rows = time.perf_counter(), bench.out / "slots.bin"
+        start = time.perf_counter()
+        rows = bench.out / "slots.bin"
         launcher = bench.start("edgeloop", "run", "demo", "--out", bench.out, "--set=run.slots=10")
         wait_for(lambda: rows.exists() and rows.stat().st_size)
         seconds = time.perf_counter() - start

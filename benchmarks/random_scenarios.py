@@ -14,8 +14,11 @@ SLOTS = 10_000
 def random_scenario(seed: int) -> Scenario:
     """It runs `target-delay`, with a target of 3 to 30 slots. The target need not be reachable."""
     random = np.random.default_rng(seed)
-    count, slot = round(_spread(random, 2, 50)), float(random.choice([1, 2, 5, 10, 20, 50, 100])) / 1000
-    bandwidth, airtime, tasks = _spread(random, 5e6, 40e6), random.random() < 0.5, random.random() < 0.4
+    count = round(_spread(random, 2, 50))
+    slot = float(random.choice([1, 2, 5, 10, 20, 50, 100])) / 1000
+    bandwidth = _spread(random, 5e6, 40e6)
+    airtime = random.random() < 0.5
+    tasks = random.random() < 0.4
     radio: dict[str, Any] = {"bandwidth": bandwidth}
     if airtime:
         radio |= {

@@ -7,7 +7,8 @@ from benchmarks.harness import finish, local_run, paper_load, show
 
 def late_percent(devices: int, slot: float, seconds: float, most: float = math.inf) -> float:
     with local_run("paper", paper_load(devices, slot) | {"run.clock": "realtime", "run.duration": seconds}) as run:
-        late, slots = run.summary["late_slots"], run.summary["slots"]
+        late = run.summary["late_slots"]
+        slots = run.summary["slots"]
     show(
         f"{devices} devices at {slot * 1e3:g} ms: late slots", 100 * late / slots, "%", f"{late} of {slots}", most=most
     )

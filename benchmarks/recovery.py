@@ -16,7 +16,8 @@ def main() -> None:
             for blow in (signal.SIGSTOP, signal.SIGKILL):
                 program.signal(blow)
                 time.sleep(AWAY)
-                since, start = len(bench.recorded()), time.perf_counter()
+                since = len(bench.recorded())
+                start = time.perf_counter()
                 program.revive(blow)
                 # This includes the program's own start-up, and the wait for the record to be flushed.
                 wait_for(lambda since=since: trio.in_control(since + 1))

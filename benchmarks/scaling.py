@@ -8,14 +8,17 @@ import psutil
 from benchmarks.harness import finish, new_bench, paper_load, show
 from tests.bench import settings
 
-LINEAR, FLAT = 13, 1.1  # the most growth, for ten times the size, that counts as such
+# the most growth, for ten times the size, that counts as such
+LINEAR = 13
+FLAT = 1.1
 
 
 def measure(command: str, changes: dict[str, object]) -> tuple[float, float]:
     """The mean round in seconds, and the peak resident bytes of all processes together."""
     with new_bench() as bench:
         program = bench.start("edgeloop", command, "paper", "--out", bench.out, *settings(**changes))
-        parent, peak = psutil.Process(program.process.pid), 0
+        parent = psutil.Process(program.process.pid)
+        peak = 0
         while program.process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))

@@ -16,7 +16,8 @@ from tests.bench import settings, wait_for
 from tests.lab import balanced
 
 USUAL = 30  # seconds
-AWAY, BACK = 2.5, 3.5
+AWAY = 2.5
+BACK = 3.5
 
 
 def main() -> None:
@@ -29,7 +30,8 @@ def main() -> None:
         watched = {"controller": controller, "server": agents["server"], "camera-0": agents["camera-0"]}
         blows = [*((program, signal.SIGSTOP) for program in watched.values()), (agents["camera-1"], signal.SIGKILL)]
 
-        start, samples = time.monotonic(), []
+        start = time.monotonic()
+        samples = []
         for program, blow in itertools.cycle(blows):
             program.signal(blow)
             time.sleep(AWAY)

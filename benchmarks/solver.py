@@ -13,13 +13,16 @@ import edgeloop
 from benchmarks.harness import finish, paper_load, show
 from edgeloop.experiments.simulator import Simulator, summarise
 
-SETTLING, SLOTS = 500, 500
+SETTLING = 500
+SLOTS = 500
 ROUNDS = 5
 
 
 def observations(scenario: edgeloop.Scenario) -> list[edgeloop.Observation]:
     """The slots that the scenario's policy meets, from the start."""
-    policy, simulator, seen = edgeloop.make_policy(scenario), Simulator(scenario), []
+    policy = edgeloop.make_policy(scenario)
+    simulator = Simulator(scenario)
+    seen = []
     for _ in range(SETTLING + SLOTS):
         seen.append(simulator.observe())
         simulator.step(policy.decide(seen[-1]))
@@ -42,9 +45,14 @@ def decide_time(scenario: edgeloop.Scenario, seen: list[edgeloop.Observation]) -
 
 def radio_solver(scenario: edgeloop.Scenario) -> Callable[[edgeloop.Observation], None]:
     """SP2, parametrised, so that CVXPY compiles it once."""
-    system, radio, count = scenario.system, scenario.tables.radio, len(scenario.devices)
-    power, share, rate = cp.Variable(count, nonneg=True), cp.Variable(count), cp.Variable(count)
-    worth, gain = cp.Parameter(count, nonneg=True), cp.Parameter(count, nonneg=True)
+    system = scenario.system
+    radio = scenario.tables.radio
+    count = len(scenario.devices)
+    power = cp.Variable(count, nonneg=True)
+    share = cp.Variable(count)
+    rate = cp.Variable(count)
+    worth = cp.Parameter(count, nonneg=True)
+    gain = cp.Parameter(count, nonneg=True)
     limits = [rate <= -cp.rel_entr(share, share + cp.multiply(gain, power)), power <= system.max_tx_power]
     problem = cp.Problem(
         cp.Minimize(system.weight @ power - worth @ rate), [*limits, share >= radio.min_share, cp.sum(share) <= 1]
@@ -70,7 +78,9 @@ def main() -> None:
     for count, least in ((5, 100), (100, 300), (1000, 300)):
         scenario = edgeloop.load_scenario("paper", paper_load(count))
         target = scenario.with_settings({"policy.name": "target-delay", "policy.delay": "20 ms"})
-        seen, targets_own, convex = observations(scenario), observations(target), radio_solver(scenario)
+        seen = observations(scenario)
+        targets_own = observations(target)
+        convex = radio_solver(scenario)
         convex(seen[-1])
         # Interleaved, so that a slow moment of the machine falls on all of them.
         rounds = [

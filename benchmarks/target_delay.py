@@ -111,7 +111,8 @@ _AGAINST_LYAPUNOV = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
 
 def _against_lyapunov(scenario: Scenario) -> list[str]:
     """Delays over the target, the power, and that over the power of `lyapunov-improved` at the same mean delay."""
-    run, target = summarise(scenario), scenario.policy_parameters["delay"]
+    run = summarise(scenario)
+    target = scenario.policy_parameters["delay"]
     worst = max(device["mean_delay_s"] for device in run["devices"].values())
     theirs = _lyapunov_power(scenario, run)
     return [
@@ -136,7 +137,8 @@ def _lyapunov_power(scenario: Scenario, ours: Summary) -> float | None:
         if abs(excess) <= 0.01:
             return float(run["weighted_power_w"])
         if excess > 0:
-            slow, power = (log_v, excess), run["weighted_power_w"]
+            slow = (log_v, excess)
+            power = run["weighted_power_w"]
         else:
             quick = log_v, excess
         if quick and slow:
@@ -148,12 +150,15 @@ def _lyapunov_power(scenario: Scenario, ours: Summary) -> float | None:
 
 def _after_doubling(scenario: Scenario, seed: int) -> np.ndarray:
     """The total backlog and arrivals of each slot from the change on."""
-    draw, most = np.random.default_rng(seed), np.repeat([4e3, 8e3], 3000)
+    draw = np.random.default_rng(seed)
+    most = np.repeat([4e3, 8e3], 3000)
     times = np.arange(len(most)) * scenario.slot
     scenario = scenario.with_settings({"run.seed": seed})
     devices = [replace(device, arrivals=SizeTrace.of(times, draw.uniform(0, most))) for device in scenario.devices]
     scenario = dataclasses.replace(scenario, devices=tuple(devices))
-    policy, simulator, totals = make_policy(scenario), Simulator(scenario), []
+    policy = make_policy(scenario)
+    simulator = Simulator(scenario)
+    totals = []
     for _ in most:
         simulator.step(policy.decide(simulator.observe()))
         row = simulator.row.sum(axis=1)
@@ -165,7 +170,8 @@ def main() -> int:
     tables = {table.__name__: table for table in (paper, random, doubling, traces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
-    only, missed = parser.parse_args().only, False
+    only = parser.parse_args().only
+    missed = False
     for name in [only] if only else tables:
         print(f"\n## {name}\n")
         for index, cells in enumerate(tables[name]()):

@@ -14,7 +14,9 @@ from tests.bench import Bench
 from tests.commands import edgeloop as command
 
 SIZE = 64_000  # bytes in a task
-EACH_SLOT, SLOTS, WARM_UP = 200, 60, 10
+EACH_SLOT = 200
+SLOTS = 60
+WARM_UP = 10
 
 FILES = {
     "own.py": "def length(data):\n    return str(len(data)).encode()\n",
@@ -54,9 +56,11 @@ def offloaded(bench: Bench, keys: Path, serve: bool) -> float:
 
 def _send(port: int, keys: Path) -> None:
     folder = KeyFolder(keys)
-    own, payload = folder.credentials("device", "mobile-0"), np.random.default_rng(0).bytes(SIZE)
+    own = folder.credentials("device", "mobile-0")
+    payload = np.random.default_rng(0).bytes(SIZE)
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
-        socket.curve_publickey, socket.curve_secretkey = own.public.encode(), own.secret.encode()
+        socket.curve_publickey = own.public.encode()
+        socket.curve_secretkey = own.secret.encode()
         socket.curve_serverkey = folder.credentials("server", "server").public.encode()
         socket.connect(f"tcp://127.0.0.1:{port}")
         for _ in range(EACH_SLOT * SLOTS):
@@ -65,7 +69,8 @@ def _send(port: int, keys: Path) -> None:
 
 def bare(keys: Path) -> float:
     with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
-        socket.curve_server, socket.rcvtimeo = True, 60_000
+        socket.curve_server = True
+        socket.rcvtimeo = 60_000
         socket.curve_secretkey = KeyFolder(keys).credentials("server", "server").secret.encode()
         sender = multiprocessing.get_context("spawn").Process(
             target=_send, args=(socket.bind_to_random_port("tcp://127.0.0.1"), keys)

@@ -66,7 +66,8 @@ def _load(path: Path, separator: str, rows: int) -> tuple[float, float, int]:
     start = time.process_time()
     with path.open(newline="") as file:
         deque(csv.reader(file, delimiter=separator), maxlen=0)
-    bare, before = time.process_time() - start, _peak_bytes()
+    bare = time.process_time() - start
+    before = _peak_bytes()
     start = time.process_time()
     seconds, _ = ChannelTrace(file=path).read()
     spent = time.process_time() - start
@@ -94,8 +95,10 @@ def main() -> int:
     rows = parser.parse_args().rows
     linear = True
     for form in FORMS:
-        small, large = _measure(form, rows), _measure(form, GROWTH * rows)
-        time_ratio, memory_ratio = large[0] / small[0], large[1] / max(small[1], 1)
+        small = _measure(form, rows)
+        large = _measure(form, GROWTH * rows)
+        time_ratio = large[0] / small[0]
+        memory_ratio = large[1] / max(small[1], 1)
         print(f"  time ×{time_ratio:.1f}, memory ×{memory_ratio:.1f}; at most ×{MOST_GROWTH} is linear")
         linear &= max(time_ratio, memory_ratio) <= MOST_GROWTH
     return 0 if linear else 1

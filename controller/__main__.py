@@ -68,12 +68,14 @@ def controller(
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
         context = stack.enter_context(sockets.open_context(len(loaded.devices)))
-        admission = security = None
+        admission = None
+        security = None
         if keys is not None:
             folder = KeyFolder(keys)
             admission = Admission(context, folder.credentials("controller", CONTROLLER))
             stack.callback(admission.stop)
-            admission.identities, security = folder.enrolled()[0], (folder, admission)
+            admission.identities = folder.enrolled()[0]
+            security = (folder, admission)
         listener = stack.enter_context(closing(sockets.Listener(context, ToController, admission)))
         address = sockets.bind(listener.socket, address)
         exporter = stack.enter_context(closing(_serve_metrics(Address.parse(metrics), insecure))) if metrics else None

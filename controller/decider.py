@@ -28,7 +28,8 @@ class Decider:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._policy, self._safe = make_policy(scenario), MaxPerformance(scenario)
+        self._policy = make_policy(scenario)
+        self._safe = MaxPerformance(scenario)
         self._check = FeasibilityCheck(scenario.system)
         ends = np.cumsum([0, *(len(device.cpu) for device in scenario.devices)]).tolist()
         self.cluster_spans = list(map(slice, ends, ends[1:]))  # each device's, in `cluster_frequency`
@@ -42,7 +43,9 @@ class Decider:
 
     def decide(self, observation: Observation, budget: float) -> Verdict:
         """A user's policy gets `budget` seconds in real time."""
-        start, fault, notices = time.perf_counter(), None, []
+        start = time.perf_counter()
+        fault = None
+        notices = []
         cycles_per_bit = observation.cycles_per_bit
         assert cycles_per_bit is not None
         try:
@@ -55,7 +58,8 @@ class Decider:
         except Exception as error:
             if not self.scenario.realtime:
                 raise
-            decision, fault = self._check(self._safe.decide(observation), cycles_per_bit), _describe(error)
+            decision = self._check(self._safe.decide(observation), cycles_per_bit)
+            fault = _describe(error)
         return Verdict(decision, time.perf_counter() - start, fault, notices)
 
 
@@ -67,7 +71,8 @@ class _Aside:
     """Runs a policy on a daemon thread, so that one that hangs holds up neither the slot nor the exit."""
 
     def __init__(self, policy: Policy) -> None:
-        self._policy, self._busy = policy, False
+        self._policy = policy
+        self._busy = False
         self._questions: queue.SimpleQueue[Observation] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Decision | Exception] = queue.SimpleQueue()
         threading.Thread(target=self._answer, daemon=True).start()

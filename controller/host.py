@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _CHECKPOINT = 5.0  # seconds between rewrites of the summary
-_FEW, _BATCH = 8, 256  # messages between looks at the clock
+# messages between looks at the clock
+_FEW = 8
+_BATCH = 256
 
 
 class ControllerHost:
@@ -40,15 +42,20 @@ class ControllerHost:
         security: tuple[KeyFolder, Admission] | None,
         metrics: "Metrics | None",
     ) -> None:
-        self._recorder, self._reactor, self._listener = recorder, reactor, listener
-        self._publisher, self._security, self._metrics = publisher, security, metrics
+        self._recorder = recorder
+        self._reactor = reactor
+        self._listener = listener
+        self._publisher = publisher
+        self._security = security
+        self._metrics = metrics
         self._epoch = secrets.randbits(31) + 1
         self.machine = ControllerMachine(scenario, recorder, self._epoch, listener.send)
         self._snapshots = Snapshots(self.machine, recorder)
         self._keys_changed_at: int | None = None
         self._refused_keys = 0
         self._dropped_before = recorder.statistics.tallies.dropped_messages
-        self._chores_at = self._checkpoint_at = 0.0
+        self._chores_at = 0.0
+        self._checkpoint_at = 0.0
         self._checkpointed = Phase.WAITING
         reactor.watch(listener.socket, self)
         self._do_chores(monotonic())
@@ -79,7 +86,8 @@ class ControllerHost:
                     machine.on_message(peer, message, now, host, peer[1])
             if self._reactor.interrupts:
                 machine.stop(now)
-            slot, wake = machine.slot, machine.tick(monotonic())
+            slot = machine.slot
+            wake = machine.tick(monotonic())
             # Just after a decision is when chores delay nothing.
             mid_slot = machine.slot == slot and machine.phase is Phase.RUNNING
             if now >= self._chores_at + timing.REPEAT * mid_slot:
@@ -98,7 +106,8 @@ class ControllerHost:
         self._listener.send(peer, Feed(self._publisher.port, self._epoch + self._publisher.generation))
 
     def _do_chores(self, now: float) -> None:
-        recorder, phase = self._recorder, self.machine.phase
+        recorder = self._recorder
+        phase = self.machine.phase
         self._chores_at = now + timing.REPEAT
         rows = self.machine.rounds.take_rows()
         recorder.add_rows(rows)
@@ -106,7 +115,8 @@ class ControllerHost:
             recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
         recorder.statistics.tallies.dropped_messages = self._dropped_before + self._listener.dropped.count
         if now >= self._checkpoint_at or phase is not self._checkpointed:
-            self._checkpoint_at, self._checkpointed = now + _CHECKPOINT, phase
+            self._checkpoint_at = now + _CHECKPOINT
+            self._checkpointed = phase
             recorder.checkpoint()
         else:
             recorder.flush()

@@ -34,16 +34,23 @@ class ControllerMachine:
         self.slot = recorder.statistics.slots  # the one to decide next
         self.roster = Roster(scenario, recorder.manifest.run_id, epoch, self._on_new_agent)
         self.rounds = Rounds(self.roster, recorder, epoch, send)
-        self._recorder, self._epoch, self._send, self._run = recorder, epoch, send, scenario.run
-        self._realtime, self._slots = scenario.realtime, scenario.slots
+        self._recorder = recorder
+        self._epoch = epoch
+        self._send = send
+        self._run = scenario.run
+        self._realtime = scenario.realtime
+        self._slots = scenario.slots
         self._resuming = recorder.statistics.slots > 0
         self._device_keys: dict[str, str] = {}
         self._awaited: set[Party] = set()  # whose reports this slot waits for
         self._last_decided = 0
         self._origin = 0.0  # the start of slot 0
         self._since = math.inf  # the time of the last decision or, before the start, of the last to join
-        self._checked_at = self._refused_at = self._patient_from = -math.inf
-        self._stop, self._stop_by = Stop(epoch, 0.0), math.inf
+        self._checked_at = -math.inf
+        self._refused_at = -math.inf
+        self._patient_from = -math.inf
+        self._stop = Stop(epoch, 0.0)
+        self._stop_by = math.inf
 
     @property
     def reports_awaited(self) -> int:
@@ -67,8 +74,10 @@ class ControllerMachine:
     def stop(self, now: float, drain: float = 1.0) -> None:
         if self.phase in (Phase.WAITING, Phase.RUNNING):
             self.rounds.finish(self.slot)
-            self.phase, self._checked_at = Phase.STOPPING, -math.inf
-            self._stop, self._stop_by = Stop(self._epoch, drain, final=False), now + drain + _LAST_WORDS
+            self.phase = Phase.STOPPING
+            self._checked_at = -math.inf
+            self._stop = Stop(self._epoch, drain, final=False)
+            self._stop_by = now + drain + _LAST_WORDS
 
     def tick(self, now: float) -> float:
         """Do what is due. Call it after each batch of messages. Returns when to call it next."""
@@ -148,7 +157,8 @@ class ControllerMachine:
 
     def _consider_starting(self, now: float) -> None:
         self._since = min(self._since, now)
-        roster, quiet = self.roster, now - self._since
+        roster = self.roster
+        quiet = now - self._since
         if not all(party.present for party in roster.parties):
             if not self._realtime and quiet > self._run.timeout:
                 raise self._timeout(f"no word from {roster.absentees()}")
@@ -164,8 +174,10 @@ class ControllerMachine:
             self._recorder.add_event(
                 self.slot, f"resumed at slot {self.slot}, after a gap from slot {recorded}", "warning"
             )
-        self.phase, roster.closed = Phase.RUNNING, not self._realtime
-        self._origin, self._since = now - self.slot * self._run.slot, now
+        self.phase = Phase.RUNNING
+        roster.closed = not self._realtime
+        self._origin = now - self.slot * self._run.slot
+        self._since = now
         self._awaited = {party for party in roster.parties if party.present}
         self._sync_all(now)
 
@@ -198,7 +210,8 @@ class ControllerMachine:
             self.stop(now, _DRAIN if self._realtime else self._run.task_timeout + _DRAIN)
             return
         self.rounds.decide(self.slot, remaining, waited, late)
-        self._since, self._last_decided = now, self.slot
+        self._since = now
+        self._last_decided = self.slot
         self._await(self.slot + 1)
 
     def _slot_at(self, now: float) -> int:
@@ -206,12 +219,14 @@ class ControllerMachine:
 
     def _await(self, slot: int) -> None:
         """Whoever has missed two decisions in a row holds nobody up at the next."""
-        self.slot, recent = slot, max(self._last_decided - 1, 0)
+        self.slot = slot
+        recent = max(self._last_decided - 1, 0)
         latest = zip(self.roster.parties, self.rounds.reports.slots, strict=True)
         self._awaited = {party for party, reported in latest if recent <= reported < slot}
 
     def _notice_silence(self, now: float) -> None:
-        held_up, self._checked_at = now - self._checked_at > self.roster.silence, now
+        held_up = now - self._checked_at > self.roster.silence
+        self._checked_at = now
         if held_up or (self.phase is Phase.RUNNING and not self._realtime):
             return  # their messages may be waiting unread
         for party in self.roster.parties:
@@ -231,7 +246,8 @@ class ControllerMachine:
         overdue = now >= self._stop_by
         final = overdue or present == [self.roster.server]
         if final != self._stop.final or now >= self._checked_at + timing.REPEAT:
-            self._checked_at, self._stop = now, msgspec.structs.replace(self._stop, final=final)
+            self._checked_at = now
+            self._stop = msgspec.structs.replace(self._stop, final=final)
             for party in present:
                 self._send(party.peer, self._stop)
         if overdue or not present:
@@ -246,7 +262,8 @@ class ControllerMachine:
                 self._sync(party, now)
 
     def _sync(self, party: Party, now: float) -> None:
-        slot, remaining = (self.slot if self.phase is Phase.RUNNING else None), 0.0
+        slot = self.slot if self.phase is Phase.RUNNING else None
+        remaining = 0.0
         if slot is not None and self._realtime:
             slot = self._slot_at(now)
             remaining = max(self._origin + (slot + 1) * self._run.slot - now, 0.0)

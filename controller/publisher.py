@@ -18,7 +18,8 @@ class Publisher:
     def __init__(self, context: Context, address: Address, admission: Admission | None) -> None:
         self.asked_at = -math.inf
         self.generation = 0
-        self._context, self._admission = context, admission
+        self._context = context
+        self._admission = admission
         self._socket: zmq.Socket[bytes] | None = None
         self._address = address
         self.port = 0

@@ -31,7 +31,8 @@ class Reports:
     def __init__(self, scenario: Scenario) -> None:
         count = len(scenario.devices)
         self.slots = [-1] * (count + 1)  # of each party's latest report
-        self.cycles_per_bit, self.rate_scale = scenario.system.cycles_per_bit.copy(), np.ones(count)
+        self.cycles_per_bit = scenario.system.cycles_per_bit.copy()
+        self.rate_scale = np.ones(count)
         self._inbox = np.full((count, _ROW.size // 8), np.nan)
         self._unread = [False] * count
         self._arrived = [np.inf] * count  # by each device's own count
@@ -55,12 +56,14 @@ class Reports:
         if report.arrived_earlier > self._arrived[index]:  # reports were lost
             self._inbox[index, _ARRIVED] += report.arrived_earlier - self._arrived[index]
         self._arrived[index] = report.arrived_earlier + report.arrived
-        self._unread[index], self.slots[index] = True, report.slot
+        self._unread[index] = True
+        self.slots[index] = report.slot
         if report.status is not None:
             self._statuses[index] = report.status
 
     def add_server(self, report: ServerReport) -> None:
-        self._server, self.slots[-1] = report, report.slot
+        self._server = report
+        self.slots[-1] = report.slot
 
     def forget(self, index: int) -> None:
         """The party has gone, and its work with it."""
@@ -74,14 +77,17 @@ class Reports:
         """Complete the `last` row, begin this slot's `row`, and renew the observation."""
         before = last.devices[0]
         for index, status in self._statuses.items():
-            self.cycles_per_bit[index], self.rate_scale[index] = status.cycles_per_bit, status.rate_scale
+            self.cycles_per_bit[index] = status.cycles_per_bit
+            self.rate_scale[index] = status.rate_scale
             self._known[_REACHABLE, index] = status.server_reachable
             if status.readings is not None:
                 before[col.METERED_POWER :, index] = np.array(astuple(status.readings), float)
         if self._server is not None:
             self._consume_server(self._server, last, before[col.SERVED])
         _empty_inbox(self._inbox, self._known, slot, server_present, before, row.devices[0])
-        self._statuses, self._server, self._unread = {}, None, [False] * len(self._unread)
+        self._statuses = {}
+        self._server = None
+        self._unread = [False] * len(self._unread)
 
     def _consume_server(self, report: ServerReport, last: Rows, served: Floats) -> None:
         backlogs = self.observation.server_backlog
@@ -89,7 +95,8 @@ class Reports:
         served.fill(0.0)
         for index, backlog, bits in report.queues:
             if index < len(served):
-                backlogs[index], served[index] = backlog, bits
+                backlogs[index] = backlog
+                served[index] = bits
         clocks = report.clocks[: last.layout.core_count]
         last.cores[0, col.APPLIED_CORE_FREQUENCY, : len(clocks)] = clocks
         last.slot[0, col.SERVER_POWER] = report.power
@@ -101,7 +108,9 @@ class Reports:
 def _empty_inbox(inbox: Floats, known: Floats, slot: int, server_present: bool, before: Floats, now: Floats) -> None:
     """A device with no report keeps its last backlog in the observation, and gets NaN in the record."""
     for device, report in enumerate(inbox):
-        known[_USABLE_GAIN, device] = known[_ARRIVALS, device] = known[_INCOMING, device] = 0.0
+        known[_USABLE_GAIN, device] = 0.0
+        known[_ARRIVALS, device] = 0.0
+        known[_INCOMING, device] = 0.0
         if report[_SLOT] >= 0:
             for number in range(_ARRIVED, len(report)):
                 before[col.ARRIVED + number - _ARRIVED, device] = report[number]

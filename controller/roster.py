@@ -49,9 +49,11 @@ class Roster:
         self.closed = False  # to newcomers
         self._by_name = {party.name: party for party in self.parties}
         self._scenario = self._fitted = scenario
-        self._devices, self._server_cpu = list(scenario.devices), scenario.server_cpu
+        self._devices = list(scenario.devices)
+        self._server_cpu = scenario.server_cpu
         self._cpus_changed = False
-        self._epoch, self._on_new_agent = epoch, on_new_agent
+        self._epoch = epoch
+        self._on_new_agent = on_new_agent
         run = scenario.run
         self._run = RunSetup(run_id, run.slot, run.length, run.seed, scenario.realtime, run.timeout, run.task_timeout)
 
@@ -70,12 +72,16 @@ class Roster:
         if party.hello is None or party.hello.boot != hello.boot:
             if refusal := self._objection(party, hello, now):
                 return refusal
-            party.present, party.setup = False, None
+            party.present = False
+            party.setup = None
             self._fit_cpu(party, hello)
             self._on_new_agent(party, hello)
         self.by_peer.pop(party.peer, None)
         self.by_peer[peer] = party
-        party.peer, party.hello, party.host, party.heard_at = peer, hello, host, now
+        party.peer = peer
+        party.hello = hello
+        party.host = host
+        party.heard_at = now
         if hello.epoch == self._epoch:
             party.setup = None
             return party

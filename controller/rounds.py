@@ -23,8 +23,12 @@ _LEAST_BUDGET = 0.2  # of a slot: what a user's policy gets even when the report
 
 class Rounds:
     def __init__(self, roster: Roster, recorder: Recorder, epoch: int, send: Send) -> None:
-        self.reports, self.accounts = Reports(roster.scenario()), Accounts(recorder)
-        self._roster, self._recorder, self._epoch, self._send = roster, recorder, epoch, send
+        self.reports = Reports(roster.scenario())
+        self.accounts = Accounts(recorder)
+        self._roster = roster
+        self._recorder = recorder
+        self._epoch = epoch
+        self._send = send
         self._layout = recorder.manifest.layout
         self._complete: list[Floats] = []
         self._open = self._layout.blank(1)  # the row of the last decision, which the next reports complete
@@ -48,8 +52,10 @@ class Rounds:
         late |= self._decider.scenario.realtime and seconds > remaining
         row.slot[0, : col.DECIDE + 1] = slot, late, fault is not None, waited, seconds
         devices = row.devices[0]
-        devices[col.FREQUENCY], devices[col.TX_POWER] = decision.device_frequency, decision.tx_power
-        devices[col.SHARE], devices[col.SERVER_BITS] = decision.share, decision.server_bits
+        devices[col.FREQUENCY] = decision.device_frequency
+        devices[col.TX_POWER] = decision.tx_power
+        devices[col.SHARE] = decision.share
+        devices[col.SERVER_BITS] = decision.server_bits
         row.cores[0, col.CORE_FREQUENCY, : len(decision.core_frequency)] = decision.core_frequency
         self._begin(row)
         if fault is not None and fault != self._fault:
@@ -66,7 +72,8 @@ class Rounds:
 
     def take_rows(self) -> Rows:
         """The rows completed since the last call."""
-        complete, self._complete = self._complete, []
+        complete = self._complete
+        self._complete = []
         return Rows(self._layout, np.concatenate(complete)) if complete else self._layout.blank(0)
 
     def _begin(self, row: Rows) -> None:
@@ -76,9 +83,12 @@ class Rounds:
 
     def _send_decisions(self, slot: int, remaining: float, decision: Decision) -> None:
         assert decision.cluster_frequency is not None
-        send, epoch, server = self._send, self._epoch, self._roster.server
+        send = self._send
+        epoch = self._epoch
+        server = self._roster.server
         if server.present:
-            bits, incoming = decision.server_bits, self.reports.incoming
+            bits = decision.server_bits
+            incoming = self.reports.incoming
             granted = zip(bits.tolist(), self.reports.cycles_per_bit.tolist(), strict=True)
             grants = [(index, *grant) for index, grant in enumerate(granted) if grant[0]]
             grants.sort(key=lambda grant: -grant[1] * grant[2])

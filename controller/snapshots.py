@@ -15,7 +15,9 @@ from edgeloop.results.recorder import Recorder
 from edgeloop.results.statistics import littles_delay
 from edgeloop.tasks.task import Ledger
 
-_DEVICE_HISTORY, _RUN_HISTORY = 24, 240  # points
+# points
+_DEVICE_HISTORY = 24
+_RUN_HISTORY = 240
 _DELAY_POINTS = 8  # the delay is taken over this many, as arrivals come in bursts
 _EVENTS = 12
 _STATES: tuple[Literal["absent", "late", "no signal", "throttled", "ok"], ...] = (
@@ -29,7 +31,8 @@ _STATES: tuple[Literal["absent", "late", "no signal", "throttled", "ok"], ...] =
 
 class Snapshots:
     def __init__(self, machine: ControllerMachine, recorder: Recorder) -> None:
-        self._machine, self._recorder = machine, recorder
+        self._machine = machine
+        self._recorder = recorder
         self._means = recorder.manifest.layout.blank(1)
         self._backlogs: deque[Floats] = deque(maxlen=_DEVICE_HISTORY)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_DELAY_POINTS)
@@ -50,8 +53,11 @@ class Snapshots:
         self._delay.append(min(littles_delay(backlog, arrived, self._recorder.manifest.slot), 1e18))
 
     def take(self) -> Snapshot:
-        machine, recorder, slot = self._machine, self._recorder, self._means.slot[0]
-        scenario, statistics = machine.roster.scenario(), recorder.statistics
+        machine = self._machine
+        recorder = self._recorder
+        slot = self._means.slot[0]
+        scenario = machine.roster.scenario()
+        statistics = recorder.statistics
         clocks = np.fmax(self._means.cores[0, col.APPLIED_CORE_FREQUENCY], 0.0).tolist()
         metered = self._means.devices[0, col.METERED_POWER]
         present = np.array(
@@ -83,7 +89,8 @@ class Snapshots:
         )
 
     def _worst_devices(self, present: np.ndarray) -> list[DeviceView]:
-        means, totals = self._means.devices[0], self._recorder.statistics.totals.devices[0]
+        means = self._means.devices[0]
+        totals = self._recorder.statistics.totals.devices[0]
         started = bool(self._backlogs)
         history = np.array(self._backlogs) if started else np.zeros((1, 2, len(present)))
         troubles = [~present, np.isnan(means[col.DEVICE_BACKLOG]) & started, ~(means[col.GAIN] > 0) & started]

@@ -12,7 +12,9 @@ from edgeloop.cli.command import HELP_FLAGS, execute
 from edgeloop.errors import InputError
 from edgeloop.logs import start_logging
 
-_FOR_SOCKETS, _FOR_STATE = 4, 8  # open files for each device
+# open files for each device
+_FOR_SOCKETS = 4
+_FOR_STATE = 8
 
 
 @click.command("edgeloop-device", context_settings=HELP_FLAGS)
@@ -60,7 +62,8 @@ def device(
     require_protection(address, keys is not None, insecure)
     if not all(0 < len(name) <= limits.DEVICE_NAME_LENGTH and name.isprintable() for name in names):
         raise InputError("--name: is empty, too long or not printable; give the name as the scenario has it")
-    several, real = len(names) > 1, HARDWARE in (cpu or backend, radio or backend)
+    several = len(names) > 1
+    real = HARDWARE in (cpu or backend, radio or backend)
     if several and (real or meter):
         raise InputError("--name: only simulated devices can share a process; add --backend simulated, or give one")
     folders = {name: default_state_dir("device", name) for name in names}

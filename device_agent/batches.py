@@ -16,13 +16,17 @@ class Batches:
     """Without a journal (`durable` off), everything counts as written at once."""
 
     def __init__(self, outbox: Outbox, durable: bool, accounts: Callable[[], Accounts]) -> None:
-        self._outbox, self._durable, self._accounts = outbox, durable, accounts
-        self._open, self._writing = Batch(), Batch()
+        self._outbox = outbox
+        self._durable = durable
+        self._accounts = accounts
+        self._open = Batch()
+        self._writing = Batch()
         self._after_open: list[Callable[[], None]] = []
         self._after_writing: list[Callable[[], None]] = []
         self._interval = math.inf  # of the open batch: infinite while it is empty
         self._written_at = -math.inf
-        self._in_flight = self.failing = False
+        self._in_flight = False
+        self.failing = False
 
     @property
     def settled(self) -> bool:
@@ -58,20 +62,28 @@ class Batches:
         due = self._written_at + (_ROUTINE if self.failing else 0 if hurry else self._interval)
         if now < due:
             return due
-        self._writing, self._open = self._open, Batch()
-        self._after_writing, self._after_open = self._after_open, []
+        self._writing = self._open
+        self._open = Batch()
+        self._after_writing = self._after_open
+        self._after_open = []
         self._writing.accounts = self._accounts()
-        self._in_flight, self._interval, self._written_at = True, math.inf, now
+        self._in_flight = True
+        self._interval = math.inf
+        self._written_at = now
         self._outbox.append((Out.JOURNAL, self._writing))
         return math.inf
 
     def on_written(self, succeeded: bool) -> None:
-        batch, actions = self._writing, self._after_writing
-        self._writing, self._after_writing = Batch(), []
-        self._in_flight, self.failing = False, not succeeded
+        batch = self._writing
+        actions = self._after_writing
+        self._writing = Batch()
+        self._after_writing = []
+        self._in_flight = False
+        self.failing = not succeeded
         if succeeded:
             for action in actions:
                 action()
         else:  # try again with the next
             self._open = Batch(None, batch.tasks | self._open.tasks, batch.results | self._open.results)
-            self._after_open, self._interval = actions + self._after_open, _ROUTINE
+            self._after_open = actions + self._after_open
+            self._interval = _ROUTINE

@@ -19,7 +19,9 @@ class Desk:
     def __init__(self, keeper: Keeper, outbox: Outbox, saved: Batch | None, now: float) -> None:
         self.closed_because: str | None = None
         self.all_workloads_known = False  # the server has announced its own
-        self._keeper, self._outbox, self._now = keeper, outbox, now
+        self._keeper = keeper
+        self._outbox = outbox
+        self._now = now
         self._peers: dict[int, Hashable] = {}
         self._unwritten: set[int] = set()
         self._results = {result.task: result for result in saved.results.values() if result} if saved else {}
@@ -53,7 +55,8 @@ class Desk:
     def _on_submit(self, peer: Hashable, submit: Submit, slot: int) -> None:
         if self._knows(submit.task):
             return
-        workloads, reason = self._keeper.known_workloads(), self.closed_because
+        workloads = self._keeper.known_workloads()
+        reason = self.closed_because
         if submit.workload not in workloads and self.all_workloads_known:
             reason = reason or f"no agent has the workload '{submit.workload}'; {suggest(submit.workload, workloads)}"
         if reason is not None:

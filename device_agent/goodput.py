@@ -26,7 +26,9 @@ class Goodput:
         self._number = 0
         self._round_trips: deque[float] = deque(maxlen=32)
         self._answered_at = -math.inf
-        self._bits = self._seconds = self._modelled_seconds = 0.0
+        self._bits = 0.0
+        self._seconds = 0.0
+        self._modelled_seconds = 0.0
 
     def sent(self, bits: int, modelled_rate: float, now: float) -> int:
         """Returns the number for the chunk's receipt."""

@@ -42,12 +42,15 @@ class Keeper:
     ) -> None:
         """`saved` is the journal's content, or None if there is no journal."""
         self.running: dict[int, Task] = {}  # covered by CPU credit
-        self.queue, self.entries, self.costs = DeviceQueue(), Entries(), Costs({})
+        self.queue = DeviceQueue()
+        self.entries = Entries()
+        self.costs = Costs({})
         self.uplink = Uplink(name, outbox, self._requeue, receipts)
         self.batches = Batches(outbox, saved is not None, self.accounts)
         self.arrived_bits = 0  # since the last report
         self.on_result: Callable[[Task, Result], None] = lambda task, result: None  # of an application's task
-        self._workloads, self._outbox = workloads, outbox
+        self._workloads = workloads
+        self._outbox = outbox
         self._remote_workloads: Collection[str] = ()
         self._run: RunSetup | None = None
         self._next_id = boot % 2**30 << 32
@@ -61,7 +64,8 @@ class Keeper:
 
     def join(self, setup: DeviceSetup, now: float) -> None:
         """A new run starts new accounts. Only applications' tasks carry over to it."""
-        self._run, self.costs = setup.run, Costs(setup.device.costs, setup.device.other_cost)
+        self._run = setup.run
+        self.costs = Costs(setup.device.costs, setup.device.other_cost)
         self.uplink.patient = not setup.run.realtime
         if self._accounts.run_id != setup.run.run_id:
             for task in [task for task in self.owned.values() if task.payload is None]:
@@ -71,7 +75,8 @@ class Keeper:
             self.entries.acknowledge(self.entries.first + len(self.entries))
             self.arrived_bits = sum(task.bits for task in self.owned.values())
             for task in self.owned.values():
-                task.arrival_slot, task.arrival_time = 0, now
+                task.arrival_slot = 0
+                task.arrival_time = now
                 self.entries.add(Arrived(0, task.bits))
             self.batches.then()
         self._requeue(self.queue.drain())
@@ -91,7 +96,8 @@ class Keeper:
             return
         if not task.id:
             self._next_id = task.id = self._next_id + 1
-        task.arrival_slot, task.arrival_time = slot, now
+        task.arrival_slot = slot
+        task.arrival_time = now
         self.owned[task.id] = task
         self.ledger.submitted += 1
         self.arrived_bits += task.bits
@@ -151,5 +157,6 @@ class Keeper:
     def _placed(self, task: Task) -> Task:
         """One that can run nowhere for now waits for a server that has its workload."""
         task.cycles = task.bits * self.costs.of(task.workload)
-        task.runs_here, task.runs_there = task.workload in self._workloads, task.workload in self._remote_workloads
+        task.runs_here = task.workload in self._workloads
+        task.runs_there = task.workload in self._remote_workloads
         return task

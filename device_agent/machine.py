@@ -31,7 +31,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         super().__init__(hello, now)
         self.keeper = Keeper(hello.name, hello.boot, hello.workloads, self.outbox, saved, receipts=remote)
         self._desk = Desk(self.keeper, self.outbox, saved, now)
-        self._hardware, self._remote = hardware, remote
+        self._hardware = hardware
+        self._remote = remote
         self._in_a_run_at = now
         self._plain = False  # fluid work on simulated parts: there is no Status to give
 
@@ -40,13 +41,17 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             return
         self._start_covered()
         device = setup.device
-        self._setup, self._band, self._link = setup, astuple(setup.band), astuple(device.link)
+        self._setup = setup
+        self._band = astuple(setup.band)
+        self._link = astuple(device.link)
         self._cpu = CpuDriver(self._hardware, device.cpu)
         self._transmitter = Transmitter(self._hardware.radio, setup)
         self._measuring = setup.run.realtime and (self._transmitter.real or (device.link.wired and self._remote))
         self._work = FluidWork(setup) if device.fluid else TaskWork(setup, self.keeper, self._cpu.real)
         self._plain = device.fluid and not (self._transmitter.real or self._hardware.health or self._hardware.meter)
-        self._gain, self._next_arrivals, self._reported_arrivals = 0.0, 0, 0.0
+        self._gain = 0.0
+        self._next_arrivals = 0
+        self._reported_arrivals = 0.0
         self._applied = 0.0, 0.0, 0.0, 0.0, 0.0  # clock, transmit power, share, CPU power, radio power
         self.cores = self._cpu.cores
         self.keeper.join(setup, now)
@@ -67,13 +72,18 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         return len(self.keeper.running) >= MOST_RUNNING
 
     def open_slot(self, slot: int, decision: DeviceDecision | None, now: float) -> None:
-        run, cpu, work = self._setup.run, self._cpu, self._work
+        run = self._setup.run
+        cpu = self._cpu
+        work = self._work
         if decision is not None:
-            frequencies, share = decision.frequencies, min(decision.share, 1.0)
+            frequencies = decision.frequencies
+            share = min(decision.share, 1.0)
             sending = decision.tx_power > 0 or self._setup.device.link.wired
             self.keeper.entries.acknowledge(decision.entries_seen)
         else:  # the band may be another's by now, so only the CPU goes on: as it was, or safely
-            frequencies, share, sending = cpu.frequencies, 0.0, False
+            frequencies = cpu.frequencies
+            share = 0.0
+            sending = False
             if self.orphaned:
                 frequencies = cpu.top if work.backlog else [0.0] * len(cpu.top)
         speed = cpu.set(frequencies)
@@ -94,13 +104,15 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def close_slot(self, slot: int, following: int, now: float) -> None:
         # A controller that was restarted may count a slot again. Its work has arrived already.
         self._work.close(range(max(slot, self._next_arrivals), following), now)
-        self._next_arrivals, self._in_a_run_at = max(following, self._next_arrivals), now
+        self._next_arrivals = max(following, self._next_arrivals)
+        self._in_a_run_at = now
 
     def report(self, slot: int) -> Report:
         gain = self._transmitter.sense(slot)
         self._gain = gain or 0.0
         status = None if self._plain else self._status()
-        flows, earlier = self._work.take_flows(), self._reported_arrivals
+        flows = self._work.take_flows()
+        earlier = self._reported_arrivals
         self._reported_arrivals += flows[0]
         return Report(slot, gain, self._work.backlog, *flows, *self._applied, earlier, status)
 
@@ -121,7 +133,9 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self._start_covered()
 
     def tick(self, now: float) -> float:
-        wake, keeper, stopping = super().tick(now), self.keeper, self.stop_by is not None
+        wake = super().tick(now)
+        keeper = self.keeper
+        stopping = self.stop_by is not None
         if self._plain and not stopping and not keeper.owned and keeper.batches.settled:
             return wake
         if keeper.queue.backlog and not stopping and self._outside_a_run(now):
@@ -157,7 +171,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.keeper.entries.add(Notice(text[:200]))
 
     def _status(self) -> Status:
-        keeper, device = self.keeper, self._setup.device
+        keeper = self.keeper
+        device = self._setup.device
         for notice in notices(self._hardware):
             self._notify(notice)
         goodput = keeper.uplink.goodput.rate if self._measuring else None

@@ -19,10 +19,13 @@ class Transmitter:
     """
 
     def __init__(self, radio: Radio, setup: DeviceSetup) -> None:
-        device, run = setup.device, setup.run
+        device = setup.device
+        run = setup.run
         self.real = radio.name != SIMULATED and not device.link.wired
         self.gain_age: float | None = None
-        self._radio, self._ap_tx_power, self._cap = radio, setup.ap_tx_power, device.link.max_power
+        self._radio = radio
+        self._ap_tx_power = setup.ap_tx_power
+        self._cap = device.link.max_power
         self._floor = self._least = max(device.link.min_power, _LEAST_FLOOR)
         self._relief = 0.5 ** (run.slot / _FLOOR_HALVES_IN)
         self._misses = 0

@@ -14,7 +14,10 @@ from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.queues import Piece
 from edgeloop.tasks.task import Task
 
-_EAGER_POLL, _POLL, _IDLE_POLL = 0.05, 0.5, 1.0  # seconds between polls: at the end, as a rule, with nothing away
+# seconds between polls: at the end, as a rule, with nothing away
+_EAGER_POLL = 0.05
+_POLL = 0.5
+_IDLE_POLL = 1.0
 _CONGESTED = 0.5  # seconds: no more is sent while a chunk has been on its way for this long
 
 
@@ -42,7 +45,10 @@ class Uplink:
         self.patient = False  # in lockstep nothing times out here: the controller names who is missing
         self.away: dict[int, Task] = {}  # covered by radio credit, and not yet answered
         self.goodput = Goodput()
-        self._name, self._outbox, self._come_home, self._receipts = name, outbox, come_home, receipts
+        self._name = name
+        self._outbox = outbox
+        self._come_home = come_home
+        self._receipts = receipts
         self._paced: deque[_Due] = deque()
         self._input: tuple[Task | None, bytes] = None, b""
         self._results = Assembler()
@@ -51,7 +57,8 @@ class Uplink:
 
     def use(self, server: ServerAddress | None, now: float) -> None:
         if server != self.server:
-            self.server, self.reachable = server, server is not None
+            self.server = server
+            self.reachable = server is not None
             self._start_afresh(now)
 
     def can_send(self, now: float) -> bool:
@@ -71,7 +78,9 @@ class Uplink:
         if isinstance(message, Held):
             if self._asked_at == self._polled_at:
                 self.goodput.note_round_trip(now - self._polled_at)
-            self.reachable, self.settled, self._asked_at = self.server is not None, message.settled, None
+            self.reachable = self.server is not None
+            self.settled = message.settled
+            self._asked_at = None
             if missing := [self.away.pop(task_id) for task_id in message.missing if task_id in self.away]:
                 self._come_home(missing)
             if self.goodput.behind(now) > timing.RECONNECT:
@@ -102,7 +111,8 @@ class Uplink:
         return min(self._polled_at + interval, self._paced[0].time if self._paced else math.inf)
 
     def _start_afresh(self, now: float) -> None:
-        tasks, self.away = list(self.away.values()), {}
+        tasks = list(self.away.values())
+        self.away = {}
         self._paced.clear()
         self.goodput.forget_unanswered()
         self._asked_at = None
@@ -114,7 +124,8 @@ class Uplink:
     def _poll(self, now: float) -> None:
         unsent = {due.task.id for due in self._paced}
         self._outbox.append((Out.DATA, Poll(self._name, [task_id for task_id in self.away if task_id not in unsent])))
-        self._polled_at, self._asked_at = now, self._asked_at or now
+        self._polled_at = now
+        self._asked_at = self._asked_at or now
 
     def _send_chunk(self, due: _Due, now: float) -> None:
         task = due.task

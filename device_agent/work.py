@@ -15,9 +15,14 @@ class FluidWork:
     """Numbers only: the offloaded bits reach the server in the controller's messages."""
 
     def __init__(self, setup: DeviceSetup) -> None:
-        run, device = setup.run, setup.device
-        self.backlog = self._arrived = self._local = self._offloaded = 0.0
-        self._slot, self._cycles_per_bit = run.slot, device.cycles_per_bit
+        run = setup.run
+        device = setup.device
+        self.backlog = 0.0
+        self._arrived = 0.0
+        self._local = 0.0
+        self._offloaded = 0.0
+        self._slot = run.slot
+        self._cycles_per_bit = device.cycles_per_bit
         self._arrivals = Cursor(bits_per_slot(block).tolist() for block in device.arrival_blocks(run.seed, run.slot))
 
     def spend(self, speed: float, radio_offer: float) -> tuple[float, float]:
@@ -37,7 +42,9 @@ class FluidWork:
     def take_flows(self) -> tuple[float, float, float]:
         """The bits that arrived, ran locally and were offloaded since the last call."""
         flows = self._arrived, self._local, self._offloaded
-        self._arrived = self._local = self._offloaded = 0.0
+        self._arrived = 0.0
+        self._local = 0.0
+        self._offloaded = 0.0
         return flows
 
 
@@ -48,10 +55,13 @@ class TaskWork:
     """
 
     def __init__(self, setup: DeviceSetup, keeper: Keeper, real_cpu: bool) -> None:
-        self._keeper, self._real_cpu, self._slot = keeper, real_cpu and setup.run.realtime, setup.run.slot
+        self._keeper = keeper
+        self._real_cpu = real_cpu and setup.run.realtime
+        self._slot = setup.run.slot
         self._arrivals = Cursor(task_blocks(setup.device, setup.run.seed, setup.run.slot))
         self._covered: list[Task] = []
-        self._local = self._offloaded = 0
+        self._local = 0
+        self._offloaded = 0
 
     @property
     def backlog(self) -> int:
@@ -59,7 +69,8 @@ class TaskWork:
         return self._keeper.queue.backlog + running
 
     def spend(self, speed: float, radio_offer: float, pace: Pace, signal: bool, now: float) -> tuple[float, float]:
-        keeper, cycles = self._keeper, speed * self._slot
+        keeper = self._keeper
+        cycles = speed * self._slot
         if not signal or not keeper.uplink.reachable:
             keeper.queue.abandon_transfer()
         covered, cycles_used = keeper.queue.compute(cycles if len(keeper.running) < MOST_RUNNING else 0.0)
@@ -86,5 +97,7 @@ class TaskWork:
 
     def take_flows(self) -> tuple[float, float, float]:
         flows = self._keeper.arrived_bits, self._local, self._offloaded
-        self._keeper.arrived_bits = self._local = self._offloaded = 0
+        self._keeper.arrived_bits = 0
+        self._local = 0
+        self._offloaded = 0
         return flows

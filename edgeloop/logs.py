@@ -26,7 +26,8 @@ class RateLimitedLog:
 
     def __init__(self, log: logging.Logger) -> None:
         self.count = 0
-        self._log, self._logged_at = log, -math.inf
+        self._log = log
+        self._logged_at = -math.inf
 
     def note(self, text: str) -> None:
         self.count += 1

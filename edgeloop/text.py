@@ -17,6 +17,7 @@ def quantity(value: float | None, unit: str) -> str:
     value = float(f"{value:.3g}")
     if value == 0:
         return f"0 {unit}"
-    lowest, highest = (0 if unit.startswith("bit") else -3), (0 if unit == "s" else 4)
+    lowest = 0 if unit.startswith("bit") else -3
+    highest = 0 if unit == "s" else 4
     power = min(max(math.floor(math.log10(abs(value)) / 3), lowest), highest)
     return f"{value / 1000**power:g} {_PREFIXES[power]}{unit}"

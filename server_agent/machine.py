@@ -25,19 +25,23 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         super().__init__(hello, now)
         self.device_keys: dict[str, str] = {}
         self.store = TaskStore({}, (), self.outbox)
-        self._hardware, self._workloads = hardware, hello.workloads
+        self._hardware = hardware
+        self._workloads = hello.workloads
         self._covered: list[Job] = []
 
     def configure(self, setup: ServerSetup, new_run: bool, now: float) -> None:
         if not new_run:
             return
-        self._setup, self._cpu = setup, CpuDriver(self._hardware, setup.cpu)
+        self._setup = setup
+        self._cpu = CpuDriver(self._hardware, setup.cpu)
         self._real_cpu = self._cpu.real and setup.run.realtime
         whole = {name: index for index, (name, fluid, _) in enumerate(setup.devices) if not fluid}
-        self.store, self.cores = TaskStore(whole, self._workloads, self.outbox), self._cpu.cores
+        self.store = TaskStore(whole, self._workloads, self.outbox)
+        self.cores = self._cpu.cores
         self._fluid: dict[int, float] = {}  # the backlogs that are not 0
         self._served: dict[int, float] = {}
-        self._power, self._told_of_refusals = 0.0, False
+        self._power = 0.0
+        self._told_of_refusals = False
         self._covered = []
 
     def on_sync(self, sync: Sync, now: float) -> None:
@@ -55,7 +59,8 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         return len(decision.frequencies) == self.cores and all(entry[0] < count for entry in named)
 
     def can_open(self, decision: ServerDecision) -> bool:
-        shelves, last = self.store.shelves, decision.slot - 1
+        shelves = self.store.shelves
+        last = decision.slot - 1
         crossed = all(shelves[i].crossed.get(last, 0) >= bits for i, bits in decision.incoming if i in shelves)
         return crossed
 
@@ -63,7 +68,8 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         return self.store.running >= MOST_RUNNING * self.cores
 
     def open_slot(self, slot: int, decision: ServerDecision | None, now: float) -> None:
-        run, cpu = self._setup.run, self._cpu
+        run = self._setup.run
+        cpu = self._cpu
         grants: list[tuple[int, float, float]] = []
         frequencies = cpu.frequencies
         if decision is not None:
@@ -95,7 +101,9 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
                 shelf.admit(math.inf)
 
     def report(self, slot: int) -> ServerReport:
-        backlogs, served, self._served = self._backlogs(), self._served, {}
+        backlogs = self._backlogs()
+        served = self._served
+        self._served = {}
         queues = [(index, backlogs.get(index, 0.0), served.get(index, 0.0)) for index in backlogs.keys() | served]
         clocks = [
             clock

@@ -45,7 +45,9 @@ class TaskStore:
         self.running = 0
         self.overflowed = False
         self.closing = False
-        self._devices, self._workloads, self._outbox = devices, workloads, outbox
+        self._devices = devices
+        self._workloads = workloads
+        self._outbox = outbox
         self._by_peer: dict[Hashable, Shelf] = {}
         self._bytes = 0
 
@@ -56,7 +58,8 @@ class TaskStore:
         elif message.name in self._devices:
             shelf = self.shelves[self._devices[message.name]]
             self._by_peer.pop(shelf.peer, None)
-            self._by_peer[peer], shelf.peer = shelf, peer
+            self._by_peer[peer] = shelf
+            shelf.peer = peer
             self._on_poll(shelf, message, now)
 
     def serve(self, index: int, bits: float) -> tuple[list[Task], float]:
@@ -68,7 +71,8 @@ class TaskStore:
         return covered, used
 
     def on_done(self, done: Done, now: float) -> None:
-        task, shelf = done.job.task, self.shelves.get(done.job.owner)
+        task = done.job.task
+        shelf = self.shelves.get(done.job.owner)
         if shelf is None or shelf.running.get(task.id) is not task:
             return  # its device has given up on it
         self._drop(shelf, task)

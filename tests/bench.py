@@ -25,7 +25,9 @@ def wait_for(condition, what="a condition"):
 
 class Program:
     def __init__(self, log, module, arguments, **options):
-        self.log, self.command, self.options = log, [sys.executable, "-P", "-m", module, *map(str, arguments)], options
+        self.log = log
+        self.command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
+        self.options = options
         self.start()
 
     def start(self):
@@ -66,7 +68,9 @@ class Bench:
     """Ends whatever it started."""
 
     def __init__(self, folder):
-        self.folder, self.out, self.programs = folder, folder / "run", []
+        self.folder = folder
+        self.out = folder / "run"
+        self.programs = []
         self._holder = socket.socket()  # keeps other tests off the port while the controller is down
         self._holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._holder.bind(("127.0.0.1", 0))

@@ -37,9 +37,12 @@ class Node:
     """A process. `machine` is None while it is dead."""
 
     def __init__(self, lab, name):
-        self.lab, self.name = lab, name
-        self.machine, self.life = None, 0
-        self.frozen_until, self.timer = 0.0, math.inf
+        self.lab = lab
+        self.name = name
+        self.machine = None
+        self.life = 0
+        self.frozen_until = 0.0
+        self.timer = math.inf
 
     def later(self, delay, action):
         """It happens only in this life, and not while frozen."""
@@ -65,7 +68,9 @@ class Node:
             self.later(self.timer - self.lab.now + 1e-9, lambda: None)
 
     def start(self):
-        self.life, self.timer, self.frozen_until = self.life + 1, math.inf, 0.0
+        self.life = self.life + 1
+        self.timer = math.inf
+        self.frozen_until = 0.0
         self.machine = self.boot()
         self.pump()
 
@@ -98,15 +103,19 @@ class ControllerNode(Node):
 class AgentNode(Node):
     def __init__(self, lab, name):
         super().__init__(lab, name)
-        self.hardware, self.workloads = simulated_hardware(), tuple(WORKLOADS)
-        self.executed, self.lines = [], []
+        self.hardware = simulated_hardware()
+        self.workloads = tuple(WORKLOADS)
+        self.executed = []
+        self.lines = []
 
     def hello(self, role):
         boot = self.lab.random.getrandbits(62)
         return messages.Hello(role, self.name, boot, clusters=self.hardware.cpu.limits, workloads=self.workloads)
 
     def tick(self):
-        lab, machine, peer = self.lab, self.machine, (self, self.life)
+        lab = self.lab
+        machine = self.machine
+        peer = (self, self.life)
         wake = machine.tick(lab.now)
         for where, item in machine.outbox:
             if where is Out.CONTROL:
@@ -152,7 +161,9 @@ class DeviceNode(AgentNode):
 
     def __init__(self, lab, name):
         super().__init__(lab, name)
-        self.disk, self.disk_error, self.remote = Batch(), None, False
+        self.disk = Batch()
+        self.disk_error = None
+        self.remote = False
         self.application = Application(lab, self)
         self.link_free_at = 0.0
 
@@ -160,7 +171,8 @@ class DeviceNode(AgentNode):
         return DeviceMachine(self.hello("device"), self.hardware, copy.deepcopy(self.disk), self.remote, self.lab.now)
 
     def route(self, where, item):
-        lab, peer = self.lab, (self, self.life)
+        lab = self.lab
+        peer = (self, self.life)
         if where is Out.DATA:
             self.link_free_at = (
                 max(self.link_free_at, lab.now) + len(getattr(item, "data", b"")) / lab.weather.bytes_per_second
@@ -180,7 +192,8 @@ class DeviceNode(AgentNode):
                 key: t and Task(t.workload, t.size, t.seed, t.payload, key, t.arrival_slot)
                 for key, t in batch.tasks.items()
             }
-            tasks, results = self.disk.tasks | stored, self.disk.results | batch.results
+            tasks = self.disk.tasks | stored
+            results = self.disk.results | batch.results
             kept = ({key: item for key, item in table.items() if item} for table in (tasks, results))
             self.disk = Batch(copy.deepcopy(batch.accounts), *kept)
 
@@ -188,7 +201,8 @@ class DeviceNode(AgentNode):
 class Application(Node):
     def __init__(self, lab, device):
         super().__init__(lab, f"application on {device.name}")
-        self.device, self.futures = device, {}
+        self.device = device
+        self.futures = {}
         self.start()
 
     def boot(self):
@@ -198,7 +212,8 @@ class Application(Node):
         return self.machine.tick(self.lab.now)
 
     def send(self, message):
-        message, device = decode(encode(message), submission.FromApplication), self.device
+        message = decode(encode(message), submission.FromApplication)
+        device = self.device
         device.later(1e-4, lambda: device.machine.on_application("application", message, self.lab.now))
 
     def submit(self, payload, workload="reverse", timeout=None):
@@ -211,13 +226,19 @@ class Application(Node):
 
 class Lab:
     def __init__(self, scenario, seed=0, folder=None):
-        self.scenario, self.folder, self.random = scenario, folder, random.Random(seed)
-        self.now, self.weather, self.execution_time = 1.0, Weather(), 0.002
+        self.scenario = scenario
+        self.folder = folder
+        self.random = random.Random(seed)
+        self.now = 1.0
+        self.weather = Weather()
+        self.execution_time = 0.002
         self.cut = set()  # of pairs of names
         self.tamper = lambda message: message
-        self._events, self._order = [], itertools.count()
+        self._events = []
+        self._order = itertools.count()
         self.recorder = Recorder.create(scenario, scenario.run.clock, folder)
-        self.controller, self.server = ControllerNode(self, "controller"), ServerNode(self, "server")
+        self.controller = ControllerNode(self, "controller")
+        self.server = ServerNode(self, "server")
         self.devices = [DeviceNode(self, name) for name in scenario.device_names]
         self.nodes = [self.controller, self.server, *self.devices]
 
@@ -230,7 +251,8 @@ class Lab:
         heapq.heappush(self._events, (time, next(self._order), action))
 
     def carry(self, sender, receiver, message, expected, deliver, extra_delay=0.0):
-        weather, chance = self.weather, self.random.random
+        weather = self.weather
+        chance = self.random.random
         if frozenset((sender.name, receiver.name)) in self.cut or chance() < weather.loss:
             return
         if (message := self.tamper(message)) is None:

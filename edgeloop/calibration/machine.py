@@ -80,7 +80,8 @@ class _Bench:
         self._hold(policies, 0)
         rest = self._watts() if self.hardware.meter and len(groups) > 1 else 0.0
         for group in groups:
-            cpus, steps = [cpu for policy in group for cpu in policy.cpus], group[0].steps
+            cpus = [cpu for policy in group for cpu in policy.cpus]
+            steps = group[0].steps
             cluster = _assumed_cluster(len(cpus), steps[-1] * 1e3)
             if self.hardware.meter:
                 # The meter sees the whole machine: a cluster takes its cores' share of the power at rest.
@@ -98,7 +99,8 @@ class _Bench:
             self._measure_workloads(fastest.steps[-1] * 1e3)
 
     def _measure_as_it_runs(self) -> None:
-        cpus, reported = sorted(self.system.allowed_cpus()), psutil.cpu_freq()
+        cpus = sorted(self.system.allowed_cpus())
+        reported = psutil.cpu_freq()
         clock = round(reported.max or reported.current) * 1e6 if reported else 0
         source = "as the system reports" if clock else "since the system reports none"
         clock = clock or _UNKNOWN_CLOCK

@@ -64,7 +64,8 @@ def steady_level(meter: SampledMeter, seconds: float) -> float:
 def kept_busy(system: System, cpus: Sequence[int]) -> Iterator[None]:
     """Threads will do, since zlib lets go of the interpreter; and none can outlive a killed calibration."""
     data = make_input("compress", INPUT_BYTES, seed=0)
-    started, done = threading.Barrier(len(cpus) + 1), threading.Event()
+    started = threading.Barrier(len(cpus) + 1)
+    done = threading.Event()
 
     def work(cpu: int) -> None:
         with system.working_on(cpu):

@@ -41,7 +41,8 @@ def calibrate_from(
 ) -> Calibration:
     """`columns` has the user's choice of column for the frequency, power, voltage or current."""
     log = _Log(read_table(path, options), columns)
-    megahertz, watts = log.megahertz(), log.watts()
+    megahertz = log.megahertz()
+    watts = log.watts()
     usable = ~np.isnan(megahertz + watts) & ~log.throttled()
     if left_out := int((~usable).sum()):
         log.notes.append(f"Left out: {left_out} of {len(usable)} rows, which were throttled or incomplete.")
@@ -69,7 +70,8 @@ def _medians(megahertz: Floats, watts: Floats, rows: _Rows) -> dict[float, float
 
 class _Log:
     def __init__(self, table: Table, columns: Mapping[str, str | None]) -> None:
-        self.table, self._columns = table, columns
+        self.table = table
+        self._columns = columns
         self.notes: list[str] = []
 
     def megahertz(self) -> Floats:
@@ -135,7 +137,8 @@ class _Log:
 
     def _read(self, key: str, column: int) -> Floats:
         dimension, bounds = _UNITS_BY_SIZE[key]
-        readings, heading = NumberColumn(self.table, column).read(), self.table.headings[column]
+        readings = NumberColumn(self.table, column).read()
+        heading = self.table.headings[column]
         known = np.abs(readings.values[np.isfinite(readings.values)])
         if heading.unit or readings.rows_by_unit or not len(known):
             return readings.in_si(dimension)

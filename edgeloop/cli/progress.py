@@ -21,7 +21,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         TimeRemainingColumn(),
     )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
-    task, due = bar.add_task(label, total=total), time.monotonic() + _QUIET_FOR
+    task = bar.add_task(label, total=total)
+    due = time.monotonic() + _QUIET_FOR
 
     def update(done: int) -> None:
         if time.monotonic() > due:

@@ -40,7 +40,8 @@ def run(
     from edgeloop.scenario.loader import load_scenario
 
     with options.printing_aside(as_json):
-        loaded, address = load_scenario(scenario, settings), Address.parse(bind)
+        loaded = load_scenario(scenario, settings)
+        address = Address.parse(bind)
         check_workloads(loaded, workload_files)
     if not address.loopback:
         raise InputError(f"--bind {bind}: a local run stays on loopback; use edgeloop-controller for other machines")

@@ -46,10 +46,13 @@ class Client:
         if not 1 <= max_pending <= limits.QUEUE_TASKS:
             raise InputError(f"max_pending must be from 1 to {limits.QUEUE_TASKS:,}")
         self._folder = find_agent(device, None if state_dir is None else Path(state_dir), wait)
-        self._wait, self._room = wait, threading.Semaphore(max_pending)
-        self._reactor, self._tasks = Reactor(), OpenTasks(self._send)
+        self._wait = wait
+        self._room = threading.Semaphore(max_pending)
+        self._reactor = Reactor()
+        self._tasks = OpenTasks(self._send)
         self._requests: deque[Callable[[], None]] = deque()  # for the thread, which alone touches the socket
-        self._lock, self._closing = threading.RLock(), False
+        self._lock = threading.RLock()
+        self._closing = False
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -65,7 +68,8 @@ class Client:
             raise InputError(f"a workload's name has 1 to {limits.NAME_LENGTH} characters")
         if not self._room.acquire(block):
             raise queue.Full
-        submit, future = Submit(FIRST_APPLICATION_ID + secrets.randbits(62), workload, data), TaskFuture()
+        submit = Submit(FIRST_APPLICATION_ID + secrets.randbits(62), workload, data)
+        future = TaskFuture()
 
         def on_done(_: object) -> None:
             self._room.release()

@@ -43,7 +43,8 @@ class OpenTasks:
     def __init__(self, send: Callable[[Value], None]) -> None:
         self._send = send
         self._open: dict[int, _Open] = {}
-        self._ask_at = self._next_deadline = math.inf
+        self._ask_at = math.inf
+        self._next_deadline = math.inf
 
     def __len__(self) -> int:
         return len(self._open)
@@ -51,7 +52,8 @@ class OpenTasks:
     def add(self, submit: Submit, future: TaskFuture, timeout: float | None, now: float) -> None:
         deadline = math.inf if timeout is None else now + timeout
         self._open[submit.task] = _Open(submit, future, deadline, now)
-        self._ask_at, self._next_deadline = min(self._ask_at, now + _ASK_EVERY), min(self._next_deadline, deadline)
+        self._ask_at = min(self._ask_at, now + _ASK_EVERY)
+        self._next_deadline = min(self._next_deadline, deadline)
         self._send(submit)
 
     def close(self, task_id: int, outcome: bytes | Exception | None = None) -> None:
@@ -75,7 +77,8 @@ class OpenTasks:
         if isinstance(message, Result):
             if task := self._open.get(message.task):
                 future = task.future
-                future.place, future.latency = message.place, message.latency
+                future.place = message.place
+                future.latency = message.latency
                 future.execution_time = message.execution_time
                 if message.place is not None:
                     future.acknowledged.set()

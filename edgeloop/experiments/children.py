@@ -17,7 +17,8 @@ _PR_SET_PDEATHSIG = 1
 
 class Child:
     def __init__(self, label: str, module: str, arguments: Iterable[object], log: Path) -> None:
-        self.label, self._log = label, log
+        self.label = label
+        self._log = log
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         with log.open("wb") as errors:
             self.process = subprocess.Popen(

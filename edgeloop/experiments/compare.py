@@ -21,7 +21,8 @@ def policy_cases(
 ) -> list[Settings]:
     """An axis goes to the policies that take its key, in place of the usual values."""
     usual: dict[str, Sequence[Any]] = {"policy.V": _values_of_v(scenario, floor_w), "policy.delay": _delays(scenario)}
-    cases, unused = [], dict.fromkeys(axes)
+    cases = []
+    unused = dict.fromkeys(axes)
     for name in dict.fromkeys(policies or _policies_that_apply(scenario)):
         typed = policy_file(name, Path())
         taken = parameter_names(name, Path() if typed and typed.is_file() else scenario.folder)
@@ -58,7 +59,8 @@ def _values_of_v(scenario: Scenario, floor_w: float | None) -> list[float]:
     """Around the scenario's own. V is in bit²/W, so without one a slot's arrivals and the floor give its scale."""
     middle = scenario.policy_parameters.get("V")
     if not isinstance(middle, int | float) or middle <= 0:
-        slot, duration = scenario.slot, scenario.slots * scenario.slot
+        slot = scenario.slot
+        duration = scenario.slots * scenario.slot
         squares = sum((device.arrivals.mean_rate(slot, duration) * slot) ** 2 for device in scenario.devices)
         middle = 10 * (squares or 1.0) / (floor_w or 1.0)
     return [float(f"{middle * factor:.2g}") for factor in _V_FACTORS]

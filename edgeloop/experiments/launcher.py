@@ -76,7 +76,8 @@ def _watch(
 ) -> Child | None:
     """Returns the process that failed the run. In real time, the run outlives an agent that is killed."""
     controller, *agents = children
-    failed, asked_to_stop = None, False
+    failed = None
+    asked_to_stop = False
     note = f"Ctrl-C ends the run. Others can watch: edgeloop monitor {address}"
     display.show(None, "Starting. The first run on a machine compiles the solver, which takes a while.")
     while controller.process.poll() is None:
@@ -96,7 +97,8 @@ def _watch(
 
 
 def _failure(child: Child) -> Exception:
-    output, status = child.output(), child.process.returncode
+    output = child.output()
+    status = child.process.returncode
     if "Traceback" in output:  # a user's policy, or a bug: either way it must be seen whole
         print(output[output.index("Traceback") :], file=sys.stderr, end="")
     reasons = re.findall(r"^error: (.*)", output, re.MULTILINE)

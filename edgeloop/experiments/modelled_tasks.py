@@ -17,12 +17,15 @@ class ModelledTasks:
     """One device's two queues."""
 
     def __init__(self, scenario: Scenario, index: int, recorder: Recorder) -> None:
-        self._index, self._recorder, self._slot_length = index, recorder, scenario.slot
+        self._index = index
+        self._recorder = recorder
+        self._slot_length = scenario.slot
         self._device = scenario.devices[index]
         self._ledger = Ledger()
         recorder.statistics.note_ledger(index, 0, self._ledger)
         self._source = Cursor(task_blocks(self._device, scenario.run.seed, scenario.slot))
-        self._here, self._there = DeviceQueue(), ServerQueue()
+        self._here = DeviceQueue()
+        self._there = ServerQueue()
 
     def step(self, slot: int, state: Floats, row: Floats) -> None:
         """Spend the credit in `state`, then take in the slot's arrivals."""
@@ -58,13 +61,15 @@ class ModelledTasks:
         self._ledger.pending = len(self._here) + len(self._there)
 
     def _admit(self, slot: int) -> int:
-        ledger, arrived = self._ledger, self._source.at(slot)
+        ledger = self._ledger
+        arrived = self._source.at(slot)
         if not arrived:
             return 0
         room = limits.QUEUE_TASKS - (ledger.submitted - ledger.completed_local - ledger.completed_remote)
         admitted = arrived[:room]
         for task in admitted:
-            task.arrival_slot, task.cycles = slot, task.bits * self._device.costs[task.workload]
+            task.arrival_slot = slot
+            task.cycles = task.bits * self._device.costs[task.workload]
             self._here.add(task)
         ledger.submitted += len(admitted)
         ledger.refused += len(arrived) - len(admitted)

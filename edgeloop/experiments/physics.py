@@ -54,20 +54,21 @@ def spend(
         row[col.SERVER_BITS, device] = server_bits[device]
 
         radio_offer = link_rate(band, links[device], gain[device], power[device], share[device]) * slot
-        state[LOCAL_CYCLES, device], state[RADIO_BITS, device] = speed * slot, radio_offer
+        state[LOCAL_CYCLES, device] = speed * slot
+        state[RADIO_BITS, device] = radio_offer
         if state[WHOLE_TASKS, device]:
             continue
         local_offer = work_done(speed, slot, state[CYCLES_PER_BIT, device])
         local, offloaded, left = drain_device(state[DEVICE_BACKLOG, device], local_offer, radio_offer)
         served, unserved = drain_server(state[SERVER_BACKLOG, device], server_bits[device])
-        state[DEVICE_BACKLOG, device], state[SERVER_BACKLOG, device] = (
-            left + arrivals[device],
-            unserved + offloaded,
-        )
+        state[DEVICE_BACKLOG, device] = left + arrivals[device]
+        state[SERVER_BACKLOG, device] = unserved + offloaded
         state[CPU_USED, device] = used_fraction(local, local_offer)
         state[RADIO_USED, device] = used_fraction(offloaded, radio_offer)
-        row[col.ARRIVED, device], row[col.LOCAL, device] = arrivals[device], local
-        row[col.OFFLOADED, device], row[col.SERVED, device] = offloaded, served
+        row[col.ARRIVED, device] = arrivals[device]
+        row[col.LOCAL, device] = local
+        row[col.OFFLOADED, device] = offloaded
+        row[col.SERVED, device] = served
 
 
 @kernel
@@ -87,12 +88,15 @@ def draw_power(
     """Note in the rows the clocks that were set and what the devices drew. Returns what the server drew."""
     served_cycles = 0.0
     for device in range(len(links)):
-        power, share = row[col.TX_POWER, device], row[col.SHARE, device]
+        power = row[col.TX_POWER, device]
+        share = row[col.SHARE, device]
         row[col.RADIO_POWER, device] = link_power(band, links[device], power, share, state[RADIO_USED, device])
-        row[col.CPU_POWER, device] = row[col.APPLIED_FREQUENCY, device] = 0.0
+        row[col.CPU_POWER, device] = 0.0
+        row[col.APPLIED_FREQUENCY, device] = 0.0
         served_cycles += row[col.SERVED, device] * state[CYCLES_PER_BIT, device]
     for index in range(len(cluster_frequency)):
-        cluster, frequency = clusters[index], cluster_frequency[index]
+        cluster = clusters[index]
+        frequency = cluster_frequency[index]
         device = int(cluster[OWNER])
         row[col.CPU_POWER, device] += cluster_power(cluster, steps, frequency, state[CPU_USED, device])
         row[col.APPLIED_FREQUENCY, device] += cluster_clock(cluster, steps, frequency) * (
@@ -100,7 +104,8 @@ def draw_power(
         )
 
     used = used_fraction(served_cycles, np.sum(core_frequency) * slot)
-    server_power, first = 0.0, 0
+    server_power = 0.0
+    first = 0
     for index in range(len(cluster_frequency), len(clusters)):
         end = first + int(clusters[index, CORES])
         frequency = np.sum(core_frequency[first:end]) / (end - first)  # they share a clock

@@ -34,7 +34,8 @@ def write_replay(run: Run, folder: Path) -> Path:
     tasks_of = np.split(tasks, np.searchsorted(tasks[:, 1], np.arange(1, len(groups))))
     for index, (name, group) in enumerate(zip(run.devices, groups, strict=True)):
         if FLUID in group["workload"]:
-            when, bits = slots, run.slots["arrived_bits"][:, index]
+            when = slots
+            bits = run.slots["arrived_bits"][:, index]
         else:
             when, _, bits = tasks_of[index].T
         own = {"name": name, "count": 1}
@@ -53,7 +54,8 @@ def write_replay(run: Run, folder: Path) -> Path:
 def _trace(run: Run, folder: Path, name: str, key: str, slots: Floats, values: Floats) -> dict[str, Any]:
     """Writes the file, and returns its table for the scenario."""
     if not len(slots) or slots[0] > 0:  # slot 0 is a trace's first row
-        slots, values = np.append(0.0, slots), np.append(0.0, values)
+        slots = np.append(0.0, slots)
+        values = np.append(0.0, values)
     file = f"traces/{name}.csv"
     with (folder / file).open("w", encoding="utf-8", newline="") as opened:
         write_rows(opened, [("slot", key)])

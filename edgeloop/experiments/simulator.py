@@ -35,7 +35,8 @@ class Simulator:
         self._system = system = scenario.system
         self._check = FeasibilityCheck(system)
         self._radio = system.slot, system.band, system.links
-        seed, devices = scenario.run.seed, scenario.devices
+        seed = scenario.run.seed
+        devices = scenario.devices
         self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in devices]
         self._fluid = {i: device.arrival_blocks(seed, system.slot) for i, device in enumerate(devices) if device.fluid}
         self._tasks = {
@@ -63,7 +64,9 @@ class Simulator:
 
     def step(self, decision: Decision) -> float:
         """Check the decision and carry it out. Returns the server's power; the devices' is in `row`."""
-        system, state, at = self._system, self._state, self.slot % BLOCK
+        system = self._system
+        state = self._state
+        at = self.slot % BLOCK
         self.row = row = self._rows.devices[at]
         made = self._check(decision, self._cycles_per_bit)
         assert made.cluster_frequency is not None

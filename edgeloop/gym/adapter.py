@@ -13,7 +13,8 @@ class AgentPolicy:
     """Shows `act` what the environment would show it, and carries out its action as the environment would."""
 
     def __init__(self, scenario: Scenario, act: Callable[[Vector], ArrayLike]) -> None:
-        self._spaces, self._act = Spaces(scenario.system), act
+        self._spaces = Spaces(scenario.system)
+        self._act = act
 
     def decide(self, observation: Observation) -> Decision:
         return self._spaces.decision(self._act(self._spaces.features(observation)), observation)

@@ -26,7 +26,8 @@ class Environment(gymnasium.Env[Vector, Vector]):
         self._scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self._waiting_cost = waiting_cost
         self._spaces = Spaces(self._scenario.system)
-        self.observation_space, self.action_space = self._spaces.observation, self._spaces.action
+        self.observation_space = self._spaces.observation
+        self.action_space = self._spaces.action
         self._simulator: Simulator | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
@@ -38,7 +39,8 @@ class Environment(gymnasium.Env[Vector, Vector]):
         return self._spaces.features(self._observation), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        simulator, system = self._simulator, self._scenario.system
+        simulator = self._simulator
+        system = self._scenario.system
         if simulator is None or simulator.slot >= self._scenario.slots:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
         server_power = simulator.step(self._spaces.decision(action, self._observation))

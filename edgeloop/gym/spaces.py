@@ -36,7 +36,8 @@ class Spaces:
 
     def decision(self, action: ArrayLike, observation: Observation) -> Decision:
         """From -1 for none to 1 for all: clocks, transmit powers, claims on the band, and the server's clock."""
-        system, parts = self._system, self._fractions(action)
+        system = self._system
+        parts = self._fractions(action)
         clock, power, claim = parts[:-1].reshape(3, -1)
         _, server_backlog, gain, cycles_per_bit, _ = observation.arrays(system)
 
@@ -45,7 +46,8 @@ class Spaces:
         share = np.where(system.wired, claim, self._least_share + room * claim)
         tx_power = np.maximum(power * system.max_tx_power, system.links[:, MIN_POWER]) * (power > 0) * (gain > 0)
 
-        core_frequency, served = parts[-1] * system.core_max_frequency, np.empty(system.device_count)
+        core_frequency = parts[-1] * system.core_max_frequency
+        served = np.empty(system.device_count)
         share_out_cycles(core_frequency.sum() * system.slot, server_backlog, server_backlog, cycles_per_bit, served)
         return Decision(clock * system.max_frequency, tx_power, share, served, core_frequency)
 

@@ -67,9 +67,14 @@ class Watcher(Generic[T]):
     """Draws a sample on its own thread, each `period` and when woken. After a failure it starts afresh."""
 
     def __init__(self, subject: str, samples: Callable[[], Samples[T]], period: float, notices: Notices) -> None:
-        self._subject, self._samples, self._period, self._notices = subject, samples, period, notices
+        self._subject = subject
+        self._samples = samples
+        self._period = period
+        self._notices = notices
         self._thread = threading.Thread(target=self._run, name=subject, daemon=True)
-        self._woken, self._stopped, self._tried = threading.Event(), threading.Event(), threading.Event()
+        self._woken = threading.Event()
+        self._stopped = threading.Event()
+        self._tried = threading.Event()
         self._latest: tuple[T, float] | None = None
         self._error: Exception | None = None
 
@@ -91,7 +96,8 @@ class Watcher(Generic[T]):
 
     def fresh(self) -> tuple[T, float] | None:
         """The latest sample and its age in seconds. An old one is never served."""
-        latest, error = self._latest, self._error
+        latest = self._latest
+        error = self._error
         if latest and (age := time.monotonic() - latest[1]) <= FRESH:
             self._notices.end(self._subject, f"{self._subject} answers again")
             return latest[0], age
@@ -115,7 +121,8 @@ class Watcher(Generic[T]):
     def _follow(self, samples: Samples[T]) -> None:
         for sample in samples:
             if sample is not None:
-                self._latest, self._error = (sample, time.monotonic()), None
+                self._latest = (sample, time.monotonic())
+                self._error = None
                 self._tried.set()
             self._woken.wait(self._period)
             self._woken.clear()

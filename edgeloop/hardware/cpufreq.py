@@ -23,7 +23,8 @@ class _Clock:
     """Keeps one policy at the step that is wanted, and knows where it really is."""
 
     def __init__(self, policy: CpufreqPolicy, notices: Notices) -> None:
-        self.policy, self._notices = policy, notices
+        self.policy = policy
+        self._notices = notices
         self._name = f"cpufreq policy{policy.number}"
         self.wanted: int | None = None
         self._written: int | None = None
@@ -42,14 +43,16 @@ class _Clock:
                 self._check()
             self._write(self.wanted)
         except (OSError, ValueError) as error:
-            self._obeys, self._written = False, None
+            self._obeys = False
+            self._written = None
             self._notices.begin(self._name, f"{self._name}: cannot set the clock ({describe(error)})")
 
     def _write(self, step: int | None) -> None:
         if step is None or step == self._written:
             return
         self.policy.hold(step)
-        self._written, self._written_at = step, time.monotonic()
+        self._written = step
+        self._written_at = time.monotonic()
         if self.policy.has_userspace:
             self._read_back(step)
 
@@ -95,7 +98,8 @@ class CpufreqCpu(WatchedPart, Cpu):
 
     def __init__(self, system: System, saved: SavedSettings) -> None:
         super().__init__()
-        self._system, self._saved = system, saved
+        self._system = system
+        self._saved = saved
         self._clocks: list[_Clock] = []
         self._claims = ExitStack()
         self._watcher = self._watch("cpufreq", self._tend, CHECK_PERIOD)

@@ -65,7 +65,8 @@ def _cpu(system: System) -> _Results:
         cores = [len(policy.cpus) for policy in alike]
         yield f"{sum(cores)} cores, {cores[0]} to a clock: {text}"
     for policy in policies:
-        low, high = policy.read("cpuinfo_min_freq"), policy.read("cpuinfo_max_freq")
+        low = policy.read("cpuinfo_min_freq")
+        high = policy.read("cpuinfo_max_freq")
         if len(policy.steps) == 1 and low < high:
             yield Lack(
                 f"the limits of policy{policy.number} leave one step",

@@ -55,7 +55,8 @@ class LinuxHealth(WatchedPart, HealthProbe):
     def _ask_firmware(self) -> Samples[Vitals]:
         flags = firmware.throttle_flags(self._system)
         while True:
-            earlier, flags = flags, firmware.throttle_flags(self._system)
+            earlier = flags
+            flags = firmware.throttle_flags(self._system)
             throttled = self._tell(firmware.throttle_causes(flags, earlier))
             yield Vitals(clock=firmware.measured_clock(self._system), throttled=throttled)
 
@@ -69,12 +70,15 @@ class LinuxHealth(WatchedPart, HealthProbe):
             if (system.read_or_none(kind) or "").startswith(("cpufreq", "Processor"))
         ]
         clocks = system.glob(f"{CPUFREQ}/policy*/scaling_cur_freq") if self._clock_is_measured() else []
-        events, load = sum(self._numbers(counters)), None
+        events = sum(self._numbers(counters))
+        load = None
         psutil.cpu_percent()  # starts this thread's interval
         while True:
-            earlier, events = events, sum(self._numbers(counters))
+            earlier = events
+            events = sum(self._numbers(counters))
             hot = events > earlier or any(self._numbers(coolers))
-            millidegrees, khz = self._numbers([sensor] if sensor else []), self._numbers(clocks)
+            millidegrees = self._numbers([sensor] if sensor else [])
+            khz = self._numbers(clocks)
             yield Vitals(
                 temperature=millidegrees[0] / 1e3 if millidegrees else None,
                 load=load,

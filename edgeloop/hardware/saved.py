@@ -82,7 +82,8 @@ class SavedSettings:
     """One state folder's settings. Get one from `held`."""
 
     def __init__(self, folder: Path, system: System) -> None:
-        self._path, self._system = folder / "settings.json", system
+        self._path = folder / "settings.json"
+        self._system = system
 
     def keep(self, *settings: Setting) -> None:
         """Call before the change. They are put back in the order given."""

@@ -18,7 +18,8 @@ class Lack(RunError):
 
     def __init__(self, problem: str, remedy: str) -> None:
         super().__init__(f"{problem}; {remedy}")
-        self.problem, self.remedy = problem, remedy
+        self.problem = problem
+        self.remedy = remedy
 
 
 def forbidden(files: str, mode: str) -> Lack:

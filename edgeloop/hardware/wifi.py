@@ -32,12 +32,16 @@ class WifiRadio(WatchedPart, Radio):
 
     def __init__(self, system: System, saved: SavedSettings, interface: str | None = None) -> None:
         super().__init__()
-        self._system, self._saved, self._asked_interface = system, saved, interface
+        self._system = system
+        self._saved = saved
+        self._asked_interface = interface
         self._claim = ExitStack()
         self._wanted: int | None = None  # dBm, as are the next two
         self._written: int | None = None
         self._seen: float = _ASSUMED_DBM
-        self._can_set = self._obeys = self._stays_awake = False
+        self._can_set = False
+        self._obeys = False
+        self._stays_awake = False
         self._watcher = self._watch("the Wi-Fi driver", self._tend, POLL_PERIOD)
 
     def activate(self) -> None:
@@ -122,7 +126,8 @@ class WifiRadio(WatchedPart, Radio):
         return True
 
     def _tend(self) -> Samples[Station]:
-        read = checked = -math.inf
+        read = -math.inf
+        checked = -math.inf
         with self._system.wifi(self.interface) as wifi:
             while True:
                 now = time.monotonic()
@@ -153,7 +158,8 @@ class WifiRadio(WatchedPart, Radio):
             if check or (changed and not self._obeys):
                 self._read_back(wifi, dbm)
         except OSError as error:
-            self._obeys, self._written = False, None
+            self._obeys = False
+            self._written = None
             self._notices.begin("power", f"cannot set {self.interface}'s transmit power ({describe(error)})")
 
     def _write(self, wifi: Wifi, dbm: int) -> None:

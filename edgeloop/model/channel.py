@@ -44,7 +44,8 @@ class GainTrace(Trace, frozen=True):
     """A reading holds until the next. The last holds for ever."""
 
     def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
-        times, gains = self.times, np.append(0.0, self.values)
+        times = self.times
+        gains = np.append(0.0, self.values)
         for start in count(0, BLOCK):
             yield gains[np.searchsorted(times, (np.arange(start, start + BLOCK) + ROUNDING) * slot, "right")]
 

@@ -103,7 +103,8 @@ def fit_to_hardware(cpu: Sequence[Cluster], found: Sequence[ClusterLimits]) -> t
     for real in found:
         if not described:
             break
-        model, cores = described[0], min(real.cores, len(described))
+        model = described[0]
+        cores = min(real.cores, len(described))
         del described[:cores]
         clocks = [clock for clock in real.clocks if clock <= model.max_frequency * 1.001] or [real.clocks[0]]
         steps = tuple((clock, *_power_at(model, cores, clock)) for clock in clocks)

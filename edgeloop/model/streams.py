@@ -36,7 +36,8 @@ class Trace(Value, frozen=True):
     packed_values: bytes
 
     def __post_init__(self) -> None:
-        times, values = self.times, self.values
+        times = self.times
+        values = self.values
         if times.shape != values.shape or not all(((a >= 0) & (a <= 1e18)).all() for a in (times, values)):
             raise ValueError("a trace needs one finite, non-negative value for each time")
 

@@ -97,7 +97,9 @@ def _first_fault(
     slot: float,
 ) -> tuple[int, int]:
     """An index into _FAULTS, and the place. Each comparison is written so that NaN fails it."""
-    shared, needed, offered = 0.0, 0.0, 0.0
+    shared = 0.0
+    needed = 0.0
+    offered = 0.0
     for index in range(len(frequency)):
         if not 0 <= frequency[index] <= max_frequency[index] * _SLACK:
             return 1, index

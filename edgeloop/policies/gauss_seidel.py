@@ -69,7 +69,9 @@ def _best_shares(system: System, worth: Floats, received: Floats, least: float) 
         snr = [max(snr_at_slope(slope), 1e-300) for slope in (price / weight).tolist()]
         return np.asarray(np.maximum(reach / snr, least))
 
-    low, high = steepest_slope(room), steepest_slope(least)  # λ_L and λ_U
+    # λ_L and λ_U
+    low = steepest_slope(room)
+    high = steepest_slope(least)
     for _ in range(_MOST_BISECTIONS):
         price = (low + high) / 2
         shares = wanted(price)

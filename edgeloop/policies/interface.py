@@ -39,7 +39,9 @@ class Observation:
         """Q, T, Γ, L and the rate scale, with the scenario's values for what was left out."""
         cycles_per_bit = system.cycles_per_bit if self.cycles_per_bit is None else self.cycles_per_bit
         rate_scale = system.unscaled if self.rate_scale is None else self.rate_scale
-        backlog, served, gain = self.device_backlog, self.server_backlog, self.gain
+        backlog = self.device_backlog
+        served = self.server_backlog
+        gain = self.gain
         # Kernels do not check their indices.
         if (
             not backlog.shape
@@ -72,7 +74,8 @@ class DecisionLayout:
     """Cuts the one array that a kernel returns into a Decision. Its parts stand in the order of the fields."""
 
     def __init__(self, system: System) -> None:
-        count, cores = system.device_count, len(system.core_max_frequency)
+        count = system.device_count
+        cores = len(system.core_max_frequency)
         ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
         self._parts = list(map(slice, ends, ends[1:]))
 

@@ -29,7 +29,8 @@ class Admission(ThreadAuthenticator):
 
     def protect(self, socket: zmq.Socket[bytes]) -> None:
         socket.curve_server = True
-        socket.curve_secretkey, socket.curve_publickey = self._own.secret.encode(), self._own.public.encode()
+        socket.curve_secretkey = self._own.secret.encode()
+        socket.curve_publickey = self._own.public.encode()
         socket.zap_domain = _DOMAIN.encode()
         # Without this draft option, any key passes if the authenticator dies. Listener checks each message as well.
         with suppress(zmq.ZMQError):

@@ -14,7 +14,8 @@ _ANY_VERSION = 0  # [0, text] is a refusal that every release, past and future, 
 
 _BYTES = (bytes,)
 _unpack = msgpack.unpackb
-_to_builtins, _convert = msgspec.to_builtins, msgspec.convert
+_to_builtins = msgspec.to_builtins
+_convert = msgspec.convert
 
 
 class _Packer(threading.local):
@@ -61,7 +62,8 @@ class Decoder:
             if type(version) is not int:
                 raise Malformed("no protocol version")
             if version == _ANY_VERSION:
-                version, body = VERSION, ("Refusal", body)
+                version = VERSION
+                body = ("Refusal", body)
             if version == VERSION:
                 return _convert(body, self._kinds[body[0]], builtin_types=_BYTES)
         except LookupError:

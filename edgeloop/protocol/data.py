@@ -77,7 +77,9 @@ class Assembler:
     def add(self, key: object, size: int, offset: int, data: bytes) -> bytes | None:
         """The whole payload, once this chunk completes it."""
         if offset == 0:
-            self.key, self._parts, self.length = (key, size), [], 0
+            self.key = (key, size)
+            self._parts = []
+            self.length = 0
         if (key, size) != self.key or offset != self.length or offset + len(data) > size:
             return None
         self._parts.append(data)
@@ -85,5 +87,7 @@ class Assembler:
         if self.length < size:
             return None
         whole = b"".join(self._parts)
-        self.key, self._parts, self.length = None, [], 0
+        self.key = None
+        self._parts = []
+        self.length = 0
         return whole

@@ -55,7 +55,8 @@ class Reactor:
 
     def wait(self, seconds: float) -> list[Any]:
         """The owners of the sockets that may have something to read."""
-        ready, self._again = self._again, []
+        ready = self._again
+        self._again = []
         seconds = 0 if ready else min(max(seconds, 0), _LONGEST_WAIT)
         if self.exact:
             found = [self._owners[source] for source, _ in zmq.backend.zmq_poll(self._items, int(seconds * 1000))]
@@ -75,7 +76,8 @@ class Reactor:
         return [key.data for key, _ in self._selector.select(seconds)]
 
     def _note_change(self) -> None:
-        was_exact, self.exact = self.exact, len(self._owners) <= _FEW
+        was_exact = self.exact
+        self.exact = len(self._owners) <= _FEW
         self._items = [(source, int(zmq.POLLIN)) for source in self._owners] if self.exact else []
         if was_exact and not self.exact:  # nobody has had to read these to the end so far
             self._again += filter(None, self._owners.values())

@@ -30,12 +30,15 @@ Peer = tuple[bytes, str]  # a routing id, which anyone can claim, and the key th
 log = logging.getLogger(__name__)
 
 QUEUE_MESSAGES = 4096  # for each peer and direction: several tasks of the largest size, in chunks
-_NOW, _MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
-_EVENTS, _READABLE = zmq.EVENTS, int(zmq.POLLIN)
+_NOW = int(zmq.DONTWAIT)
+_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
+_EVENTS = zmq.EVENTS
+_READABLE = int(zmq.POLLIN)
 _LAST_WORDS_MS = 500
 _OWN_DESCRIPTORS = 128
 # The methods of the compiled base class: pyzmq's wrappers cost as much again.
-_send, _recv = zmq.backend.Socket.send, zmq.backend.Socket.recv
+_send = zmq.backend.Socket.send
+_recv = zmq.backend.Socket.recv
 _get: Any = zmq.backend.Socket.get
 
 _known_hosts: dict[str, str] = {}  # shared, so that a data link has what the control link looked up
@@ -70,7 +73,8 @@ def open_context(descriptors: int = 0) -> Iterator[Context]:
 
 def new_socket(context: Context, kind: int, largest: int = limits.MESSAGE_BYTES) -> zmq.Socket[bytes]:
     socket = context.socket(kind)
-    socket.linger, socket.maxmsgsize = 0, largest
+    socket.linger = 0
+    socket.maxmsgsize = largest
     socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
     return socket
 
@@ -79,9 +83,12 @@ def bind(socket: zmq.Socket[bytes], address: Address) -> Address:
     """Returns the address with the port that was chosen."""
     try:
         address = address.resolved()
-        socket.ipv6, socket.backlog = ":" in address.host, 4096
+        socket.ipv6 = ":" in address.host
+        socket.backlog = 4096
         # Without probes, a peer that lost power would hold its descriptor for ever.
-        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 30, 5
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = 30
+        socket.tcp_keepalive_intvl = 5
         socket.bind(str(address))
     except (OSError, zmq.ZMQError) as error:
         reason = os.strerror(error.errno) if isinstance(error, zmq.ZMQError) and error.errno else error.strerror
@@ -91,7 +98,8 @@ def bind(socket: zmq.Socket[bytes], address: Address) -> Address:
 
 def connect(socket: zmq.Socket[bytes], address: Address, own: Credentials | None, their_key: str) -> None:
     if own is not None:
-        socket.curve_publickey, socket.curve_secretkey = own.public.encode(), own.secret.encode()
+        socket.curve_publickey = own.public.encode()
+        socket.curve_secretkey = own.secret.encode()
         socket.curve_serverkey = their_key.encode()
     socket.ipv6 = ":" in address.host
     socket.connect(str(address))
@@ -106,7 +114,8 @@ class Listener:
         self.socket = new_socket(context, zmq.ROUTER, largest)
         self.dropped = RateLimitedLog(log)
         self.drained = False  # its last use was a read that found nothing, so a Reactor may wait for it
-        self._decode, self._admission = Decoder(expected).decode, admission
+        self._decode = Decoder(expected).decode
+        self._admission = admission
         if admission is not None:
             admission.protect(self.socket)
 
@@ -167,8 +176,11 @@ class Connection:
     def __init__(
         self, context: Context, reactor: Reactor, owner: object, expected: Any, own: Credentials | None
     ) -> None:
-        self._context, self._reactor, self._owner = context, reactor, owner
-        self._decode, self._own = Decoder(expected).decode, own
+        self._context = context
+        self._reactor = reactor
+        self._owner = owner
+        self._decode = Decoder(expected).decode
+        self._own = own
         self._socket: zmq.Socket[bytes] | None = None
         self._handshakes: zmq.Socket[bytes] | None = None
         self._just_sent = False
@@ -200,7 +212,8 @@ class Connection:
 
     def receive(self) -> Any:
         """The next message, or None."""
-        unlikely, self._just_sent = self._just_sent, False
+        unlikely = self._just_sent
+        self._just_sent = False
         while self._socket is not None:
             if unlikely and not _get(self._socket, _EVENTS) & _READABLE:  # asking is cheaper than zmq.Again
                 break
@@ -220,7 +233,8 @@ class Connection:
                 self._socket.disable_monitor()
                 self._handshakes.close(0)
             self._socket.close(_LAST_WORDS_MS if flush else 0)
-        self._socket = self._handshakes = None
+        self._socket = None
+        self._handshakes = None
 
     def _look_up(self, address: Address) -> Address | None:
         """The last answer for a name, while a thread fetches a new one: a resolver can hang for seconds."""

@@ -68,7 +68,8 @@ class Layout:
 
     @property
     def width(self) -> int:
-        per_device, per_core = len(self.device_columns), len(self.core_columns)
+        per_device = len(self.device_columns)
+        per_core = len(self.core_columns)
         return len(self.slot_columns) + per_device * self.device_count + per_core * self.core_count
 
     def blank(self, count: int) -> "Rows":
@@ -79,7 +80,8 @@ class Rows:
     """Some rows, with views by [row, column], [row, column, device] and [row, column, core]."""
 
     def __init__(self, layout: Layout, data: Floats) -> None:
-        self.layout, self.data = layout, data
+        self.layout = layout
+        self.data = data
         first_device = len(layout.slot_columns)
         first_core = first_device + len(layout.device_columns) * layout.device_count
         self.slot = data[:, :first_device]

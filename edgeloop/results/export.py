@@ -37,7 +37,8 @@ class FlatTable:
 
 def _slots(run: Run) -> FlatTable:
     """A row for each device in each slot. What belongs to the slot as a whole is repeated."""
-    layout, names = run.manifest.layout, np.array(run.devices, object)
+    layout = run.manifest.layout
+    names = np.array(run.devices, object)
     shared = layout.slot_columns[col.SLOT + 1 :]
 
     def batch(rows: col.Rows) -> list[Any]:

@@ -27,7 +27,9 @@ class Recorder:
     """With no folder, it keeps the statistics alone."""
 
     def __init__(self, manifest: Manifest, statistics: Statistics, folder: Path | None) -> None:
-        self.manifest, self.statistics, self.folder = manifest, statistics, folder
+        self.manifest = manifest
+        self.statistics = statistics
+        self.folder = folder
         self.recent_events: deque[Event] = deque(maxlen=50)
         self.on_event: Callable[[Event], None] = lambda event: None
         self._writer = FolderWriter(folder, _LOGS) if folder else None

@@ -92,7 +92,8 @@ class Run:
 
     def blocks(self) -> Iterator[Rows]:
         """The rows, a few megabytes at a time. They are read, since mapped pages would stay resident."""
-        layout, path = self.manifest.layout, self.folder / names.SLOTS
+        layout = self.manifest.layout
+        path = self.folder / names.SLOTS
         step = max(_BLOCK_VALUES // layout.width, 1)
         for start in range(0, len(self.rows), step):
             count = min(step, len(self.rows) - start)

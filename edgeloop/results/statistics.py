@@ -38,7 +38,8 @@ class Statistics:
         layout = manifest.layout
         self.slots = 0  # elapsed, recorded or not
         self.rows = 0
-        self._first, self._last = np.full(layout.device_count, np.inf), np.full(layout.device_count, -np.inf)
+        self._first = np.full(layout.device_count, np.inf)
+        self._last = np.full(layout.device_count, -np.inf)
         self._warnings: dict[str, None] = {}
         self._sums, self._counts = np.zeros((2, layout.width))
         self._throttled = 0
@@ -82,10 +83,8 @@ class Statistics:
         self.rows += len(rows)
         self.slots = int(rows.slot[-1, col.SLOT]) + 1
         reported = np.where(np.isnan(rows.devices[:, col.ARRIVED]), np.nan, rows.slot[:, [col.SLOT]])
-        self._first, self._last = (
-            np.fmin(self._first, np.fmin.reduce(reported)),
-            np.fmax(self._last, np.fmax.reduce(reported)),
-        )
+        self._first = np.fmin(self._first, np.fmin.reduce(reported))
+        self._last = np.fmax(self._last, np.fmax.reduce(reported))
         server_throttled = filled.slot[:, col.SERVER_MEASURED + col.THROTTLED - col.METERED_POWER]
         self._throttled += int((filled.devices[:, col.THROTTLED].any(axis=1) | (server_throttled > 0)).sum())
 
@@ -98,7 +97,8 @@ class Statistics:
 
     def add_task(self, task: TaskRecord) -> None:
         if task.outcome != "failed":
-            latencies, rounded = self.tallies.latencies, float(f"{task.latency_s:.3g}")
+            latencies = self.tallies.latencies
+            rounded = float(f"{task.latency_s:.3g}")
             latencies[rounded] = latencies.get(rounded, 0) + 1
 
     def warn(self, text: str, vital: bool = False) -> None:
@@ -106,9 +106,11 @@ class Statistics:
             self._warnings[text] = None
 
     def summary(self, finished: bool) -> Summary:
-        manifest, slot = self._manifest, self._manifest.slot
+        manifest = self._manifest
+        slot = self._manifest.slot
         both = col.Rows(manifest.layout, np.array([self._sums, self._sums / np.maximum(self._counts, 1), self._counts]))
-        (sums, means, counts), (slot_sums, slot_means, slot_counts) = both.devices, both.slot
+        (sums, means, counts) = both.devices
+        (slot_sums, slot_means, slot_counts) = both.slot
         power = means[col.CPU_POWER] + means[col.RADIO_POWER]
         span = np.maximum(self._last - self._first + 1, 1)
         backlog = means[col.DEVICE_BACKLOG] + sums[col.SERVER_BACKLOG] / np.clip(counts[col.SERVER_BACKLOG], 1, span)

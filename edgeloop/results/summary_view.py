@@ -62,7 +62,8 @@ def _facts(summary: Summary) -> list[tuple[str, str]]:
         text += "{failed:,} failed, {pending:,} pending" + ("; {refused:,} more refused" if tasks["refused"] else "")
         facts.append(("Tasks", text.format(**tasks)))
     if latency := summary["task_latency_s"]:
-        median, tail = quantity(latency["p50"], "s"), quantity(latency["p99"], "s")
+        median = quantity(latency["p50"], "s")
+        tail = quantity(latency["p99"], "s")
         facts.append(("Task latency", f"half within {median}, 99% within {tail}"))
     if summary["mode"] == "realtime":
         facts.append(("Late slots", f"{summary['late_slots']:,} of {summary['slots']:,}"))

@@ -65,7 +65,8 @@ def print_table(cells: Sequence[Sequence[str]], caption: str) -> None:
 
 
 def _estimate(row: Row, name: str) -> str:
-    mean, margin = row[name], row[f"{name}_ci95"]
+    mean = row[name]
+    margin = row[f"{name}_ci95"]
     return quantity(mean, _SHOWN[name][1]) + (f" ±{margin / mean:.1%}" if mean and margin is not None else "")
 
 

@@ -47,7 +47,9 @@ class FolderWriter:
         """Without `wait`, this does nothing while the last flush is under way."""
         if wait or self._busy is None or self._busy.done():
             self._busy = self._thread.submit(self._write, self._appends, self._texts)
-            self._appends, self._texts, self._held = {}, {}, 0
+            self._appends = {}
+            self._texts = {}
+            self._held = 0
             if wait:
                 self._busy.result()
 

@@ -33,7 +33,8 @@ Setup = TypeVar("Setup", DeviceSetup, ServerSetup)
 Decision = TypeVar("Decision", DeviceDecision, ServerDecision)
 
 # Parts of a slot. An agent that seems this early lets each slot end later, by more than any crystal drifts.
-_MOST_EARLY, _DRIFT = 0.3, 2e-4
+_MOST_EARLY = 0.3
+_DRIFT = 2e-4
 
 
 class Out(IntEnum):
@@ -65,9 +66,12 @@ class Agent(ABC, Generic[Setup, Decision]):
         self.stop_by: float | None = None
         self.finished = False
         self._heard_at = now
-        self._hello, self._epoch, self._pieces = hello, 0, Assembler()
+        self._hello = hello
+        self._epoch = 0
+        self._pieces = Assembler()
         self._silence = timing.silence(0)
-        self._hello_at, self._reopen_at = now, now + timing.RECONNECT
+        self._hello_at = now
+        self._reopen_at = now + timing.RECONNECT
         self._decided = False  # in this slot
         self._decided_at = -math.inf
         self._held: Decision | None = None
@@ -128,7 +132,8 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._on_decision(self.run, self.slot, message, now)
 
     def stop(self, stop: Stop, now: float) -> None:
-        self.stop_by, self.slot_end = min(self.stop_by or math.inf, now + stop.drain), math.inf
+        self.stop_by = min(self.stop_by or math.inf, now + stop.drain)
+        self.slot_end = math.inf
         self.on_stop(stop, now)
 
     def leave(self, now: float) -> None:
@@ -141,7 +146,8 @@ class Agent(ABC, Generic[Setup, Decision]):
         if now >= self.slot_end:
             self._keep_time(now)
         if self._held is not None and not self.workers_behind() and self.can_open(self._held):
-            decision, self._held = self._held, None
+            decision = self._held
+            self._held = None
             self.open_slot(decision.slot, decision, now)
             self._decided = True
             self._advance(decision.slot, decision.slot + 1, now)
@@ -204,9 +210,14 @@ class Agent(ABC, Generic[Setup, Decision]):
         except Malformed as error:
             raise RunError(f"the controller's setup is malformed ({error}); check its version") from None
         new_run = self.run is None or self.run.run_id != setup.run.run_id
-        self.run, self._epoch, self._silence = setup.run, piece.epoch, timing.silence(setup.run.slot)
+        self.run = setup.run
+        self._epoch = piece.epoch
+        self._silence = timing.silence(setup.run.slot)
         if new_run:
-            self.slot, self.slot_end, self._decided, self._held = None, math.inf, False, None
+            self.slot = None
+            self.slot_end = math.inf
+            self._decided = False
+            self._held = None
         self.orphaned = True  # until a Sync gives the time
         self.configure(setup, new_run, now)
 
@@ -217,12 +228,15 @@ class Agent(ABC, Generic[Setup, Decision]):
 
     def _heard(self, now: float, quiet_for: float) -> None:
         if self.orphaned:
-            self.orphaned, self._refused_at = False, None
+            self.orphaned = False
+            self._refused_at = None
             self.log("in touch with the controller")
-        self._heard_at, self._hello_at = now, now + quiet_for
+        self._heard_at = now
+        self._hello_at = now + quiet_for
 
     def _call_out(self, now: float) -> None:
-        run, unheard = self.run, now - self._heard_at
+        run = self.run
+        unheard = now - self._heard_at
         in_lockstep = run is not None and not run.realtime and self.slot is not None
         if run is not None and in_lockstep and unheard > run.timeout:
             raise RunError(f"no word from the controller for {run.timeout:g} s; check it, or raise run.timeout")
@@ -251,6 +265,7 @@ class Agent(ABC, Generic[Setup, Decision]):
         if not self._decided:
             self.open_slot(slot, None, now)
         self.close_slot(slot, following, now)
-        self.slot, self._decided = following, False
+        self.slot = following
+        self._decided = False
         if report:
             self.outbox.append((Out.CONTROL, self.report(following)))

@@ -21,11 +21,15 @@ class CpuDriver:
 
     def set(self, frequencies: Sequence[float]) -> float:
         """Set each cluster, within its limits. Returns the cycles per second on offer, over all cores."""
-        granted, clocks, speed, ticks = [], [], 0.0, 0.0
+        granted = []
+        clocks = []
+        speed = 0.0
+        ticks = 0.0
         for index, cluster in enumerate(self._clusters):
             granted.append(frequency := min(frequencies[index], cluster[MAX_FREQUENCY]))
             clocks.append(cluster_clock(cluster, self._steps, frequency))
-        self.frequencies, self.clocks = granted, self._cpu.set_clocks(clocks)
+        self.frequencies = granted
+        self.clocks = self._cpu.set_clocks(clocks)
         for index, cluster in enumerate(self._clusters):
             speed += cluster[CORES] * min(granted[index], self.clocks[index] * (1 + 1e-9))
             ticks += cluster[CORES] * self.clocks[index]

@@ -56,7 +56,8 @@ class Site:
         role: Role,
         name: str,
     ) -> Hello:
-        machine, limits = this_machine() | describe(self.hardware), self.hardware.cpu.limits
+        machine = this_machine() | describe(self.hardware)
+        limits = self.hardware.cpu.limits
         boot = secrets.randbits(62)
         return Hello(role, name, boot, machine=machine, clusters=limits, workloads=self.workloads)
 
@@ -84,7 +85,10 @@ class Host:
     def __init__(
         self, site: Site, name: str, machine: Agent[Any, Any], expected: Any, keys: Credentials | None
     ) -> None:
-        self.site, self.name, self.machine, self.keys = site, name, machine, keys
+        self.site = site
+        self.name = name
+        self.machine = machine
+        self.keys = keys
         self.timer = math.inf  # the earliest time for which the loop has it down
         self._control = Connection(site.context, site.reactor, self, expected, keys)
         self._attempts = 0
@@ -108,7 +112,9 @@ class Host:
 
     def pump(self) -> float:
         """Read, tick and send until there is nothing more. Returns when to come back."""
-        machine, outbox, wake = self.machine, self.machine.outbox, None
+        machine = self.machine
+        outbox = self.machine.outbox
+        wake = None
         for _ in range(_MOST_AT_ONCE):
             now = monotonic()
             if not self.read(now) and wake is not None:
@@ -146,7 +152,9 @@ class Host:
 
 def serve(site: Site, hosts: Sequence[Host]) -> None:
     """Run until every agent has finished. A signal makes them all leave."""
-    reactor, living, leaving = site.reactor, set(hosts), False
+    reactor = site.reactor
+    living = set(hosts)
+    leaving = False
     timers: list[tuple[float, int, Host]] = []
     due = list(hosts)
     gc.freeze()  # so that no collection has to visit them all

@@ -29,7 +29,9 @@ class WorkerPool:
     """No method blocks, apart from `close`. `deliver` is called from another thread."""
 
     def __init__(self, files: Sequence[Path], deliver: Callable[[Done], None], core_ids: Sequence[int] = ()) -> None:
-        self._files, self._deliver, self._core_ids = [path.resolve() for path in files], deliver, core_ids
+        self._files = [path.resolve() for path in files]
+        self._deliver = deliver
+        self._core_ids = core_ids
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._workers: list[tuple[_Worker, threading.Thread]] = []
 
@@ -62,12 +64,14 @@ class _Worker:
 
     def __init__(self, files: Sequence[Path], core_id: int | None) -> None:
         self.aborted = False
-        self._files, self._core_id = files, core_id
+        self._files = files
+        self._core_id = core_id
         self._process: subprocess.Popen[bytes] | None = None
         self._pipe: Connection | None = None
 
     def run(self, job: Job) -> Done:
-        task, start = job.task, time.monotonic()
+        task = job.task
+        start = time.monotonic()
         try:
             pipe = self._pipe if self._process and self._pipe and self._process.poll() is None else self._start()
             pipe.send_bytes(msgpack.packb((task.workload, task.size, task.seed, task.payload, job.timeout)))
@@ -89,7 +93,8 @@ class _Worker:
         status = self._process.wait() if self._process else None
         if self._pipe is not None:
             self._pipe.close()
-        self._process = self._pipe = None
+        self._process = None
+        self._pipe = None
         return status
 
     def _kill(self) -> None:

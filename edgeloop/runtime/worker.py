@@ -37,7 +37,8 @@ def main() -> None:
             name, size, seed, data, timeout = msgpack.unpackb(agent.recv_bytes())
             signal.alarm(math.ceil(timeout) + _GRACE)
             data = make_input(name, size, seed) if data is None else data
-            start, cpu_start = time.perf_counter(), time.process_time()
+            start = time.perf_counter()
+            cpu_start = time.process_time()
             result, error = _run(workloads[name], data)
             times = time.perf_counter() - start, time.process_time() - cpu_start
             signal.alarm(0)

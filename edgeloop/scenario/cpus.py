@@ -47,7 +47,8 @@ class ClusterSection(Section):
         return self
 
     def build(self) -> Cluster:
-        kappa, top = self.kappa or 0.0, self.max_frequency or float("inf")
+        kappa = self.kappa or 0.0
+        top = self.max_frequency or float("inf")
         if self.steps is None:
             return Cluster(self.cores, top, kappa)
         idle = self.idle_power or [0.0]

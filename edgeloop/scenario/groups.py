@@ -82,7 +82,8 @@ class Group(Section):
         costs = dict.fromkeys(mix, other) | table
         mean_cost = Costs(costs).mean(mix)
         cpu = tuple(cluster.build() for cluster in self.cpu)
-        channel, arrivals = build_channel(self.channel, duration), build_arrivals(self.arrivals, duration)
+        channel = build_channel(self.channel, duration)
+        arrivals = build_arrivals(self.arrivals, duration)
         mix.pop(FLUID, None)
         for own_name in self.device_names(name):
             yield Device(own_name, self.weight, cpu, link, channel, arrivals, mean_cost, mix, costs, other, self.delay)

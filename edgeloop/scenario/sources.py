@@ -105,14 +105,18 @@ def past_limits(model: arrivals.Arrivals, slot: float, whole_tasks: bool) -> str
     """What is wrong, if arrivals are too many for a slot or too large for a task."""
     match model:
         case arrivals.Uniform():
-            each_slot, largest = 1.0, model.most
+            each_slot = 1.0
+            largest = model.most
         case arrivals.Poisson() | arrivals.OnOff():
-            each_slot, largest = model.rate * slot, model.size
+            each_slot = model.rate * slot
+            largest = model.size
         case arrivals.Periodic():
-            each_slot, largest = slot / model.period, model.size
+            each_slot = slot / model.period
+            largest = model.size
         case arrivals.SizeTrace():
             _, counts = np.unique(np.floor(model.times / slot + ROUNDING), return_counts=True)
-            each_slot, largest = counts.max(initial=0) * whole_tasks, model.values.max(initial=0)
+            each_slot = counts.max(initial=0) * whole_tasks
+            largest = model.values.max(initial=0)
     if each_slot > limits.TASKS_PER_SLOT:
         return f"{each_slot:,.0f} arrivals in a slot are past the limit of {limits.TASKS_PER_SLOT:,}; shorten run.slot"
     if whole_tasks and largest > 8 * limits.TASK_BYTES:

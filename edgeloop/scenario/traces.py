@@ -103,7 +103,8 @@ class Trace(Section):
 def _read_once(kind: type[Trace], settings: str, _fingerprint: object) -> tuple[Floats, Floats]:
     trace = kind.model_validate_json(settings)
     seconds, values = trace._series(trace._table())
-    seconds.flags.writeable = values.flags.writeable = False
+    seconds.flags.writeable = False
+    values.flags.writeable = False
     return seconds, values
 
 

@@ -44,7 +44,9 @@ def _keys(found: ErrorDetails, document: Any) -> list[str]:
 
 
 def _message(found: ErrorDetails) -> str:
-    kind, value, context = found["type"], found["input"], found.get("ctx", {})
+    kind = found["type"]
+    value = found["input"]
+    context = found.get("ctx", {})
     if kind == "key":
         return str(context["message"])
     if kind == "value_error":

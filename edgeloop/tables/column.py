@@ -30,7 +30,8 @@ class Column:
         """The cells of the given rows, which are in ascending order, BATCH at a time."""
         for start in range(0, len(rows), BATCH):
             batch = rows[start : start + BATCH]
-            first, last = batch[0], batch[-1]
+            first = batch[0]
+            last = batch[-1]
             if last - first < 4 * len(batch):  # dense enough to split the whole stretch
                 cells = self._buffer[self._starts[first] : self._starts[last + 1] - 1].decode().split("\0")
                 yield cells if len(cells) == len(batch) else [cells[i] for i in (batch - first).tolist()]

@@ -56,7 +56,8 @@ def read_dates(table: Table, column: int) -> Floats:
 
 def _in_either_order(table: Table, column: int, day_column: int | None) -> Integers:
     """The order in 01/02 matters only if both readings are valid and space the rows differently."""
-    readings, failures = [], []
+    readings = []
+    failures = []
     for order in get_args(DateOrder):
         try:
             readings.append(_instants(table, column, day_column, order))
@@ -137,10 +138,13 @@ def _instant(cell: str, order: DateOrder) -> tuple[int, str]:
 @lru_cache(maxsize=1024)
 def _minute(head: str, tail: str, order: DateOrder) -> tuple[int, str]:
     """All of a time but its seconds, which many rows share."""
-    before, after = _MINUTE.fullmatch(fold(head)), _AFTER_SECONDS.fullmatch(fold("_" + tail)[1:])
+    before = _MINUTE.fullmatch(fold(head))
+    after = _AFTER_SECONDS.fullmatch(fold("_" + tail)[1:])
     if not (before and after):
         raise ValueError(head)
-    day, hour, minute = before[1], int(before[2]), int(before[3])
+    day = before[1]
+    hour = int(before[2])
+    minute = int(before[3])
     half, zone, sign, zone_hours, zone_minutes, year = after.groups("")
     if hour > (12 if half else 23 if day else 10**5):
         raise ValueError(head)
@@ -157,7 +161,8 @@ def _days(text: str, order: DateOrder) -> int:
     """Since 1970."""
     fields = re.findall(r"\d+", text)
     if months := [_MONTHS.index(word) + 1 for word in re.findall(r"\b[a-z]{3}", text) if word in _MONTHS]:
-        (day, year), month = fields[::-1] if fields and len(fields[0]) == 4 else fields, str(months[0])
+        (day, year) = fields[::-1] if fields and len(fields[0]) == 4 else fields
+        month = str(months[0])
     elif not is_time(text):
         raise ValueError(text)
     elif len(fields[0]) == 4:

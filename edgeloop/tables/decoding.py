@@ -38,12 +38,14 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> Decoded:
             raise InputError(f"{path}: the file is {complaint}")
     encoding = _evident_encoding(data) or encoding
     try:
-        text, guessed = data.decode(encoding or "utf-8"), False
+        text = data.decode(encoding or "utf-8")
+        guessed = False
     except UnicodeDecodeError as error:
         if encoding not in (None, "utf-8"):
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"{path}, line {line}: not valid {encoding}; save the file as UTF-8") from None
-        text, guessed = data.decode("utf-8", "edgeloop-western"), True
+        text = data.decode("utf-8", "edgeloop-western")
+        guessed = True
     except (LookupError, UnicodeError):
         raise InputError(f"{path}: '{encoding}' is not an encoding; name one such as cp1251 or gbk") from None
     del data
@@ -69,7 +71,8 @@ def _evident_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # UTF-16 without a mark: every other byte of digits and Latin letters is zero.
-    even, odd = data[0:2000:2], data[1:2000:2]
+    even = data[0:2000:2]
+    odd = data[1:2000:2]
     for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding

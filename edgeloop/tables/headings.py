@@ -32,7 +32,8 @@ class Heading:
         name = stem = plain(name)
         unit = plain(unit_below).strip("()[]- ")
         if bracketed := _BRACKETED.fullmatch(name):
-            stem, unit = bracketed[1], unit or bracketed[2]
+            stem = bracketed[1]
+            unit = unit or bracketed[2]
         words = _WORD.findall(stem)
         if words and words[-1].lower() not in UNITS:  # `dBm` and `MHz` have humps of their own
             words[-1:] = _split_off_unit(words[-1])

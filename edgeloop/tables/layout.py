@@ -124,7 +124,8 @@ class _Sample:
 
     def _as_names(self, number: int) -> list[str] | None:
         """A header of the wrong width is taken, and so refused, rather than lose the units it states."""
-        row, is_next_to_data = self.rows[number], number + 1 in self.rows
+        row = self.rows[number]
+        is_next_to_data = number + 1 in self.rows
         if self.separator != SPACES:
             enough = sum(1 for cell in row if cell.strip()) >= min(2, self.width)
             return row if enough and (len(row) >= self.width or is_next_to_data) else None

@@ -120,7 +120,8 @@ def _is_tidy(rows: list[list[str]], layout: Layout) -> bool:
 def _tidy(path: Path, batch: Batch, layout: Layout) -> Batch:
     """Drop empty rows and repeated headers, and refuse a row whose cells may have shifted."""
     width = len(layout.headings)
-    rows, lines = [], []
+    rows = []
+    lines = []
     for row, line in zip(*batch, strict=True):
         is_empty_cell = width == len(row) == 1  # written as "", unlike an empty line
         if not (is_empty_cell or any(row)) or row in layout.header_rows:

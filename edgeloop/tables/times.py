@@ -81,7 +81,9 @@ def read_seconds(table: Table, column: int, unit: float | None = None) -> Floats
 
 def _guess_unit(readings: Readings) -> float:
     """Small numbers are seconds. A time since 1970 shows its unit by its size."""
-    table, column, values = readings.table, readings.column, readings.values
+    table = readings.table
+    column = readings.column
+    values = readings.values
     low, high = _SPREADSHEET_DAYS
     if low < values.min() < values.max() < high and np.median(np.diff(np.unique(values))) < 0.05:
         setting = table.options.setting("time_unit", "s", "day")

@@ -51,7 +51,8 @@ def _log_text(random: Generator, size: int) -> bytes:
 
 
 def _vibration(random: Generator, size: int) -> bytes:
-    count, period = size // 2 + 1, int(random.integers(4, 64))
+    count = size // 2 + 1
+    period = int(random.integers(4, 64))
     cycle = (8000 * np.sin(np.linspace(0, 2 * np.pi, period, endpoint=False))).astype("<i2")
     return bytes((np.tile(cycle, count // period + 1)[:count] + _noise(random, count)).tobytes()[:size])
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 DEFAULT_CYCLES_PER_BIT = 737.5  # the paper's figure, for a workload that nobody has measured
 
 _MEMORY = 0.9  # the weight that an estimate keeps at each new task
-_LEAST, _MOST = 1e-3, 1e12
+_LEAST = 1e-3
+_MOST = 1e12
 
 
 class Costs:

@@ -12,7 +12,9 @@ from typing import NamedTuple
 from edgeloop.tasks.task import Task
 
 _COVERED = 1 - 1e-9  # credit that falls short by rounding alone is enough
-_REVIEW_EVERY, _LEAST_PROGRESS = 32, 0.02  # a task has stalled if it gains less than that part in so many slots
+# a task has stalled if it gains less than that part in so many slots
+_REVIEW_EVERY = 32
+_LEAST_PROGRESS = 0.02
 
 
 class Piece(NamedTuple):
@@ -37,7 +39,9 @@ class _Hand:
     stalled: bool = False
 
     def take(self, task: Task | None) -> None:
-        self.task, self.progress, self.stalled = task, 0.0, False
+        self.task = task
+        self.progress = 0.0
+        self.stalled = False
 
     def review(self) -> None:
         task, progress = self.reviewed
@@ -110,9 +114,11 @@ class DeviceQueue:
         return sorted(tasks, key=lambda task: task.arrival_slot)
 
     def _spend(self, hand: _Hand, other: _Hand, credit: float) -> tuple[list[Piece], float]:
-        pieces, left = [], credit
+        pieces = []
+        left = credit
         while left > 0 and (task := self._choose(hand, other)) is not None:
-            start, cost = int(hand.progress * task.size), hand.cost(task)
+            start = int(hand.progress * task.size)
+            cost = hand.cost(task)
             spent = min(left, (1 - hand.progress) * cost)
             hand.progress += spent / cost
             left -= spent
@@ -172,7 +178,8 @@ class ServerQueue:
 
     def serve(self, bits: float) -> tuple[list[Task], float]:
         """Spend credit. Returns the tasks that it now covers, and the bits used."""
-        done, left = [], bits
+        done = []
+        left = bits
         while self._tasks and left > 0:
             task = self._tasks[0]
             spent = min(left, task.bits - self._credit)

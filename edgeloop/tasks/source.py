@@ -14,7 +14,8 @@ class TaskBlock:
     """Makes a slot's tasks only when they are asked for, so that skipping ahead costs little."""
 
     def __init__(self, names: list[str], offsets: Integers, rows: Integers) -> None:
-        self._names, self._rows = names, rows
+        self._names = names
+        self._rows = rows
         self._starts = np.searchsorted(offsets, np.arange(BLOCK + 1)).tolist()
 
     def __getitem__(self, offset: int) -> list[Task]:
@@ -26,7 +27,8 @@ class TaskBlock:
 def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
     """The tasks of each slot, block by block. Sizes are rounded to whole bytes."""
     random = random_stream(seed, device.name, Stream.WORKLOADS)
-    names, edges = list(device.mix), np.cumsum(list(device.mix.values()))[:-1]
+    names = list(device.mix)
+    edges = np.cumsum(list(device.mix.values()))[:-1]
     for offsets, bits in device.arrival_blocks(seed, slot):
         sizes = np.maximum(np.round(bits[bits > 0] / 8), 1)
         draws = random.random((len(sizes), 2))

@@ -46,7 +46,8 @@ def test_a_sweep_finds_the_power_of_each_step(calibrated):
 
 
 def test_unlike_clusters_share_the_idle_power(calibrated):
-    machine, driver = metered(FakeMachine()), Driver("pinned", "powersave", "powersave", lists_steps=True)
+    machine = metered(FakeMachine())
+    driver = Driver("pinned", "powersave", "powersave", lists_steps=True)
     machine.policies = [
         FakePolicy(machine, driver, [0, 1, 2], [1_000_000, 2_000_000]),
         FakePolicy(machine, driver, [3], [1_000_000, 3_000_000]),

@@ -68,7 +68,8 @@ def test_kappa_fits_a_cube_exactly_and_a_line_badly():
 
 
 def test_a_scenario_can_name_the_output_which_is_never_overwritten(tmp_path):
-    table, output = tmp_path / "power.csv", tmp_path / "mine.toml"
+    table = tmp_path / "power.csv"
+    output = tmp_path / "mine.toml"
     table.write_text("mhz,watts\n600,2\n1200,4\n")
     edgeloop("calibrate", "--from", table, "--cores", 2, "--output", output)
     assert "exists" in edgeloop("calibrate", "--from", table, "--output", output, status=2).stderr

@@ -17,7 +17,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def script_of(page):
     """Python blocks share one namespace, so each runs after those before it."""
-    lines, python = [], ""
+    lines = []
+    python = ""
     for language, block in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         if language == "python":
             python += block

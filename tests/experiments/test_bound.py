@@ -9,7 +9,9 @@ from tests.commands import edgeloop
 
 pytest.importorskip("numba")
 
-RATE, CYCLES = 4e6, 4e6 * 737.5  # per second, at each of the paper's devices
+# per second, at each of the paper's devices
+RATE = 4e6
+CYCLES = 4e6 * 737.5
 NO_SIGNAL = {"model": "constant", "gain": 0}
 ALONE = {"devices.mobile.count": 1, "devices.mobile.channel": NO_SIGNAL}
 

@@ -151,7 +151,8 @@ def test_an_error_or_a_crash_loses_no_other_point(lab):
 
 def test_ctrl_c_keeps_the_finished_points_and_leaves_no_process(lab):
     arguments = ["sweep", "lab.toml", "--over=policy.fate=none,hang", "--seeds=1", "--jobs=1", "--out=out"]
-    command, log = [sys.executable, "-P", "-m", "edgeloop", *arguments], lab / "out" / "points.jsonl"
+    command = [sys.executable, "-P", "-m", "edgeloop", *arguments]
+    log = lab / "out" / "points.jsonl"
     with subprocess.Popen(command, cwd=lab, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
             deadline = time.monotonic() + 150

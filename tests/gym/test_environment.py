@@ -22,7 +22,8 @@ def test_gymnasiums_checker_passes(name):
 def test_every_action_is_feasible_until_the_episode_ends(name, settings):
     environment = Environment(edgeloop.load_scenario(name, {"run.slots": 50, **settings}))
     environment.reset(seed=0)
-    random, size = np.random.default_rng(0), environment.action_space.shape
+    random = np.random.default_rng(0)
+    size = environment.action_space.shape
     for slot in range(50):
         features, reward, ended, over, _ = environment.step(random.choice([-np.inf, -1, 0.3, 1, 7], size))
         assert features in environment.observation_space and reward <= 0
@@ -37,7 +38,8 @@ def test_the_adapter_repeats_an_episode_exactly():
 
     scenario = edgeloop.load_scenario("paper", {"run.slots": 100, "run.seed": 7, "server.weight": 0.02})
     environment = Environment(scenario, waiting_cost=0.5)
-    features, powers = environment.reset(seed=7)[0], []
+    features = environment.reset(seed=7)[0]
+    powers = []
     for _ in range(100):
         features, reward, _, _, info = environment.step(act(features))
         powers.append(info["weighted_power_w"])

@@ -31,6 +31,7 @@ def test_the_example_agent_learns_and_then_runs_live(tmp_path):
     assert last > 0.7 * first  # both are negative
 
     policy = f"policy.name={EXAMPLES / 'agent.py'}:Trained", f"policy.weights={weights}"
-    live, simulated = summary("run", tmp_path, *policy), summary("simulate", tmp_path, *policy)
+    live = summary("run", tmp_path, *policy)
+    simulated = summary("simulate", tmp_path, *policy)
     assert live["slots"] == 200 and live["fallback_slots"] == 0 and live["mean_delay_s"] < 0.02
     assert live["weighted_power_w"] == pytest.approx(simulated["weighted_power_w"], rel=1e-6)

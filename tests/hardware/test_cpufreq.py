@@ -9,7 +9,8 @@ from tests.hardware.waiting import wait_for_notice, wait_until
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_a_board_has_one_clock_with_the_steps_of_its_profile(board, opened, tmp_path):
-    pi, profile = FakePi(board), load_profile(board, tmp_path)
+    pi = FakePi(board)
+    profile = load_profile(board, tmp_path)
     with opened(pi, cpu="hardware") as hardware:
         assert fit_to_hardware(profile.clusters, hardware.cpu.limits) == profile.clusters
         assert hardware.cpu.core_ids == (0, 1, 2, 3)

@@ -41,7 +41,8 @@ def test_each_missing_permission_has_its_command():
 def test_rivals_under_voltage_and_a_lost_link_are_named():
     pi = FakePi("pi-4b")
     pi.add("/proc/77/comm", "power-profiles-")
-    pi.firmware.flags, pi.radio.rssi = 0x10000, None
+    pi.firmware.flags = 0x10000
+    pi.radio.rssi = None
     found = lacks(pi)
     assert "systemctl stop power-profiles-daemon" in found["cpu"]
     assert "under-voltage" in found["firmware"]

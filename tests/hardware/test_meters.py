@@ -69,7 +69,9 @@ def test_rapl_drops_a_wrap_of_unknown_range(second_of):
 
 
 def test_rapl_tells_a_repeated_die_from_a_real_one(second_of):
-    machine, shared, own = FakeMachine(), FakeCounter(lambda: 10), FakeCounter(lambda: 7)
+    machine = FakeMachine()
+    shared = FakeCounter(lambda: 10)
+    own = FakeCounter(lambda: 7)
     for number, counter in enumerate([shared, shared, own]):
         counter.show_as(machine, f"intel-rapl:{number}", f"package-0-die-{number}")
     samples = rapl.samples(machine)

@@ -20,11 +20,14 @@ def settings(pi):
 @pytest.fixture
 def abandoned(opened, tmp_path):
     """A Pi and a state folder as a killed agent leaves them."""
-    pi, file = FakePi("pi-4b"), tmp_path / "hardware" / "settings.json"
+    pi = FakePi("pi-4b")
+    file = tmp_path / "hardware" / "settings.json"
     with opened(pi, cpu="hardware", radio="hardware"):
         shutil.copy(file, tmp_path / "copy")
     shutil.move(tmp_path / "copy", file)
-    pi.policies[0].governor, pi.radio.fixed, pi.radio.saves_power = "userspace", 5, False
+    pi.policies[0].governor = "userspace"
+    pi.radio.fixed = 5
+    pi.radio.saves_power = False
     return pi
 
 

@@ -39,7 +39,8 @@ def test_power_rounds_down_to_what_the_radio_may_send(pi, opened, asked, given):
 def test_an_earlier_fixed_power_comes_back(opened, highest):
     machine = FakeMachine()
     radio = FakeWifi(machine, highest=highest)
-    radio.fixed, radio.saves_power = 12, False
+    radio.fixed = 12
+    radio.saves_power = False
     with opened(machine, radio="hardware") as hardware:
         assert radio.fixed == 12
         hardware.radio.set_tx_power(1.0)

@@ -32,10 +32,12 @@ def scenario():
 
 def brew(lab):
     """Plan the storm, and the tasks that are submitted in it."""
-    draw, start = lab.random, lab.now
+    draw = lab.random
+    start = lab.now
     lab.weather = Weather(draw.uniform(0.01, 0.3), draw.uniform(0, 0.3), draw.choice([0.01, 0.2, 0.8]))
     for _ in range(draw.randint(1, 4)):
-        begin, length = start + draw.uniform(0, STORM - 1), draw.uniform(0.1, 3)
+        begin = start + draw.uniform(0, STORM - 1)
+        length = draw.uniform(0.1, 3)
         node, other = draw.sample(lab.nodes, 2)
         pair = frozenset((node.name, other.name))
         trouble, relief = draw.choice(
@@ -48,7 +50,8 @@ def brew(lab):
         lab.at(begin, trouble)
         lab.at(min(begin + length, start + STORM), relief)
     for _ in range(TASKS):
-        application, payload = draw.choice(lab.devices).application, draw.randbytes(draw.randint(50, 900))
+        application = draw.choice(lab.devices).application
+        payload = draw.randbytes(draw.randint(50, 900))
         lab.at(start + draw.uniform(0, STORM - 1), lambda a=application, p=payload: a.submit(p))
 
 
@@ -93,7 +96,8 @@ def test_it_fails_without_the_resend(monkeypatch):
 
 
 def test_it_fails_without_the_deduplication(monkeypatch):
-    real, remembered = Keeper._end, {}
+    real = Keeper._end
+    remembered = {}
 
     def forgetful(self, task_id, *ending):
         if task_id not in self.owned and task_id in remembered:

@@ -26,7 +26,8 @@ def demo(folder=None, **settings):
 )
 def test_lockstep_agrees_with_the_simulator_slot_by_slot(name, settings, tmp_path):
     scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})
-    live, simulated = Lab(scenario, folder=tmp_path).start().finish(), edgeloop.simulate(scenario)
+    live = Lab(scenario, folder=tmp_path).start().finish()
+    simulated = edgeloop.simulate(scenario)
     for column in MODELLED:
         np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-9, err_msg=column)
     for key in ("tasks", "task_latency_s"):
@@ -35,7 +36,8 @@ def test_lockstep_agrees_with_the_simulator_slot_by_slot(name, settings, tmp_pat
 
 def test_real_time_follows_the_simulator():
     lab = demo()
-    live, simulated = lab.start().finish(), edgeloop.simulate(lab.scenario).summary
+    live = lab.start().finish()
+    simulated = edgeloop.simulate(lab.scenario).summary
     assert (live["slots"], live["late_slots"], live["arrived_bits"]) == (120, 0, simulated["arrived_bits"])
     assert live["mean_delay_s"] == pytest.approx(simulated["mean_delay_s"], rel=0.1)
     assert live["task_latency_s"]["p50"] == pytest.approx(simulated["task_latency_s"]["p50"], abs=0.11)
@@ -110,7 +112,8 @@ def test_an_agent_that_misses_the_end_of_the_run_finishes_its_tasks_and_exits():
 
 
 def test_stale_decisions_are_dropped():
-    lab, seen = demo().start(), []
+    lab = demo().start()
+    seen = []
     lab.tamper = lambda message: seen.append(message) or message
     lab.run(3)
     machine = lab.devices[0].machine
@@ -170,7 +173,8 @@ def test_a_long_trace_reaches_a_device_in_pieces_over_a_lossy_link(tmp_path):
     rows = "".join(f"{index / 1e4},{-70 - index % 9}\n" for index in range(20_000))
     (tmp_path / "rssi.csv").write_text("time,rssi\n" + rows)
     trace = {"model": "trace", "file": tmp_path / "rssi.csv"}
-    lab, pieces = demo(**{"devices.sensor.channel": trace, "run.duration": "2 s"}), []
+    lab = demo(**{"devices.sensor.channel": trace, "run.duration": "2 s"})
+    pieces = []
 
     def lose_some(message):
         if isinstance(message, SetupPiece) and message.size > limits.CHUNK_BYTES:
@@ -237,7 +241,8 @@ def test_a_report_from_the_future_is_ignored():
 
 def test_counts_hold_when_a_journal_goes_and_comes_back_and_the_controller_restarts(tmp_path):
     lab = demo(tmp_path, **{"run.duration": "20 s"}).start().run(3)
-    device, journal = lab.devices[0], lab.devices[0].disk
+    device = lab.devices[0]
+    journal = lab.devices[0].disk
     for disk in (type(journal)(), journal):
         device.kill()
         lab.run(1.5)

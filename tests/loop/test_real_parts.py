@@ -15,7 +15,8 @@ class StubRadio(Radio):
     name = "stub"
 
     def __init__(self):
-        self.reading, self.powers = (-50.0, 0.1), []
+        self.reading = (-50.0, 0.1)
+        self.powers = []
 
     def sense(self):
         return self.reading
@@ -26,7 +27,8 @@ class StubRadio(Radio):
 
 
 class StubCpu(Cpu):
-    name, limits = "stub", (ClusterLimits(4, (7e8, 1.3e9)),)
+    name = "stub"
+    limits = (ClusterLimits(4, (7e8, 1.3e9)),)
 
     def set_clocks(self, clocks):
         return clocks
@@ -48,7 +50,8 @@ class StubHealth(HealthProbe):
 
 def pi_lab(folder, hardware, **settings):
     lab = Lab(edgeloop.load_scenario("pi-lab", {"devices.pi.count": 1, "run.slots": 100} | settings), folder=folder)
-    lab.devices[0].hardware, lab.devices[0].remote = hardware, True
+    lab.devices[0].hardware = hardware
+    lab.devices[0].remote = True
     return lab
 
 
@@ -86,7 +89,8 @@ def test_the_rate_model_is_corrected_from_goodput(tmp_path, wired):
 def test_chunks_are_paced_at_the_decided_rate(tmp_path):
     one_large = {"model": "periodic", "period": "1 h", "size": "1 MB"}
     settings = {"policy.name": "offload-only", "devices.pi.arrivals": one_large, "devices.pi.workload": "compress"}
-    lab, sent = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio()), **settings), []
+    lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio()), **settings)
+    sent = []
     lab.tamper = lambda message: (isinstance(message, Chunk) and sent.append((lab.now, message.offset))) or message
     lab.start().finish()
     times, offsets = np.array(sent).T

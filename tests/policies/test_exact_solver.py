@@ -25,7 +25,9 @@ def server_cores(scenario):
 
 def objective(scenario, seen, decision):
     """P_PTS, and the sum of its terms' sizes."""
-    system, V, radio = scenario.system, scenario.policy_parameters["V"], scenario.tables.radio
+    system = scenario.system
+    V = scenario.policy_parameters["V"]
+    radio = scenario.tables.radio
     snr = seen.gain * decision.tx_power / (decision.share * radio.noise_density * radio.bandwidth)
     sent = decision.share * radio.bandwidth * scenario.slot * np.log2(1 + snr)
     terms = [*(-(seen.device_backlog - seen.server_backlog) * sent), *(V * system.weight * decision.tx_power)]
@@ -41,9 +43,16 @@ def objective(scenario, seen, decision):
 
 
 def convex_optimum(scenario, seen, scale):
-    system, V, radio, slot = scenario.system, scenario.policy_parameters["V"], scenario.tables.radio, scenario.slot
-    count, clusters, cores = system.device_count, clusters_of(scenario), server_cores(scenario)
-    f, core_f = cp.Variable(len(clusters), nonneg=True), cp.Variable(len(cores), nonneg=True)  # GHz
+    system = scenario.system
+    V = scenario.policy_parameters["V"]
+    radio = scenario.tables.radio
+    slot = scenario.slot
+    count = system.device_count
+    clusters = clusters_of(scenario)
+    cores = server_cores(scenario)
+    # GHz
+    f = cp.Variable(len(clusters), nonneg=True)
+    core_f = cp.Variable(len(cores), nonneg=True)
     power, share, cycles = (cp.Variable(count, nonneg=True) for _ in range(3))
 
     owner = np.array([index for index, _ in clusters])
@@ -77,7 +86,9 @@ def test_decisions_are_feasible_and_match_cvxpy(seed):
 def test_airtime_matches_a_search_over_power(seed):
     scenario, seen = random_slot(seed, **AIRTIME, **{"run.slot": "1 us", "policy.V": 1e6})  # no queue can empty
     seen.device_backlog[:] += 1e4
-    system, radio, V = scenario.system, scenario.tables.radio, scenario.policy_parameters["V"]
+    system = scenario.system
+    radio = scenario.tables.radio
+    V = scenario.policy_parameters["V"]
     decision = edgeloop.make_policy(scenario).decide(seen)
 
     def slope(power, index):
@@ -100,7 +111,8 @@ def test_airtime_matches_a_search_over_power(seed):
 
 def test_airtime_that_one_device_cannot_fill_goes_to_the_next():
     scenario = edgeloop.load_scenario("paper", AIRTIME | {"policy.name": "offload-only", "policy.V": 1e3})
-    backlog, gain = np.array([9e3, 8e3, 7e3, 6e3, 0]), np.full(5, 1e-10)
+    backlog = np.array([9e3, 8e3, 7e3, 6e3, 0])
+    gain = np.full(5, 1e-10)
     decision = edgeloop.make_policy(scenario).decide(edgeloop.Observation(backlog, np.zeros(5), gain))
 
     assert (scenario.system.offload_bits(gain, decision.tx_power, decision.share) >= backlog * (1 - 1e-9)).all()

@@ -11,7 +11,8 @@ V = 3e9
 def random_slot(count, seed):
     random = np.random.default_rng(seed)
     scenario = edgeloop.load_scenario("paper", {"devices.mobile.count": count, "policy.name": "lyapunov"})
-    backlog, server_backlog = random.uniform(0, 3e5, count), random.uniform(0, 1e5, count)
+    backlog = random.uniform(0, 3e5, count)
+    server_backlog = random.uniform(0, 1e5, count)
     gain = 1e-4 * random.uniform(80, 250, count) ** -4 * random.exponential(size=count)
     exact = edgeloop.make_policy(scenario).decide(edgeloop.Observation(backlog, server_backlog, gain))
     problem = scenario.system, (backlog - server_backlog) * scenario.slot, np.full(count, V), gain

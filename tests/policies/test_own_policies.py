@@ -38,7 +38,8 @@ def mine(tmp_path):
 
 def test_it_gets_its_parameters_and_runs_unchanged_in_the_loop(mine):
     scenario = edgeloop.load_scenario("paper", {"policy.name": mine, "policy.part": 0.2, "run.slots": 50})
-    simulated, live = edgeloop.simulate(scenario).summary, Lab(scenario).start().finish()
+    simulated = edgeloop.simulate(scenario).summary
+    live = Lab(scenario).start().finish()
     assert simulated["device_power_w"] == pytest.approx(5 * 1e-27 * 2e8**3)
     assert live["mean_delay_s"] == pytest.approx(simulated["mean_delay_s"])
 
@@ -82,11 +83,9 @@ def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
 
 def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
     decider = Decider(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
-    seen, gate, decide = (
-        edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5)),
-        threading.Event(),
-        decider._policy.decide,
-    )
+    seen = edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5))
+    gate = threading.Event()
+    decide = decider._policy.decide
     decider._policy.decide = lambda observation: gate.wait() and decide(observation)
 
     assert [decider.decide(seen, 0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2

@@ -23,7 +23,8 @@ def paper(delay, settings=None):
 
 
 def neighbour(most, distance, **more):
-    channel, arrivals = {"model": "rayleigh", "distance": distance}, {"model": "uniform", "max": most}
+    channel = {"model": "rayleigh", "distance": distance}
+    arrivals = {"model": "uniform", "max": most}
     return {"devices.other": {"cycles_per_bit": 737.5, "cpu": CPU, "channel": channel, "arrivals": arrivals, **more}}
 
 
@@ -109,7 +110,8 @@ def test_a_target_below_two_slots_is_met_by_working_locally():
 
 def test_the_delay_comes_back_after_the_load_doubles():
     light, heavy = (paper(0.01, {"devices.mobile.arrivals.max": most}) for most in ("4 kbit", "8 kbit"))
-    policy, simulator = edgeloop.make_policy(light), Simulator(heavy)
+    policy = edgeloop.make_policy(light)
+    simulator = Simulator(heavy)
     run(Simulator(light), policy.decide, 3000)
     run(simulator, policy.decide, 1000)
     assert run(simulator, policy.decide, 500)[0] == pytest.approx(10, rel=0.2)
@@ -117,7 +119,8 @@ def test_the_delay_comes_back_after_the_load_doubles():
 
 def test_it_recovers_soon_after_the_server_was_silent():
     scenario = paper(0.005)
-    policy, simulator = edgeloop.make_policy(scenario), Simulator(scenario)
+    policy = edgeloop.make_policy(scenario)
+    simulator = Simulator(scenario)
     _, usual_power = run(simulator, policy.decide, 2000)
 
     def unheard(seen):
@@ -133,7 +136,8 @@ def test_it_recovers_soon_after_the_server_was_silent():
 
 def test_a_device_that_was_away_returns_to_what_it_had_learnt():
     scenario = paper(0.005)
-    policy, nothing = edgeloop.make_policy(scenario), np.zeros(5)
+    policy = edgeloop.make_policy(scenario)
+    nothing = np.zeros(5)
     _, usual_power = run(Simulator(scenario), policy.decide, 2000)
     for _ in range(5000):
         idle = policy.decide(Observation(nothing, nothing, nothing, arrived=nothing))
@@ -155,8 +159,10 @@ def test_it_infers_arrivals_that_it_is_not_told(settings):
 
 @pytest.mark.parametrize("settings", [{}, TASKS])
 def test_lost_decisions_are_made_up_for(settings):
-    scenario, random = paper(0.01, {"server.weight": 0.02, **settings}), np.random.default_rng(0)
-    policy, nothing = edgeloop.make_policy(scenario), Decision(*np.zeros((4, 5)), np.zeros(8))
+    scenario = paper(0.01, {"server.weight": 0.02, **settings})
+    random = np.random.default_rng(0)
+    policy = edgeloop.make_policy(scenario)
+    nothing = Decision(*np.zeros((4, 5)), np.zeros(8))
 
     def unreliable(seen):
         decision = policy.decide(seen)
@@ -186,7 +192,9 @@ def test_the_last_work_is_not_left_waiting(work, tmp_path):
 def test_a_task_is_seldom_paid_for_twice():
     """Were the CPU and the radio both to work on a lone task, the loser's credit would be wasted."""
     scenario = paper(0.008, {**TASKS, "devices.mobile.channel.distance": 220, "devices.mobile.arrivals.rate": 20})
-    policy, simulator, system = edgeloop.make_policy(scenario), Simulator(scenario), scenario.system
+    policy = edgeloop.make_policy(scenario)
+    simulator = Simulator(scenario)
+    system = scenario.system
     paid_for = 0.0
     for _ in range(5000):
         seen = simulator.observe()
@@ -200,7 +208,9 @@ def test_a_task_is_seldom_paid_for_twice():
 @pytest.mark.parametrize(("gain", "only"), [(1e-9, "here"), (1e-15, "there")])
 def test_a_task_that_cannot_go_the_cheaper_way_still_runs(gain, only):
     scenario = paper(0.005, {**TASKS, "devices.mobile.count": 1})
-    policy, system, progress = edgeloop.make_policy(scenario), scenario.system, 0.0
+    policy = edgeloop.make_policy(scenario)
+    system = scenario.system
+    progress = 0.0
     for slot in range(50):
         seen = Observation([800], [0], [gain], arrived=[800 * (slot == 0)])
         made = policy.decide(seen)

@@ -31,8 +31,11 @@ def paper(settings=None):
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_any_run_of_observations_gets_feasible_decisions(name):
-    scenario, random = paper(SYSTEMS[name]), np.random.default_rng(1)
-    policy, system, check = edgeloop.make_policy(scenario), scenario.system, FeasibilityCheck(scenario.system)
+    scenario = paper(SYSTEMS[name])
+    random = np.random.default_rng(1)
+    policy = edgeloop.make_policy(scenario)
+    system = scenario.system
+    check = FeasibilityCheck(scenario.system)
 
     def wild(low, high):
         return 10 ** random.uniform(low, high, 5) * (random.random(5) < 0.7)
@@ -56,11 +59,14 @@ def test_odd_systems_meet_the_target(name):
 @pytest.mark.parametrize("distance", [150, 230])  # at the second, radios reach their power cap
 def test_a_slot_is_solved_nearly_as_well_as_a_general_solver_can(distance):
     scenario = paper({"devices.mobile.channel.distance": distance})
-    policy, simulator, system = edgeloop.make_policy(scenario), Simulator(scenario), scenario.system
+    policy = edgeloop.make_policy(scenario)
+    simulator = Simulator(scenario)
+    system = scenario.system
     simulator.run(policy, 60)
     for _ in range(5):
         seen = simulator.observe()
-        made, prices = policy.decide(seen), policy._devices.copy()
+        made = policy.decide(seen)
+        prices = policy._devices.copy()
 
         def work(x, seen=seen):
             clock, power, share = x.reshape(3, 5)

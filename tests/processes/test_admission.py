@@ -27,14 +27,16 @@ def test_only_loopback_goes_without_keys(bench, module, arguments):
 
 
 def test_keys_admit_their_owners_and_nobody_else(bench):
-    keys, other = bench.folder / "keys", bench.folder / "other"
+    keys = bench.folder / "keys"
+    other = bench.folder / "other"
     command("keys", "make", "controller", "server", "monitor", "pi-0", "--keys", keys)
     command("keys", "make", "pi-1", "--keys", other)
     (other / "controller.pub").write_bytes((keys / "controller.pub").read_bytes())
     assert (keys / "pi-0.key").stat().st_mode & 0o077 == 0
 
     controller = bench.controller("pi-lab", *TWO_DEVICES, "--keys", keys)
-    server, first = bench.server("--keys", keys), bench.device("pi-0", "--keys", keys)
+    server = bench.server("--keys", keys)
+    first = bench.device("pi-0", "--keys", keys)
     monitor = bench.start("edgeloop", "monitor", bench.address, "--keys", keys)
     stranger = bench.device("pi-1", "--keys", other)
     assert "refused the key of 'pi-1'" in stranger.ends(status=1)
@@ -65,7 +67,8 @@ def test_malformed_messages_are_dropped_and_counted_and_metrics_are_served(bench
     port = controller.says(r"metrics on port (\d+)")[1]
     controller.says("starting without pi-1")
     with zmq.Context() as context, context.socket(zmq.DEALER) as peer:
-        peer.linger, peer.rcvtimeo = 0, 100_000
+        peer.linger = 0
+        peer.rcvtimeo = 100_000
         peer.connect(bench.address)
         for _ in range(100):
             peer.send(msgpack.packb([1, ["Report", 1, *[float("nan")] * 11, None]]))

@@ -70,7 +70,8 @@ def test_results_errors_timeouts_cancellation_and_back_pressure(bench, agent):
             client.submit("shuot", b"x").result(PATIENCE)
         assert isinstance(client.submit("gated", gate, timeout=0.2).exception(PATIENCE), TimeoutError)
 
-        first, second = client.submit("gated", gate), client.submit("gated", gate)
+        first = client.submit("gated", gate)
+        second = client.submit("gated", gate)
         with pytest.raises(queue.Full):
             client.submit("shout", b"x", block=False)
         assert first.cancel()

@@ -55,7 +55,8 @@ def test_real_traces_with_outages(tmp_path, real_data):
     }
     live, simulated = run_and_simulate(tmp_path, edgeloop.load_scenario("paper", changes))
 
-    counts, outage = live.summary["tasks"], live.slots["gain"] == 0
+    counts = live.summary["tasks"]
+    outage = live.slots["gain"] == 0
     assert balanced(counts)
     assert counts == simulated.summary["tasks"]
     assert min(counts["completed_local"], counts["completed_remote"], outage.sum()) > 50

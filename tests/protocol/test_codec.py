@@ -30,7 +30,8 @@ NONSENSE = [math.nan, math.inf, -1, -1e300, 1e300, 2**64 - 1, "x" * 3000, b"", N
 @cache
 def real_frames():
     """The largest message of each kind in a short run."""
-    lab, frames = Lab(edgeloop.load_scenario("demo", {"run.slots": 8})), {}
+    lab = Lab(edgeloop.load_scenario("demo", {"run.slots": 8}))
+    frames = {}
 
     def note(message):
         if isinstance(message, messages.SetupPiece):

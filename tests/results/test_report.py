@@ -61,7 +61,8 @@ def test_gaps_and_throttling_are_flagged_where_they_were(real):
 
 def test_energy_and_the_latency_of_fluid_work_agree_with_the_summary():
     run = simulate(load_scenario("paper", {"run.slots": 2000}))
-    digest, summary = Digest(run, "run"), run.summary
+    digest = Digest(run, "run")
+    summary = run.summary
     assert (digest.cpu_energy + digest.radio_energy).sum() == pytest.approx(2 * summary["device_power_w"])
     assert digest.server_energy == pytest.approx(2 * summary["server_power_w"])
     (seconds,) = digest.latencies().values()

@@ -25,8 +25,10 @@ class Fleet:
     """`hub` is the controller and the server, and `pi` is the device pi-0."""
 
     def __init__(self, network, folder):
-        self.checkout, self.keys = folder / "checkout", folder / "checkout" / "keys"
-        self._folder, self._operator = folder, network.add("operator")
+        self.checkout = folder / "checkout"
+        self.keys = folder / "checkout" / "keys"
+        self._folder = folder
+        self._operator = network.add("operator")
         ssh_key = folder / "ssh"
         run(["ssh-keygen", "-t", "ed25519", "-N", "", "-f", ssh_key])
         self.hub, self.pi = (Machine(network, name, folder / name, ssh_key) for name in ("hub", "pi-0"))

@@ -42,7 +42,8 @@ class Machine:
 
     def __init__(self, network, name, folder, ssh_key):
         host = network.add(name)
-        self.address, self.policy = host.address, folder / "cpufreq" / "policy0"
+        self.address = host.address
+        self.policy = folder / "cpufreq" / "policy0"
         self._ssh = [*network.hosts["operator"].enter, "ssh", "-q", *SSH_OPTIONS, "-i", ssh_key, f"pi@{host.address}"]
         _write(self.policy, _POLICY)
         _write(

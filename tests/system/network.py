@@ -31,7 +31,8 @@ class Host:
         stack.enter_context(holder)
         holder.stdin.write(b"\n")
         assert holder.stdout.readline(), "could not make a network namespace; run these tests as root"
-        self.address, self.pid = address, holder.pid
+        self.address = address
+        self.pid = holder.pid
         self.enter = ["nsenter", f"--net=/proc/{holder.pid}/ns/net"]
         self.run("ip link set lo up")
 

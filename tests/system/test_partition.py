@@ -23,11 +23,14 @@ PARTITION = 30  # seconds
 
 class Lab:
     def __init__(self, network, folder):
-        self.network, self.folder, self.keys = network, folder, folder / "keys"
+        self.network = network
+        self.folder = folder
+        self.keys = folder / "keys"
         for name in ("controller", "server", "pi-0", "pi-1"):
             network.add(name)
         self.address = f"tcp://{network.hosts['controller'].address}:5555"
-        self.processes, self._logs = {}, {}
+        self.processes = {}
+        self._logs = {}
         shutil.copy(Path(__file__).with_name("lab.toml"), folder)
         edgeloop("keys", "make", *network.hosts, "--keys", self.keys)
 
@@ -94,7 +97,8 @@ def test_a_run_recovers_from_a_partition_and_balances(lab):
     lab.wait_for_offloading("pi-0", "pi-1")
 
     lab.network.cut_off("pi-0")
-    heal_at, cut_slot = time.monotonic() + PARTITION, load_run(lab.folder / "run").summary["slots"]
+    heal_at = time.monotonic() + PARTITION
+    cut_slot = load_run(lab.folder / "run").summary["slots"]
     wait_for(lambda: "pi-0 fell silent" in lab.log("controller"), "the controller to miss pi-0")
     lab.wait_for_offloading("pi-1")
     time.sleep(max(heal_at - time.monotonic(), 0))
@@ -105,7 +109,8 @@ def test_a_run_recovers_from_a_partition_and_balances(lab):
     assert lab.network.packets_lost() > 0
     assert [lab.processes[name].wait(60) for name in lab.processes] == [0] * 4
     for name, device in run.summary["devices"].items():
-        counts, tasks = device["tasks"], [task for task in run.each_task() if task.device == name]
+        counts = device["tasks"]
+        tasks = [task for task in run.each_task() if task.device == name]
         assert counts["failed"] == counts["refused"] == 0
         assert counts["submitted"] == counts["completed_local"] + counts["completed_remote"] + counts["pending"]
         assert len({task.seed for task in tasks}) == len(tasks) == counts["submitted"] - counts["pending"]

@@ -97,7 +97,8 @@ def test_a_finished_run_is_not_overwritten_or_retried(fleet):
 
 
 def test_a_long_run_serves_metrics_and_applications(fleet):
-    hub, pi = fleet.hub, fleet.pi
+    hub = fleet.hub
+    pi = fleet.pi
     hub.shell("sed -i 's/=10 s/=1 h/' /etc/edgeloop/controller.env; systemctl start edgeloop-controller@second")
     offloaded = re.compile(r'edgeloop_tasks{state="completed_remote"} [1-9]')
     wait_for(lambda: offloaded.search(hub.shell(FETCH_METRICS, status=None)), "the server to complete a task")
@@ -115,7 +116,8 @@ def test_a_long_run_serves_metrics_and_applications(fleet):
 
 
 def test_after_a_crash_the_clock_is_restored_and_the_run_resumes(fleet):
-    hub, pi = fleet.hub, fleet.pi
+    hub = fleet.hub
+    pi = fleet.pi
     pi.shell("systemctl kill --kill-whom=main --signal=KILL edgeloop-device")
     wait_for(lambda: "restored policy0 scaling_max_freq = 2000000" in pi.journal("device"), "ExecStopPost")
     wait_for(lambda: hub.journal("controller@second").count("pi-0 joined") > 1, "the device to return")
@@ -136,7 +138,9 @@ def test_a_revoked_key_leaves_a_running_controller(fleet):
 
 
 def test_an_upgrade_takes_an_edited_checkout_and_a_key_made_on_the_pi(fleet, tmp_path):
-    hub, pi, folder = fleet.hub, fleet.pi, "/etc/edgeloop/keys/device"
+    hub = fleet.hub
+    pi = fleet.pi
+    folder = "/etc/edgeloop/keys/device"
     (fleet.checkout / "edgeloop" / "novelty.py").write_text("print('upgraded')\n")  # the version stays the same
     pi.shell(f"mv {folder}/pi-0.key {folder}/cloned.key; edgeloop keys make pi-0 --keys {folder}")
     (tmp_path / "pi-0.pub").write_text(pi.shell(f"cat {folder}/pi-0.pub"))

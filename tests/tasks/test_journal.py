@@ -15,7 +15,8 @@ def reopened(folder):
 
 
 def test_it_gives_back_what_is_left_in_order(tmp_path):
-    accounts, result = Accounts("run", 5, Ledger(submitted=3)), Result(2**62, b"out", None, "server", 0.5, 0.1)
+    accounts = Accounts("run", 5, Ledger(submitted=3))
+    result = Result(2**62, b"out", None, "server", 0.5, 0.1)
     tasks = {9: Task("a", 3, 0, b"abc", 9), 2: Task("b", 7, 11, None, 2), 4: Task("c", 1, id=4)}
     with closing(Journal(tmp_path)) as journal:
         journal.load()

@@ -44,7 +44,8 @@ def test_a_task_is_not_stuck_on_a_radio_that_gets_no_more_credit():
 
 
 def test_nor_is_it_while_other_tasks_keep_the_cpu_busy():
-    queue, done = queue_of(task := Task("w", 1000)), []
+    queue = queue_of(task := Task("w", 1000))
+    done = []
     queue.transmit(100)
     for _ in range(100):
         queue.add(Task("w", 1000, cycles=8e4))
@@ -54,7 +55,8 @@ def test_nor_is_it_while_other_tasks_keep_the_cpu_busy():
 
 
 def test_a_task_goes_only_where_it_can_run():
-    here, there = Task("w", 1, runs_there=False), Task("w", 1, runs_here=False)
+    here = Task("w", 1, runs_there=False)
+    there = Task("w", 1, runs_here=False)
     assert queue_of(there, here).compute(1e9)[0] == [here]
     assert queue_of(Task("w", 1, runs_here=False, runs_there=False)).transmit(1e9) == ([], 0)
     assert [piece.task for piece in queue_of(here, there).transmit(1e9)[0]] == [there]
@@ -62,7 +64,9 @@ def test_a_task_goes_only_where_it_can_run():
 
 @given(st.lists(st.tuples(st.sampled_from(["add", "compute", "transmit", "abandon"]), st.integers(0, 3000))))
 def test_every_task_leaves_exactly_once(steps):
-    queue, added, left = DeviceQueue(), [], []
+    queue = DeviceQueue()
+    added = []
+    left = []
     for step, amount in steps:
         if step == "add":
             added.append(

@@ -57,7 +57,8 @@ def _shortage(scenario: Scenario, suppliers: Suppliers, load: Bracket) -> Floor:
 
 
 def describe(floor: Floor) -> str:
-    power, gap = floor["weighted_power_w"], floor["gap_w"]
+    power = floor["weighted_power_w"]
+    gap = floor["gap_w"]
     if power is not None and gap is not None:
         text = f"No policy serves this load on less than {quantity(power, 'W')} of modelled weighted power."
         return text + f" The least that one can reach may be up to {quantity(gap, 'W')} more." * (gap > power / 100)

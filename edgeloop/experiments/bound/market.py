@@ -36,7 +36,9 @@ class Market:
     def __init__(self, suppliers: Suppliers) -> None:
         self._suppliers = suppliers
         kinds = len(suppliers.load)
-        self._power, self._supplier, self._unused = np.empty(0), np.empty(0, int), np.empty(0, int)
+        self._power = np.empty(0)
+        self._supplier = np.empty(0, int)
+        self._unused = np.empty(0, int)
         self._goods = sparse.csc_array((2 * kinds + 1, 0))
         # The program's first variables: the part of the load that is served, and what each kind offloads.
         same = sparse.identity(kinds)
@@ -83,7 +85,8 @@ class Market:
     ) -> Bracket:
         proved = dual(best, self._suppliers.offers(best, weighted))
         if (unpriced := dual(0 * best, self._suppliers.offers(0 * best, weighted))) > proved:
-            best, proved = 0 * best, unpriced
+            best = 0 * best
+            proved = unpriced
         for turn in range(max(_EFFORT // self._suppliers.count, _FEWEST_ROUNDS)):
             reached, prices = mix()
             gap = (reached - proved) / max(abs(reached), abs(proved), 1e-12)
@@ -93,13 +96,15 @@ class Market:
             prices = best + (prices - best) * (0.5, 0.1, 1.0)[turn % 3]
             offers = self._suppliers.offers(prices, weighted)
             if (value := dual(prices, offers)) > proved:
-                best, proved = prices, value
+                best = prices
+                proved = value
             self._add(offers, self._suppliers.offers(best, weighted, blur=min(gap, 1.0) ** 0.5 / 2))
         return Bracket(reached, proved, best)
 
     def _mix(self, load_cost: float, load_range: tuple[float, float], power_cost: float) -> tuple[float, Floats]:
         """The best mix of offers: its cost, and the prices. Forgets the offers that have long gone unused."""
-        kinds, count = len(self._suppliers.load), len(self._power)
+        kinds = len(self._suppliers.load)
+        count = len(self._power)
         bounds = np.tile([0, np.inf], (1 + kinds + count, 1))
         bounds[0] = load_range
         time_spent = sparse.csc_array((np.ones(count), (self._supplier, 1 + kinds + np.arange(count))))
@@ -119,7 +124,9 @@ class Market:
             raise RunError(f"the bound was not found ({solved.message}); look for an extreme value in the scenario")
         self._unused = np.where(solved.x[1 + kinds :] > 0, 0, self._unused + 1)
         kept = np.flatnonzero(self._unused <= _PATIENCE)
-        self._power, self._supplier, self._unused = self._power[kept], self._supplier[kept], self._unused[kept]
+        self._power = self._power[kept]
+        self._supplier = self._supplier[kept]
+        self._unused = self._unused[kept]
         self._goods = self._goods[:, kept]
         of_bits, of_server, _ = self._suppliers.split(np.maximum(-solved.ineqlin.marginals, 0) * scale)
         return solved.fun * scale, self._suppliers.prices(of_bits, of_server)

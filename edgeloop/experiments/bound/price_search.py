@@ -17,11 +17,13 @@ _KEPT = 8
 
 def haggle(suppliers: Suppliers, scale: float, weighted: bool) -> tuple[Floats, list[Offers]]:
     """The prices, and the last offers, which lie on both sides of what is needed. `scale` is a first guess."""
-    kinds, load = len(suppliers.load), suppliers.load
+    kinds = len(suppliers.load)
+    load = suppliers.load
     # For each kind the price at which its own CPUs would do it all, then the server's, then that of sending.
     # Last comes a factor on all prices of sending: once the band is full, a rise in one only robs the others.
     levels = np.concatenate([scale * load / kinds, [scale], scale * load / kinds, [1.0]])
-    steps, direction = np.ones(len(levels)), np.zeros(len(levels))
+    steps = np.ones(len(levels))
+    direction = np.zeros(len(levels))
     kept: deque[Offers] = deque(maxlen=_KEPT)
     for turn in range(_ROUNDS):
         alone, server, sending = suppliers.split(levels[:-1])

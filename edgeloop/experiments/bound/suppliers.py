@@ -78,7 +78,8 @@ class Suppliers:
         With `blur`, each meets prices of its own nearby, and so they make unlike offers where there is a tie.
         A `rough` answer comes from fewer slots.
         """
-        system, kinds = self._system, len(self.load)
+        system = self._system
+        kinds = len(self.load)
         computed, cpu_power = self._run(prices[: kinds + 1] * self._random.lognormal(0, blur, kinds + 1), weighted)
         worths = prices[kinds + 1 :] / self._bits * self._random.lognormal(0, blur, (self._batches, kinds))
         cost = system.weights * weighted
@@ -103,7 +104,8 @@ class Suppliers:
 
     def _run(self, prices: Floats, weighted: bool) -> tuple[Floats, Floats]:
         """The goods and the weighted power of each kind's CPUs, and of the server."""
-        system, machine = self._system, np.append(self.kind, len(self.load))
+        system = self._system
+        machine = np.append(self.kind, len(self.load))
         worth = (prices / self._cycles)[machine]
         cycles, power = _compute(system.clusters, system.steps, worth, system.weights * weighted)
         drawn = np.bincount(machine, power * system.weights).astype(float)
@@ -123,7 +125,8 @@ def _sample_gains(channel: Channel, quantiles: Floats, scenario: Scenario, rando
 @kernel
 def _compute(clusters: Floats, steps: Floats, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
     """The cycles per second and the watts of each machine."""
-    cycles, power = np.zeros(len(cost)), np.zeros(len(cost))
+    cycles = np.zeros(len(cost))
+    power = np.zeros(len(cost))
     for cluster in clusters:
         owner = int(cluster[OWNER])
         frequency = best_frequency(cluster, steps, worth[owner], cost[owner])
@@ -137,8 +140,10 @@ def _send(
     band: Floats, links: Floats, gains: Floats, kind: Integers, worths: Floats, cost: Floats, weight: Floats
 ) -> tuple[Floats, Floats]:
     """What each batch of slots adds to the mean bit/s of each kind, and to the mean weighted power."""
-    sent, drawn = np.zeros(worths.shape), np.zeros(len(worths))
-    share, endless = np.empty(len(kind)), np.full(len(kind), np.inf)
+    sent = np.zeros(worths.shape)
+    drawn = np.zeros(len(worths))
+    share = np.empty(len(kind))
+    endless = np.full(len(kind), np.inf)
     for batch in range(len(worths)):
         worth = worths[batch][kind]
         for gain in gains[batch * len(gains) // len(worths) : (batch + 1) * len(gains) // len(worths)]:
@@ -147,7 +152,8 @@ def _send(
             else:
                 fdma_shares(band, links, worth, cost, gain, share)
             for device in np.nonzero(share)[0]:
-                link, terms = links[device], (worth[device], cost[device], gain[device])
+                link = links[device]
+                terms = (worth[device], cost[device], gain[device])
                 if band[AIRTIME]:
                     power = best_airtime_power(band, link, *terms)[0]
                 else:

@@ -49,7 +49,8 @@ def load_and_devices(sweep: Sweep) -> Plot:
     figure, both = panels(2)
     for axes, weight in zip(both, cases.WEIGHTS, strict=False):
         for index, (devices, kbit) in enumerate(cases.LOADS):
-            rows, name = curve(sweep, weight=weight, devices=devices, kbit=kbit), f"{devices} × {kbit} kbit"
+            rows = curve(sweep, weight=weight, devices=devices, kbit=kbit)
+            name = f"{devices} × {kbit} kbit"
             draw_curve(axes, rows, "mean_delay_s", "weighted_power_w", label=name, **look(index))
         axes.set_title(f"server weight {weight:g}")
         label_tradeoff(axes)
@@ -62,7 +63,8 @@ def server_weight(sweep: Sweep) -> Plot:
     figure, both = panels(2)
     for axes, part in zip(both, ("server", "device"), strict=True):
         for index, weight in enumerate(cases.WEIGHTS):
-            rows, name = curve(sweep, weight=weight), f"server weight {weight:g}"
+            rows = curve(sweep, weight=weight)
+            name = f"server weight {weight:g}"
             draw_curve(axes, rows, "policy.V", f"{part}_power_w", label=name, **look(index))
         label(axes.xaxis, _V, "", log=True)
         label(axes.yaxis, f"{part} power, modelled", "W", log=part == "device")

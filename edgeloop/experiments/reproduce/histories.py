@@ -35,9 +35,11 @@ def settled(backlog: Floats) -> float:
 def solver_shortfall(devices: int, slots: int = 12) -> Floats:
     """How far Gauss-Seidel is from the exact optimum after each round: the mean over some slots of a run."""
     scenario = load_scenario(SCENARIO, at(3e9, policy="lyapunov", devices=devices, kbit=2 * _TOTAL_KBIT / devices))
-    run, policy = simulate(scenario.with_settings({"run.slots": 1000 + slots})), make_policy(scenario)
+    run = simulate(scenario.with_settings({"run.slots": 1000 + slots}))
+    policy = make_policy(scenario)
     states = (run.slots[name][-slots:].copy() for name in ("device_backlog_bits", "server_backlog_bits", "gain"))
-    reached, best = np.zeros(ROUNDS + 1), 0.0
+    reached = np.zeros(ROUNDS + 1)
+    best = 0.0
     for backlog, server_backlog, gain in zip(*states, strict=True):
         cost = scenario.policy_parameters["V"] * scenario.system.weight
         problem = scenario.system, (backlog - server_backlog) * scenario.slot, cost, gain

@@ -30,7 +30,8 @@ class Job:
 
 def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
     """The seeds count up from the scenario's own. A point is named by all that its outcome depends on."""
-    document, files = scenario.resolved(), tuple(sorted(set(_files(scenario))))
+    document = scenario.resolved()
+    files = tuple(sorted(set(_files(scenario))))
     first = document["run"].pop("seed")
     contents = [_checksum(path, fingerprint(path)) for path in files]
     case = hashlib.sha256(json.dumps([__version__, document, contents], default=str).encode()).hexdigest()[:24]

@@ -64,7 +64,8 @@ def _serve(pipe: Connection) -> None:
 
 def run_locally(jobs: Sequence[Job], processes: int | None) -> Generator[Outcome, None, None]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    waiting, workers = deque(jobs), dict[object, _Worker]()
+    waiting = deque(jobs)
+    workers = dict[object, _Worker]()
     try:
         while waiting or workers:
             while waiting and len(workers) < (processes or cores):

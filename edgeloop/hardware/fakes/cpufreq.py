@@ -24,7 +24,9 @@ class Driver:
 
 class FakePolicy:
     def __init__(self, system: FakeSystem, driver: Driver, cpus: Sequence[int], steps: Sequence[int]) -> None:
-        self.driver, self.steps, self.governor = driver, steps, driver.governor
+        self.driver = driver
+        self.steps = steps
+        self.governor = driver.governor
         self.online = list(cpus)
         self.thermal_cap = max(steps)
         self.refuses_crossed_limits = False  # as older kernels do
@@ -97,7 +99,8 @@ class FakePolicy:
             if asked["min"] > asked["max"]:
                 raise failure(errno.EINVAL)
             self._applied = asked  # those kernels also apply limits at once
-        self._asked, self._asked_at = asked, time.monotonic()
+        self._asked = asked
+        self._asked_at = time.monotonic()
 
 
 def _integer(text: str) -> int:

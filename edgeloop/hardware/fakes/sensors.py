@@ -18,7 +18,9 @@ _RAILS = {
 
 class FakeFirmware:
     def __init__(self, system: FakeSystem, policy: FakePolicy, pmic: Watts | None) -> None:
-        self._system, self._policy, self._pmic = system, policy, pmic
+        self._system = system
+        self._policy = policy
+        self._pmic = pmic
         self.flags = 0
         self.delay = 0.025  # seconds for a PMIC reading
         self.broken = False
@@ -73,11 +75,14 @@ class FakeCounter:
     """Microjoules that wrap."""
 
     def __init__(self, watts: Watts, span: int = 262_143_999_938) -> None:
-        self._watts, self.span = watts, span
-        self.energy, self._then = 0.0, time.monotonic()
+        self._watts = watts
+        self.span = span
+        self.energy = 0.0
+        self._then = time.monotonic()
 
     def read(self) -> int:
-        then, self._then = self._then, time.monotonic()
+        then = self._then
+        self._then = time.monotonic()
         self.energy += self._watts() * (self._then - then) * 1e6
         return int(self.energy) % self.span
 

@@ -11,7 +11,9 @@ _HEADER = "Inter-| sta-|   Quality        | Discarded\n face | tus | link level 
 
 class FakeWifi:
     def __init__(self, system: FakeSystem, interface: str = "wlan0", highest: int | None = None) -> None:
-        self._system, self._interface, self._highest = system, interface, highest
+        self._system = system
+        self._interface = interface
+        self._highest = highest
         self.rssi: int | None = -52  # None: no link. It does not follow this radio's own power.
         self.has_nl80211 = True
         self.obeys = True  # else a power that is set reads back, and changes nothing on air

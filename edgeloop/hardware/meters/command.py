@@ -38,7 +38,9 @@ def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
 
 def _follow(process: "subprocess.Popen[bytes]", parse: Callable[[str], float]) -> Samples[float]:
     assert process.stdout
-    unfinished, other_text, has_read = b"", "nothing", False
+    unfinished = b""
+    other_text = "nothing"
+    has_read = False
     heard = time.monotonic()
     while time.monotonic() - heard < background.PATIENCE:
         if not select.select([process.stdout], [], [], 0.1)[0]:
@@ -53,7 +55,8 @@ def _follow(process: "subprocess.Popen[bytes]", parse: Callable[[str], float]) -
             except ValueError:
                 other_text = f"'{printable(line)}'"  # a banner, a warning, or the reason for a failure
         if readings:
-            has_read, heard = True, time.monotonic()
+            has_read = True
+            heard = time.monotonic()
             yield fmean(readings)
         elif chunk:
             yield None

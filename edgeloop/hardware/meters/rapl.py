@@ -34,14 +34,17 @@ def find_zones(system: System) -> list[str]:
 def samples(system: System) -> Samples[float]:
     zones = find_zones(system)
     ranges = [int(system.read_or_none(f"{zone}/max_energy_range_uj") or 0) for zone in zones]
-    then, before = time.monotonic(), [_energy(system, zone) for zone in zones]
+    then = time.monotonic()
+    before = [_energy(system, zone) for zone in zones]
     yield None
     while True:
-        now, after = time.monotonic(), [_energy(system, zone) for zone in zones]
+        now = time.monotonic()
+        after = [_energy(system, zone) for zone in zones]
         # A counter that wrapped stays negative if its range is unknown, and the sample is dropped.
         spent = [new - old + (span if new < old else 0) for old, new, span in zip(before, after, ranges, strict=True)]
         yield sum(spent) / 1e6 / (now - then) if min(spent) >= 0 else None
-        then, before = now, after
+        then = now
+        before = after
 
 
 def _energy(system: System, zone: str) -> int:

@@ -42,7 +42,8 @@ def airtime_shares(
 
     `ready` is the mean rate, before scaling, that would empty each queue in this slot.
     """
-    least, room = band[MIN_SHARE], 1.0
+    least = band[MIN_SHARE]
+    room = 1.0
     waiting = [(0.0, 0, 0.0) for _ in range(0)]
     for device in range(len(share)):
         power, slope = best_airtime_power(band, links[device], worth[device], cost[device], gain[device])

@@ -56,7 +56,8 @@ def snr_at_slope(slope: float) -> float:
 @kernel
 def _demand(entered: Floats, count: int, price: float, least: float) -> tuple[float, float]:
     """What the first `count` devices want beyond `least` at `price`, and its derivative. Notes their shares."""
-    extra, derivative = 0.0, 0.0
+    extra = 0.0
+    derivative = 0.0
     for row in range(count):
         snr = snr_at_slope(price / entered[row, _WEIGHT])
         share = entered[row, _REACH] / snr
@@ -85,13 +86,18 @@ def fdma_shares(band: Floats, links: Floats, worth: Floats, cost: Floats, gain: 
 
     # Find how many enter. `low` do; `high` are too many, as the others fill the band at the last one's slope.
     total = len(waiting)
-    entered, slopes, order = np.empty((total, 3)), np.zeros(total + 1), np.empty(total, np.int64)
-    popped, low, high = 0, 1, total + 1
+    entered = np.empty((total, 3))
+    slopes = np.zeros(total + 1)
+    order = np.empty(total, np.int64)
+    popped = 0
+    low = 1
+    high = total + 1
     while True:
         probe = min(2 * low, (low + high) // 2)
         while popped < min(probe + 1, total):
             slope, device = heapq.heappop(waiting)
-            slopes[popped], order[popped] = -slope, device
+            slopes[popped] = -slope
+            order[popped] = device
             entered[popped, _WEIGHT] = worth[device] * band[BANDWIDTH] / LN2
             entered[popped, _REACH] = gain[device] / band[NOISE] * links[device, MAX_POWER]
             popped += 1

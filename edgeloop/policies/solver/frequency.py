@@ -26,10 +26,12 @@ def best_frequency(cluster: Floats, steps: Floats, worth: float, cost: float) ->
         return min(top, math.sqrt(worth / (3 * cluster[KAPPA] * cost))) if cluster[KAPPA] > 0 else top
 
     # At any one step the objective is linear in the busy time, so the best is wholly busy or wholly idle.
-    best, best_value = 0.0, -math.inf
+    best = 0.0
+    best_value = -math.inf
     for index in range(int(cluster[FIRST_STEP]), int(cluster[END_STEP])):
         idle = -cost * steps[index, IDLE_POWER]
         busy = worth * cluster[CORES] * steps[index, CLOCK] - cost * steps[index, BUSY_POWER]
         if max(idle, busy) > best_value:
-            best, best_value = steps[index, CLOCK] if busy > idle else 0.0, max(idle, busy)
+            best = steps[index, CLOCK] if busy > idle else 0.0
+            best_value = max(idle, busy)
     return best

@@ -12,12 +12,15 @@ def share_out_cycles(cycles: float, priority: Floats, backlog: Floats, cycles_pe
 
     Ties go to the lower index. As in the paper, the last in that order is offered any cycles left over.
     """
-    last, lowest, total = 0, priority[0] / cycles_per_bit[0], 0.0
+    last = 0
+    lowest = priority[0] / cycles_per_bit[0]
+    total = 0.0
     for device in range(len(served)):
         served[device] = backlog[device]
         total += backlog[device] * cycles_per_bit[device]
         if priority[device] / cycles_per_bit[device] <= lowest:
-            last, lowest = device, priority[device] / cycles_per_bit[device]
+            last = device
+            lowest = priority[device] / cycles_per_bit[device]
     if total <= cycles:  # then the order does not matter
         served[last] += (cycles - total) / cycles_per_bit[last]
         return

@@ -15,7 +15,10 @@ from edgeloop.policies.solver.frequency import best_frequency
 from edgeloop.policies.solver.scheduling import share_out_cycles
 
 # Bits of `mode`: the parts that are switched on.
-LOCAL, OFFLOAD, SOLVE_SHARES, IMPROVED = 1, 2, 4, 8
+LOCAL = 1
+OFFLOAD = 2
+SOLVE_SHARES = 4
+IMPROVED = 8
 
 
 @kernel
@@ -41,9 +44,12 @@ def solve_slot(
     `cost` is Vw for each device and for the server. `share` is used as it stands unless SOLVE_SHARES is on.
     `virtual_backlog` is the T that the problem is solved for; under IMPROVED it is carried on to the next slot.
     """
-    count, core_count = len(backlog), int(cores[-1])
+    count = len(backlog)
+    core_count = int(cores[-1])
     out = np.zeros(4 * count + core_count + len(clusters))
-    frequency, power, served = out[:count], out[count : 2 * count], out[3 * count : 4 * count]
+    frequency = out[:count]
+    power = out[count : 2 * count]
+    served = out[3 * count : 4 * count]
 
     longest = 0
     for device in range(count):
@@ -58,9 +64,11 @@ def solve_slot(
             longest = device
 
     # SP1 and SP3: a cycle is worth the same to every core of one machine.
-    server_frequency, core = 0.0, 4 * count
+    server_frequency = 0.0
+    core = 4 * count
     for index in range(len(clusters)):
-        owner, cluster_cores = int(clusters[index, OWNER]), clusters[index, CORES]
+        owner = int(clusters[index, OWNER])
+        cluster_cores = clusters[index, CORES]
         if owner < count and mode & LOCAL:
             worth = backlog[owner] * slot / cycles_per_bit[owner]
             out[4 * count + core_count + index] = best = best_frequency(clusters[index], steps, worth, cost[owner])
@@ -78,7 +86,9 @@ def solve_slot(
         served[longest] = longest_offer
 
     # SP2
-    worths, local, ready = np.zeros(count), np.empty(count), np.empty(count)
+    worths = np.zeros(count)
+    local = np.empty(count)
+    ready = np.empty(count)
     for device in range(count):
         local[device] = work_done(frequency[device] * cores[device], slot, cycles_per_bit[device])
         ready[device] = max(backlog[device] - local[device], 0.0) / (slot * rate_scale[device])

@@ -52,12 +52,16 @@ def _bid_at_full_power(
     """
     worth = (device.top_price - device.server_price) * device.bits_per_nat
     high = min(max(reach / snr_at_slope(band_price / worth), low), 2.0)  # where even the first bit would not pay
-    low, share, bits = max(low, 1e-6 * high), high / _CLOSE, math.inf  # a long queue ends near there
+    # a long queue ends near there
+    low = max(low, 1e-6 * high)
+    share = high / _CLOSE
+    bits = math.inf
     while low * _CLOSE * 1.001 < high:
         cost = band_price / (device.bits_per_nat * share_slope(reach / share))
         wanted = _for_the_link(device, cpu, steps, cost)
         if wanted > share * device.bits_per_nat * math.log1p(reach / share):
-            low, bits = share, wanted
+            low = share
+            bits = wanted
         else:
             high = share
         share = math.sqrt(low * high)
@@ -74,7 +78,8 @@ def _cheapest_sending(device: Record, band: Floats, link: Floats, band_price: fl
     if band[AIRTIME]:
         snr = min(snr, math.expm1(min(device.top_bits / device.bits_per_nat, 600.0)))
         snr = min(max(snr, device.snr_per_watt * link[MIN_POWER]), device.snr_per_watt * link[MAX_POWER])
-    power, carried = snr / device.snr_per_watt, min(device.bits_per_nat * math.log1p(snr), device.top_bits)
+    power = snr / device.snr_per_watt
+    carried = min(device.bits_per_nat * math.log1p(snr), device.top_bits)
     return (device.weight * (power + link[ACTIVE_POWER]) + band_price) / carried, power, carried
 
 

@@ -35,7 +35,8 @@ def clearing_prices(
     cpu: Floats, steps: Floats, weight: float, top: float, slope: float, most: float
 ) -> tuple[float, float]:
     """Two close prices: at the first supply falls short of demand, and at the second it does not."""
-    low, high = top * 1e-20, top
+    low = top * 1e-20
+    high = top
     for _ in range(16):
         price = math.sqrt(low * high)
         hertz = supply(cpu, steps, weight, price)
@@ -75,11 +76,13 @@ def _best_clock(cluster: Floats, steps: Floats, weight: float, top: float, slope
         return best
 
     # A table's power jumps from step to step, so each is tried.
-    cost, best_value = weight / cluster[CORES], -math.inf
+    cost = weight / cluster[CORES]
+    best_value = -math.inf
     for index in range(int(cluster[FIRST_STEP]), int(cluster[END_STEP])):
         marginal = cost * (steps[index, BUSY_POWER] - steps[index, IDLE_POWER]) / steps[index, CLOCK]
         clock = min(max(top - marginal, 0.0) / slope, most, steps[index, CLOCK])
         value = clock * (top - slope * clock / 2) - cost * step_power(steps[index], clock)
         if value > best_value:
-            best, best_value = clock, value
+            best = clock
+            best_value = value
     return best

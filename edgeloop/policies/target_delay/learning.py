@@ -11,7 +11,9 @@ from edgeloop.policies.target_delay.records import Record
 
 _MEMORY = 20  # targets: for the load
 _WINDOW = 8  # targets: for the error and the share
-_CALM_STEP, _URGENT_STEP, _FIRST_STEPS = 0.01, 0.35, 1.5
+_CALM_STEP = 0.01
+_URGENT_STEP = 0.35
+_FIRST_STEPS = 1.5
 _WORST_ERROR = 20.0
 _DOUBLING = 3  # the price of a bit doubles at this many usual allowances
 _HEADROOM = 100  # how far a modest user of the band may bid past the ceiling
@@ -20,7 +22,8 @@ _HEADROOM = 100  # how far a modest user of the band may bid past the ceiling
 @equation
 def follow_load(device: Record, arrived: float) -> None:
     """Update the allowance u, its usual size b = Σu²/Σu, and the other running means."""
-    waiting, target = device.backlog + device.server_backlog, device.target
+    waiting = device.backlog + device.server_backlog
+    target = device.target
     device.allowance += arrived - device.allowance / target
     if device.usual == 0:  # work that was there before the policy
         device.allowance = max(device.allowance, waiting)
@@ -37,7 +40,8 @@ def follow_load(device: Record, arrived: float) -> None:
 @equation
 def learn_price(device: Record, budget: float, fair_share: float) -> None:
     """One step of dual ascent on ln θ, and then this slot's prices."""
-    waiting, target = device.backlog + device.server_backlog, device.target
+    waiting = device.backlog + device.server_backlog
+    target = device.target
     ceiling = budget * target / device.usual
     at_limit = device.base_price >= ceiling / 2
     activity = min(max(waiting, device.allowance) / device.usual, 1.0)  # an idle device forgets nothing
@@ -77,12 +81,14 @@ def _instalment(device: Record, waiting: float, at_limit: bool) -> float:
 @equation
 def _step(device: Record, error: float, activity: float) -> float:
     """Large at first, and whenever the error keeps to one side, as after a change of load. Otherwise small."""
-    target, bounded = device.target, min(error, 5.0)
+    target = device.target
+    bounded = min(error, 5.0)
     device.recent_error += (error - device.recent_error) / target
     device.drift += (bounded - activity * device.drift) / (_WINDOW * target)
     device.spread += (abs(bounded) - activity * device.spread) / (_WINDOW * target)
     if device.drift > 1 and device.recent_error < 0:  # an overload has ended
-        device.drift = device.spread = 0.0
+        device.drift = 0.0
+        device.spread = 0.0
     one_sided = min(abs(device.drift) / device.spread, 1.0) if device.spread > 0 else 0.0
     step: float = (_CALM_STEP + _URGENT_STEP * one_sided**6) / target + _FIRST_STEPS / (device.age + 3 * target)
     return step

@@ -15,31 +15,42 @@ _CLOSE = 0.02
 @equation
 def clear_band(devices: Records, shared: Record, band: Floats, links: Floats, clusters: Floats, steps: Floats) -> None:
     """Set each device's `sent` and `share`. The search starts from the last slot's price."""
-    least, room = band[MIN_SHARE], _room(band, links)
+    least = band[MIN_SHARE]
+    room = _room(band, links)
     for index in range(len(devices)):
         devices[index].band_limit = band_limit(devices[index], links[index, WIRED])
-    price, stride = shared.band_price, 1.1
-    cheap = dear = too_much = enough = 0.0  # a price and its demand, on each side of the answer
+    price = shared.band_price
+    stride = 1.1
+    # a price and its demand, on each side of the answer
+    cheap = 0.0
+    dear = 0.0
+    too_much = 0.0
+    enough = 0.0
     for _ in range(40):
         demand = 0.0
         for index in range(len(devices)):
             device = devices[index]
-            device.sent = device.share = 0.0
+            device.sent = 0.0
+            device.share = 0.0
             if price < device.band_limit:
                 cpu = clusters[int(device.first_cluster) : int(device.end_cluster)]
                 device.sent, device.share = bid(device, band, links[index], cpu, steps, price)
                 demand += 0.0 if links[index, WIRED] else max(device.share - least, 0.0)
         if demand > room:
-            cheap, too_much = price, demand
+            cheap = price
+            too_much = demand
             for device in devices:
-                device.sent_if_cheap, device.share_if_cheap = device.sent, device.share
+                device.sent_if_cheap = device.sent
+                device.share_if_cheap = device.share
         else:
-            dear, enough = price, demand
+            dear = price
+            enough = demand
             shared.band_price = price
             if demand > room * (1 - _CLOSE) or price <= _FREE * shared.budget:
                 return
             for device in devices:
-                device.sent_if_dear, device.share_if_dear = device.sent, device.share
+                device.sent_if_dear = device.sent
+                device.share_if_dear = device.share
 
         if cheap == 0 or dear == 0:
             price = price * stride if dear == 0 else max(price / stride, _FREE * shared.budget)
@@ -59,7 +70,8 @@ def clear_band(devices: Records, shared: Record, band: Floats, links: Floats, cl
 @equation
 def set_radios(devices: Records, band: Floats, links: Floats, power: Floats, share: Floats) -> None:
     """Fill in the `share` and the least `power` that carry what each device is to send."""
-    least, demand = band[MIN_SHARE], 0.0
+    least = band[MIN_SHARE]
+    demand = 0.0
     for index in range(len(devices)):
         demand += 0.0 if links[index, WIRED] else max(devices[index].share - least, 0.0)
     # Spare spectrum lowers the power. Spare time would only keep a radio on for longer.

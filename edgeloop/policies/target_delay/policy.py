@@ -61,7 +61,8 @@ class TargetDelay:
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""
-        notices, self._notices = self._notices, []
+        notices = self._notices
+        self._notices = []
         return notices
 
     def _give_notice(self, failing: np.ndarray, why: str) -> None:

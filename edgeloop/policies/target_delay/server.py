@@ -19,14 +19,23 @@ _KEPT = 0.98
 @equation
 def run_server(devices: Records, shared: Record, cpu: Floats, steps: Floats, frequency: Floats, served: Floats) -> None:
     """Fill in each cluster's `frequency` and the bits `served`, and set each device's `server_price`."""
-    due, hertz_per_bit, urgency = np.empty(len(devices)), np.empty(len(devices)), np.empty(len(devices))
-    planned = all_due = waiting = leeway = capacity = 0.0  # hertz
+    due = np.empty(len(devices))
+    hertz_per_bit = np.empty(len(devices))
+    urgency = np.empty(len(devices))
+    # hertz
+    planned = 0.0
+    all_due = 0.0
+    waiting = 0.0
+    leeway = 0.0
+    capacity = 0.0
     for index in range(len(devices)):
         device = devices[index]
-        stay, left = _stay(device, shared), device.server_backlog - device.server_credit
+        stay = _stay(device, shared)
+        left = device.server_backlog - device.server_credit
         steady = _STEADY * (1 - 1 / stay)
         pace = steady * device.mean_sent + (1 - steady) * device.server_backlog / stay
-        due[index], hertz_per_bit[index] = min(pace, left), 1 / device.bits_per_hertz
+        due[index] = min(pace, left)
+        hertz_per_bit[index] = 1 / device.bits_per_hertz
         planned += pace * hertz_per_bit[index]
         all_due += due[index] * hertz_per_bit[index]
         waiting += left * hertz_per_bit[index]
@@ -35,7 +44,8 @@ def run_server(devices: Records, shared: Record, cpu: Floats, steps: Floats, fre
         capacity += cpu[index, CORES] * cpu[index, MAX_FREQUENCY]
 
     # The price is the marginal power at the planned pace. Leeway lets a table keep to its efficient steps.
-    weight, within_reach = shared.server_weight, min(max(planned, 1.0), capacity * (1 - 1e-9))
+    weight = shared.server_weight
+    within_reach = min(max(planned, 1.0), capacity * (1 - 1e-9))
     price = clearing_prices(cpu, steps, weight, 1e3 * shared.budget / capacity, 0.0, within_reach)[1]
     slope = price / (leeway + 1e-6 * within_reach)
     hertz = set_clocks(cpu, steps, weight, price + slope * planned, slope, waiting, frequency)

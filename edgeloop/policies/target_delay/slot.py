@@ -33,7 +33,8 @@ def _take_in(device: Record, backlog: float, server_backlog: float, arrived: flo
         arrived = max(backlog - max(device.backlog - expected_departures(device), 0.0), 0.0)
     if device.whole_tasks:
         settle_credit(device, backlog, server_backlog, arrived)
-    device.backlog, device.server_backlog = backlog, server_backlog
+    device.backlog = backlog
+    device.server_backlog = server_backlog
     device.left = device.cpu_most = device.air_most = backlog
     if device.whole_tasks:
         set_work_left(device)
@@ -48,7 +49,8 @@ def _take_in(device: Record, backlog: float, server_backlog: float, arrived: flo
 def _guess_price(device: Record, shared: Record, count: int, link: Floats, cpu: Floats, steps: Floats) -> None:
     """Until there is something to learn from, θ is what keeping pace would cost by the cheaper way."""
     pace = device.allowance_sum / (device.age + 1) / min(device.age / 2 + 1, device.target)
-    top, hertz = shared.budget / pace * device.bits_per_hertz, pace / device.bits_per_hertz
+    top = shared.budget / pace * device.bits_per_hertz
+    hertz = pace / device.bits_per_hertz
     price = clearing_prices(cpu, steps, device.weight, top, 0.0, hertz)[1] / device.bits_per_hertz
     device.best_snr_per_watt = max(device.best_snr_per_watt * 0.8, device.snr_per_watt)
     if device.best_snr_per_watt > 0 and device.bits_per_nat > 0:
@@ -63,7 +65,8 @@ def _guess_price(device: Record, shared: Record, count: int, link: Floats, cpu: 
 def _run_cpu(device: Record, cpu: Floats, steps: Floats, frequency: Floats) -> float:
     """The CPU takes what is worth doing of the work that is not sent. Returns its hertz."""
     bits = device.bits_per_hertz
-    top, slope = (device.top_price - device.slope * device.sent) * bits, device.slope * bits * bits
+    top = (device.top_price - device.slope * device.sent) * bits
+    slope = device.slope * bits * bits
     most = min(device.left - device.sent, device.cpu_most) / bits
     hertz = set_clocks(cpu, steps, device.weight, top, slope, most, frequency)
     device.computed = hertz * bits
@@ -88,13 +91,16 @@ def decide_slot(
     arrived: Floats,
 ) -> tuple[Floats, bool]:
     """Returns the decision, laid out as `solve_slot` does, and whether a target has just proved out of reach."""
-    shared, count, core_count = shared_records[0], len(devices), int(cores[-1])
+    shared = shared_records[0]
+    count = len(devices)
+    core_count = int(cores[-1])
     out = np.zeros(4 * count + core_count + len(clusters))
     cluster_frequency = out[4 * count + core_count :]
 
     out_of_patience = False
     for index in range(count):
-        device, link = devices[index], links[index]
+        device = devices[index]
+        link = links[index]
         if not 0 <= gain[index] < math.inf:
             raise ValueError("backlogs and gains must be finite, and not negative")
         airtime = slot * rate_scale[index]

@@ -27,7 +27,8 @@ def expected_departures(device: Record) -> float:
 @equation
 def settle_credit(device: Record, backlog: float, server_backlog: float, arrived: float) -> None:
     """Add the last decision to the credits, and take off what has finished since."""
-    cpu, air = device.cpu_credit + device.computed, device.air_credit + device.sent
+    cpu = device.cpu_credit + device.computed
+    air = device.air_credit + device.sent
     departed = max(device.backlog + arrived - backlog, 0.0)
     if departed <= max(cpu, air) * (1 + _ROUNDING):
         crossed = departed if air > cpu else 0.0
@@ -35,13 +36,17 @@ def settle_credit(device: Record, backlog: float, server_backlog: float, arrived
         crossed = min(max(air - (cpu + air - departed) / 2, 0.0), departed)
         if device.task_bits > 0 and departed % device.task_bits == 0:
             crossed = min(_finished(air, device.task_bits) * device.task_bits, departed)
-    cpu, air = max(cpu - (departed - crossed), 0.0), max(air - crossed, 0.0)
+    cpu = max(cpu - (departed - crossed), 0.0)
+    air = max(air - crossed, 0.0)
 
     stayed = device.backlog - departed
     if stayed <= 0:
-        cpu = air = device.stalls = 0.0
+        cpu = 0.0
+        air = 0.0
+        device.stalls = 0.0
     elif max(cpu, air) >= stayed * (1 - _ROUNDING):  # a decision was lost, or the task cannot go that way
-        cpu = air = 0.0
+        cpu = 0.0
+        air = 0.0
         device.stalls += 1
     elif cpu + air >= stayed * (1 - _ROUNDING):  # both had the same task
         device.task_bits = stayed
@@ -49,7 +54,8 @@ def settle_credit(device: Record, backlog: float, server_backlog: float, arrived
         if _task_count(device, stayed) == 1:  # the one that is behind moves to the new task
             cpu, air = (cpu, 0.0) if cpu > air else (0.0, air)
         _guess_size(device, arrived)
-    device.cpu_credit, device.air_credit = cpu, air if device.snr_per_watt > 0 else 0.0
+    device.cpu_credit = cpu
+    device.air_credit = air if device.snr_per_watt > 0 else 0.0
 
     finished = max(device.server_backlog + crossed - server_backlog, 0.0)
     credit = device.server_credit + device.served
@@ -78,12 +84,14 @@ def award_last_task(device: Record) -> bool:
     if by_cpu + by_air != count - 1 or device.stalls > _MOST_STALLS:
         return False
     air_speed = max(device.sent, device.air_speed) if device.snr_per_watt > 0 else 0.0
-    for_cpu, for_air = (by_cpu + 1) * size - device.cpu_credit, (by_air + 1) * size - device.air_credit
+    for_cpu = (by_cpu + 1) * size - device.cpu_credit
+    for_air = (by_air + 1) * size - device.air_credit
     if for_cpu * air_speed < for_air * device.computed:
         for_air -= size
     else:
         for_cpu -= size
-    device.cpu_most, device.air_most = max(for_cpu, 0.0), max(for_air, 0.0)
+    device.cpu_most = max(for_cpu, 0.0)
+    device.air_most = max(for_air, 0.0)
     device.left = device.cpu_most + device.air_most
     return True
 

@@ -30,7 +30,8 @@ def progress_line(now: Snapshot) -> str:
     """For a log, or any output that is not a terminal."""
     if now.phase == "waiting":
         return _waiting_for(now)
-    power, delay = _latest(now.power, "W"), _latest(now.delay, "s")
+    power = _latest(now.power, "W")
+    delay = _latest(now.delay, "s")
     line = f"slot {now.slot:,}/{now.slots:,}  devices {now.present}/{now.device_count}  power {power} (modelled)"
     done = now.tasks.completed_local + now.tasks.completed_remote
     return f"{line}  delay {delay}  late {now.late_slots:,}" + f"  tasks done {done:,}" * bool(now.tasks.submitted)
@@ -125,7 +126,8 @@ def _overview(now: Snapshot, width: int) -> Table:
 def _devices(devices: list[DeviceView], width: int) -> Table:
     name_width = min(max(6, *(len(device.name) for device in devices)), 10 + max(width - 80, 0) // 3)
     state_width = max(5, *(len(device.state) for device in devices))
-    with_power, metered = width >= 100, any(device.metered_power is not None for device in devices)
+    with_power = width >= 100
+    metered = any(device.metered_power is not None for device in devices)
     numbers = [("gain", "dB", 4), ("clock", "MHz", 5), ("tx", "mW", 4), ("share", "", 5), ("off-", "load", 4)]
     numbers += [("modelled", "power", 8)] * with_power + [("metered", "power", 8)] * (with_power and metered)
     queue_width = (width - name_width - state_width - sum(size + 1 for _, _, size in numbers) - 3) // 2

@@ -23,13 +23,17 @@ class Subscriber:
         self, context: Context, reactor: Reactor, address: Address, name: str, keys: Credentials | None
     ) -> None:
         self.snapshot: Snapshot | None = None
-        self._context, self._reactor, self._address, self._keys = context, reactor, address, keys
+        self._context = context
+        self._reactor = reactor
+        self._address = address
+        self._keys = keys
         self._their_key = keys.controller if keys else ""
         self._hello = Hello("monitor", name)
         self._control = Connection(context, reactor, self, ToMonitor, keys)
         self._feed: Feed | None = None
         self._socket: zmq.Socket[bytes] | None = None
-        self._hello_at = self._reopen_at = 0.0
+        self._hello_at = 0.0
+        self._reopen_at = 0.0
         self._snapshot_at = time.monotonic()
 
     @property
@@ -44,7 +48,8 @@ class Subscriber:
                 f"the controller refused the key of '{self._hello.name}'; enrol it with `edgeloop keys enrol`"
             )
         if now >= self._reopen_at:
-            self._reopen_at, self._hello_at = now + 2 * timing.RECONNECT, now
+            self._reopen_at = now + 2 * timing.RECONNECT
+            self._hello_at = now
             self._control.open(self._address, self._their_key)
         if now >= self._hello_at:
             self._hello_at = now + _HELLO_EVERY
@@ -70,14 +75,16 @@ class Subscriber:
             while self._socket is not None:
                 with suppress(Malformed):
                     self.snapshot = decode(self._socket.recv(zmq.DONTWAIT), Snapshot)
-                    fresh, self._snapshot_at = True, time.monotonic()
+                    fresh = True
+                    self._snapshot_at = time.monotonic()
         return fresh
 
     def _subscribe(self, feed: Feed) -> None:
         self._unsubscribe()
         with suppress(OSError):  # the name did not resolve: the next answer brings another try
             target = Address(self._address.host, feed.port).resolved()
-            self._feed, self._socket = feed, new_socket(self._context, zmq.SUB)
+            self._feed = feed
+            self._socket = new_socket(self._context, zmq.SUB)
             self._socket.subscribe(b"")
             connect(self._socket, target, self._keys, self._their_key)
             self._reactor.watch(self._socket, self)
@@ -86,4 +93,5 @@ class Subscriber:
         if self._socket is not None:
             self._reactor.forget(self._socket)
             self._socket.close()
-        self._feed = self._socket = None
+        self._feed = None
+        self._socket = None

@@ -23,7 +23,9 @@ def draw_curve(axes: Axes, rows: Sequence[Row], x: str, y: str, **style: Any) ->
     def column(name: str) -> Floats:
         return np.array([row.get(name) for row in rows], float)
 
-    xs, ys, growing = column(x), column(y), column("growing") > 0
+    xs = column(x)
+    ys = column(y)
+    growing = column("growing") > 0
     axes.plot(xs, ys, **style)
     axes.vlines(xs, *_interval(ys, column(f"{y}_ci95")), color=style["color"], linewidth=0.7)
     axes.hlines(ys, *_interval(xs, column(f"{x}_ci95")), color=style["color"], linewidth=0.7)
@@ -48,7 +50,8 @@ def label_tradeoff(axes: Axes, power: str = "weighted power") -> None:
 
 
 def sweep_parts(sweep: Sweep) -> Iterator[Part]:
-    ended, total = len(list(sweep.points())), sum(len(case.points) for case in sweep.plan.cases)
+    ended = len(list(sweep.points()))
+    total = sum(len(case.points) for case in sweep.plan.cases)
     unfinished = [f"Only {ended:,} of {total:,} points have ended; repeat the sweep to finish it."] * (ended < total)
     yield Warnings(unfinished + troubles(sweep)[:20])
 

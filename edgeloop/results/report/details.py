@@ -17,7 +17,9 @@ _MOST_STEPS = 16
 def energy_by_device(run: Digest) -> Plot:
     count = len(run.run.devices)
     order = np.argsort(-(run.cpu_energy + run.radio_energy), kind="stable")
-    cpu, radio, metered = run.cpu_energy[order], run.radio_energy[order], run.metered_energy[order]
+    cpu = run.cpu_energy[order]
+    radio = run.radio_energy[order]
+    metered = run.metered_energy[order]
     figure, (axes,) = panels(height=1.0 + 0.2 * min(count, _MOST_NAMED))
     if count <= _MOST_NAMED:
         axes.barh(range(count), cpu, 0.7, color=COLOURS[0], label="CPU, modelled")

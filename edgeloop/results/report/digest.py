@@ -12,7 +12,9 @@ _SAMPLED_BITS = 20_000
 
 class Digest:
     def __init__(self, run: Run, name: str) -> None:
-        self.run, self.name, self.slot = run, name, run.manifest.slot
+        self.run = run
+        self.name = name
+        self.slot = run.manifest.slot
         self.summary = run.summary
         slots = int(run.slots["slot"][-1]) + 1 if len(run.rows) else 0
         stretch = -(-slots // _POINTS) or 1
@@ -52,7 +54,8 @@ class Digest:
         if self.summary["tasks"]["submitted"] or len(tasks["outcome"]):
             places = {"tasks run locally": "completed_local", "tasks offloaded": "completed_remote"}
             return {place: tasks["latency_s"][tasks["outcome"] == outcome] for place, outcome in places.items()}
-        columns, found = self.run.slots, [np.empty(0)]
+        columns = self.run.slots
+        found = [np.empty(0)]
         step = self.summary["arrived_bits"] / _SAMPLED_BITS
         for device in range(len(self.run.devices)) if step else ():
             came = np.nancumsum(columns["arrived_bits"][:-1, device])
@@ -67,7 +70,8 @@ class Digest:
 
 def _totals(columns: dict[str, Floats]) -> dict[str, Floats]:
     """By slot, over the devices that reported."""
-    modelled, metered = columns["modelled_cpu_power_w"] + columns["modelled_radio_power_w"], columns["metered_power_w"]
+    modelled = columns["modelled_cpu_power_w"] + columns["modelled_radio_power_w"]
+    metered = columns["metered_power_w"]
     return {
         "device_backlog": _total(columns["device_backlog_bits"]),
         "server_backlog": _total(columns["server_backlog_bits"]),

@@ -17,7 +17,8 @@ _FLAGS = {"gap": ("skipped slots or silent devices", "#999999"), "throttled": ("
 def power_against_delay(runs: Sequence[Digest]) -> Plot:
     figure, (whole, each) = panels(2)
     for index, run in enumerate(runs):
-        summary, style = run.summary, look(index)
+        summary = run.summary
+        style = look(index)
         whole.plot(summary["mean_delay_s"], summary["weighted_power_w"], ls="", ms=7, label=short(run.name), **style)
         devices = [(device["mean_delay_s"], device["power_w"]) for device in summary["devices"].values()]
         each.plot(*np.transpose(devices), ls="", alpha=0.7, **style)
@@ -48,7 +49,8 @@ def power_over_time(runs: Sequence[Digest]) -> Plot:
     figure, all_axes = panels(rows=len(shown), height=2.0)
     for axes, (text, modelled, metered) in zip(all_axes, shown, strict=True):
         for index, run in enumerate(runs):
-            line, name = _line(index, runs), short(run.name)
+            line = _line(index, runs)
+            name = short(run.name)
             _trace(axes, run, modelled, **line, label=f"{name}, modelled")
             if metered:
                 _trace(axes, run, metered, color=line["color"], linestyle=":", linewidth=2, label=f"{name}, metered")
@@ -83,7 +85,8 @@ def latency_distribution(runs: Sequence[Digest]) -> Plot | None:
 
 def energy_by_part(runs: Sequence[Digest]) -> Plot:
     figure, (devices, server) = panels(2, height=1.2 + 0.3 * len(runs))
-    places, cpu = np.arange(len(runs)), [run.cpu_energy.sum() for run in runs]
+    places = np.arange(len(runs))
+    cpu = [run.cpu_energy.sum() for run in runs]
     devices.barh(places, cpu, 0.6, color=COLOURS[0], label="devices' CPUs")
     devices.barh(places, [run.radio_energy.sum() for run in runs], 0.6, cpu, color=COLOURS[1], label="devices' radios")
     server.barh(places, [run.server_energy for run in runs], 0.6, color=COLOURS[2], label="server")

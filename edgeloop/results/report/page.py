@@ -71,7 +71,9 @@ def earlier_plots(folder: Path) -> set[str]:
 
 def write_page(folder: Path, title: str, parts: Iterable[Part]) -> Path:
     """`parts` is best a generator: its figures are then made in the house style, one at a time."""
-    stale, names, body = earlier_plots(folder), list[str](), []
+    stale = earlier_plots(folder)
+    names = list[str]()
+    body = []
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / PAGE).exists():
         replace_file(folder / PAGE, _document(title, []))  # claims the folder, in case this is interrupted

@@ -58,7 +58,8 @@ def look(index: int) -> dict[str, Any]:
 
 def short(text: str) -> str:
     """Users' text as a label. Matplotlib would leave one that starts with an underscore out of the legend."""
-    text, half = " " * text.startswith("_") + printable(text), _LONGEST_LABEL // 2
+    text = " " * text.startswith("_") + printable(text)
+    half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 

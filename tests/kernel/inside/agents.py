@@ -51,7 +51,8 @@ def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
 
     lab.until(lambda: lab.worker_cpus("device") == [[0], [1]])
 
-    strong, weak = from_db(-wifi.PATH_LOSS), from_db(-wifi.PATH_LOSS - 9)
+    strong = from_db(-wifi.PATH_LOSS)
+    weak = from_db(-wifi.PATH_LOSS - 9)
     assert lab.until(lambda: lab.gains()[-1]) == pytest.approx(strong)
     wifi.set_ap_power(11)
     lab.until(lambda: lab.gains()[-1] == pytest.approx(weak))
@@ -70,7 +71,8 @@ def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
         unreported = int(np.isnan(applied).sum())
         assert unreported < len(applied) / 4
         for step in (9e8, 1.2e9, 1.5e9):
-            counted, recorded = after[agent][step] - before[agent][step], int((applied == step).sum())
+            counted = after[agent][step] - before[agent][step]
+            recorded = int((applied == step).sum())
             print(f"{agent} at {step / 1e6:g} MHz: kernel {counted:.2f} s, record {recorded} s")
             assert counted == pytest.approx(recorded, abs=LAG + unreported)
     for *_, dbm, _ in PHASES:

@@ -23,7 +23,8 @@ POLICY_OF = {"device": 0, "server": 2}
 
 class Lab:
     def __init__(self, folder):
-        self.folder, self.processes = folder, {}
+        self.folder = folder
+        self.processes = {}
         (folder / "gains").touch()
 
     def start_controller(self, steered=False):

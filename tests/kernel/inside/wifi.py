@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from tests.hardware.waiting import wait_until
 
-STATION, ACCESS_POINT = "wlan1", "wlan0"
+STATION = "wlan1"
+ACCESS_POINT = "wlan0"
 AP_ADDRESS = "10.77.0.1"
 AT_AP = ["ip", "netns", "exec", "ap"]
 PATH_LOSS = 50  # dB, fixed in mac80211_hwsim
