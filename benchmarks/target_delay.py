@@ -19,7 +19,6 @@ from benchmarks.random_scenarios import random_scenario
 from edgeloop import Scenario, load_scenario, make_policy
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
-from edgeloop.results import columns as col
 from edgeloop.results.statistics import Summary
 
 Table = Iterator[list[str]]  # the headings, and then the rows
@@ -160,9 +159,9 @@ def _after_doubling(scenario: Scenario, seed: int) -> np.ndarray:
     simulator = Simulator(scenario)
     totals = []
     for _ in most:
-        simulator.step(policy.decide(simulator.observe()))
-        row = simulator.row.sum(axis=1)
-        totals.append((row[col.DEVICE_BACKLOG] + row[col.SERVER_BACKLOG], row[col.ARRIVED]))
+        seen = simulator.observe()
+        simulator.step(policy.decide(seen))
+        totals.append(((seen.device_backlog + seen.server_backlog).sum(), simulator.now.devices["arrived"].sum()))
     return np.array(totals[3000:])
 
 

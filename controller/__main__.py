@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("controller")
 
+_LAST_SNAPSHOT_MS = 200  # for it to reach the monitors, and tell them that the run is over
+
 
 @click.command("edgeloop-controller", context_settings=HELP_FLAGS)
 @click.argument("scenario")
@@ -53,6 +55,7 @@ def controller(
     from edgeloop.protocol.address import Address, require_protection
     from edgeloop.protocol.admission import Admission
     from edgeloop.protocol.keys import CONTROLLER, KeyFolder
+    from edgeloop.protocol.listener import Listener
     from edgeloop.protocol.messages import ToController
     from edgeloop.protocol.reactor import Reactor
     from edgeloop.results.manifest import MANIFEST
@@ -68,17 +71,18 @@ def controller(
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
         context = stack.enter_context(sockets.open_context(len(loaded.devices)))
+        key_folder = None
         admission = None
-        security = None
         if keys is not None:
-            folder = KeyFolder(keys)
-            admission = Admission(context, folder.credentials("controller", CONTROLLER))
+            key_folder = KeyFolder(keys)
+            admission = Admission(context, key_folder.credentials("controller", CONTROLLER))
             stack.callback(admission.stop)
-            admission.identities = folder.enrolled()[0]
-            security = (folder, admission)
-        listener = stack.enter_context(closing(sockets.Listener(context, ToController, admission)))
+            admission.identities, _ = key_folder.enrolled()
+        listener = stack.enter_context(closing(Listener(context, ToController, admission)))
         address = sockets.bind(listener.socket, address)
-        exporter = stack.enter_context(closing(_serve_metrics(Address.parse(metrics), insecure))) if metrics else None
+        exporter = None
+        if metrics:
+            exporter = stack.enter_context(closing(_serve_metrics(Address.parse(metrics), insecure)))
         if (out / MANIFEST).exists():
             recorder = Recorder.resume(loaded, out)
         else:
@@ -90,13 +94,22 @@ def controller(
         from controller.publisher import Publisher
 
         publisher = Publisher(context, Address(address.host, feed_port), admission)
-        stack.callback(publisher.close, linger=200)
+        stack.callback(publisher.close, linger=_LAST_SNAPSHOT_MS)
         host = None
         try:
-            host = ControllerHost(loaded, recorder, reactor, listener, publisher, security, exporter)
+            host = ControllerHost(
+                scenario=loaded,
+                recorder=recorder,
+                reactor=reactor,
+                listener=listener,
+                publisher=publisher,
+                keys=key_folder,
+                admission=admission,
+                metrics=exporter,
+            )
             host.run()
         finally:
-            summary = recorder.close(host is not None and host.machine.completed)
+            summary = recorder.close(finished=host is not None and host.machine.completed)
 
     from edgeloop.results.summary_view import print_summary
 

@@ -14,9 +14,10 @@ from edgeloop.protocol import timing
 from edgeloop.protocol.admission import Admission
 from edgeloop.protocol.feed import Feed
 from edgeloop.protocol.keys import KeyFolder
+from edgeloop.protocol.listener import Listener, Peer
 from edgeloop.protocol.messages import Hello
 from edgeloop.protocol.reactor import Reactor
-from edgeloop.protocol.sockets import Listener, Peer
+from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
 
@@ -25,13 +26,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT = 5.0  # seconds between rewrites of the summary
-# messages between looks at the clock
-_FEW = 8
-_BATCH = 256
+_CHECKPOINT_INTERVAL = 5.0  # seconds between rewrites of the summary
+_MESSAGES_PER_TURN = 256  # between looks at the clock
+_FEW_REPORTS = 8  # a read that finds nothing costs more than a wait does, so this many are read one by one
+_EPOCH_BITS = 31  # random: two starts hardly ever draw the same, and it keeps every decision short
 
 
 class ControllerHost:
+    """Runs the loop. Between rounds it writes the record, serves monitors and follows the key folder."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -39,26 +42,28 @@ class ControllerHost:
         reactor: Reactor,
         listener: Listener,
         publisher: Publisher,
-        security: tuple[KeyFolder, Admission] | None,
+        keys: KeyFolder | None,
+        admission: Admission | None,
         metrics: "Metrics | None",
     ) -> None:
         self._recorder = recorder
         self._reactor = reactor
         self._listener = listener
         self._publisher = publisher
-        self._security = security
+        self._keys = keys
+        self._admission = admission
         self._metrics = metrics
-        self._epoch = secrets.randbits(31) + 1
+        self._epoch = secrets.randbits(_EPOCH_BITS) + 1  # an agent without a setup has 0
         self.machine = ControllerMachine(scenario, recorder, self._epoch, listener.send)
         self._snapshots = Snapshots(self.machine, recorder)
         self._keys_changed_at: int | None = None
         self._refused_keys = 0
-        self._dropped_before = recorder.statistics.tallies.dropped_messages
-        self._chores_at = 0.0
+        self._dropped_before_resume = recorder.statistics.tallies.dropped_messages
+        self._housekeeping_at = 0.0
         self._checkpoint_at = 0.0
-        self._checkpointed = Phase.WAITING
+        self._checkpointed_phase = Phase.WAITING
         reactor.watch(listener.socket, self)
-        self._do_chores(monotonic())
+        self._do_housekeeping(monotonic())
 
     def run(self) -> None:
         """If the run fails, the agents are told to stop before the error is raised."""
@@ -70,31 +75,33 @@ class ControllerHost:
             self._loop()
             raise
         finally:
-            self._do_chores(monotonic())
+            self._do_housekeeping(monotonic())
 
     def _loop(self) -> None:
         machine = self.machine
         while True:
-            # A read that finds nothing costs more than a wait does, so a few reports are read one by one.
-            awaited = machine.reports_awaited
-            messages = self._listener.receive(1 if 0 < awaited <= _FEW else _BATCH)
+            most = 1 if 0 < machine.reports_awaited <= _FEW_REPORTS else _MESSAGES_PER_TURN
+            batch = self._listener.receive(most)
             now = monotonic()
-            for peer, message, host in messages:
-                if type(message) is Hello and message.role == "monitor":
-                    self._greet_monitor(peer, now)
+            for received in batch:
+                if type(received.message) is Hello and received.message.role == "monitor":
+                    self._greet_monitor(received.peer, now)
                 else:
-                    machine.on_message(peer, message, now, host, peer[1])
+                    machine.on_message(received.peer, received.message, now, received.host, received.peer.key)
             if self._reactor.interrupts:
                 machine.stop(now)
-            slot = machine.slot
-            wake = machine.tick(monotonic())
-            # Just after a decision is when chores delay nothing.
-            mid_slot = machine.slot == slot and machine.phase is Phase.RUNNING
-            if now >= self._chores_at + timing.REPEAT * mid_slot:
-                self._do_chores(now)
+            slot_before = machine.slot
+            next_tick = machine.tick(monotonic())
+
+            # Just after a decision is when housekeeping delays nothing. In mid-slot it must be overdue.
+            housekeeping_at = self._housekeeping_at
+            if machine.phase is Phase.RUNNING and machine.slot == slot_before:
+                housekeeping_at += timing.REPEAT
+            if now >= housekeeping_at:
+                self._do_housekeeping(now)
             if machine.phase is Phase.OVER:
                 return
-            self._reactor.wait(wake - monotonic())
+            self._reactor.wait(next_tick - monotonic(), active=[self])
 
     def _greet_monitor(self, peer: Peer, now: float) -> None:
         try:
@@ -103,46 +110,51 @@ class ControllerHost:
             self._listener.dropped.note(str(error))
             return
         self._publisher.asked_at = now
-        self._listener.send(peer, Feed(self._publisher.port, self._epoch + self._publisher.generation))
+        self._listener.send(peer, Feed(port=self._publisher.port, epoch=self._epoch + self._publisher.generation))
 
-    def _do_chores(self, now: float) -> None:
-        recorder = self._recorder
-        phase = self.machine.phase
-        self._chores_at = now + timing.REPEAT
+    def _do_housekeeping(self, now: float) -> None:
+        self._housekeeping_at = now + timing.REPEAT
         rows = self.machine.rounds.take_rows()
-        recorder.add_rows(rows)
-        if self.machine.completed:
-            recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
-        recorder.statistics.tallies.dropped_messages = self._dropped_before + self._listener.dropped.count
-        if now >= self._checkpoint_at or phase is not self._checkpointed:
-            self._checkpoint_at = now + _CHECKPOINT
-            self._checkpointed = phase
-            recorder.checkpoint()
-        else:
-            recorder.flush()
+        self._record(rows, now)
         self._snapshots.add_rows(rows)
         if self._metrics is not None or self._publisher.wanted(now):
             snapshot = self._snapshots.take()
             self._publisher.publish(snapshot)
             if self._metrics is not None:
                 self._metrics.snapshot = snapshot
-        if self._security is not None:
-            self._follow_keys(*self._security, now)
+        if self._keys is not None and self._admission is not None:
+            self._follow_keys(self._keys, self._admission, now)
+
+    def _record(self, rows: Rows, now: float) -> None:
+        recorder = self._recorder
+        recorder.add_rows(rows)
+        if self.machine.completed:
+            recorder.statistics.slots = self.machine.slot  # the last ones may have been skipped
+        recorder.statistics.tallies.dropped_messages = self._dropped_before_resume + self._listener.dropped.count
+        if now >= self._checkpoint_at or self.machine.phase is not self._checkpointed_phase:
+            self._checkpoint_at = now + _CHECKPOINT_INTERVAL
+            self._checkpointed_phase = self.machine.phase
+            recorder.checkpoint()
+        else:
+            recorder.flush()
 
     def _follow_keys(self, folder: KeyFolder, admission: Admission, now: float) -> None:
+        """Take up keys that have been enrolled or revoked since the last look."""
         if admission.refused > self._refused_keys:
             self._refused_keys = admission.refused
             self._listener.dropped.note("refused a key that is not enrolled")
-        if (changed_at := folder.changed_at()) == self._keys_changed_at:
+        changed_at = folder.changed_at()
+        if changed_at == self._keys_changed_at:
             return
         self._keys_changed_at = changed_at
         identities, problems = folder.enrolled()
         for problem in problems:
             log.warning("%s", problem)
-        revoked = [who for key, who in admission.identities.items() if identities.get(key) != who]
+        revoked = [identity for key, identity in admission.identities.items() if identities.get(key) != identity]
         admission.identities = identities
-        for who in revoked:
-            self._recorder.add_event(self.machine.slot, f"the key of {who.name} was revoked", "warning")
+        for identity in revoked:
+            self._recorder.add_event(self.machine.slot, f"the key of {identity.name} was revoked", "warning")
         if revoked:
             self._publisher.close()
-        self.machine.set_device_keys({key: who.name for key, who in identities.items() if who.role == "device"}, now)
+        device_keys = {key: identity.name for key, identity in identities.items() if identity.role == "device"}
+        self.machine.set_device_keys(device_keys, now)

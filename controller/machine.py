@@ -6,7 +6,8 @@ from enum import Enum
 
 import msgspec
 
-from controller.roster import Party, Roster
+from controller.reports import NO_REPORT
+from controller.roster import Party, Roster, list_names
 from controller.rounds import Rounds, Send
 from edgeloop.errors import RunError
 from edgeloop.model.streams import ROUNDING
@@ -15,12 +16,16 @@ from edgeloop.protocol.messages import Bye, Hello, Refusal, Report, ServerReport
 from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
 
-_DRAIN = 3.0  # seconds for executing tasks to finish at the end of a real-time run
-_REGROUP = 0.75  # seconds that a restarted controller waits for one more agent
-_LAST_WORDS = 1.5  # seconds past the drain, for agents to say goodbye
+_DRAIN = 3.0  # seconds for executing tasks to finish at the end of a run
+_INTERRUPTED_DRAIN = 1.0  # the same after Ctrl-C, where the user is waiting
+_SHUTDOWN_GRACE = 1.5  # seconds past the drain, for agents to say goodbye
+_RESUME_WAIT = 0.75  # seconds that a restarted controller waits for one more agent: longer than between their hellos
+_SILENCES_BEFORE_START = 5  # while many processes start at once, each may be held up for seconds
 
 
 class Phase(Enum):
+    """How far the run has come."""
+
     WAITING = "waiting"
     RUNNING = "running"
     STOPPING = "stopping"
@@ -28,6 +33,8 @@ class Phase(Enum):
 
 
 class ControllerMachine:
+    """Says when each slot is decided, and who is told what. `Rounds` does the deciding."""
+
     def __init__(self, scenario: Scenario, recorder: Recorder, epoch: int, send: Send) -> None:
         self.phase = Phase.WAITING
         self.completed = False  # it ran to its last slot
@@ -43,13 +50,14 @@ class ControllerMachine:
         self._resuming = recorder.statistics.slots > 0
         self._device_keys: dict[str, str] = {}
         self._awaited: set[Party] = set()  # whose reports this slot waits for
-        self._last_decided = 0
-        self._origin = 0.0  # the start of slot 0
-        self._since = math.inf  # the time of the last decision or, before the start, of the last to join
+        self._last_decided_slot = 0
+        self._stop = Stop(epoch=epoch, drain=0.0)
+
+        self._slot_0_start = 0.0
+        self._waiting_since = math.inf  # the last decision or, before the start, the last agent to join
+        self._workers_busy_at = -math.inf  # when an agent last said that it waits for its workers
         self._checked_at = -math.inf
         self._refused_at = -math.inf
-        self._patient_from = -math.inf
-        self._stop = Stop(epoch, 0.0)
         self._stop_by = math.inf
 
     @property
@@ -59,49 +67,58 @@ class ControllerMachine:
     def on_message(self, peer: Hashable, message: ToController, now: float, host: str = "", key: str = "") -> None:
         if isinstance(message, Hello):
             self._on_hello(peer, message, host, key, now)
-        elif (party := self.roster.by_peer.get(peer)) is not None and party.present:
-            party.heard_at = now
-            if isinstance(message, Bye):
-                self._on_bye(party, message, now)
-            elif self.phase is Phase.RUNNING and (party is self.roster.server) == (type(message) is ServerReport):
-                self._on_report(party, message, now)
+            return
+        party = self.roster.by_peer.get(peer)
+        if party is None or not party.present:
+            return
+        party.heard_at = now
+        if isinstance(message, Bye):
+            self._on_bye(party, message, now)
+        elif self.phase is Phase.RUNNING:
+            self._on_report(party, message, now)
 
     def set_device_keys(self, keys: dict[str, str], now: float) -> None:
+        """The names of the devices that the server is to admit, by public key."""
         self._device_keys = keys
         if self.roster.server.present:
             self._sync(self.roster.server, now)
 
-    def stop(self, now: float, drain: float = 1.0) -> None:
+    def stop(self, now: float, drain: float = _INTERRUPTED_DRAIN) -> None:
+        """End the run. Tasks that are executing get `drain` seconds."""
         if self.phase in (Phase.WAITING, Phase.RUNNING):
             self.rounds.finish(self.slot)
             self.phase = Phase.STOPPING
-            self._checked_at = -math.inf
-            self._stop = Stop(self._epoch, drain, final=False)
-            self._stop_by = now + drain + _LAST_WORDS
+            self._checked_at = -math.inf  # so that the agents are told at once
+            self._stop = Stop(epoch=self._epoch, drain=drain, final=False)
+            self._stop_by = now + drain + _SHUTDOWN_GRACE
 
     def tick(self, now: float) -> float:
         """Do what is due. Call it after each batch of messages. Returns when to call it next."""
-        wake = math.inf
-        if self.phase is Phase.WAITING:
-            self._consider_starting(now)
+        next_tick = math.inf
+        if self.phase is Phase.WAITING and self._ready_to_start(now):
+            self._start(now)
         if self.phase is Phase.RUNNING:
-            wake = self._keep_time(now) if self._realtime else self._keep_step(now)
+            if self._realtime:
+                next_tick = self._tick_in_real_time(now)
+            else:
+                self._tick_in_lockstep(now)
         if self.phase is Phase.STOPPING:
-            self._wind_down(now)
+            self._tick_while_stopping(now)
         elif now >= self._checked_at + timing.REPEAT:
-            self._notice_silence(now)
-        return min(wake, self._checked_at + timing.REPEAT)
+            self._drop_silent_parties(now)
+        return min(next_tick, self._checked_at + timing.REPEAT)
 
     def _on_hello(self, peer: Hashable, hello: Hello, host: str, key: str, now: float) -> None:
-        address = self.roster.server_address()
+        earlier_address = self.roster.server_address()
         party = self.roster.on_hello(peer, hello, host, now)
+        if isinstance(party, Refusal):
+            self._refuse(peer, hello.name, party, now)
+            return
         if not isinstance(party, Party):
-            self._send(peer, party)
-            if isinstance(party, Refusal):
-                self._note_refusal(hello.name, party, now)
+            self._send(peer, party)  # a piece of its setup
             return
         if hello.busy:  # each task has its own time limit, so that wait will end
-            self._patient_from = now
+            self._workers_busy_at = now
         if self.phase is Phase.STOPPING:
             party.present = True  # so that it hears of the end
             return
@@ -111,25 +128,35 @@ class ControllerMachine:
             self.rounds.reports.forget(party.index)
             self._recorder.add_event(self.slot, f"{party.name} joined")
             if self.phase is Phase.WAITING:
-                self._since = now
+                self._waiting_since = now
         self._sync(party, now)
-        if party is self.roster.server and address != self.roster.server_address():
+        if party is self.roster.server and earlier_address != self.roster.server_address():
             self._sync_all(now)
 
-    def _note_refusal(self, name: str, refusal: Refusal, now: float) -> None:
-        if now - self._refused_at > self.roster.silence:
+    def _on_new_agent(self, party: Party, hello: Hello) -> None:
+        machine: dict[str, object] = dict(hello.machine)
+        if hello.clusters:
+            machine["clusters"] = [{"cores": cluster.cores, "clocks_hz": cluster.clocks} for cluster in hello.clusters]
+        self._recorder.manifest.machines[party.name] = machine
+        if party is not self.roster.server:
+            self.rounds.task_log.on_restart(party.index)
+
+    def _refuse(self, peer: Hashable, name: str, refusal: Refusal, now: float) -> None:
+        self._send(peer, refusal)
+        if now - self._refused_at > self.roster.silence:  # a flood of hellos must not fill the record
             self._refused_at = now
             self._recorder.add_event(self.slot, f"refused '{name}': {refusal.reason}")
 
     def _on_report(self, party: Party, report: Report | ServerReport, now: float) -> None:
         reports = self.rounds.reports
-        latest = self._slot_at(now) + 1 if self._realtime else self.slot
-        if not reports.slots[party.index] < report.slot <= latest:
+        latest_possible = self._slot_at(now) + 1 if self._realtime else self.slot
+        is_new = reports.latest_slots[party.index] < report.slot <= latest_possible
+        if not is_new or (party is self.roster.server) != isinstance(report, ServerReport):
             return
         if isinstance(report, Report):
             reports.add_device(party.index, report)
             if report.status is not None:
-                self.rounds.accounts.add(party.index, report.status, self.slot)
+                self.rounds.task_log.add(party.index, report.status, self.slot)
                 if not report.status.server_reachable and self.roster.server.present:
                     self._sync(party, now)  # it may have missed the server's address
         else:
@@ -143,7 +170,7 @@ class ControllerMachine:
 
     def _on_bye(self, party: Party, bye: Bye, now: float) -> None:
         if bye.status is not None and party is not self.roster.server:
-            self.rounds.accounts.add(party.index, bye.status, self.slot)
+            self.rounds.task_log.add(party.index, bye.status, self.slot)
         if bye.more:
             return
         party.heard_at = -math.inf  # its name is free at once
@@ -153,87 +180,100 @@ class ControllerMachine:
             party.present = False
             raise RunError(f"{party.name} left the lockstep run at slot {self.slot}; start the run again")
         else:
-            self._lose(party, "left", now)
+            self._drop(party, "left", now)
 
-    def _consider_starting(self, now: float) -> None:
-        self._since = min(self._since, now)
-        roster = self.roster
-        quiet = now - self._since
-        if not all(party.present for party in roster.parties):
-            if not self._realtime and quiet > self._run.timeout:
-                raise self._timeout(f"no word from {roster.absentees()}")
-            waited_enough = quiet > _REGROUP if self._resuming else roster.server.present and quiet > self._run.wait
-            if not (self._realtime and waited_enough and self._devices_present()):
-                return
-            self._recorder.add_event(self.slot, f"starting without {roster.absentees()}, who may join later")
+    def _ready_to_start(self, now: float) -> bool:
+        """Lockstep needs every party. Real time waits a while for them, and then needs one device."""
+        self._waiting_since = min(self._waiting_since, now)
+        waited = now - self._waiting_since
+        if all(party.present for party in self.roster.parties):
+            return True
+        if not self._realtime:
+            if waited > self._run.timeout:
+                raise self._timeout(f"no word from {list_names(self.roster.absent())}")
+            return False
+        if not any(party.present for party in self.roster.devices):
+            return False
+        if self._resuming:
+            return waited > _RESUME_WAIT
+        return self.roster.server.present and waited > self._run.wait
+
+    def _start(self, now: float) -> None:
+        absent = self.roster.absent()
+        if absent:
+            self._recorder.add_event(self.slot, f"starting without {list_names(absent)}, who may join later")
         self.rounds.prepare()
         if self._resuming:  # the agents have counted the slots meanwhile
             recorded = self.slot
-            counted = [party.hello.slot + 1 for party in roster.parties if party.present and party.hello]
+            counted = [party.hello.slot + 1 for party in self.roster.present() if party.hello]
             self.slot = min(max(recorded, *counted), self._slots)
-            self._recorder.add_event(
-                self.slot, f"resumed at slot {self.slot}, after a gap from slot {recorded}", "warning"
-            )
+            text = f"resumed at slot {self.slot}, after a gap from slot {recorded}"
+            self._recorder.add_event(self.slot, text, "warning")
         self.phase = Phase.RUNNING
-        roster.closed = not self._realtime
-        self._origin = now - self.slot * self._run.slot
-        self._since = now
-        self._awaited = {party for party in roster.parties if party.present}
+        self.roster.closed = not self._realtime
+        self._slot_0_start = now - self.slot * self._run.slot
+        self._waiting_since = now
+        self._awaited = set(self.roster.present())
         self._sync_all(now)
 
-    def _keep_step(self, now: float) -> float:
+    def _tick_in_lockstep(self, now: float) -> None:
         if not self._awaited:
-            self._decide(0.0, now - self._since, False, now)
-        elif now - max(self._since, self._patient_from) > self._run.timeout:
-            missing = self.roster.absentees(sorted(self._awaited, key=lambda party: party.index))
-            raise self._timeout(f"no report from {missing} for slot {self.slot}")
-        return math.inf
+            self._decide(remaining=0.0, waited=now - self._waiting_since, late=False, now=now)
+        elif now - max(self._waiting_since, self._workers_busy_at) > self._run.timeout:
+            missing = [party for party in self.roster.parties if party in self._awaited]
+            raise self._timeout(f"no report from {list_names(missing)} for slot {self.slot}")
 
     def _timeout(self, what: str) -> RunError:
         return RunError(f"{what} in {self._run.timeout:g} s; see that each is running, or raise run.timeout")
 
-    def _keep_time(self, now: float) -> float:
-        length = self._run.slot
-        if (current := self._slot_at(now)) > self.slot:
-            self._await(current)  # the slots between are lost, and count as late
-        start = self._origin + self.slot * length
-        grace = self.roster.silence if self.slot == self._slots else timing.DEADLINE * length
-        if now < start + grace * bool(self._awaited):
-            return start + grace * bool(self._awaited)
-        late = bool(self._awaited) or any(0 <= reported < self.slot for reported in self.rounds.reports.slots)
-        self._decide(start + length - now, now - start, late, now)
-        return start + length
+    def _tick_in_real_time(self, now: float) -> float:
+        current_slot = self._slot_at(now)
+        if current_slot > self.slot:
+            self._await_reports(current_slot)  # the slots between are lost, and count as late
+        start = self._slot_0_start + self.slot * self._run.slot
+        end = start + self._run.slot
+        decide_at = start
+        if self._awaited:
+            # After the last slot nothing is decided, so the last reports may take longer.
+            decide_at += self.roster.silence if self.slot == self._slots else timing.DEADLINE * self._run.slot
+        if now < decide_at:
+            return decide_at
+        late = bool(self._awaited) or any(NO_REPORT < slot < self.slot for slot in self.rounds.reports.latest_slots)
+        self._decide(remaining=end - now, waited=now - start, late=late, now=now)
+        return end
 
     def _decide(self, remaining: float, waited: float, late: bool, now: float) -> None:
         if self.slot == self._slots:
             self.completed = True
-            self.stop(now, _DRAIN if self._realtime else self._run.task_timeout + _DRAIN)
+            self.stop(now, drain=_DRAIN if self._realtime else self._run.task_timeout + _DRAIN)
             return
         self.rounds.decide(self.slot, remaining, waited, late)
-        self._since = now
-        self._last_decided = self.slot
-        self._await(self.slot + 1)
+        self._waiting_since = now
+        self._last_decided_slot = self.slot
+        self._await_reports(self.slot + 1)
 
     def _slot_at(self, now: float) -> int:
-        return min(int((now - self._origin) / self._run.slot + ROUNDING), self._slots)
+        return min(int((now - self._slot_0_start) / self._run.slot + ROUNDING), self._slots)
 
-    def _await(self, slot: int) -> None:
-        """Whoever has missed two decisions in a row holds nobody up at the next."""
+    def _await_reports(self, slot: int) -> None:
+        """Move on to `slot`. Whoever has missed two decisions in a row holds nobody up at the next."""
         self.slot = slot
-        recent = max(self._last_decided - 1, 0)
-        latest = zip(self.roster.parties, self.rounds.reports.slots, strict=True)
+        recent = max(self._last_decided_slot - 1, 0)
+        latest = zip(self.roster.parties, self.rounds.reports.latest_slots, strict=True)
         self._awaited = {party for party, reported in latest if recent <= reported < slot}
 
-    def _notice_silence(self, now: float) -> None:
-        held_up = now - self._checked_at > self.roster.silence
+    def _drop_silent_parties(self, now: float) -> None:
+        was_held_up = now - self._checked_at > self.roster.silence  # then their messages may be waiting unread
         self._checked_at = now
-        if held_up or (self.phase is Phase.RUNNING and not self._realtime):
-            return  # their messages may be waiting unread
+        running = self.phase is Phase.RUNNING
+        if was_held_up or (running and not self._realtime):
+            return
+        limit = self.roster.silence if running else _SILENCES_BEFORE_START * self.roster.silence
         for party in self.roster.parties:
-            if party.present and now - party.heard_at > self.roster.silence * (1 if self.phase is Phase.RUNNING else 5):
-                self._lose(party, "fell silent", now)
+            if party.present and now - party.heard_at > limit:
+                self._drop(party, "fell silent", now)
 
-    def _lose(self, party: Party, how: str, now: float) -> None:
+    def _drop(self, party: Party, how: str, now: float) -> None:
         party.present = False
         self._awaited.discard(party)
         self.rounds.reports.forget(party.index)
@@ -241,8 +281,9 @@ class ControllerMachine:
         if party is self.roster.server:
             self._sync_all(now)
 
-    def _wind_down(self, now: float) -> None:
-        present = [party for party in self.roster.parties if party.present]
+    def _tick_while_stopping(self, now: float) -> None:
+        """Repeat the Stop until each party has said goodbye. The server goes last."""
+        present = self.roster.present()
         overdue = now >= self._stop_by
         final = overdue or present == [self.roster.server]
         if final != self._stop.final or now >= self._checked_at + timing.REPEAT:
@@ -253,31 +294,23 @@ class ControllerMachine:
         if overdue or not present:
             self.phase = Phase.OVER
 
-    def _devices_present(self) -> int:
-        return sum(party.present for party in self.roster.parties) - self.roster.server.present
-
     def _sync_all(self, now: float) -> None:
-        for party in reversed(self.roster.parties):
-            if party.present:
-                self._sync(party, now)
+        for party in reversed(self.roster.present()):  # the server first, as the devices will turn to it
+            self._sync(party, now)
 
     def _sync(self, party: Party, now: float) -> None:
         slot = self.slot if self.phase is Phase.RUNNING else None
         remaining = 0.0
         if slot is not None and self._realtime:
             slot = self._slot_at(now)
-            remaining = max(self._origin + (slot + 1) * self._run.slot - now, 0.0)
+            remaining = max(self._slot_0_start + (slot + 1) * self._run.slot - now, 0.0)
+        sync = Sync(epoch=self._epoch, slot=slot, remaining=remaining)
         if party is self.roster.server:
-            self._send(party.peer, Sync(self._epoch, slot, remaining, device_keys=self._device_keys))
-        elif refusal := self.roster.missing_workload(party):
-            party.present = False
-            self._send(party.peer, refusal)
-            self._note_refusal(party.name, refusal, now)
+            self._send(party.peer, msgspec.structs.replace(sync, device_keys=self._device_keys))
+            return
+        refusal = self.roster.missing_workload(party)
+        if refusal is None:
+            self._send(party.peer, msgspec.structs.replace(sync, server=self.roster.server_address()))
         else:
-            self._send(party.peer, Sync(self._epoch, slot, remaining, self.roster.server_address()))
-
-    def _on_new_agent(self, party: Party, hello: Hello) -> None:
-        clusters = [{"cores": cluster.cores, "clocks_hz": cluster.clocks} for cluster in hello.clusters]
-        self._recorder.manifest.machines[party.name] = hello.machine | ({"clusters": clusters} if clusters else {})
-        if party is not self.roster.server:
-            self.rounds.accounts.restarted(party.index)
+            party.present = False
+            self._refuse(party.peer, party.name, refusal, now)

@@ -13,6 +13,8 @@ from edgeloop.protocol.feed import Snapshot
 
 
 class Metrics(Collector):
+    """Serves on a thread of its own. Replace `snapshot` at any time."""
+
     def __init__(self, address: Address) -> None:
         self.snapshot: Snapshot | None = None
         registry = CollectorRegistry()
@@ -28,35 +30,58 @@ class Metrics(Collector):
         self._server.server_close()
 
     def collect(self) -> Iterator[Metric]:
-        if (now := self.snapshot) is None:
+        snapshot = self.snapshot
+        if snapshot is None:
             return
-        yield CounterMetricFamily("edgeloop_slots", "Slots elapsed.", now.slot)
-        yield CounterMetricFamily("edgeloop_late_slots", "Slots that were late or skipped.", now.late_slots)
-        gauges = {
-            "devices_present": ("Devices in touch with the controller.", now.present),
-            "server_present": ("1 if the server is in touch with the controller.", now.server_present),
-            "delay_seconds": ("Recent mean delay, by Little's law.", now.delay[-1] if now.delay else None),
-            "report_wait_seconds": ("Recent mean wait for reports.", now.wait),
-            "decide_seconds": ("Recent mean time in the policy.", now.decide),
-        }
-        for name, (meaning, value) in gauges.items():
-            if value is not None:
-                yield GaugeMetricFamily(f"edgeloop_{name}", meaning, value)
+        yield CounterMetricFamily("edgeloop_slots", "Slots elapsed.", snapshot.slot)
+        yield CounterMetricFamily("edgeloop_late_slots", "Slots that were late or skipped.", snapshot.late_slots)
+        yield from _plain_gauges(snapshot)
+        yield _power(snapshot)
+        yield _tasks(snapshot)
+        yield _backlogs(snapshot)
 
-        power = GaugeMetricFamily("edgeloop_power_watts", "Recent mean power.", labels=["part", "basis"])
-        for labels, watts in [
-            (["devices", "modelled"], now.power[-1] if now.power else None),
-            (["devices", "metered"], now.metered_device_power),
-            (["server", "modelled"], now.server_power),
-            (["server", "metered"], now.metered_server_power),
-        ]:
-            if watts is not None:
-                power.add_metric(labels, watts)
-        tasks = GaugeMetricFamily("edgeloop_tasks", "Tasks of this run.", labels=["state"])
-        for state, count in asdict(now.tasks).items():
-            tasks.add_metric([state], count)
-        backlog = GaugeMetricFamily("edgeloop_backlog_bits", "Recent mean backlog.", labels=["device", "queue"])
-        for device in now.devices:
-            backlog.add_metric([device.name, "device"], device.device_backlog[-1])
-            backlog.add_metric([device.name, "server"], device.server_backlog[-1])
-        yield from (power, tasks, backlog)
+
+def _latest(history: list[float]) -> float | None:
+    return history[-1] if history else None
+
+
+def _plain_gauges(snapshot: Snapshot) -> Iterator[Metric]:
+    gauges = {
+        "devices_present": ("Devices in touch with the controller.", snapshot.present),
+        "server_present": ("1 if the server is in touch with the controller.", snapshot.server_present),
+        "delay_seconds": ("Recent mean delay, by Little's law.", _latest(snapshot.delay)),
+        "report_wait_seconds": ("Recent mean wait for reports.", snapshot.wait),
+        "decide_seconds": ("Recent mean time in the policy.", snapshot.decide),
+    }
+    for name, (meaning, value) in gauges.items():
+        if value is not None:
+            yield GaugeMetricFamily(f"edgeloop_{name}", meaning, value)
+
+
+def _power(snapshot: Snapshot) -> Metric:
+    gauge = GaugeMetricFamily("edgeloop_power_watts", "Recent mean power.", labels=["part", "basis"])
+    watts_by_labels = {
+        ("devices", "modelled"): _latest(snapshot.power),
+        ("devices", "metered"): snapshot.metered_device_power,
+        ("server", "modelled"): snapshot.server_power,
+        ("server", "metered"): snapshot.metered_server_power,
+    }
+    for labels, watts in watts_by_labels.items():
+        if watts is not None:
+            gauge.add_metric(labels, watts)
+    return gauge
+
+
+def _tasks(snapshot: Snapshot) -> Metric:
+    gauge = GaugeMetricFamily("edgeloop_tasks", "Tasks of this run.", labels=["state"])
+    for state, count in asdict(snapshot.tasks).items():
+        gauge.add_metric([state], count)
+    return gauge
+
+
+def _backlogs(snapshot: Snapshot) -> Metric:
+    gauge = GaugeMetricFamily("edgeloop_backlog_bits", "Recent mean backlog.", labels=["device", "queue"])
+    for device in snapshot.devices:
+        gauge.add_metric([device.name, "device"], device.device_backlog[-1])
+        gauge.add_metric([device.name, "server"], device.server_backlog[-1])
+    return gauge

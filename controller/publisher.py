@@ -11,13 +11,16 @@ from edgeloop.protocol.feed import Snapshot
 from edgeloop.protocol.sockets import Context, bind, new_socket
 
 _INTEREST = 5.0  # seconds after a monitor's last hello for which snapshots are made
-_QUEUED = 4
+_QUEUED_SNAPSHOTS = 4  # for each monitor: a second's worth
+_LARGEST_REQUEST = 1024  # bytes: a monitor sends only its subscription
 
 
 class Publisher:
+    """It listens only once a monitor has asked."""
+
     def __init__(self, context: Context, address: Address, admission: Admission | None) -> None:
         self.asked_at = -math.inf
-        self.generation = 0
+        self.generation = 0  # how often it has been opened
         self._context = context
         self._admission = admission
         self._socket: zmq.Socket[bytes] | None = None
@@ -29,8 +32,8 @@ class Publisher:
 
     def open(self) -> None:
         if self._socket is None:
-            socket = new_socket(self._context, zmq.PUB, largest=1024)
-            socket.sndhwm = _QUEUED
+            socket = new_socket(self._context, zmq.PUB, largest=_LARGEST_REQUEST)
+            socket.sndhwm = _QUEUED_SNAPSHOTS
             if self._admission is not None:
                 self._admission.protect(socket)
             try:

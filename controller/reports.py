@@ -1,126 +1,174 @@
 """The agents' latest reports, turned into an observation and into the record of the slot before."""
 
-from operator import attrgetter
-from struct import Struct
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec.structs import astuple
+from numpy.typing import NDArray
 
-from edgeloop.model.kernel import kernel
+from controller.inbox import Inbox, Reported
+from edgeloop.model.equation import equation
+from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields, Source, field_names
+from edgeloop.model.kernel import Bundle, bundle, kernel, literal_unroll
+from edgeloop.model.records import Records, plain_row
+from edgeloop.model.slot_state import SlotState
 from edgeloop.model.types import Floats
-from edgeloop.policies.interface import Observation
-from edgeloop.protocol.messages import Report, ServerReport, Status
-from edgeloop.results import columns as col
-from edgeloop.results.columns import Rows
+from edgeloop.policies.interface import Observation, observation_of
+from edgeloop.protocol.messages import Report, ServerReport
+from edgeloop.protocol.reported import FURTHER_SERVER_FIELDS, SERVER_FIELDS_IN_READINGS, SERVER_FIELDS_IN_REPORT
 from edgeloop.scenario.loader import Scenario
 
-# A device's row in the inbox. From `arrived` on, the numbers are in the order of the record's columns.
-_NUMBERS = attrgetter(
-    "slot", "backlog", "arrived", "local", "offloaded", "frequency", "tx_power", "share", "cpu_power", "radio_power"
-)
-_GAIN, _SLOT, _BACKLOG, _ARRIVED, _LOCAL, _OFFLOADED = range(6)
-_ROW = Struct("11d")
+NO_REPORT = -1  # in place of a slot
 
-# The rows of what the controller knows of each device.
-_DEVICE_BACKLOG, _SERVER_BACKLOG, _USABLE_GAIN, _ARRIVALS, _INCOMING, _REACHABLE, _VIA_CONTROLLER = range(7)
+_OF_THE_COMING_SLOT = field_names(DeviceFields, Source.STATE)
+_OF_THE_LAST_SLOT = field_names(DeviceFields, Source.FLOW, Source.OUTCOME)
+_FLOWS = field_names(DeviceFields, Source.FLOW)
+_REPORTED_AND_OBSERVED = tuple(name for name in _OF_THE_COMING_SLOT + _OF_THE_LAST_SLOT if name in OBSERVED_FIELDS)
+
+
+class _Tables(NamedTuple):
+    """All that `_read_inbox` reads and writes, by device."""
+
+    inbox: Records[Reported]
+    last: Records[DeviceFields]  # the record of the slot that has ended
+    coming: Records[DeviceFields]  # and of the one to decide
+    known: Records[DeviceFields]  # what the policy is told
+    server_reachable: NDArray[np.bool_]
+    sends_via_controller: NDArray[np.bool_]
+    incoming: Floats
 
 
 class Reports:
-    """A report that comes late still counts towards the totals, but its gain is never acted on."""
+    """A report that comes late still counts towards the totals, but its gain is never acted on.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `read` completes the record of the `last` slot, and begins that of the `coming` one.
+    """
+
+    def __init__(self, scenario: Scenario, last: SlotState, coming: SlotState) -> None:
         count = len(scenario.devices)
-        self.slots = [-1] * (count + 1)  # of each party's latest report
-        self.cycles_per_bit = scenario.system.cycles_per_bit.copy()
-        self.rate_scale = np.ones(count)
-        self._inbox = np.full((count, _ROW.size // 8), np.nan)
-        self._unread = [False] * count
-        self._arrived = [np.inf] * count  # by each device's own count
-        self._server: ServerReport | None = None
-        self._statuses: dict[int, Status] = {}
+        self.latest_slots = [NO_REPORT] * (count + 1)  # of each device's latest report, and then of the server's
+        self.incoming = np.zeros(count)  # offloaded bits that are not in the server's own report yet
+        self._inbox = Inbox(count)
+        self._server_report: ServerReport | None = None
+        self._last = last.records
+        self._last_server = plain_row(last.records.server, 0)
 
-        self._known = known = np.zeros((_VIA_CONTROLLER + 1, count))
-        known[_REACHABLE] = 1
-        # In real time, whole tasks reach the server before it reports.
-        known[_VIA_CONTROLLER] = [device.fluid or not scenario.realtime for device in scenario.devices]
-        self.incoming: Floats = known[_INCOMING]  # offloaded bits that are not in the server's own report yet
-        extras = {"arrived": known[_ARRIVALS], "cycles_per_bit": self.cycles_per_bit, "rate_scale": self.rate_scale}
-        self.observation = Observation(*known[:_ARRIVALS], **extras)  # of views, which each `consume` renews
+        self._known_state = SlotState(count, core_count=1)
+        self._observed_positions = self._known_state.device_positions(OBSERVED_FIELDS)
+        self.known = self._known_state.records.devices
+        self.known["device_backlog"] = 0.0
+        self.known["server_backlog"] = 0.0
+        self.known["cycles_per_bit"] = scenario.system.cycles_per_bit
+        self.known["rate_scale"] = 1.0
+
+        tables = _Tables(
+            inbox=self._inbox.rows,
+            last=last.records.devices,
+            coming=coming.records.devices,
+            known=self.known,
+            server_reachable=np.ones(count, bool),
+            # In real time, whole tasks reach the server before it reports.
+            sends_via_controller=np.array([device.fluid or not scenario.realtime for device in scenario.devices]),
+            incoming=self.incoming,
+        )
+        self._tables = bundle(tables)
 
     def add_device(self, index: int, report: Report) -> None:
-        earlier = self._inbox[index, _ARRIVED : _OFFLOADED + 1].copy() if self._unread[index] else None
-        gain = np.nan if report.gain is None else report.gain
-        _ROW.pack_into(self._inbox.data, index * _ROW.size, gain, *_NUMBERS(report))
-        if earlier is not None:
-            self._inbox[index, _ARRIVED : _OFFLOADED + 1] += earlier
-        if report.arrived_earlier > self._arrived[index]:  # reports were lost
-            self._inbox[index, _ARRIVED] += report.arrived_earlier - self._arrived[index]
-        self._arrived[index] = report.arrived_earlier + report.arrived
-        self._unread[index] = True
-        self.slots[index] = report.slot
-        if report.status is not None:
-            self._statuses[index] = report.status
+        self._inbox.add(index, report)
+        self.latest_slots[index] = report.slot
 
     def add_server(self, report: ServerReport) -> None:
-        self._server = report
-        self.slots[-1] = report.slot
+        self._server_report = report
+        self.latest_slots[-1] = report.slot
 
     def forget(self, index: int) -> None:
         """The party has gone, and its work with it."""
-        self.slots[index] = -1
-        if index < len(self._unread):
-            self._known[_DEVICE_BACKLOG, index] = 0.0
+        self.latest_slots[index] = NO_REPORT
+        if index < len(self.known):
+            self.known["device_backlog"][index] = 0.0
         else:
-            self._known[_SERVER_BACKLOG] = 0.0
+            self.known["server_backlog"] = 0.0
 
-    def consume(self, slot: int, last: Rows, row: Rows, server_present: bool) -> None:
-        """Complete the `last` row, begin this slot's `row`, and renew the observation."""
-        before = last.devices[0]
-        for index, status in self._statuses.items():
-            self.cycles_per_bit[index] = status.cycles_per_bit
-            self.rate_scale[index] = status.rate_scale
-            self._known[_REACHABLE, index] = status.server_reachable
-            if status.readings is not None:
-                before[col.METERED_POWER :, index] = np.array(astuple(status.readings), float)
-        if self._server is not None:
-            self._consume_server(self._server, last, before[col.SERVED])
-        _empty_inbox(self._inbox, self._known, slot, server_present, before, row.devices[0])
-        self._statuses = {}
-        self._server = None
-        self._unread = [False] * len(self._unread)
+    def read(self, slot: int, server_present: bool) -> Observation:
+        """Take in the reports in hand, and return the state at the start of `slot`."""
+        if self._server_report is not None:
+            self._read_server_report(self._server_report)
+            self._server_report = None
+        _read_inbox(self._tables, slot, server_present)
+        self._inbox.clear()
+        return observation_of(self._known_state.values.take(self._observed_positions))
 
-    def _consume_server(self, report: ServerReport, last: Rows, served: Floats) -> None:
-        backlogs = self.observation.server_backlog
-        backlogs.fill(0.0)
+    def _read_server_report(self, report: ServerReport) -> None:
+        backlog = self.known["server_backlog"]
+        served = self._last.devices["served"]
+        backlog.fill(0.0)
         served.fill(0.0)
-        for index, backlog, bits in report.queues:
-            if index < len(served):
-                backlogs[index] = backlog
-                served[index] = bits
-        clocks = report.clocks[: last.layout.core_count]
-        last.cores[0, col.APPLIED_CORE_FREQUENCY, : len(clocks)] = clocks
-        last.slot[0, col.SERVER_POWER] = report.power
+        for queue in report.queues:
+            if queue.device < len(served):
+                backlog[queue.device] = queue.backlog
+                served[queue.device] = queue.served
+        clocks = report.clocks[: len(self._last.cores)]
+        self._last.cores["applied_core_frequency"][: len(clocks)] = clocks
+
+        for name in SERVER_FIELDS_IN_REPORT:
+            self._last_server[name] = getattr(report, name)
         if report.readings is not None:
-            last.slot[0, col.SERVER_MEASURED :] = np.array(astuple(report.readings)[: len(col.MEASURED)], float)
+            for name in SERVER_FIELDS_IN_READINGS:
+                self._last_server[name] = getattr(report.readings, name)  # None becomes NaN
+        if report.further is not None:
+            for name in report.further.keys() & FURTHER_SERVER_FIELDS:
+                self._last_server[name] = report.further[name]
 
 
 @kernel
-def _empty_inbox(inbox: Floats, known: Floats, slot: int, server_present: bool, before: Floats, now: Floats) -> None:
+def _read_inbox(bundled: Bundle[_Tables], slot: int, server_present: bool) -> None:
     """A device with no report keeps its last backlog in the observation, and gets NaN in the record."""
-    for device, report in enumerate(inbox):
-        known[_USABLE_GAIN, device] = 0.0
-        known[_ARRIVALS, device] = 0.0
-        known[_INCOMING, device] = 0.0
-        if report[_SLOT] >= 0:
-            for number in range(_ARRIVED, len(report)):
-                before[col.ARRIVED + number - _ARRIVED, device] = report[number]
-            now[col.GAIN, device] = report[_GAIN]
-            now[col.DEVICE_BACKLOG, device] = known[_DEVICE_BACKLOG, device] = report[_BACKLOG]
-            known[_ARRIVALS, device] = report[_ARRIVED]
-            known[_INCOMING, device] = report[_OFFLOADED] * known[_VIA_CONTROLLER, device]
-            if server_present and report[_SLOT] >= slot and report[_GAIN] > 0:
-                known[_USABLE_GAIN, device] = report[_GAIN] * known[_REACHABLE, device]
-            report[_SLOT] = np.nan
+    tables = bundled.contents
+    for index, report in enumerate(tables.inbox):
+        known = tables.known[index]
+        _clear_flows(known)
+        tables.incoming[index] = 0.0
+        if not math.isnan(report.slot):
+            _record_outcome(report, tables.last[index])
+            _record_state(report, tables.coming[index])
+            _update_known(report, known)
+            if not math.isnan(report.server_reachable):
+                tables.server_reachable[index] = report.server_reachable
+            if tables.sends_via_controller[index]:
+                tables.incoming[index] = report.offloaded
+
+        can_offload = server_present and tables.server_reachable[index] and report.slot >= slot and report.gain > 0
+        if not can_offload:
+            known.gain = 0.0
         if server_present:
-            known[_SERVER_BACKLOG, device] += known[_INCOMING, device]
-            now[col.SERVER_BACKLOG, device] = known[_SERVER_BACKLOG, device]
+            known.server_backlog += tables.incoming[index]
+            tables.coming[index].server_backlog = known.server_backlog
+
+
+# Numba writes out each of these loops name by name, and can do so for only one loop in a function.
+
+
+@equation
+def _clear_flows(known: Any) -> None:
+    for name in literal_unroll(_FLOWS):
+        known[name] = 0.0
+
+
+@equation
+def _record_outcome(report: Any, last: Any) -> None:
+    for name in literal_unroll(_OF_THE_LAST_SLOT):
+        last[name] = report[name]
+
+
+@equation
+def _record_state(report: Any, coming: Any) -> None:
+    for name in literal_unroll(_OF_THE_COMING_SLOT):
+        coming[name] = report[name]
+
+
+@equation
+def _update_known(report: Any, known: Any) -> None:
+    """What the report leaves out stays as it was."""
+    for name in literal_unroll(_REPORTED_AND_OBSERVED):
+        if not math.isnan(report[name]):
+            known[name] = report[name]

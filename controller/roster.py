@@ -1,7 +1,7 @@
 """Who takes part in the run: lets agents in, and gives each its setup."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import msgspec
@@ -11,6 +11,7 @@ from edgeloop.errors import suggest
 from edgeloop.model.cpu import fit_to_hardware
 from edgeloop.protocol import timing
 from edgeloop.protocol.address import Address
+from edgeloop.protocol.capabilities import missing_capabilities
 from edgeloop.protocol.codec import encode
 from edgeloop.protocol.messages import (
     SERVER,
@@ -18,51 +19,86 @@ from edgeloop.protocol.messages import (
     Hello,
     Refusal,
     RunSetup,
+    ServedDevice,
     ServerAddress,
     ServerSetup,
     SetupPiece,
 )
 from edgeloop.scenario.loader import Scenario
 
+_MOST_NAMED = 10  # parties in one message to the user
+_VERSION_LENGTH = 40  # characters that are shown of what an agent says that it runs
+
 
 @dataclass(slots=True, eq=False)
 class Party:
+    """A device or the server, and the agent that plays it now."""
+
     name: str
     index: int  # the server's is the number of devices
     peer: Hashable = None
-    hello: Hello | None = None
+    hello: Hello | None = None  # its latest
     host: str = ""
     key: str = ""
     heard_at: float = -math.inf
     present: bool = False  # it has its setup, and has been heard of late
-    setup: bytes | None = None  # while it is being fetched
+    encoded_setup: bytes | None = None  # while it is being fetched
+
+
+def list_names(parties: Sequence[Party]) -> str:
+    """For a message to the user."""
+    names = ", ".join(party.name for party in parties[:_MOST_NAMED])
+    if len(parties) > _MOST_NAMED:
+        return f"{names} and {len(parties) - _MOST_NAMED} more"
+    return names
 
 
 class Roster:
+    """It calls `on_new_agent` whenever an agent starts, or starts again."""
+
     def __init__(
         self, scenario: Scenario, run_id: str, epoch: int, on_new_agent: Callable[[Party, Hello], None]
     ) -> None:
-        self.parties = [Party(name, index) for index, name in enumerate([*scenario.device_names, SERVER])]
-        self.server = self.parties[-1]
+        self.devices = [Party(name=name, index=index) for index, name in enumerate(scenario.device_names)]
+        self.server = Party(name=SERVER, index=len(self.devices))
+        self.parties = [*self.devices, self.server]
         self.by_peer: dict[Hashable, Party] = {}
         self.silence = timing.silence(scenario.slot)
         self.closed = False  # to newcomers
         self._by_name = {party.name: party for party in self.parties}
-        self._scenario = self._fitted = scenario
-        self._devices = list(scenario.devices)
-        self._server_cpu = scenario.server_cpu
-        self._cpus_changed = False
         self._epoch = epoch
         self._on_new_agent = on_new_agent
-        run = scenario.run
-        self._run = RunSetup(run_id, run.slot, run.length, run.seed, scenario.realtime, run.timeout, run.task_timeout)
+        self._run_setup = RunSetup(
+            run_id=run_id,
+            slot=scenario.slot,
+            slots=scenario.slots,
+            seed=scenario.run.seed,
+            realtime=scenario.realtime,
+            timeout=scenario.run.timeout,
+            task_timeout=scenario.run.task_timeout,
+        )
+
+        self._scenario = scenario
+        # The same, with the CPUs that the agents announced.
+        self._fitted_scenario = scenario
+        self._fitted_devices = list(scenario.devices)
+        self._fitted_server_cpu = scenario.server_cpu
+        self._cpus_changed = False
 
     def scenario(self) -> Scenario:
         """With the CPUs that the agents announced. It is the same object until one of those changes."""
         if self._cpus_changed:
             self._cpus_changed = False
-            self._fitted = replace(self._scenario, devices=tuple(self._devices), server_cpu=self._server_cpu)
-        return self._fitted
+            self._fitted_scenario = replace(
+                self._scenario, devices=tuple(self._fitted_devices), server_cpu=self._fitted_server_cpu
+            )
+        return self._fitted_scenario
+
+    def present(self) -> list[Party]:
+        return [party for party in self.parties if party.present]
+
+    def absent(self) -> list[Party]:
+        return [party for party in self.parties if not party.present]
 
     def on_hello(self, peer: Hashable, hello: Hello, host: str, now: float) -> Party | SetupPiece | Refusal:
         """The party, if it has its setup. Otherwise what to answer."""
@@ -70,69 +106,96 @@ class Roster:
         if party is None or (party is self.server) != (hello.role == "server"):
             return Refusal(f"the scenario has no such device; {suggest(hello.name, self._scenario.device_names)}")
         if party.hello is None or party.hello.boot != hello.boot:
-            if refusal := self._objection(party, hello, now):
+            refusal = self._refuse_new_agent(party, hello, now)
+            if refusal is not None:
                 return refusal
             party.present = False
-            party.setup = None
+            party.encoded_setup = None
             self._fit_cpu(party, hello)
             self._on_new_agent(party, hello)
+
         self.by_peer.pop(party.peer, None)
         self.by_peer[peer] = party
         party.peer = peer
         party.hello = hello
         party.host = host
         party.heard_at = now
-        if hello.epoch == self._epoch:
-            party.setup = None
-            return party
-        party.setup = setup = party.setup or encode(self._setup_of(party))
-        offset = hello.received if hello.received < len(setup) else 0
-        return SetupPiece(self._epoch, len(setup), offset, setup[offset : offset + limits.CHUNK_BYTES])
+        if hello.epoch != self._epoch:
+            return self._next_piece(party, hello)
+        party.encoded_setup = None
+        return party
 
     def server_address(self) -> ServerAddress | None:
+        """None while the server is absent."""
         server = self.server
         if not server.present or server.hello is None:
             return None
-        host = server.hello.data_host or ("" if Address(server.host, 0).loopback else server.host)
-        return ServerAddress(host, server.hello.data_port, server.hello.boot, server.key, server.hello.workloads)
+        host = server.hello.data_host
+        if not host and not Address(server.host, 0).loopback:
+            host = server.host  # it listens on every interface, so devices can reach it where we do
+        return ServerAddress(
+            host=host,
+            port=server.hello.data_port,
+            boot=server.hello.boot,
+            key=server.key,
+            workloads=server.hello.workloads,
+        )
 
     def missing_workload(self, party: Party) -> Refusal | None:
-        """It can be told only once the server is there too."""
+        """A device's workload that neither it nor the server has. That can be told only once both are there."""
         if party is self.server or party.hello is None or self.server.hello is None:
             return None
         known = {*party.hello.workloads, *self.server.hello.workloads}
-        for workload in self._devices[party.index].mix.keys() - known:
-            remedy = suggest(workload, known | {"fluid"})
-            return Refusal(f"no agent has the workload '{workload}' ({remedy}); name its file with --workloads")
-        return None
+        missing = self._fitted_devices[party.index].mix.keys() - known
+        if not missing:
+            return None
+        workload = min(missing)
+        remedy = suggest(workload, known | {"fluid"})
+        return Refusal(f"no agent has the workload '{workload}' ({remedy}); name its file with --workloads")
 
-    def absentees(self, among: list[Party] | None = None) -> str:
-        names = [party.name for party in among or self.parties if among or not party.present]
-        return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
-
-    def _objection(self, party: Party, hello: Hello, now: float) -> Refusal | None:
+    def _refuse_new_agent(self, party: Party, hello: Hello, now: float) -> Refusal | None:
         if self.closed:
             return Refusal("a lockstep run has begun with another agent of this name; start the run again")
         if now - party.heard_at < self.silence:
+            # It may be the same agent, restarted. If so, its old self will soon count as gone.
+            reason = "another agent has this name; give each its own --name, on cloned cards too"
+            return Refusal(reason, patience=2 * self.silence)
+        missing = missing_capabilities(hello, self._setup_of(party))
+        if missing:
+            version = hello.machine.get("edgeloop", "of unknown version")[:_VERSION_LENGTH]
             return Refusal(
-                "another agent has this name; give each its own --name, on cloned cards too", 2 * self.silence
+                f"the scenario needs {' and '.join(missing)}, which its edgeloop ({version}) lacks; "
+                "install the controller's edgeloop on that machine, or change the scenario"
             )
         return None
 
+    def _next_piece(self, party: Party, hello: Hello) -> SetupPiece:
+        if party.encoded_setup is None:
+            party.encoded_setup = encode(self._setup_of(party))
+        setup = party.encoded_setup
+        offset = hello.received if hello.received < len(setup) else 0
+        data = setup[offset : offset + limits.CHUNK_BYTES]
+        return SetupPiece(epoch=self._epoch, size=len(setup), offset=offset, data=data)
+
     def _fit_cpu(self, party: Party, hello: Hello) -> None:
+        """A simulated CPU announces no clusters, and is as the scenario says."""
         if party is self.server:
             cpu = fit_to_hardware(self._scenario.server_cpu, hello.clusters) or self._scenario.server_cpu
-            self._cpus_changed |= cpu != self._server_cpu
-            self._server_cpu = cpu
+            self._cpus_changed |= cpu != self._fitted_server_cpu
+            self._fitted_server_cpu = cpu
         else:
             device = self._scenario.devices[party.index]
             cpu = fit_to_hardware(device.cpu, hello.clusters) or device.cpu
-            self._cpus_changed |= cpu != self._devices[party.index].cpu
-            self._devices[party.index] = msgspec.structs.replace(device, cpu=cpu)
+            self._cpus_changed |= cpu != self._fitted_devices[party.index].cpu
+            self._fitted_devices[party.index] = msgspec.structs.replace(device, cpu=cpu)
 
     def _setup_of(self, party: Party) -> DeviceSetup | ServerSetup:
         if party is self.server:
-            devices = tuple((device.name, device.fluid, device.cycles_per_bit) for device in self._devices)
-            return ServerSetup(self._run, self._server_cpu, devices)
+            devices = tuple(
+                ServedDevice(name=device.name, fluid=device.fluid, cycles_per_bit=device.cycles_per_bit)
+                for device in self._fitted_devices
+            )
+            return ServerSetup(run=self._run_setup, cpu=self._fitted_server_cpu, devices=devices)
         radio = self._scenario.tables.radio
-        return DeviceSetup(self._run, self._devices[party.index], radio.band(), radio.ap_tx_power)
+        device = self._fitted_devices[party.index]
+        return DeviceSetup(run=self._run_setup, device=device, band=radio.band(), ap_tx_power=radio.ap_tx_power)

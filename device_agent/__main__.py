@@ -12,9 +12,8 @@ from edgeloop.cli.command import HELP_FLAGS, execute
 from edgeloop.errors import InputError
 from edgeloop.logs import start_logging
 
-# open files for each device
-_FOR_SOCKETS = 4
-_FOR_STATE = 8
+_DESCRIPTORS_FOR_SOCKETS = 4  # of each device: its two links, and ZeroMQ's signal for each
+_DESCRIPTORS_FOR_STATE = 8  # its lock, its journal's files, and the socket for applications with its peers
 
 
 @click.command("edgeloop-device", context_settings=HELP_FLAGS)
@@ -54,8 +53,7 @@ def device(
     from edgeloop.hardware.choice import HARDWARE, HardwareChoice
     from edgeloop.protocol.address import Address, require_protection
     from edgeloop.protocol.keys import load_credentials
-    from edgeloop.runtime.host import open_site, serve
-    from edgeloop.state_dirs import default_state_dir, device_folder
+    from edgeloop.runtime.host import open_runtime, serve
 
     start_logging()
     address = Address.parse(controller)
@@ -66,25 +64,38 @@ def device(
     real = HARDWARE in (cpu or backend, radio or backend)
     if several and (real or meter):
         raise InputError("--name: only simulated devices can share a process; add --backend simulated, or give one")
-    folders = {name: default_state_dir("device", name) for name in names}
-    if state_dir is not None:
-        folders = {name: device_folder(state_dir, name) if several else state_dir for name in names}
+    folders = {name: _state_folder(name, state_dir, several) for name in names}
     credentials = {name: load_credentials(keys, "device", name) for name in names}
-    choice = HardwareChoice(cpu or backend, radio or backend, interface, meter, None if several else folders[names[0]])
-    descriptors = len(names) * (_FOR_SOCKETS if no_journal else _FOR_SOCKETS + _FOR_STATE)
+    choice = HardwareChoice(
+        cpu=cpu or backend,
+        radio=radio or backend,
+        interface=interface,
+        meter=meter,
+        state_dir=None if several else folders[names[0]],
+    )
+    descriptors_each = _DESCRIPTORS_FOR_SOCKETS if no_journal else _DESCRIPTORS_FOR_SOCKETS + _DESCRIPTORS_FOR_STATE
 
-    with open_site(address, choice, workload_files, descriptors) as site, ExitStack() as stack:
+    with open_runtime(address, choice, workload_files, len(names) * descriptors_each) as runtime, ExitStack() as stack:
         hosts = []
         for name in names:
+            state = None
             try:
-                state = None if no_journal else stack.enter_context(closing(StateFolder(folders[name], site.context)))
+                if not no_journal:
+                    state = stack.enter_context(closing(StateFolder(folders[name], runtime.context)))
             except FolderInUse as error:
                 if state_dir is not None or real:
                     raise
                 logging.warning("%s; '%s' goes without a journal", error, name)
-                state = None
-            hosts.append(stack.enter_context(closing(DeviceHost(site, name, credentials[name], state))))
-        serve(site, hosts)
+            hosts.append(stack.enter_context(closing(DeviceHost(runtime, name, credentials[name], state))))
+        serve(runtime, hosts)
+
+
+def _state_folder(name: str, state_dir: Path | None, several: bool) -> Path:
+    from edgeloop.state_dirs import default_state_dir, device_folder
+
+    if state_dir is None:
+        return default_state_dir("device", name)
+    return device_folder(state_dir, name) if several else state_dir
 
 
 def main() -> None:

@@ -4,9 +4,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-_MEMORY = 0.9  # the weight that the sums keep at each receipt
+_MEMORY = 0.9  # the weight that the sums keep at each receipt, so about the last ten chunks count
 _SMALLEST = 8 * 4096  # bits: the crossing of a smaller chunk is lost in the jitter
-_SCALE_RANGE = 0.01, 10.0
+_ROUND_TRIPS_KEPT = 32  # the shortest of these stands for an empty link
+_SHORTEST_CROSSING = 1e-6  # seconds, in place of a time that jitter has made 0 or less
+# One odd measurement must neither shut the link nor flood it.
+_LEAST_SCALE = 0.01
+_MOST_SCALE = 10.0
 
 
 class _Sent(NamedTuple):
@@ -24,7 +28,7 @@ class Goodput:
         self.scale = 1.0  # over the model's rate
         self._unanswered: deque[_Sent] = deque()
         self._number = 0
-        self._round_trips: deque[float] = deque(maxlen=32)
+        self._round_trips: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
         self._answered_at = -math.inf
         self._bits = 0.0
         self._seconds = 0.0
@@ -33,7 +37,7 @@ class Goodput:
     def sent(self, bits: int, modelled_rate: float, now: float) -> int:
         """Returns the number for the chunk's receipt."""
         self._number += 1
-        self._unanswered.append(_Sent(self._number, now, bits, modelled_rate))
+        self._unanswered.append(_Sent(number=self._number, time=now, bits=bits, modelled_rate=modelled_rate))
         return self._number
 
     def note_round_trip(self, seconds: float) -> None:
@@ -46,16 +50,17 @@ class Goodput:
         if chunk is None:
             return
         # If the chunk before was still crossing, this one began when that ended.
-        seconds = now - max(chunk.time + min(self._round_trips, default=0.0), self._answered_at)
+        empty_round_trip = min(self._round_trips, default=0.0)
+        seconds = now - max(chunk.time + empty_round_trip, self._answered_at)
         self._answered_at = now
         if chunk.bits >= _SMALLEST:
             self._bits = _MEMORY * self._bits + chunk.bits
-            self._seconds = _MEMORY * self._seconds + max(seconds, 1e-6)
+            self._seconds = _MEMORY * self._seconds + max(seconds, _SHORTEST_CROSSING)
             self._modelled_seconds = _MEMORY * self._modelled_seconds + chunk.bits / chunk.modelled_rate
             self.rate = self._bits / self._seconds
-            self.scale = min(max(self._modelled_seconds / self._seconds, _SCALE_RANGE[0]), _SCALE_RANGE[1])
+            self.scale = min(max(self._modelled_seconds / self._seconds, _LEAST_SCALE), _MOST_SCALE)
 
-    def behind(self, now: float) -> float:
+    def oldest_unanswered_age(self, now: float) -> float:
         """For how many seconds the oldest chunk has been on its way."""
         return now - self._unanswered[0].time if self._unanswered else 0.0
 

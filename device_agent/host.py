@@ -8,42 +8,46 @@ from device_agent.machine import DeviceMachine
 from device_agent.state import StateFolder
 from edgeloop.hardware.simulated import SIMULATED
 from edgeloop.protocol.address import Address
+from edgeloop.protocol.connection import Connection
 from edgeloop.protocol.data import FromServer
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import ServerAddress, ToDevice
-from edgeloop.protocol.sockets import Connection
-from edgeloop.runtime.agent import Out
-from edgeloop.runtime.host import Host, Site
+from edgeloop.runtime.host import AgentRuntime, Host
+from edgeloop.runtime.outbox import Route
+
+_SUBMISSIONS_PER_TURN = 16  # so that a busy application cannot hold up the slots
 
 
 class DeviceHost(Host):
+    """Without a `state` folder, the device has no journal and takes no tasks from applications."""
+
     machine: DeviceMachine
 
-    def __init__(self, site: Site, name: str, keys: Credentials | None, state: StateFolder | None) -> None:
-        remote = not site.controller.loopback or site.hardware.radio.name != SIMULATED
+    def __init__(self, runtime: AgentRuntime, name: str, keys: Credentials | None, state: StateFolder | None) -> None:
         machine = DeviceMachine(
-            site.hello("device", name), site.hardware, state.saved if state else None, remote, monotonic()
+            hello=runtime.hello("device", name),
+            hardware=runtime.hardware,
+            saved=state.saved if state else None,
+            remote=not runtime.controller.loopback or runtime.hardware.radio.name != SIMULATED,
+            now=monotonic(),
         )
-        super().__init__(site, name, machine, ToDevice, keys)
-        self._data = Connection(site.context, site.reactor, self, FromServer, keys)
+        super().__init__(runtime, name, machine, ToDevice, keys)
+        self._data = Connection(runtime.context, runtime.reactor, self, FromServer, keys)
         self._state = state
-        self.routes |= {Out.DATA: self._data.send, Out.REOPEN_DATA: self._reopen_data}
+        self.routes[Route.DATA] = self._data.send
+        self.routes[Route.REOPEN_DATA] = self._reopen_data
         if state is not None:
-            site.reactor.watch(state.applications.socket, self)
-            self.routes[Out.APPLICATION] = lambda item: state.applications.send(*item)
-            self.routes[Out.JOURNAL] = lambda batch: state.writer.submit(self._write, state, batch)
+            runtime.reactor.watch(state.applications.socket, self)
+            self.routes[Route.APPLICATION] = lambda item: state.applications.send(*item)
+            self.routes[Route.JOURNAL] = lambda batch: state.writer.submit(self._write_journal, state, batch)
 
-    def read(self, now: float) -> bool:
-        if super().read(now):
-            return True
-        if busy := (message := self._data.receive()) is not None:
-            self.machine.keeper.on_data(message, now)
+    def read_data(self, now: float) -> None:
+        message = self._data.receive()
+        if message is not None:
+            self.machine.tasks.on_data(message, now)
         if self._state is not None:
-            for peer, message, _ in self._state.applications.receive(16):
-                self.machine.on_application(peer, message, now)
-                busy = True
-            busy |= not self._state.applications.drained
-        return busy
+            for received in self._state.applications.receive(_SUBMISSIONS_PER_TURN):
+                self.machine.on_application(received.peer, received.message, now)
 
     def close(self) -> None:
         super().close()
@@ -53,7 +57,9 @@ class DeviceHost(Host):
         if server is None:
             self._data.close()
         else:
-            self._data.open(Address(server.host or self.site.controller.host, server.port), server.key)
+            self._data.open(Address(server.host or self.runtime.controller.host, server.port), server.key)
 
-    def _write(self, state: StateFolder, batch: Batch) -> None:
-        self.site.post(self, partial(self.machine.on_written, state.journal.write(batch)))
+    def _write_journal(self, state: StateFolder, batch: Batch) -> None:
+        """On the journal's own thread."""
+        error = state.journal.write(batch)
+        self.runtime.call_soon(self, partial(self.machine.on_written, error))

@@ -3,195 +3,151 @@
 import math
 from collections.abc import Hashable
 
-from msgspec.structs import astuple
-
-from device_agent.desk import Desk
-from device_agent.entries import MOST_IN_A_MESSAGE
+from device_agent.events import MOST_IN_A_MESSAGE
 from device_agent.journal import Batch
-from device_agent.keeper import Keeper
-from device_agent.transmitter import Transmitter
-from device_agent.uplink import Pace
+from device_agent.run import DeviceRun
+from device_agent.submissions import SubmissionHandler
+from device_agent.task_manager import TaskManager
 from device_agent.work import FluidWork, TaskWork
 from edgeloop.hardware.interfaces import Hardware
-from edgeloop.model.radio import link_power, link_rate
-from edgeloop.protocol.messages import Bye, DeviceDecision, DeviceSetup, Hello, Notice, Report, Status, Stop, Sync
+from edgeloop.protocol.messages import Bye, DeviceDecision, DeviceSetup, Hello, Notice, Report, Stop, Sync
 from edgeloop.protocol.submission import FromApplication
-from edgeloop.runtime.agent import Agent, Out
-from edgeloop.runtime.driver import CpuDriver, notices, read_sensors
-from edgeloop.runtime.job import MOST_RUNNING, Done
+from edgeloop.runtime.agent import Agent
+from edgeloop.runtime.driver import hardware_notices
+from edgeloop.runtime.job import JobResult
+from edgeloop.runtime.outbox import Route
 
-_PATIENCE = 5.0  # seconds: outside a run, tasks wait this long for a controller, and then just run
+_WAIT_FOR_A_RUN = 5.0  # seconds: outside a run, tasks wait this long for a controller, and then just run
+_UNLIMITED_CYCLES = 1e12  # credit that covers many tasks of any likely size
+_NOTICE_LENGTH = 200  # characters, so that thousands of events fit one report
 
 
 class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
+    """Its tasks outlast any one run. What belongs to the current run is in `run`."""
+
     setup_type = DeviceSetup
 
     def __init__(self, hello: Hello, hardware: Hardware, saved: Batch | None, remote: bool, now: float) -> None:
         """`saved` is the journal's content. `remote` says that task data crosses a real network."""
         super().__init__(hello, now)
-        self.keeper = Keeper(hello.name, hello.boot, hello.workloads, self.outbox, saved, receipts=remote)
-        self._desk = Desk(self.keeper, self.outbox, saved, now)
+        self.tasks = TaskManager(hello, self.outbox, saved, receipts=remote)
+        self.run: DeviceRun | None = None
+        self._submissions = SubmissionHandler(self.tasks, self.outbox, saved, now)
         self._hardware = hardware
         self._remote = remote
-        self._in_a_run_at = now
-        self._plain = False  # fluid work on simulated parts: there is no Status to give
+        self._last_slot_at = now
 
-    def configure(self, setup: DeviceSetup, new_run: bool, now: float) -> None:
-        if not new_run:
-            return
-        self._start_covered()
-        device = setup.device
-        self._setup = setup
-        self._band = astuple(setup.band)
-        self._link = astuple(device.link)
-        self._cpu = CpuDriver(self._hardware, device.cpu)
-        self._transmitter = Transmitter(self._hardware.radio, setup)
-        self._measuring = setup.run.realtime and (self._transmitter.real or (device.link.wired and self._remote))
-        self._work = FluidWork(setup) if device.fluid else TaskWork(setup, self.keeper, self._cpu.real)
-        self._plain = device.fluid and not (self._transmitter.real or self._hardware.health or self._hardware.meter)
-        self._gain = 0.0
-        self._next_arrivals = 0
-        self._reported_arrivals = 0.0
-        self._applied = 0.0, 0.0, 0.0, 0.0, 0.0  # clock, transmit power, share, CPU power, radio power
-        self.cores = self._cpu.cores
-        self.keeper.join(setup, now)
-        if device.fluid:
-            self._desk.closed_because = f"'{device.name}' has fluid work; give its group a workload in the scenario"
-        else:
-            self._desk.closed_because = None
+    @property
+    def cores(self) -> int:
+        return self.run.cpu.cores if self.run else 1
+
+    def join_run(self, setup: DeviceSetup, now: float) -> None:
+        self._start_covered()  # what the last run left
+        self.run = DeviceRun(setup, self._hardware, self.tasks, self._remote)
+        self.tasks.join_run(setup, now)
+        self._submissions.refusal = None
+        if setup.device.fluid:
+            remedy = "give its group a workload in the scenario"
+            self._submissions.refusal = f"'{setup.device.name}' has fluid work; {remedy}"
 
     def on_sync(self, sync: Sync, now: float) -> None:
-        if isinstance(self._work, TaskWork):
-            self.keeper.use_server(sync.server, now)
-            self._desk.all_workloads_known |= sync.server is not None
+        if self.run and isinstance(self.run.work, TaskWork):
+            self.tasks.use_server(sync.server, now)
+            if sync.server is not None:
+                self._submissions.all_workloads_known = True
 
     def fits(self, decision: DeviceDecision) -> bool:
-        return len(decision.frequencies) == len(self._cpu.top)
+        return self.run is not None and len(decision.frequencies) == len(self.run.cpu.frequencies)
 
     def workers_behind(self) -> bool:
-        return len(self.keeper.running) >= MOST_RUNNING
+        return self.tasks.workers_behind
 
     def open_slot(self, slot: int, decision: DeviceDecision | None, now: float) -> None:
-        run = self._setup.run
-        cpu = self._cpu
-        work = self._work
+        assert self.run is not None
         if decision is not None:
-            frequencies = decision.frequencies
-            share = min(decision.share, 1.0)
-            sending = decision.tx_power > 0 or self._setup.device.link.wired
-            self.keeper.entries.acknowledge(decision.entries_seen)
-        else:  # the band may be another's by now, so only the CPU goes on: as it was, or safely
-            frequencies = cpu.frequencies
-            share = 0.0
-            sending = False
-            if self.orphaned:
-                frequencies = cpu.top if work.backlog else [0.0] * len(cpu.top)
-        speed = cpu.set(frequencies)
-        tx_power = self._transmitter.set_power(None if decision is None else decision.tx_power)
-        power = tx_power if sending else 0.0
-        offer = link_rate(self._band, self._link, self._gain, power, share) * self._rate_scale() * run.slot
+            self.tasks.events.acknowledge(decision.events_seen)
+        self.run.open_slot(slot, decision, self.disconnected, time_left=self.slot_end - now, now=now)
 
-        if isinstance(work, FluidWork):
-            cpu_used, radio_used = work.spend(speed, offer)
-        else:
-            # The bits are spread over what is left of the slot, so that the server can count them at its end.
-            window = max(self.slot_end - now, run.slot / 2) if run.realtime and offer else 0.0
-            pace = Pace(slot, window and window / offer, link_rate(self._band, self._link, self._gain, power, 1.0))
-            cpu_used, radio_used = work.spend(speed, offer, pace, self._gain > 0, now)
-        radio_power = link_power(self._band, self._link, power, share, radio_used)
-        self._applied = cpu.mean_clock, tx_power, share, cpu.power(cpu_used), radio_power
-
-    def close_slot(self, slot: int, following: int, now: float) -> None:
-        # A controller that was restarted may count a slot again. Its work has arrived already.
-        self._work.close(range(max(slot, self._next_arrivals), following), now)
-        self._next_arrivals = max(following, self._next_arrivals)
-        self._in_a_run_at = now
+    def close_slot(self, slot: int, next_slot: int, now: float) -> None:
+        assert self.run is not None
+        self.run.close_slot(slot, next_slot, now)
+        self._last_slot_at = now
 
     def report(self, slot: int) -> Report:
-        gain = self._transmitter.sense(slot)
-        self._gain = gain or 0.0
-        status = None if self._plain else self._status()
-        flows = self._work.take_flows()
-        earlier = self._reported_arrivals
-        self._reported_arrivals += flows[0]
-        return Report(slot, gain, self._work.backlog, *flows, *self._applied, earlier, status)
+        assert self.run is not None
+        if self.run.has_status:
+            self._pass_on_hardware_notices()
+        return self.run.report(slot)
 
     def on_application(self, peer: Hashable, message: FromApplication, now: float) -> None:
         if self.stop_by is None:
-            self._desk.on_message(peer, message, self.slot or 0, now)
+            self._submissions.on_message(peer, message, self.slot or 0, now)
 
-    def on_done(self, done: Done, now: float) -> None:
-        cycles = 0.0 if self.run is None else self._cpu.cycles_in(done.cpu_seconds)
-        self.keeper.on_done(done._replace(cycles=cycles), now)
+    def on_job_result(self, result: JobResult, now: float) -> None:
+        cycles = self.run.cpu.cycles_in(result.cpu_seconds) if self.run else 0.0
+        self.tasks.on_job_result(result._replace(cycles=cycles), now)
 
     def on_written(self, error: str | None) -> None:
-        if error is not None and not self.keeper.batches.failing:
+        """A write of the journal has ended."""
+        if error is not None and not self.tasks.journal.failing:
             self._notify(f"{error}: applications' tasks wait until it can; free some space")
-        self.keeper.batches.on_written(error is None)
+        self.tasks.journal.on_written(succeeded=error is None)
 
     def on_stop(self, stop: Stop, now: float) -> None:
         self._start_covered()
 
     def tick(self, now: float) -> float:
-        wake = super().tick(now)
-        keeper = self.keeper
+        next_tick = super().tick(now)
+        tasks = self.tasks
         stopping = self.stop_by is not None
-        if self._plain and not stopping and not keeper.owned and keeper.batches.settled:
-            return wake
-        if keeper.queue.backlog and not stopping and self._outside_a_run(now):
+        only_fluid = self.run is not None and not self.run.has_status and not tasks.owned
+        if only_fluid and not stopping and tasks.journal.settled:
+            return next_tick  # the quick way, for the thousands of such devices that one process may host
+        if tasks.queue.backlog and not stopping and self._gets_no_credit(now):
             self._run_without_credit()
-        wake = min(wake, keeper.uplink.tick(now, stopping), keeper.batches.tick(now, stopping))
-        if stopping and not self.finished:
-            waiting = keeper.running or (keeper.uplink.away and not keeper.uplink.settled)
-            if (not waiting or now >= (self.stop_by or 0)) and keeper.batches.settled:
-                self._say_bye()
-            return wake if wake > now else math.inf  # past the time, only the journal is waited for
-        return wake
+        next_tick = min(next_tick, tasks.uplink.tick(now, closing=stopping), tasks.journal.tick(now, hurry=stopping))
+        if self.stop_by is None or self.finished:
+            return next_tick
+
+        results_due = tasks.running or (tasks.uplink.in_flight and not tasks.uplink.settled)
+        if (not results_due or now >= self.stop_by) and tasks.journal.settled:
+            self._say_bye()
+        return next_tick if next_tick > now else math.inf  # past the time, only the journal is waited for
 
     def _start_covered(self) -> None:
-        if isinstance(work := getattr(self, "_work", None), TaskWork):
-            work.start_covered(self.slot or 0)
+        if self.run and isinstance(self.run.work, TaskWork):
+            self.run.work.start_covered(self.slot or 0)
 
-    def _outside_a_run(self, now: float) -> bool:
-        if self.run is not None and isinstance(self._work, FluidWork):
+    def _gets_no_credit(self, now: float) -> bool:
+        """Whether no decision is going to cover the tasks that wait."""
+        if self.run and isinstance(self.run.work, FluidWork):
             return True
-        return now - self._in_a_run_at > _PATIENCE and (self.run is None or self.slot in (None, self.run.slots))
+        in_a_run = self.run_setup is not None and self.slot not in (None, self.run_setup.slots)
+        return not in_a_run and now - self._last_slot_at > _WAIT_FOR_A_RUN
 
     def _run_without_credit(self) -> None:
-        keeper = self.keeper
-        while len(keeper.running) < MOST_RUNNING and (tasks := keeper.queue.compute(1e12)[0]):
-            keeper.running.update((task.id, task) for task in tasks)
-            keeper.execute(tasks, self.slot or 0)
-
-    def _rate_scale(self) -> float:
-        return self.keeper.uplink.goodput.scale if self._measuring else 1.0
+        while not self.tasks.workers_behind:
+            covered, _ = self.tasks.compute(_UNLIMITED_CYCLES)
+            if not covered:
+                return
+            self.tasks.execute(covered, self.slot or 0)
 
     def _notify(self, text: str) -> None:
         self.log(text)
-        self.keeper.entries.add(Notice(text[:200]))
+        self.tasks.events.add(Notice(text[:_NOTICE_LENGTH]))
 
-    def _status(self) -> Status:
-        keeper = self.keeper
-        device = self._setup.device
-        for notice in notices(self._hardware):
+    def _pass_on_hardware_notices(self) -> None:
+        for notice in hardware_notices(self._hardware):
             self._notify(notice)
-        goodput = keeper.uplink.goodput.rate if self._measuring else None
-        accounts = keeper.accounts()
-        return Status(
-            accounts.ledger,
-            accounts.ledger_id,
-            keeper.queue.cycles_per_bit(device.cycles_per_bit if device.fluid else keeper.costs.mean(device.mix)),
-            self._rate_scale(),
-            device.fluid or keeper.uplink.reachable,
-            read_sensors(self._hardware, self._transmitter.gain_age, goodput),
-            keeper.entries.first,
-            keeper.entries.unseen(),
-        )
 
     def _say_bye(self) -> None:
-        entries = self.keeper.entries
+        """With the last counts, and with the remaining events in as many messages as they need."""
+        events = self.tasks.events
         while not self.finished:
-            self.finished = self.run is None or len(entries) <= MOST_IN_A_MESSAGE
-            status = None if self.run is None or self._plain else self._status()
-            self.outbox.append((Out.CONTROL, Bye(status, more=not self.finished)))
-            entries.acknowledge(entries.first + MOST_IN_A_MESSAGE)
+            status = None
+            if self.run is not None and self.run.has_status:
+                self._pass_on_hardware_notices()
+                status = self.run.status()
+            self.finished = self.run is None or len(events) <= MOST_IN_A_MESSAGE
+            self.outbox.append((Route.CONTROL, Bye(status=status, more=not self.finished)))
+            events.acknowledge(events.first + MOST_IN_A_MESSAGE)

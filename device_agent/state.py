@@ -9,17 +9,24 @@ from pathlib import Path
 from device_agent.journal import Journal
 from edgeloop.client.discovery import SOCKET_NAME, socket_path
 from edgeloop.errors import InputError
-from edgeloop.protocol.sockets import Context, Listener
+from edgeloop.protocol.listener import Listener
+from edgeloop.protocol.sockets import Context
 from edgeloop.protocol.submission import SUBMISSION_BYTES, FromApplication
+
+# For the agent's own user and group alone.
+_FOLDER_MODE = 0o750
+_SOCKET_UMASK = 0o117
 
 
 class FolderInUse(InputError):
-    pass
+    """Another agent holds the folder's lock."""
 
 
 class StateFolder:
+    """Locks the folder, loads its journal and listens on its socket, until `close`."""
+
     def __init__(self, folder: Path, context: Context) -> None:
-        folder.mkdir(0o750, parents=True, exist_ok=True)
+        folder.mkdir(_FOLDER_MODE, parents=True, exist_ok=True)
         with ExitStack() as stack:
             lock = stack.enter_context((folder / "agent.lock").open("w"))
             try:
@@ -33,10 +40,13 @@ class StateFolder:
             self.writer = stack.enter_context(ThreadPoolExecutor(1))  # an SD card can stall for a second
 
             stack.callback((folder / SOCKET_NAME).unlink, missing_ok=True)
-            self.applications = stack.enter_context(closing(Listener(context, FromApplication, None, SUBMISSION_BYTES)))
-            earlier = os.umask(0o117)  # for the agent's own user and group, from the socket's first moment
+            self.applications = stack.enter_context(
+                closing(Listener(context, FromApplication, largest=SUBMISSION_BYTES))
+            )
+            path = stack.enter_context(socket_path(folder))
+            earlier_umask = os.umask(_SOCKET_UMASK)  # so that the socket is private from its first moment
             try:
-                self.applications.socket.bind(f"ipc://{stack.enter_context(socket_path(folder))}")
+                self.applications.socket.bind(f"ipc://{path}")
             finally:
-                os.umask(earlier)
+                os.umask(earlier_umask)
             self.close = stack.pop_all().close

@@ -6,10 +6,10 @@ from edgeloop.model.channel import gain_from_rssi
 from edgeloop.model.streams import Cursor
 from edgeloop.protocol.messages import DeviceSetup
 
-_LEAST_FLOOR = 1e-3  # W: 0 dBm, the least that Wi-Fi drivers take
-_OLDEST_READING = 3.0  # seconds
+_LEAST_POWER = 1e-3  # W: 0 dBm, the least that Wi-Fi drivers take
+_OLDEST_READING = 3.0  # seconds: an older one says nothing of the channel now
 _MISSES_TO_BACK_OFF = 3  # slots in a row without a decision
-_FLOOR_HALVES_IN = 60.0  # seconds of good contact
+_FLOOR_HALF_LIFE = 60.0  # seconds of good contact
 
 
 class Transmitter:
@@ -19,17 +19,18 @@ class Transmitter:
     """
 
     def __init__(self, radio: Radio, setup: DeviceSetup) -> None:
-        device = setup.device
-        run = setup.run
-        self.real = radio.name != SIMULATED and not device.link.wired
-        self.gain_age: float | None = None
+        link = setup.device.link
+        self.real = radio.name != SIMULATED and not link.wired
+        self.gain_age: float | None = None  # s
         self._radio = radio
         self._ap_tx_power = setup.ap_tx_power
-        self._cap = device.link.max_power
-        self._floor = self._least = max(device.link.min_power, _LEAST_FLOOR)
-        self._relief = 0.5 ** (run.slot / _FLOOR_HALVES_IN)
+        self._cap = link.max_power
+        self._lowest_floor = max(link.min_power, _LEAST_POWER)
+        self._floor = self._lowest_floor
+        self._floor_decay = 0.5 ** (setup.run.slot / _FLOOR_HALF_LIFE)  # in each slot
         self._misses = 0
-        self._modelled_gains = Cursor(block.tolist() for block in device.gain_blocks(run.seed, run.slot))
+        gain_blocks = setup.device.gain_blocks(setup.run.seed, setup.run.slot)
+        self._modelled_gains = Cursor(block.tolist() for block in gain_blocks)
 
     def sense(self, slot: int) -> float | None:
         """The gain, or None without a fresh reading."""
@@ -37,10 +38,14 @@ class Transmitter:
             gain: float = self._modelled_gains.at(slot)
             return gain
         reading = self._radio.sense()
-        self.gain_age = None if reading is None else max(reading[1], 0.0)
-        if reading is None or reading[1] > _OLDEST_READING:
+        if reading is None:
+            self.gain_age = None
             return None
-        return gain_from_rssi(reading[0], self._ap_tx_power)
+        rssi_dbm, age = reading
+        self.gain_age = max(age, 0.0)
+        if age > _OLDEST_READING:
+            return None
+        return gain_from_rssi(rssi_dbm, self._ap_tx_power)
 
     def set_power(self, requested: float | None) -> float:
         """None stands for a slot without a decision. Returns the power in force."""
@@ -50,6 +55,6 @@ class Transmitter:
         if self._misses == _MISSES_TO_BACK_OFF:
             self._floor = min(2 * self._floor, self._cap)
         elif requested is not None:
-            self._floor = max(self._floor * self._relief, self._least)
+            self._floor = max(self._floor * self._floor_decay, self._lowest_floor)
         wanted = self._cap if self._misses >= _MISSES_TO_BACK_OFF else max(requested or 0.0, self._floor)
         return self._radio.set_tx_power(min(wanted, self._cap))

@@ -11,20 +11,21 @@ from edgeloop.errors import EdgeloopError, InputError, RunError
 from edgeloop.version import __version__
 
 if TYPE_CHECKING:
-    from edgeloop.client.client import Client, TaskError
+    from edgeloop.client.client import Client
+    from edgeloop.client.futures import TaskError
     from edgeloop.experiments.simulator import simulate
     from edgeloop.policies.interface import Decision, Observation
     from edgeloop.policies.registry import make_policy
     from edgeloop.results.run import Run, load_run
     from edgeloop.scenario.loader import Scenario, load_scenario
 
-_HOMES = {
+_MODULES = {
     "Client": "client.client",
     "Decision": "policies.interface",
     "Observation": "policies.interface",
     "Run": "results.run",
     "Scenario": "scenario.loader",
-    "TaskError": "client.client",
+    "TaskError": "client.futures",
     "load_run": "results.run",
     "load_scenario": "scenario.loader",
     "make_policy": "policies.registry",
@@ -50,7 +51,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'edgeloop' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"edgeloop.{_HOMES[name]}"), name)
+    value = getattr(import_module(f"edgeloop.{_MODULES[name]}"), name)
+    globals()[name] = value
     return value

@@ -41,22 +41,23 @@ def server(
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.protocol.messages import SERVER
     from edgeloop.protocol.sockets import descriptors_at_most
-    from edgeloop.runtime.host import open_site, serve
+    from edgeloop.runtime.host import open_runtime, serve
     from edgeloop.state_dirs import default_state_dir
     from server_agent.host import ServerHost
 
     start_logging()
     address = Address.parse(controller)
-    data_address = Address.parse(bind) if bind else Address(EVERYWHERE if keys or insecure else address.host, 0)
-    for each in (address, data_address):
-        require_protection(each, keys is not None, insecure)
+    default_data_host = EVERYWHERE if keys or insecure else address.host
+    data_address = Address.parse(bind) if bind else Address(default_data_host, 0)
+    require_protection(address, keys is not None, insecure)
+    require_protection(data_address, keys is not None, insecure)
     credentials = load_credentials(keys, "server", SERVER)
-    choice = HardwareChoice(cpu or backend, meter=meter, state_dir=state_dir or default_state_dir(SERVER))
+    choice = HardwareChoice(cpu=cpu or backend, meter=meter, state_dir=state_dir or default_state_dir(SERVER))
     with (
-        open_site(address, choice, workload_files, descriptors_at_most(limits.DEVICES)) as site,
-        closing(ServerHost(site, data_address, credentials)) as host,
+        open_runtime(address, choice, workload_files, descriptors_at_most(limits.DEVICES)) as runtime,
+        closing(ServerHost(runtime, data_address, credentials)) as host,
     ):
-        serve(site, [host])
+        serve(runtime, [host])
 
 
 def main() -> None:

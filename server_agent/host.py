@@ -1,6 +1,7 @@
 """The server's sockets, around its state machine."""
 
 from time import monotonic
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -8,43 +9,44 @@ from edgeloop.protocol.address import EVERYWHERE, Address
 from edgeloop.protocol.admission import Admission
 from edgeloop.protocol.data import FromDevice
 from edgeloop.protocol.keys import Credentials, Identity
-from edgeloop.protocol.messages import SERVER, ToServer
-from edgeloop.protocol.sockets import Listener, bind
-from edgeloop.runtime.agent import Out
-from edgeloop.runtime.host import Host, Site
+from edgeloop.protocol.listener import Listener
+from edgeloop.protocol.messages import SERVER, Sync, ToServer
+from edgeloop.protocol.sockets import bind
+from edgeloop.runtime.host import AgentRuntime, Host
+from edgeloop.runtime.outbox import Route
 from server_agent.machine import ServerMachine
+
+_MESSAGES_PER_TURN = 32  # 2 MiB of chunks, so that task data cannot hold up the slots
 
 
 class ServerHost(Host):
+    """It listens for the devices' task data at `data_address`."""
+
     machine: ServerMachine
 
-    def __init__(self, site: Site, data_address: Address, keys: Credentials | None) -> None:
-        self._admission = None if keys is None else Admission(site.context, keys)
-        self._admitted: object = None
-        self._data = Listener(site.context, FromDevice, self._admission)
+    def __init__(self, runtime: AgentRuntime, data_address: Address, keys: Credentials | None) -> None:
+        self._admission = None if keys is None else Admission(runtime.context, keys)
+        self._data = Listener(runtime.context, FromDevice, self._admission)
         try:
-            host, port = bind(self._data.socket, data_address)
+            bound = bind(self._data.socket, data_address)
         except BaseException:
             self._close_data()
             raise
-        hello = replace(
-            site.hello("server", SERVER), data_host="" if host in (EVERYWHERE, "::") else host, data_port=port
-        )
-        machine = ServerMachine(hello, site.hardware, monotonic())
-        super().__init__(site, SERVER, machine, ToServer, keys)
-        site.reactor.watch(self._data.socket, self)
-        self.routes[Out.DATA] = lambda item: self._data.send(*item)
+        data_host = "" if bound.host in (EVERYWHERE, "::") else bound.host
+        hello = replace(runtime.hello("server", SERVER), data_host=data_host, data_port=bound.port)
+        super().__init__(runtime, SERVER, ServerMachine(hello, runtime.hardware, monotonic()), ToServer, keys)
+        runtime.reactor.watch(self._data.socket, self)
+        self.routes[Route.DATA] = lambda item: self._data.send(*item)
 
-    def read(self, now: float) -> bool:
-        if super().read(now):
-            if self._admission is not None and self._admitted is not self.machine.device_keys:
-                self._admitted = keys = self.machine.device_keys
-                self._admission.identities = {key: Identity("device", name) for key, name in keys.items()}
-            return True
-        messages = self._data.receive(32)
-        for peer, message, _ in messages:
-            self.machine.on_data(peer, message, now)
-        return bool(messages)
+    def on_control(self, message: Any, now: float) -> None:
+        self.machine.on_control(message, now)
+        if self._admission is not None and isinstance(message, Sync):
+            keys = self.machine.device_keys
+            self._admission.identities = {key: Identity(role="device", name=name) for key, name in keys.items()}
+
+    def read_data(self, now: float) -> None:
+        for received in self._data.receive(_MESSAGES_PER_TURN):
+            self.machine.on_data(received.peer, received.message, now)
 
     def close(self) -> None:
         super().close()

@@ -16,8 +16,8 @@ from edgeloop.protocol import data, messages, submission
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
-from edgeloop.runtime.agent import Out
-from edgeloop.runtime.job import Done
+from edgeloop.runtime.job import JobResult
+from edgeloop.runtime.outbox import Route
 from edgeloop.tasks.builtin import BUILTIN, make_input
 from edgeloop.tasks.task import Task
 from server_agent.machine import ServerMachine
@@ -118,14 +118,14 @@ class AgentNode(Node):
         peer = (self, self.life)
         wake = machine.tick(lab.now)
         for where, item in machine.outbox:
-            if where is Out.CONTROL:
+            if where is Route.CONTROL:
                 to = lab.controller
                 lab.carry(
                     self, to, item, messages.ToController, lambda m, to=to: to.machine.on_message(peer, m, lab.now)
                 )
-            elif where is Out.WORKERS:
-                self.later(lab.execution_time, lambda job=item: machine.on_done(self.execute(job), lab.now))
-            elif where is Out.LOG:
+            elif where is Route.WORKERS:
+                self.later(lab.execution_time, lambda job=item: machine.on_job_result(self.execute(job), lab.now))
+            elif where is Route.LOG:
                 self.lines.append(item)
             else:
                 self.route(where, item)
@@ -138,7 +138,7 @@ class AgentNode(Node):
         task = job.task
         self.executed.append(task)
         payload = make_input(task.workload, task.size, task.seed) if task.payload is None else task.payload
-        return Done(job, WORKLOADS[task.workload](payload), None, *[self.lab.execution_time] * 2)
+        return JobResult(job, WORKLOADS[task.workload](payload), None, *[self.lab.execution_time] * 2)
 
 
 class ServerNode(AgentNode):
@@ -148,11 +148,11 @@ class ServerNode(AgentNode):
         return ServerMachine(self.hello("server"), self.hardware, self.lab.now)
 
     def route(self, where, item):
-        if where is Out.DATA:
+        if where is Route.DATA:
             (node, life), message = item
             if node.life == life:
                 self.lab.carry(
-                    self, node, message, data.FromServer, lambda m: node.machine.keeper.on_data(m, self.lab.now)
+                    self, node, message, data.FromServer, lambda m: node.machine.tasks.on_data(m, self.lab.now)
                 )
 
 
@@ -173,16 +173,16 @@ class DeviceNode(AgentNode):
     def route(self, where, item):
         lab = self.lab
         peer = (self, self.life)
-        if where is Out.DATA:
+        if where is Route.DATA:
             self.link_free_at = (
                 max(self.link_free_at, lab.now) + len(getattr(item, "data", b"")) / lab.weather.bytes_per_second
             )
             deliver = lambda m: lab.server.machine.on_data(peer, m, lab.now)  # noqa: E731
             lab.carry(self, lab.server, item, data.FromDevice, deliver, self.link_free_at - lab.now)
-        elif where is Out.APPLICATION:
+        elif where is Route.APPLICATION:
             message = decode(encode(item[1]), submission.ToApplication)
             self.application.later(1e-4, lambda: self.application.machine.on_message(message, lab.now))
-        elif where is Out.JOURNAL:  # a crash may come before the write, or between it and the word that it is done
+        elif where is Route.JOURNAL:  # a crash may come before the write, or between it and the word that it is done
             self.later(0.05, lambda: self.write(item))
             self.later(0.1, lambda: self.machine.on_written(self.disk_error))
 
@@ -195,7 +195,7 @@ class DeviceNode(AgentNode):
             tasks = self.disk.tasks | stored
             results = self.disk.results | batch.results
             kept = ({key: item for key, item in table.items() if item} for table in (tasks, results))
-            self.disk = Batch(copy.deepcopy(batch.accounts), *kept)
+            self.disk = Batch(copy.deepcopy(batch.run_ledger), *kept)
 
 
 class Application(Node):

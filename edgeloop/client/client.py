@@ -22,17 +22,28 @@ from edgeloop.errors import InputError
 from edgeloop.model.types import Value
 from edgeloop.protocol.codec import Malformed, decode, encode
 from edgeloop.protocol.reactor import Reactor
-from edgeloop.protocol.sockets import new_socket
+from edgeloop.protocol.sockets import LINGER_MS, new_socket
 from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Submit, ToApplication
 
-__all__ = ["Client", "TaskError"]
+_ROOM_POLL_INTERVAL = 0.02  # seconds between tries, while asyncio waits for room
+_SHORTEST_WAIT = 2.0  # seconds: a living agent answers several times within this, even if `wait` is 0
 
 
 class Client:
-    """Submits tasks to the agent of `device` on this machine, or to the first agent found.
+    """Submits tasks to a device agent on this machine. Any thread may use it.
 
-    It waits `wait` seconds for the agent to start, or to come back; tasks that are still open then fail.
-    At most `max_pending` tasks are open at a time. Leaving a `with` block waits for them.
+    Leaving a `with` block waits for the open tasks or, after an exception, cancels them.
+
+    Args:
+        device: The device's name, if this machine has several. By default, the first agent that is found.
+        state_dir: The agent's `--state-dir`. Without it, the client looks in the latest `edgeloop run`, in the
+            agents' default folders, and in the systemd unit's.
+        max_pending: How many tasks may be open at once.
+        wait: The seconds to wait for the agent to start, or to come back. Tasks that are still open then fail.
+
+    Raises:
+        InputError: `max_pending` is out of range.
+        RunError: No agent was found in time, or this user may not submit tasks to it.
     """
 
     def __init__(
@@ -57,9 +68,21 @@ class Client:
         self._thread.start()
 
     def submit(self, workload: str, data: bytes, *, timeout: float | None = None, block: bool = True) -> TaskFuture:
-        """A future of the result. With too many tasks open this waits or, without `block`, raises queue.Full.
+        """Hand in one task.
 
-        After `timeout` seconds the task is cancelled, and its future raises TimeoutError.
+        Args:
+            workload: The name of a workload that the device or the server has.
+            data: Its input, of up to 64 MiB.
+            timeout: The seconds after which the task is cancelled, and its future raises `TimeoutError`.
+            block: Whether to wait while `max_pending` tasks are open.
+
+        Returns:
+            A `TaskFuture` of the result's bytes.
+
+        Raises:
+            InputError: The input is too large, or the name is empty or too long.
+            queue.Full: `max_pending` tasks are open, and `block` is false.
+            RuntimeError: The client is closed.
         """
         data = bytes(memoryview(data))
         if len(data) > limits.TASK_BYTES:
@@ -68,7 +91,9 @@ class Client:
             raise InputError(f"a workload's name has 1 to {limits.NAME_LENGTH} characters")
         if not self._room.acquire(block):
             raise queue.Full
-        submit = Submit(FIRST_APPLICATION_ID + secrets.randbits(62), workload, data)
+        submit = Submit(
+            task=FIRST_APPLICATION_ID + secrets.randbelow(FIRST_APPLICATION_ID), workload=workload, data=data
+        )
         future = TaskFuture()
 
         def on_done(_: object) -> None:
@@ -85,20 +110,41 @@ class Client:
         return future
 
     async def run(self, workload: str, data: bytes, *, timeout: float | None = None) -> bytes:
-        """`submit`, for asyncio: waiting for room never blocks the event loop."""
+        """Run one task from asyncio. Waiting for room never blocks the event loop.
+
+        Args:
+            workload: The name of a workload that the device or the server has.
+            data: Its input, of up to 64 MiB.
+            timeout: The seconds after which the task is cancelled.
+
+        Returns:
+            The result.
+
+        Raises:
+            TaskError: The task failed.
+            TimeoutError: `timeout` has passed.
+            InputError: The input is too large, or the name is empty or too long.
+        """
         while True:
             try:
                 future = self.submit(workload, data, timeout=timeout, block=False)
             except queue.Full:
-                await asyncio.sleep(0.02)
+                await asyncio.sleep(_ROOM_POLL_INTERVAL)
             else:
                 return await asyncio.wrap_future(future)
 
     def close(self, cancel: bool = False) -> None:
-        """Wait for the open tasks, or cancel them."""
+        """Wait for the open tasks, and take no more.
+
+        Args:
+            cancel: Whether to cancel them instead. Their futures then raise `TaskError`.
+        """
         with self._lock:
             self._closing = True
-            self._request(lambda: self._tasks.close_all(TaskError("the client was closed")) if cancel else None)
+            if cancel:
+                self._request(lambda: self._tasks.close_all(TaskError("the client was closed")))
+            else:
+                self._request(lambda: None)  # wakes the thread
         self._thread.join()
 
     def __enter__(self) -> Self:
@@ -123,7 +169,7 @@ class Client:
             socket_path(self._folder) as path,
             closing(new_socket(context, zmq.DEALER, SUBMISSION_BYTES)) as self._socket,
         ):
-            self._socket.linger = 500  # for the last releases
+            self._socket.linger = LINGER_MS  # for the last releases
             self._socket.connect(f"ipc://{path}")
             self._reactor.watch(self._socket, self)
             self._exchange()
@@ -134,17 +180,19 @@ class Client:
         heard_at = time.monotonic()
         while True:
             now = time.monotonic()
-            heard_at = heard_at if len(self._tasks) else now
+            if not len(self._tasks):
+                heard_at = now  # nothing is asked, so silence means nothing
             while self._requests:
                 self._requests.popleft()()
-            if now - heard_at > max(self._wait, 2.0):
+            if now - heard_at > max(self._wait, _SHORTEST_WAIT):
                 self._tasks.close_all(TaskError(f"the agent in {self._folder} has gone; start it, and submit again"))
-            wake = self._tasks.tick(now)
+            next_tick = self._tasks.tick(now)
             with suppress(zmq.Again):
                 while True:
                     with suppress(Malformed):
-                        self._tasks.on_message(decode(self._socket.recv(zmq.DONTWAIT), ToApplication), now)
+                        message = decode(self._socket.recv(zmq.DONTWAIT), ToApplication)
+                        self._tasks.on_message(message, now)
                         heard_at = now
             if self._closing and not len(self._tasks) and not self._requests:
                 return
-            self._reactor.wait(wake - time.monotonic())
+            self._reactor.wait(next_tick - time.monotonic(), active=[self])

@@ -1,4 +1,4 @@
-"""The socket in an agent's state folder, through which applications submit tasks."""
+"""Finds a device agent on this machine, by the socket in its state folder."""
 
 import os
 import socket
@@ -13,7 +13,8 @@ from edgeloop.state_dirs import device_folder, local_run_link, state_home
 SOCKET_NAME = "submit.sock"
 SYSTEM_STATE_DIR = Path("/var/lib/edgeloop/device")  # of the systemd unit
 
-_LONGEST_PATH = 100  # bytes, of a Unix socket
+_LONGEST_PATH = 100  # bytes: a Unix socket's path may have 107
+_RETRY_INTERVAL = 0.1  # seconds
 
 
 def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:
@@ -38,7 +39,7 @@ def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:
                 f"no agent of {whose} takes tasks on this machine; start one whose group has a workload, "
                 "and give its --state-dir if it has one"
             )
-        time.sleep(0.1)
+        time.sleep(_RETRY_INTERVAL)
 
 
 def _candidates(device: str | None, state_dir: Path | None) -> list[Path]:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,26 +11,37 @@ from edgeloop.errors import RunError
 from edgeloop.model.types import Value
 from edgeloop.protocol.submission import Accepted, Ask, Release, Result, Submit, ToApplication, Unknown
 
-_ASK_EVERY = 0.5  # seconds
+_ASK_EVERY = 0.5  # seconds: a task that a restarted agent has lost is found this soon
 
 
 class TaskError(RunError):
-    """The workload raised or overran, or the agent could not take the task."""
+    """A task failed: its workload raised, crashed or overran, or the agent could not take it or has gone."""
 
 
 class TaskFuture(Future[bytes]):
-    """A future that also tells, once it is done, where the task ran and for how long."""
+    """What `Client.submit` returns: a `concurrent.futures.Future` that also tells where the task ran, and how long.
+
+    `result()` gives the bytes, or raises `TaskError` or `TimeoutError`. `cancel()` withdraws the task wherever it
+    waits. One that a worker has begun runs on, and its result is dropped. The run counts it as failed.
+
+    Attributes:
+        acknowledged: A `threading.Event`, set once the task is in the agent's journal. From then on it survives
+            a restart of the agent.
+        place: `"local"` or `"server"`, once it is done.
+        latency: The seconds from the agent's taking the task to its result.
+        execution_time: The seconds in the workload.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self.acknowledged = threading.Event()  # the task is in the agent's journal
-        self.place: str | None = None  # "local" or "server"
-        self.latency: float | None = None  # seconds from the agent's taking it to its result
-        self.execution_time: float | None = None  # seconds in the workload
+        self.acknowledged = threading.Event()
+        self.place: str | None = None
+        self.latency: float | None = None
+        self.execution_time: float | None = None
 
 
 @dataclass
-class _Open:
+class _OpenTask:
     submit: Submit
     future: TaskFuture
     deadline: float
@@ -42,7 +53,7 @@ class OpenTasks:
 
     def __init__(self, send: Callable[[Value], None]) -> None:
         self._send = send
-        self._open: dict[int, _Open] = {}
+        self._open: dict[int, _OpenTask] = {}
         self._ask_at = math.inf
         self._next_deadline = math.inf
 
@@ -51,7 +62,7 @@ class OpenTasks:
 
     def add(self, submit: Submit, future: TaskFuture, timeout: float | None, now: float) -> None:
         deadline = math.inf if timeout is None else now + timeout
-        self._open[submit.task] = _Open(submit, future, deadline, now)
+        self._open[submit.task] = _OpenTask(submit=submit, future=future, deadline=deadline, sent_at=now)
         self._ask_at = min(self._ask_at, now + _ASK_EVERY)
         self._next_deadline = min(self._next_deadline, deadline)
         self._send(submit)
@@ -59,7 +70,8 @@ class OpenTasks:
     def close(self, task_id: int, outcome: bytes | Exception | None = None) -> None:
         """With no outcome, the future has been cancelled."""
         self._send(Release(task_id))
-        if (task := self._open.pop(task_id, None)) is None:
+        task = self._open.pop(task_id, None)
+        if task is None:
             return
         with suppress(InvalidStateError):  # it was cancelled just now
             if isinstance(outcome, bytes):
@@ -75,32 +87,44 @@ class OpenTasks:
 
     def on_message(self, message: ToApplication, now: float) -> None:
         if isinstance(message, Result):
-            if task := self._open.get(message.task):
-                future = task.future
-                future.place = message.place
-                future.latency = message.latency
-                future.execution_time = message.execution_time
-                if message.place is not None:
-                    future.acknowledged.set()
-            self.close(message.task, message.data if message.error is None else TaskError(message.error))
-        elif isinstance(message, Accepted | Unknown):
-            for task in filter(None, map(self._open.get, message.tasks)):
-                if isinstance(message, Accepted):
-                    task.future.acknowledged.set()
-                elif task.future.acknowledged.is_set():
-                    self.close(task.submit.task, TaskError("the agent has lost its journal; submit the task again"))
-                elif now - task.sent_at >= _ASK_EVERY / 2:  # or else the question overtook it
-                    task.sent_at = now
-                    self._send(task.submit)
+            self._on_result(message)
+        elif isinstance(message, Accepted):
+            for task in self._open_among(message.tasks):
+                task.future.acknowledged.set()
+        elif isinstance(message, Unknown):
+            for task in self._open_among(message.tasks):
+                self._on_unknown(task, now)
         else:
             self.close_all(TaskError(message.reason))
 
     def tick(self, now: float) -> float:
+        """Do what is due. Returns when to call it next."""
         if now >= self._next_deadline:
-            for task_id in [task_id for task_id, task in self._open.items() if now >= task.deadline]:
+            overdue = [task_id for task_id, task in self._open.items() if now >= task.deadline]
+            for task_id in overdue:
                 self.close(task_id, TimeoutError("the task's timeout passed, so it was cancelled"))
             self._next_deadline = min((task.deadline for task in self._open.values()), default=math.inf)
         if now >= self._ask_at:
             self._ask_at = now + _ASK_EVERY if self._open else math.inf
             self._send(Ask(list(self._open)))
         return min(self._ask_at, self._next_deadline)
+
+    def _open_among(self, task_ids: list[int]) -> Iterator[_OpenTask]:
+        return (self._open[task_id] for task_id in task_ids if task_id in self._open)
+
+    def _on_result(self, result: Result) -> None:
+        if result.task in self._open:
+            future = self._open[result.task].future
+            future.place = result.place
+            future.latency = result.latency
+            future.execution_time = result.execution_time
+            if result.place is not None:
+                future.acknowledged.set()
+        self.close(result.task, result.data if result.error is None else TaskError(result.error))
+
+    def _on_unknown(self, task: _OpenTask, now: float) -> None:
+        if task.future.acknowledged.is_set():
+            self.close(task.submit.task, TaskError("the agent has lost its journal; submit the task again"))
+        elif now - task.sent_at >= _ASK_EVERY / 2:  # or else the question overtook it
+            task.sent_at = now
+            self._send(task.submit)

@@ -1,76 +1,82 @@
 """Whole tasks in the simulator: queued by size, and never run."""
 
 from edgeloop import limits
-from edgeloop.experiments import physics
+from edgeloop.experiments.physics import World
 from edgeloop.model.queues import used_fraction
+from edgeloop.model.records import plain_row
 from edgeloop.model.streams import Cursor
-from edgeloop.model.types import Floats
-from edgeloop.results import columns as col
+from edgeloop.model.task_fields import Outcome, TaskRecord
 from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
 from edgeloop.tasks.queues import DeviceQueue, ServerQueue
 from edgeloop.tasks.source import task_blocks
-from edgeloop.tasks.task import Ledger, Outcome, Task, TaskRecord
+from edgeloop.tasks.task import Ledger, Task
 
 
 class ModelledTasks:
     """One device's two queues."""
 
-    def __init__(self, scenario: Scenario, index: int, recorder: Recorder) -> None:
+    def __init__(self, scenario: Scenario, index: int, world: World, recorder: Recorder) -> None:
         self._index = index
         self._recorder = recorder
         self._slot_length = scenario.slot
         self._device = scenario.devices[index]
-        self._ledger = Ledger()
-        recorder.statistics.note_ledger(index, 0, self._ledger)
+        self._now = plain_row(world.now.devices, index)
+        self._work = plain_row(world.work, index)
+        self._work["whole_tasks"] = True
         self._source = Cursor(task_blocks(self._device, scenario.run.seed, scenario.slot))
-        self._here = DeviceQueue()
-        self._there = ServerQueue()
+        self._device_queue = DeviceQueue()
+        self._server_queue = ServerQueue()
+        self._ledger = Ledger()
+        recorder.statistics.note_ledger(index, journal=0, ledger=self._ledger)
 
-    def step(self, slot: int, state: Floats, row: Floats) -> None:
-        """Spend the credit in `state`, then take in the slot's arrivals."""
-        index = self._index
-        cycles, bits = state[physics.LOCAL_CYCLES : physics.RADIO_BITS + 1, index].tolist()
-        if row[col.GAIN, index] == 0:
-            self._here.abandon_transfer()
-        local, cycles_used = self._here.compute(cycles)
-        pieces, bits_used = self._here.transmit(bits)
-        remote, served = self._there.serve(float(row[col.SERVER_BITS, index]))
+    def do_work(self, slot: int) -> None:
+        """Spend the slot's offers, and then take in its arrivals."""
+        now = self._now
+        work = self._work
+        cycles_offered = float(work["cycles_offered"])
+        bits_offered = float(work["bits_offered"])
+        if now["gain"] == 0:
+            self._device_queue.abandon_transfer()
+        ran_locally, cycles_used = self._device_queue.compute(cycles_offered)
+        pieces, bits_used = self._device_queue.transmit(bits_offered)
+        ran_remotely, bits_served = self._server_queue.serve(float(now["requested_server_bits"]))
         crossed = [piece.task for piece in pieces if piece.last]
         for task in crossed:
-            self._there.add(task)
-        for task in local:
+            self._server_queue.add(task)
+        for task in ran_locally:
             self._finish(task, "completed_local", slot)
-        for task in remote:
+        for task in ran_remotely:
             self._finish(task, "completed_remote", slot)
 
-        flows = (
-            served,
-            self._admit(slot),
-            sum(task.bits for task in local),
-            sum(task.bits for task in crossed),
-        )
-        row[col.SERVED : col.OFFLOADED + 1, index] = flows
-        state[: physics.SERVER_BACKLOG + 1, index] = self._here.backlog, self._there.backlog
-        state[physics.CPU_USED :, index] = used_fraction(cycles_used, cycles), used_fraction(bits_used, bits)
+        now["served"] = bits_served
+        now["arrived"] = self._admit(slot)
+        now["local"] = sum(task.bits for task in ran_locally)
+        now["offloaded"] = sum(task.bits for task in crossed)
+        work["next_device_backlog"] = self._device_queue.backlog
+        work["next_server_backlog"] = self._server_queue.backlog
+        work["cpu_used"] = used_fraction(cycles_used, cycles_offered)
+        work["radio_used"] = used_fraction(bits_used, bits_offered)
 
-    def cycles_per_bit(self) -> float:
-        return self._here.cycles_per_bit(self._device.cycles_per_bit)
+    def update_cycles_per_bit(self) -> None:
+        """Follow the tasks that wait now."""
+        self._now["cycles_per_bit"] = self._device_queue.cycles_per_bit(if_empty=self._device.cycles_per_bit)
 
     def count_pending(self) -> None:
-        self._ledger.pending = len(self._here) + len(self._there)
+        self._ledger.pending = len(self._device_queue) + len(self._server_queue)
 
     def _admit(self, slot: int) -> int:
-        ledger = self._ledger
+        """Returns the bits of the arrivals that there was room for."""
         arrived = self._source.at(slot)
         if not arrived:
             return 0
-        room = limits.QUEUE_TASKS - (ledger.submitted - ledger.completed_local - ledger.completed_remote)
-        admitted = arrived[:room]
+        ledger = self._ledger
+        pending = ledger.submitted - ledger.completed_local - ledger.completed_remote
+        admitted = arrived[: limits.QUEUE_TASKS - pending]
         for task in admitted:
             task.arrival_slot = slot
             task.cycles = task.bits * self._device.costs[task.workload]
-            self._here.add(task)
+            self._device_queue.add(task)
         ledger.submitted += len(admitted)
         ledger.refused += len(arrived) - len(admitted)
         self._recorder.add_arrivals(self._index, ((slot, task.bits) for task in admitted))
@@ -78,6 +84,12 @@ class ModelledTasks:
 
     def _finish(self, task: Task, outcome: Outcome, slot: int) -> None:
         self._ledger.count(outcome)
-        latency = (slot - task.arrival_slot) * self._slot_length
-        record = TaskRecord(task.workload, task.size, task.seed, task.arrival_slot, outcome, latency)
+        record = TaskRecord(
+            workload=task.workload,
+            size_bytes=task.size,
+            seed=task.seed,
+            arrival_slot=task.arrival_slot,
+            outcome=outcome,
+            latency_s=(slot - task.arrival_slot) * self._slot_length,
+        )
         self._recorder.add_task(self._index, record)

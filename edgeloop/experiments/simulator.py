@@ -12,12 +12,14 @@ import numpy as np
 from edgeloop.experiments import physics
 from edgeloop.experiments.modelled_tasks import ModelledTasks
 from edgeloop.model.arrivals import bits_per_slot
+from edgeloop.model.fields import OBSERVED_FIELDS
+from edgeloop.model.kernel import bundle
+from edgeloop.model.records import zero_records
+from edgeloop.model.slot_state import SlotState
 from edgeloop.model.streams import BLOCK
-from edgeloop.model.types import Floats
 from edgeloop.policies.feasibility import FeasibilityCheck
-from edgeloop.policies.interface import Decision, Observation, Policy
+from edgeloop.policies.interface import Decision, Observation, Policy, observation_of, take_notices
 from edgeloop.policies.registry import make_policy
-from edgeloop.results import columns as col
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
@@ -25,92 +27,97 @@ from edgeloop.scenario.loader import Scenario
 
 Progress = Callable[[int], None]  # told how many slots are done
 
+_PROGRESS_EVERY = 16  # slots: telling costs about as much as a slot does
+
 
 class Simulator:
-    """Call `observe` and `step` in turn, and then `finish`."""
+    """Call `observe` and `step` in turn, and then `finish`.
+
+    After a step, `now` holds what came of that slot, and the state at the start of the next.
+    """
 
     def __init__(self, scenario: Scenario, folder: Path | None = None) -> None:
+        system = scenario.system
         self.slot = 0
         self.recorder = Recorder.create(scenario, "simulation", folder)
-        self._system = system = scenario.system
+        layout = self.recorder.manifest.layout
+        self._state = SlotState(layout.device_count, layout.core_count)
+        self._row_positions = layout.positions_in(self._state)
+        self._observed_positions = self._state.device_positions(OBSERVED_FIELDS)
         self._check = FeasibilityCheck(system)
-        self._radio = system.slot, system.band, system.links
-        seed = scenario.run.seed
-        devices = scenario.devices
-        self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in devices]
-        self._fluid = {i: device.arrival_blocks(seed, system.slot) for i, device in enumerate(devices) if device.fluid}
-        self._tasks = {
-            i: ModelledTasks(scenario, i, self.recorder) for i in range(len(devices)) if i not in self._fluid
-        }
 
-        self._state = np.zeros((physics.STATE_ROWS, len(devices)))
-        self._state[physics.CYCLES_PER_BIT] = system.cycles_per_bit
-        self._state[physics.WHOLE_TASKS, list(self._tasks)] = 1
-        self._cycles_per_bit = self._state[physics.CYCLES_PER_BIT]
-        self.row: Floats = np.zeros((len(col.DEVICE_COLUMNS), len(devices)))  # of the last slot: [column, device]
-        self._next_block()
+        self.now = self._state.records
+        self.now.slot["late"] = 0
+        self.now.slot["fallback"] = 0
+        self.now.devices["arrived"] = 0
+        self.now.devices["rate_scale"] = 1
+        self.now.devices["cycles_per_bit"] = system.cycles_per_bit
+        self._cycles_per_bit = self.now.devices["cycles_per_bit"]
+        self._world = physics.World(
+            system=system.tables,
+            decision=self._check.checked,
+            now=self.now,
+            work=zero_records(physics.Work, system.device_count),
+            gains=np.zeros((BLOCK, system.device_count)),
+            arrivals=np.zeros((BLOCK, system.device_count)),
+        )
+        self._bundle = bundle(self._world)
+
+        seed = scenario.run.seed
+        self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in scenario.devices]
+        self._fluid_blocks = {}
+        self._tasks = []
+        for index, device in enumerate(scenario.devices):
+            if device.fluid:
+                self._fluid_blocks[index] = device.arrival_blocks(seed, system.slot)
+            else:
+                self._tasks.append(ModelledTasks(scenario, index, self._world, self.recorder))
+        self._start_block()
+        physics.start_slot(self._bundle, self.slot)
 
     def observe(self) -> Observation:
         """Its arrays are copies, which a policy may keep or change."""
-        seen = self._state[: physics.CYCLES_PER_BIT + 1].copy()
-        return Observation(
-            seen[physics.DEVICE_BACKLOG],
-            seen[physics.SERVER_BACKLOG],
-            self._gains[self.slot % BLOCK].copy(),
-            arrived=self.row[col.ARRIVED].copy(),
-            cycles_per_bit=seen[physics.CYCLES_PER_BIT],
-            rate_scale=self._system.unscaled.copy(),
-        )
+        return observation_of(self._state.values.take(self._observed_positions))
 
-    def step(self, decision: Decision) -> float:
-        """Check the decision and carry it out. Returns the server's power; the devices' is in `row`."""
-        system = self._system
-        state = self._state
-        at = self.slot % BLOCK
-        self.row = row = self._rows.devices[at]
-        made = self._check(decision, self._cycles_per_bit)
-        assert made.cluster_frequency is not None
-        settings = made.device_frequency, made.tx_power, made.share, made.server_bits, made.cluster_frequency
-        physics.spend(*self._radio, system.clusters, state, self._gains[at], self._arrivals[at], *settings, row)
-        for tasks in self._tasks.values():
-            tasks.step(self.slot, state, row)
-        cpus = system.clusters, system.steps, system.cores
-        clocks = made.cluster_frequency, made.core_frequency
-        server_power = physics.draw_power(*self._radio, *cpus, state, *clocks, row, self._rows.cores[at])
-        self._rows.slot[at, col.SERVER_POWER] = server_power
-        for index, tasks in self._tasks.items():
-            self._cycles_per_bit[index] = tasks.cycles_per_bit()
+    def step(self, decision: Decision) -> None:
+        """Check the decision and carry it out."""
+        self._check(decision, self._cycles_per_bit)
+        physics.do_work(self._bundle, self.slot)
+        for tasks in self._tasks:
+            tasks.do_work(self.slot)
+        physics.draw_power(self._bundle)
+        self._rows.data[self.slot % BLOCK] = self._state.values.take(self._row_positions)
 
         self.slot += 1
-        if at == BLOCK - 1:
+        if self.slot % BLOCK == 0:
             self.recorder.add_rows(self._rows)
-            self._next_block()
-        return server_power
+            self._start_block()
+        for tasks in self._tasks:
+            tasks.update_cycles_per_bit()
+        physics.start_slot(self._bundle, self.slot)
 
     def run(self, policy: Policy, slots: int, progress: Progress | None = None) -> None:
         """Go on until `slots` are done."""
-        notices = getattr(policy, "notices", list)
         while self.slot < slots:
             self.step(policy.decide(self.observe()))
-            for notice in notices():
-                self.recorder.add_event(self.slot, str(notice)[:500], "warning")
-            if progress is not None and self.slot % 16 == 0:
+            for notice in take_notices(policy):
+                self.recorder.add_event(self.slot, notice, "warning")
+            if progress is not None and self.slot % _PROGRESS_EVERY == 0:
                 progress(self.slot)
 
     def finish(self, finished: bool = True) -> Summary:
-        self.recorder.add_rows(self._rows[: self.slot % BLOCK])
-        for tasks in self._tasks.values():
+        """Close the record. `finished` says that the run reached its last slot."""
+        self.recorder.add_rows(self._rows.part(0, self.slot % BLOCK))
+        for tasks in self._tasks:
             tasks.count_pending()
         return self.recorder.close(finished)
 
-    def _next_block(self) -> None:
-        self._gains = np.column_stack([next(blocks) for blocks in self._gain_blocks])
-        self._arrivals = np.zeros_like(self._gains)
-        for index, blocks in self._fluid.items():
-            self._arrivals[:, index] = bits_per_slot(next(blocks))
-        self._rows = self.recorder.manifest.layout.blank(BLOCK)
-        self._rows.slot[:, col.SLOT] = np.arange(self.slot, self.slot + BLOCK)
-        self._rows.slot[:, col.LATE : col.FALLBACK + 1] = 0
+    def _start_block(self) -> None:
+        for index, gain_blocks in enumerate(self._gain_blocks):
+            self._world.gains[:, index] = next(gain_blocks)
+        for index, arrival_blocks in self._fluid_blocks.items():
+            self._world.arrivals[:, index] = bits_per_slot(next(arrival_blocks))
+        self._rows = self.recorder.manifest.layout.blank(BLOCK)  # new, as the last may not be on disk yet
 
 
 def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Summary:
@@ -120,12 +127,25 @@ def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress
     try:
         simulator.run(policy, scenario.slots, progress)
     finally:
-        summary = simulator.finish(simulator.slot == scenario.slots)
+        summary = simulator.finish(finished=simulator.slot == scenario.slots)
     return summary
 
 
 def simulate(scenario: Scenario, out: str | PathLike[str] | None = None) -> Run:
-    """Simulate a scenario. Without `out`, its record lasts as long as the Run that is returned."""
+    """Simulate a scenario under its policy, in this process and in virtual time.
+
+    Args:
+        scenario: What `load_scenario` returned.
+        out: A new or empty folder to record the run in. Without it, the record is temporary, and lasts as long
+            as the run that is returned.
+
+    Returns:
+        The recorded run.
+
+    Raises:
+        InputError: `out` is in use, or the policy cannot be made.
+        RunError: The policy made a decision that is not feasible. What a policy itself raises is passed on.
+    """
     if out is not None:
         summarise(scenario, Path(out))
         return Run(Path(out))

@@ -10,11 +10,25 @@ from edgeloop.scenario.loader import Scenario
 
 
 class AgentPolicy:
-    """Shows `act` what the environment would show it, and carries out its action as the environment would."""
+    """A policy that shows `act` what the environment would, and carries out its action as the environment would.
+
+    Args:
+        scenario: The scenario to act in. It needs as many devices as the agent was trained on.
+        act: A function from the environment's features to its action.
+    """
 
     def __init__(self, scenario: Scenario, act: Callable[[Vector], ArrayLike]) -> None:
         self._spaces = Spaces(scenario.system)
         self._act = act
 
     def decide(self, observation: Observation) -> Decision:
-        return self._spaces.decision(self._act(self._spaces.features(observation)), observation)
+        """The feasible decision that the agent's action stands for.
+
+        Args:
+            observation: The state at the start of the slot.
+
+        Raises:
+            InputError: The action has the wrong shape, or holds NaN.
+        """
+        action = self._act(self._spaces.features(observation))
+        return self._spaces.decision(action, observation)

@@ -1,1 +1,1 @@
-"""The paper's equations, each once, in SI units."""
+"""The paper's equations, each once and in SI units, and the declared fields of state and record."""

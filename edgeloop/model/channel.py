@@ -22,7 +22,7 @@ def gain_from_rssi(rssi_dbm: Level, ap_tx_power: float) -> Level:
     return gain
 
 
-class Rayleigh(Value, frozen=True):
+class Rayleigh(Value, frozen=True, tag="Rayleigh"):
     """Block fading: the gain is exponential, and independent from slot to slot."""
 
     mean_gain: Amount
@@ -32,7 +32,9 @@ class Rayleigh(Value, frozen=True):
             yield self.mean_gain * random.standard_exponential(BLOCK)
 
 
-class Constant(Value, frozen=True):
+class Constant(Value, frozen=True, tag="Constant"):
+    """The same gain in every slot."""
+
     gain: Amount
 
     def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
@@ -40,14 +42,16 @@ class Constant(Value, frozen=True):
             yield np.full(BLOCK, self.gain)
 
 
-class GainTrace(Trace, frozen=True):
+class GainTrace(Trace, frozen=True, tag="GainTrace"):
     """A reading holds until the next. The last holds for ever."""
 
     def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
         times = self.times
-        gains = np.append(0.0, self.values)
+        gains = np.append(0.0, self.values)  # before the first reading there is no signal
         for start in count(0, BLOCK):
-            yield gains[np.searchsorted(times, (np.arange(start, start + BLOCK) + ROUNDING) * slot, "right")]
+            slot_starts = (np.arange(start, start + BLOCK) + ROUNDING) * slot
+            readings_so_far = np.searchsorted(times, slot_starts, "right")
+            yield gains[readings_so_far]
 
 
 Channel = Rayleigh | Constant | GainTrace

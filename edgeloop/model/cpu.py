@@ -5,35 +5,62 @@ between them by running at a step above it, and idling for the rest of the slot.
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from msgspec import Meta
 
 from edgeloop.model.equation import equation
+from edgeloop.model.records import Records
 from edgeloop.model.types import Amount, Cores, Positive, Value
 
-# The equations take clusters and steps as rows with these columns: arrays in kernels, tuples in agents.
-OWNER, CORES, MAX_FREQUENCY, KAPPA, FIRST_STEP, END_STEP = range(6)
-CLOCK, BUSY_POWER, IDLE_POWER = range(3)
-Rows = Any
+_MOST_STEPS = 1000  # of one cluster; real ones have a few dozen
+_ROUNDING = 1e-12  # a step that falls short of a frequency by this part still gives it
+_CLOCK_TOLERANCE = 1.001  # a real clock this far above the scenario's maximum counts as equal to it
 
 
-class Cluster(Value, frozen=True):
+class Step(NamedTuple):
+    """One clock that a cluster can be set to, and what the whole cluster draws at it."""
+
+    clock: Positive  # Hz
+    busy_power: Amount  # W, with every core busy
+    idle_power: Amount  # W, with none
+
+
+class Cluster(Value, frozen=True, tag="Cluster"):
     """Cores that follow κf³ or, if there are `steps`, a table."""
 
     cores: Cores
     max_frequency: Positive  # f_max, Hz
     kappa: Amount = 0.0  # κ, W/Hz³ for each core
-    # Clock in Hz, ascending; watts with all cores busy; watts when idle.
-    steps: Annotated[tuple[tuple[Positive, Amount, Amount], ...], Meta(max_length=1000)] = ()
+    steps: Annotated[tuple[Step, ...], Meta(max_length=_MOST_STEPS)] = ()  # by ascending clock
 
 
-class ClusterLimits(Value, frozen=True):
+class ClusterLimits(Value, frozen=True, tag="ClusterLimits"):
     """What an agent found that a real cluster can do."""
 
     cores: Cores
-    clocks: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=1000)]  # Hz, ascending
+    clocks: Annotated[tuple[Positive, ...], Meta(min_length=1, max_length=_MOST_STEPS)]  # Hz, ascending
+
+
+class ClusterRow(NamedTuple):
+    """A cluster as the equations take it. Its steps are `steps[first_step:end_step]` of one shared table."""
+
+    machine: int  # the index of the device or server that it belongs to
+    cores: int
+    max_frequency: float  # Hz
+    kappa: float  # W/Hz³
+    first_step: int
+    end_step: int
+
+
+Steps = Sequence[Step] | Records[Step]  # a list in an agent, and records in a kernel
+
+
+@equation
+def has_steps(cluster: ClusterRow) -> bool:
+    """Whether the cluster follows a table, and not κf³."""
+    return cluster.first_step != cluster.end_step
 
 
 @equation
@@ -43,53 +70,58 @@ def cubic_power(cores: float, kappa: float, frequency: float) -> float:
 
 
 @equation
-def step_power(step: Rows, frequency: float) -> float:
-    """Busy for just long enough to give `frequency`, then idle."""
-    power: float = step[IDLE_POWER] + (step[BUSY_POWER] - step[IDLE_POWER]) * frequency / step[CLOCK]
-    return power
+def step_power(step: Step, frequency: float) -> float:
+    """Watts when busy for just long enough to give `frequency`, and then idle."""
+    return step.idle_power + (step.busy_power - step.idle_power) * frequency / step.clock
 
 
 @equation
-def cheapest_step(cluster: Rows, steps: Rows, frequency: float) -> int:
+def cheapest_step(cluster: ClusterRow, steps: Steps, frequency: float) -> Step:
     """The step that gives `frequency` for the least power. It need not be the slowest that can."""
-    best = int(cluster[END_STEP]) - 1
-    for index in range(best - 1, int(cluster[FIRST_STEP]) - 1, -1):
-        if steps[index][CLOCK] < frequency * (1 - 1e-12):
+    best = cluster.end_step - 1
+    for index in range(best - 1, cluster.first_step - 1, -1):
+        if steps[index].clock < frequency * (1 - _ROUNDING):
             break
         if step_power(steps[index], frequency) <= step_power(steps[best], frequency):
             best = index
-    return best
+    return steps[best]
 
 
 @equation
-def cluster_clock(cluster: Rows, steps: Rows, frequency: float) -> float:
+def cluster_clock(cluster: ClusterRow, steps: Steps, frequency: float) -> float:
     """The clock to set for `frequency`."""
-    if cluster[FIRST_STEP] == cluster[END_STEP]:
+    if not has_steps(cluster):
         return frequency
-    clock: float = steps[cheapest_step(cluster, steps, frequency)][CLOCK]
-    return clock
+    return cheapest_step(cluster, steps, frequency).clock
 
 
 @equation
-def cluster_power(cluster: Rows, steps: Rows, frequency: float, used: float) -> float:
+def cluster_power(cluster: ClusterRow, steps: Steps, frequency: float, used: float) -> float:
     """Watts, when the fraction `used` of the cycles on offer finds work.
 
     As in the paper, a κf³ cluster pays for all of them. A table idles through the unused ones.
     """
-    if cluster[FIRST_STEP] == cluster[END_STEP]:
-        return cubic_power(cluster[CORES], cluster[KAPPA], frequency)
-    return step_power(steps[cheapest_step(cluster, steps, frequency)], frequency * used)
+    if not has_steps(cluster):
+        return cubic_power(cluster.cores, cluster.kappa, frequency)
+    return step_power(cheapest_step(cluster, steps, frequency), frequency * used)
 
 
-def as_rows(cpus: Sequence[Sequence[Cluster]]) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]]]:
-    """The cluster rows and step rows of several CPUs. A cluster's owner is its CPU's place in `cpus`."""
-    clusters: list[tuple[float, ...]] = []
-    steps: list[tuple[float, ...]] = []
-    for owner, cpu in enumerate(cpus):
+def as_rows(cpus: Sequence[Sequence[Cluster]]) -> tuple[list[ClusterRow], list[Step]]:
+    """The clusters and the steps of several CPUs, each in one table. A `machine` is a place in `cpus`."""
+    clusters: list[ClusterRow] = []
+    steps: list[Step] = []
+    for machine, cpu in enumerate(cpus):
         for cluster in cpu:
-            span = len(steps), len(steps) + len(cluster.steps)
-            clusters.append((owner, cluster.cores, cluster.max_frequency, cluster.kappa, *span))
-            steps += cluster.steps
+            row = ClusterRow(
+                machine=machine,
+                cores=cluster.cores,
+                max_frequency=cluster.max_frequency,
+                kappa=cluster.kappa,
+                first_step=len(steps),
+                end_step=len(steps) + len(cluster.steps),
+            )
+            clusters.append(row)
+            steps += map(Step._make, cluster.steps)
     return clusters, steps
 
 
@@ -98,23 +130,30 @@ def fit_to_hardware(cpu: Sequence[Cluster], found: Sequence[ClusterLimits]) -> t
 
     Cores are matched in order. Cores and steps beyond the scenario's are left unused.
     """
-    described = [cluster for cluster in cpu for _ in range(cluster.cores)]
+    unmatched_cores = [cluster for cluster in cpu for _ in range(cluster.cores)]
     fitted = []
     for real in found:
-        if not described:
+        if not unmatched_cores:
             break
-        model = described[0]
-        cores = min(real.cores, len(described))
-        del described[:cores]
-        clocks = [clock for clock in real.clocks if clock <= model.max_frequency * 1.001] or [real.clocks[0]]
-        steps = tuple((clock, *_power_at(model, cores, clock)) for clock in clocks)
-        fitted.append(Cluster(cores, clocks[-1], steps=steps))
+        described = unmatched_cores[0]
+        cores = min(real.cores, len(unmatched_cores))
+        del unmatched_cores[:cores]
+        clocks = [clock for clock in real.clocks if clock <= described.max_frequency * _CLOCK_TOLERANCE]
+        if not clocks:
+            clocks = [real.clocks[0]]
+        steps = tuple(_step_at(described, cores, clock) for clock in clocks)
+        fitted.append(Cluster(cores=cores, max_frequency=clocks[-1], steps=steps))
     return tuple(fitted)
 
 
-def _power_at(model: Cluster, cores: int, clock: float) -> tuple[float, float]:
-    if not model.steps:
-        return cubic_power(cores, model.kappa, clock), 0.0
-    clocks, busy, idle = np.array(model.steps).T
-    part = cores / model.cores
-    return part * float(np.interp(clock, clocks, busy)), part * float(np.interp(clock, clocks, idle))
+def _step_at(described: Cluster, cores: int, clock: float) -> Step:
+    """What `cores` of the described cluster's cores draw at `clock`."""
+    if not described.steps:
+        return Step(clock=clock, busy_power=cubic_power(cores, described.kappa, clock), idle_power=0.0)
+    clocks, busy_powers, idle_powers = np.array(described.steps).T
+    part = cores / described.cores
+    return Step(
+        clock=clock,
+        busy_power=part * float(np.interp(clock, clocks, busy_powers)),
+        idle_power=part * float(np.interp(clock, clocks, idle_powers)),
+    )

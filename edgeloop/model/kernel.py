@@ -1,40 +1,47 @@
-"""Compiles kernels with Numba, or leaves them as they are where Numba is absent."""
+"""Compiles kernels with Numba, or leaves them as plain Python where Numba is absent."""
 
 import os
 import zlib
 from functools import cache
 from pathlib import Path
-from typing import cast
+from typing import Any, Protocol, TypeVar, cast
 
-from edgeloop.model.equation import Function, unregistered
+from edgeloop.model.equation import Function, register_equations
 
 try:
     import numba
+    from numba import literal_unroll
+    from numba.experimental import structref
     from numba.extending import register_jitable
 except ImportError:
     numba = None
+    literal_unroll = tuple  # in a kernel, it lets a loop over field names index a record
+else:
+    register_equations(register_jitable(forceinline=True, error_model="numpy"))
+
+__all__ = ["Bundle", "bundle", "kernel", "literal_unroll"]
 
 _PACKAGE = Path(__file__).parents[1]
-_SHARED = "model/*.py", "policies/solver/*.py", "results/columns.py"  # what any kernel may draw on
+_SHARED_SOURCES = ("model/*.py", "policies/**/*.py")  # what a kernel may call, beside its own file
+
+Contents = TypeVar("Contents", covariant=True)
+_Arguments = TypeVar("_Arguments")
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, cached on disk. A kernel may call other kernels and any `@equation`.
+    """Compile on first call, and keep the result on disk.
 
-    Those must be in its own file, in a shared one or, for a policy that is a package, in that package.
+    A kernel may call other kernels and any `@equation`, from its own file, the model or the policies.
     """
     if numba is None:
         return function
-    while unregistered:
-        register_jitable(forceinline=True, error_model="numpy")(unregistered.pop())
-    folder = Path(function.__code__.co_filename).parent
-    own = [f"policies/{folder.name}/*.py"] if folder.parent == _PACKAGE / "policies" else []
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(users_choice or _cache_home()) / _fingerprint(*_SHARED, *own))
+    users_cache = numba.config.CACHE_DIR
+    fingerprint = _fingerprint(Path(function.__code__.co_filename))
+    numba.config.CACHE_DIR = str(Path(users_cache or _cache_home()) / fingerprint)
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     finally:
-        numba.config.CACHE_DIR = users_choice
+        numba.config.CACHE_DIR = users_cache
 
 
 def _cache_home() -> Path:
@@ -42,10 +49,55 @@ def _cache_home() -> Path:
 
 
 @cache
-def _fingerprint(*patterns: str) -> str:
+def _fingerprint(own_file: Path) -> str:
     """Numba notices a change in a kernel's own file only, so the cache is also keyed on what kernels call."""
+    return f"{zlib.crc32(own_file.read_bytes(), _shared_checksum()):08x}"
+
+
+@cache
+def _shared_checksum() -> int:
     checksum = 0
-    for pattern in patterns:
+    for pattern in _SHARED_SOURCES:
         for path in sorted(_PACKAGE.glob(pattern)):
             checksum = zlib.crc32(path.read_bytes(), checksum)
-    return f"{checksum:08x}"
+    return checksum
+
+
+class Bundle(Protocol[Contents]):
+    """A kernel's arguments, which it reads by name from `contents`. See `bundle`."""
+
+    @property
+    def contents(self) -> Contents: ...
+
+
+def bundle(contents: _Arguments) -> Bundle[_Arguments]:
+    """Wrap a NamedTuple of numbers and arrays, for a kernel that is called in every slot.
+
+    Numba converts each argument at each call, which for a few devices costs more than the kernel's own work.
+    A bundle is converted once. Python and the kernel share its arrays, so change them in place.
+    """
+    wrapper: Any = _PlainBundle() if numba is None else _compiled_bundle(contents)
+    wrapper.contents = contents
+    return cast(Bundle[_Arguments], wrapper)
+
+
+class _PlainBundle:
+    pass
+
+
+if numba is not None:
+
+    @structref.register
+    class _BundleType(numba.types.StructRef):  # type: ignore[misc]
+        pass
+
+    class _CompiledBundle(structref.StructRefProxy):  # type: ignore[misc]
+        def __reduce__(self) -> tuple[Any, ...]:
+            """So that a policy can be copied and pickled."""
+            return bundle, (self.contents,)
+
+    structref.define_proxy(_CompiledBundle, _BundleType, ["contents"])
+
+    @kernel
+    def _compiled_bundle(contents: object) -> object:
+        return _CompiledBundle(contents)

@@ -26,4 +26,5 @@ def drain_server(backlog: float, offer: float) -> tuple[float, float]:
 
 @equation
 def used_fraction(used: float, offered: float) -> float:
+    """The part of an offer that found work; 0 if nothing was offered."""
     return min(used / offered, 1.0) if offered > 0 else 0.0

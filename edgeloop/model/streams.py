@@ -10,15 +10,17 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from edgeloop.model.types import Floats, Value
+from edgeloop.model.types import LARGEST, Floats, Value
 
-BLOCK = 256  # slots
+BLOCK = 256  # slots. It decides what a seed draws, so it can never change
 ROUNDING = 1e-6  # of a slot: a time this close before a slot's start belongs to that slot
 
 Item = TypeVar("Item", covariant=True)
 
 
 class Stream(IntEnum):
+    """What a device draws random numbers for. Each has a stream of its own."""
+
     CHANNEL = 0
     ARRIVALS = 1
     WORKLOADS = 2
@@ -36,14 +38,13 @@ class Trace(Value, frozen=True):
     packed_values: bytes
 
     def __post_init__(self) -> None:
-        times = self.times
-        values = self.values
-        if times.shape != values.shape or not all(((a >= 0) & (a <= 1e18)).all() for a in (times, values)):
+        in_range = all(((array >= 0) & (array <= LARGEST)).all() for array in (self.times, self.values))
+        if self.times.shape != self.values.shape or not in_range:
             raise ValueError("a trace needs one finite, non-negative value for each time")
 
     @classmethod
     def of(cls, times: Floats, values: Floats) -> Self:
-        return cls(times.astype("<f8").tobytes(), values.astype("<f8").tobytes())
+        return cls(packed_times=times.astype("<f8").tobytes(), packed_values=values.astype("<f8").tobytes())
 
     @property
     def times(self) -> Floats:

@@ -1,18 +1,55 @@
 """The whole system as arrays: the form that policies and the simulator work on."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import astuple
 
-from edgeloop.model.cpu import CORES, MAX_FREQUENCY, OWNER, Cluster, as_rows
+from edgeloop.model.cpu import Cluster, ClusterRow, Step, as_rows
 from edgeloop.model.device import Device
-from edgeloop.model.radio import MAX_POWER, WIRED, Band, link_rate
+from edgeloop.model.radio import Band, Link, link_rate
+from edgeloop.model.records import Records, as_records
 from edgeloop.model.types import Floats
 
 
+class Machine(NamedTuple):
+    """A device or the server, as the owner of a CPU. Its clusters are `clusters[first_cluster:end_cluster]`."""
+
+    weight: float  # w: what one of its watts counts for
+    cores: int
+    max_frequency: float  # Hz, the mean over its cores
+    first_cluster: int
+    end_cluster: int
+
+
+class SystemTables(NamedTuple):
+    """What kernels know of the system. Nothing in it changes during a run."""
+
+    slot: float  # τ, s
+    band: Band
+    links: Records[Link]  # by device
+    machines: Records[Machine]  # the devices, and then the server
+    clusters: Records[ClusterRow]  # in the order of the machines
+    steps: Records[Step]
+
+
 class System:
-    """Public, for users' policies: the attributes up to `core_max_frequency`, and `offload_bits`."""
+    """What a policy may know of the devices and the server. It is `scenario.system`.
+
+    An array has one value for each device, in the order of `scenario.device_names`, unless it says otherwise.
+
+    Attributes:
+        slot: τ: the length of a slot, in seconds.
+        device_count: N.
+        min_share: ε: the least share of the band that the paper's policies give a device.
+        weight: w: what a watt at each device counts for.
+        server_weight: What a watt at the server counts for.
+        cycles_per_bit: L: the scenario's mean for each device.
+        device_cores: The number of each device's cores.
+        max_frequency: Each device's highest frequency in Hz, as the mean over its cores.
+        max_tx_power: Each device's highest transmit power, in watts.
+        core_max_frequency: The highest frequency of each of the server's cores, in Hz.
+    """
 
     def __init__(
         self,
@@ -22,34 +59,71 @@ class System:
         server: Sequence[Cluster],
         server_weight: float,
     ) -> None:
-        clusters, steps = as_rows([*(device.cpu for device in devices), server])
-        count = len(devices)
+        cpus = [*(device.cpu for device in devices), server]
+        weights = [*(device.weight for device in devices), server_weight]
+        clusters, steps = as_rows(cpus)
+        machines = _machines(cpus, weights)
 
-        # Rows for the equations. The server's clusters come last, and it is owner number `count`.
-        self.band = np.array(astuple(band), dtype=float)
-        self.links = np.array([astuple(device.link) for device in devices], dtype=float)
-        self.clusters = np.array(clusters, dtype=float)
-        self.steps = np.array(steps, dtype=float).reshape(-1, 3)
-        self.weights = np.array([*(device.weight for device in devices), server_weight])
-        self.owner = self.clusters[:, OWNER].astype(np.int64)
-        self.cores = np.bincount(self.owner, self.clusters[:, CORES]).astype(float)  # of each owner
-        self.device_clusters = len(clusters) - len(server)
-        self.wired = self.links[:, WIRED] > 0
-        self.unscaled = np.ones(count)
-        capacity = np.bincount(self.owner, self.clusters[:, CORES] * self.clusters[:, MAX_FREQUENCY])
+        # For edgeloop's own policies and kernels.
+        self.band = band
+        self.links = [device.link for device in devices]
+        self.wired = np.array([link.wired for link in self.links])
+        self.weights = np.array(weights)  # of the devices, and then the server
+        self.device_cluster_count = machines[-1].first_cluster
+        self.tables = SystemTables(
+            slot=slot,
+            band=as_records(Band, [band])[0],
+            links=as_records(Link, self.links),
+            machines=as_records(Machine, machines),
+            clusters=as_records(ClusterRow, clusters),
+            steps=as_records(Step, steps),
+        )
 
-        self.slot = slot  # τ, s
-        self.device_count = count  # N
+        self.slot = slot
+        self.device_count = len(devices)
         self.min_share = band.min_share
         self.weight = self.weights[:-1]
         self.server_weight = server_weight
         self.cycles_per_bit = np.array([device.cycles_per_bit for device in devices])
-        self.device_cores = self.cores[:-1]
-        self.max_frequency = (capacity / self.cores)[:-1]  # Hz, the mean over a device's cores
-        self.max_tx_power = self.links[:, MAX_POWER].copy()
-        self.core_max_frequency = np.repeat([c.max_frequency for c in server], [c.cores for c in server])
+        self.device_cores = np.array([machine.cores for machine in machines[:-1]], float)
+        self.max_frequency = np.array([machine.max_frequency for machine in machines[:-1]])
+        self.max_tx_power = np.array([link.max_power for link in self.links], float)
+        self.core_max_frequency = np.array([cluster.max_frequency for cluster in server for _ in range(cluster.cores)])
 
     def offload_bits(self, gain: Floats, tx_power: Floats, share: Floats) -> Floats:
-        """D_r: the bits that each device could send in one slot."""
-        settings = zip(self.links, gain, tx_power, share, strict=True)
-        return np.array([self.slot * link_rate(self.band, *setting) for setting in settings])
+        """D_r: the bits that each device could send in one slot.
+
+        Args:
+            gain: Γ: each channel's linear power gain.
+            tx_power: Each transmit power, in watts.
+            share: α: each device's part of the band, from 0 to 1.
+
+        Raises:
+            ValueError: An array does not have one value for each device.
+        """
+        rates = [
+            link_rate(self.band, link, own_gain, own_power, own_share)
+            for link, own_gain, own_power, own_share in zip(self.links, gain, tx_power, share, strict=True)
+        ]
+        return np.array([self.slot * rate for rate in rates])
+
+
+def _machines(cpus: Sequence[Sequence[Cluster]], weights: Sequence[float]) -> list[Machine]:
+    machines = []
+    first_cluster = 0
+    for cpu, weight in zip(cpus, weights, strict=True):
+        cores = 0
+        capacity = 0.0  # cycles per second
+        for cluster in cpu:
+            cores += cluster.cores
+            capacity += cluster.cores * cluster.max_frequency
+        machine = Machine(
+            weight=weight,
+            cores=cores,
+            max_frequency=capacity / cores,
+            first_cluster=first_cluster,
+            end_cluster=first_cluster + len(cpu),
+        )
+        machines.append(machine)
+        first_cluster = machine.end_cluster
+    return machines

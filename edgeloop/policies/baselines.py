@@ -3,28 +3,28 @@
 import numpy as np
 
 from edgeloop.policies.interface import Decision, Observation
-from edgeloop.policies.lyapunov import LyapunovImproved, equal_shares
+from edgeloop.policies.lyapunov import Lyapunov, equal_shares
 from edgeloop.policies.solver.scheduling import share_out_cycles
-from edgeloop.policies.solver.slot import LOCAL, OFFLOAD, SOLVE_SHARES
+from edgeloop.policies.solver.slot import Variant
 from edgeloop.scenario.loader import Scenario
 
 
-class EqualBandwidth(LyapunovImproved):
+class EqualBandwidth(Lyapunov):
     """The paper's own baseline: α = 1/N."""
 
-    mode = LyapunovImproved.mode & ~SOLVE_SHARES
+    variant = Variant(delay_improved=True, solve_shares=False)
 
 
-class LocalOnly(LyapunovImproved):
+class LocalOnly(Lyapunov):
     """The radios and the server stay idle."""
 
-    mode = LyapunovImproved.mode & ~OFFLOAD
+    variant = Variant(delay_improved=True, offload=False)
 
 
-class OffloadOnly(LyapunovImproved):
+class OffloadOnly(Lyapunov):
     """The devices' CPUs stay idle."""
 
-    mode = LyapunovImproved.mode & ~LOCAL
+    variant = Variant(delay_improved=True, run_locally=False)
 
 
 class MaxPerformance:
@@ -35,11 +35,20 @@ class MaxPerformance:
 
     def decide(self, observation: Observation) -> Decision:
         system = self._system
-        backlog, server_backlog, gain, cycles_per_bit, _ = observation.arrays(system)
-        sending = (backlog > 0) & (gain > 0)
-        share = equal_shares(system, sending)
-        served = np.empty(system.device_count)
-        cycles = system.core_max_frequency.sum() * system.slot
-        share_out_cycles(cycles, server_backlog, server_backlog, cycles_per_bit, served)
-        power = sending * system.max_tx_power
-        return Decision(system.max_frequency.copy(), power, share, served, system.core_max_frequency.copy())
+        observed = observation.arrays(system)
+        sending = (observed.device_backlog > 0) & (observed.gain > 0)
+        server_bits = np.empty(system.device_count)
+        share_out_cycles(
+            cycles=system.core_max_frequency.sum() * system.slot,
+            priority=observed.server_backlog,
+            backlog=observed.server_backlog,
+            cycles_per_bit=observed.cycles_per_bit,
+            served=server_bits,
+        )
+        return Decision(
+            device_frequency=system.max_frequency.copy(),
+            tx_power=sending * system.max_tx_power,
+            share=equal_shares(system, sending),
+            server_bits=server_bits,
+            core_frequency=system.core_max_frequency.copy(),
+        )

@@ -7,18 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgeloop.model.radio import BANDWIDTH, LN2, NOISE
+from edgeloop.model.radio import LN2
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.solver.fdma import best_power, share_slope, snr_at_slope
+from edgeloop.policies.solver.fdma import share_slope, snr_at_slope
+from edgeloop.policies.solver.transmission import water_filling_power
 
 _ACCURACY = 1e-7  # ξ
 _MOST_BISECTIONS = 200  # I_max
 _LEAST_SHARE = 1e-12  # stands in for an ε of 0, at which the paper's λ_U is infinite
+_TINY = 1e-300  # stands in for a divisor of 0
 
 
 @dataclass(frozen=True)
-class Alternation:
+class Solution:
+    """Where the iteration ended, and how it got there."""
+
     share: Floats  # α
     power: Floats  # p_tx, W
     objectives: list[float]  # after each round
@@ -26,21 +30,24 @@ class Alternation:
 
 def gauss_seidel(
     system: System, worth: Floats, cost: Floats, gain: Floats, tolerance: float = 1e-6, most_rounds: int = 200
-) -> Alternation:
-    """Maximise `objective`. `worth` is (Q − T)τ and `cost` is Vw. It starts from equal shares."""
-    least = max(system.min_share, _LEAST_SHARE)
+) -> Solution:
+    """Maximise `objective`, from equal shares. `worth` is (Q − T)τ and `cost` is Vw.
+
+    It stops once a round gains less than the part `tolerance`.
+    """
+    min_share = max(system.min_share, _LEAST_SHARE)
     sending = worth > 0  # the paper's lemma: the others get ε and no power
-    room = 1 - least * np.count_nonzero(~sending)
-    share = np.where(sending, room / max(int(sending.sum()), 1), least)
+    room = 1 - min_share * np.count_nonzero(~sending)
+    share = np.where(sending, room / max(int(sending.sum()), 1), min_share)
     power = _best_powers(system, worth, cost, gain, share)
     objectives = [objective(system, worth, cost, gain, power, share)]
     while len(objectives) <= most_rounds and (power > 0).any():
-        share = _best_shares(system, worth, gain * power, least)
+        share = _best_shares(system, worth, gain * power, min_share)
         power = _best_powers(system, worth, cost, gain, share)
         objectives.append(objective(system, worth, cost, gain, power, share))
         if objectives[-1] - objectives[-2] <= tolerance * objectives[-1]:
             break
-    return Alternation(share, power, objectives)
+    return Solution(share=share, power=power, objectives=objectives)
 
 
 def objective(system: System, worth: Floats, cost: Floats, gain: Floats, power: Floats, share: Floats) -> float:
@@ -50,35 +57,38 @@ def objective(system: System, worth: Floats, cost: Floats, gain: Floats, power: 
 
 def _best_powers(system: System, worth: Floats, cost: Floats, gain: Floats, share: Floats) -> Floats:
     """P_PWR, in closed form."""
-    uncapped = [best_power(system.band, *device) for device in zip(worth, cost, gain, share, strict=True)]
+    uncapped = [water_filling_power(system.band, worth[i], cost[i], gain[i], share[i]) for i in range(len(share))]
     return np.array(uncapped).clip(max=system.max_tx_power)
 
 
-def _best_shares(system: System, worth: Floats, received: Floats, least: float) -> Floats:
+def _best_shares(system: System, worth: Floats, received_power: Floats, min_share: float) -> Floats:
     """P_BW by the Lagrangian method (Algorithm 2): bisect the price λ until the shares fill the band."""
-    heard = received > 0
-    room = 1 - least * np.count_nonzero(~heard)
-    weight = worth[heard] * system.band[BANDWIDTH] / LN2
-    reach = received[heard] / system.band[NOISE]  # a device's SNR is this over its share
+    heard = received_power > 0
+    room = 1 - min_share * np.count_nonzero(~heard)
+    weight = worth[heard] * system.band.bandwidth / LN2
+    full_snr = received_power[heard] / system.band.noise  # a device's SNR is this over its share
 
     def steepest_slope(share: float) -> float:
-        return float(np.max(weight * [share_slope(snr) for snr in (reach / share).tolist()]))
+        slopes = [share_slope(snr) for snr in (full_snr / share).tolist()]
+        return float(np.max(weight * slopes))
 
-    def wanted(price: float) -> Floats:
+    def wanted_shares(price: float) -> Floats:
         """max{ε, R(λ)}: the share at which each device's slope, (Q − T)·dD_r/dα, has fallen to the price."""
-        snr = [max(snr_at_slope(slope), 1e-300) for slope in (price / weight).tolist()]
-        return np.asarray(np.maximum(reach / snr, least))
+        snr = [max(snr_at_slope(slope), _TINY) for slope in (price / weight).tolist()]
+        return np.asarray(np.maximum(full_snr / snr, min_share))
 
-    # λ_L and λ_U
-    low = steepest_slope(room)
-    high = steepest_slope(least)
+    low_price = steepest_slope(room)  # λ_L
+    high_price = steepest_slope(min_share)  # λ_U
     for _ in range(_MOST_BISECTIONS):
-        price = (low + high) / 2
-        shares = wanted(price)
-        if abs(shares.sum() - room) < _ACCURACY:
+        price = (low_price + high_price) / 2
+        wanted = wanted_shares(price)
+        if abs(wanted.sum() - room) < _ACCURACY:
             break
-        low, high = (price, high) if shares.sum() > room else (low, price)
+        if wanted.sum() > room:
+            low_price = price
+        else:
+            high_price = price
 
-    share = np.full(len(worth), least)
-    share[heard] = shares * min(room / shares.sum(), 1.0)  # within ξ of the band may still be over it
+    share = np.full(len(worth), min_share)
+    share[heard] = wanted * min(room / wanted.sum(), 1.0)  # within ξ of the band may still be over it
     return share

@@ -1,21 +1,57 @@
 """What a policy is given, and what it returns. All in SI units, with arrays in device order."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edgeloop.model.fields import OBSERVED_FIELDS
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
 
-_floats = np.ascontiguousarray
+_NOTICE_LENGTH = 500  # characters that are kept of a policy's notice
+
+
+class ObservedArrays(NamedTuple):
+    """What the per-slot problem needs of an observation, with nothing left out."""
+
+    device_backlog: Floats
+    server_backlog: Floats
+    gain: Floats
+    cycles_per_bit: Floats
+    rate_scale: Floats
 
 
 class Observation:
-    """The state at the start of a slot. A device that is absent has no backlog and no gain."""
+    """The state at the start of a slot, which a policy's `decide` is given.
 
-    __slots__ = ("arrived", "cycles_per_bit", "device_backlog", "gain", "rate_scale", "server_backlog")
+    Each argument becomes an attribute: an array of floats with one value for each device. The loop fills in all
+    of them. If you build an observation yourself, those that you leave out are `None`.
+
+    Args:
+        device_backlog: Q: the bits that wait at the device. A whole task counts in full until it has finished
+            or crossed. An absent device has none.
+        server_backlog: T: the device's bits that wait at the server.
+        gain: Γ: the channel's linear power gain. It is 0 with no signal, with a late report, and for every
+            device if the server is silent.
+        arrived: A: the bits that arrived since the last observation.
+        cycles_per_bit: L, of the work that waits.
+        rate_scale: Measured goodput over the modelled rate; 1 in a simulation.
+        **further: Any other field that is declared as observed in `edgeloop.model.fields`.
+
+    Raises:
+        TypeError: A keyword is not an observed field.
+    """
+
+    __slots__ = OBSERVED_FIELDS
+
+    device_backlog: Floats
+    server_backlog: Floats
+    gain: Floats
+    arrived: Floats | None
+    cycles_per_bit: Floats | None
+    rate_scale: Floats | None
 
     def __init__(
         self,
@@ -26,64 +62,83 @@ class Observation:
         arrived: ArrayLike | None = None,
         cycles_per_bit: ArrayLike | None = None,
         rate_scale: ArrayLike | None = None,
+        **further: ArrayLike | None,
     ) -> None:
-        self.device_backlog: Floats = _floats(device_backlog, float)  # Q, bits
-        self.server_backlog: Floats = _floats(server_backlog, float)  # T, bits
-        self.gain: Floats = _floats(gain, float)  # Γ
-        # The loop always fills in the rest. A caller may leave them out.
-        self.arrived = None if arrived is None else _floats(arrived, float)  # A: bits, in the slot just ended
-        self.cycles_per_bit = None if cycles_per_bit is None else _floats(cycles_per_bit, float)  # L, of what waits
-        self.rate_scale = None if rate_scale is None else _floats(rate_scale, float)  # goodput over modelled rate
+        given = further | {
+            "device_backlog": device_backlog,
+            "server_backlog": server_backlog,
+            "gain": gain,
+            "arrived": arrived,
+            "cycles_per_bit": cycles_per_bit,
+            "rate_scale": rate_scale,
+        }
+        for name in OBSERVED_FIELDS:
+            values = given.pop(name, None)
+            setattr(self, name, None if values is None else np.ascontiguousarray(values, float))
+        if given:
+            raise TypeError(f"an observation has no field '{min(given)}'; it has {', '.join(OBSERVED_FIELDS)}")
 
-    def arrays(self, system: System) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    def arrays(self, system: System) -> ObservedArrays:
         """Q, T, Γ, L and the rate scale, with the scenario's values for what was left out."""
-        cycles_per_bit = system.cycles_per_bit if self.cycles_per_bit is None else self.cycles_per_bit
-        rate_scale = system.unscaled if self.rate_scale is None else self.rate_scale
-        backlog = self.device_backlog
-        served = self.server_backlog
-        gain = self.gain
-        # Kernels do not check their indices.
-        if (
-            not backlog.shape
-            == served.shape
-            == gain.shape
-            == cycles_per_bit.shape
-            == rate_scale.shape
-            == system.weight.shape
-        ):
-            raise ValueError(
-                f"each array of an observation needs one value for each of the {system.device_count} devices"
-            )
-        return backlog, served, gain, cycles_per_bit, rate_scale
+        arrays = ObservedArrays(
+            device_backlog=self.device_backlog,
+            server_backlog=self.server_backlog,
+            gain=self.gain,
+            cycles_per_bit=system.cycles_per_bit if self.cycles_per_bit is None else self.cycles_per_bit,
+            rate_scale=np.ones(system.device_count) if self.rate_scale is None else self.rate_scale,
+        )
+        if any(values.shape != (system.device_count,) for values in arrays):
+            raise wrong_length(system.device_count)
+        return arrays
+
+
+def wrong_length(device_count: int) -> ValueError:
+    """The error for an observation that is of another system."""
+    return ValueError(f"each array of an observation needs one value for each of the {device_count} devices")
+
+
+def observation_of(table: Floats) -> Observation:
+    """An observation whose arrays are the rows of `table`, which has one for each of `OBSERVED_FIELDS`."""
+    observation = Observation.__new__(Observation)
+    for row, name in enumerate(OBSERVED_FIELDS):
+        setattr(observation, name, table[row])
+    return observation
 
 
 @dataclass(slots=True)
 class Decision:
-    """What to do in one slot."""
+    """What to do in one slot, which a policy's `decide` returns.
 
-    device_frequency: Floats  # f, Hz: the mean over a device's cores; 0 idles
-    tx_power: Floats  # p_tx, W; under airtime, while sending
-    share: Floats  # α
-    server_bits: Floats  # D_s
-    core_frequency: Floats  # f_C, Hz: one for each server core
-    # One for each cluster of each device. Without it, a device's clusters run at one fraction of their maxima.
+    A decision outside the limits below stops a simulation or a lockstep run with a `RunError`. In real time,
+    a safe decision stands in for it. The limits are attributes of `scenario.system`.
+
+    Args:
+        device_frequency: f: for each device, the mean over its cores in Hz, from 0 to `max_frequency`. 0 idles.
+        tx_power: p_tx: for each device, watts from 0 to `max_tx_power`. Under airtime, it holds while sending.
+        share: α: each device's part of the spectrum, or of the slot's time, from 0 to 1. Those of the radios add
+            up to 1 at most.
+        server_bits: D_s: the bits to serve from each device's queue. `core_frequency` must give the cycles.
+        core_frequency: f_C: for each of the server's cores, Hz from 0 to `core_max_frequency`.
+        cluster_frequency: Hz for each cluster of each device, whose mean over the cores is `device_frequency`.
+            Without it, a device's clusters all run at the same fraction of their maxima.
+    """
+
+    device_frequency: Floats
+    tx_power: Floats
+    share: Floats
+    server_bits: Floats
+    core_frequency: Floats
     cluster_frequency: Floats | None = None
-
-
-class DecisionLayout:
-    """Cuts the one array that a kernel returns into a Decision. Its parts stand in the order of the fields."""
-
-    def __init__(self, system: System) -> None:
-        count = system.device_count
-        cores = len(system.core_max_frequency)
-        ends = np.cumsum([0, count, count, count, count, cores, system.device_clusters]).tolist()
-        self._parts = list(map(slice, ends, ends[1:]))
-
-    def cut(self, values: Floats) -> Decision:
-        return Decision(*map(values.__getitem__, self._parts))
 
 
 class Policy(Protocol):
     """A policy may also have a method `notices() -> list[str]`, whose lines become events and warnings."""
 
     def decide(self, observation: Observation) -> Decision: ...
+
+
+def take_notices(policy: Policy) -> list[str]:
+    """What the policy has had to say since the last call."""
+    if not hasattr(policy, "notices"):
+        return []
+    return [str(notice)[:_NOTICE_LENGTH] for notice in policy.notices()]

@@ -4,62 +4,70 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
+from edgeloop.model.kernel import bundle
+from edgeloop.model.records import zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.interface import Decision, DecisionLayout, Observation
-from edgeloop.policies.solver.slot import IMPROVED, LOCAL, OFFLOAD, SOLVE_SHARES, solve_slot
+from edgeloop.policies.buffers import DecisionBuffer, load_observation, observed_records
+from edgeloop.policies.gauss_seidel import gauss_seidel
+from edgeloop.policies.interface import Decision, Observation
+from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
+from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
 
 
 def equal_shares(system: System, sending: NDArray[np.bool_]) -> Floats:
-    """A wired device has its cable to itself."""
-    on_air = int((sending & ~system.wired).sum())
-    return np.where(sending, np.where(system.wired, 1.0, 1 / max(on_air, 1)), 0.0)
+    """The band, split equally among the radios that are `sending`. A wired device has its cable to itself."""
+    radio_count = int((sending & ~system.wired).sum())
+    share_if_sending = np.where(system.wired, 1.0, 1 / max(radio_count, 1))
+    return np.where(sending, share_if_sending, 0.0)
 
 
 class Lyapunov:
     """Algorithm 1: minimise the bound on drift plus V times power, in each slot."""
 
-    mode = LOCAL | OFFLOAD | SOLVE_SHARES
+    variant = Variant()
 
     def __init__(self, scenario: Scenario, V: float, radio_solver: str = "exact") -> None:
-        self._system = system = scenario.system
-        self._cost = V * system.weights
-        self._fixed = (
-            system.slot,
-            system.band,
-            system.links,
-            system.clusters,
-            system.steps,
-            system.cores,
-            self._cost,
-        )
-        self._virtual_backlog = np.zeros(system.device_count)
-        self._share = equal_shares(system, np.ones(system.device_count, bool))
-        self._iterative = radio_solver == "gauss-seidel"
-        if self._iterative:
-            if scenario.tables.radio.access != "fdma":
+        system = scenario.system
+        self._system = system
+        self._use_gauss_seidel = radio_solver == "gauss-seidel"
+        variant = self.variant
+        if self._use_gauss_seidel:
+            if system.band.airtime:
                 raise InputError(f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"')
-            self.mode &= ~SOLVE_SHARES
-        self._layout = DecisionLayout(system)
+            variant = variant._replace(solve_shares=False)
+
+        self._problem = SlotProblem(
+            variant=variant,
+            system=system.tables,
+            cost=V * system.weights,
+            observed=observed_records(system),
+            virtual_backlog=np.zeros(system.device_count),
+            senders=zero_records(Sender, system.device_count),
+            decision=DecisionBuffer.of(system),
+        )
+        self._problem.senders["share"] = equal_shares(system, np.ones(system.device_count, bool))
+        self._bundle = bundle(self._problem)
 
     def decide(self, observation: Observation) -> Decision:
-        if self._iterative:
-            self._iterate_shares(observation)
-        out = solve_slot(self.mode, *self._fixed, *observation.arrays(self._system), self._virtual_backlog, self._share)
-        return self._layout.cut(out)
+        problem = self._problem
+        load_observation(observation, self._system, problem.observed)
+        if self._use_gauss_seidel:
+            problem.senders["share"] = self._gauss_seidel_shares(observation)
+        solve_slot(self._bundle)
+        return problem.decision.copy()
 
-    def _iterate_shares(self, observation: Observation) -> None:
-        from edgeloop.policies.gauss_seidel import gauss_seidel
-
-        backlog, server_backlog, gain, _, rate_scale = observation.arrays(self._system)
-        if self.mode & IMPROVED:
-            server_backlog = np.maximum(server_backlog, self._virtual_backlog)
-        worth = (backlog - server_backlog) * self._system.slot * rate_scale
-        self._share = gauss_seidel(self._system, worth, self._cost[:-1], gain).share
+    def _gauss_seidel_shares(self, observation: Observation) -> Floats:
+        observed = observation.arrays(self._system)
+        server_backlog = observed.server_backlog
+        if self.variant.delay_improved:
+            server_backlog = np.maximum(server_backlog, self._problem.virtual_backlog)
+        worth = (observed.device_backlog - server_backlog) * self._system.slot * observed.rate_scale
+        return gauss_seidel(self._system, worth, cost=self._problem.cost[:-1], gain=observed.gain).share
 
 
 class LyapunovImproved(Lyapunov):
     """Algorithm 1 on virtual queues, with the server's spare cycles passed on: the same power, less delay."""
 
-    mode = Lyapunov.mode | IMPROVED
+    variant = Variant(delay_improved=True)

@@ -2,6 +2,7 @@
 
 import ipaddress
 import socket
+from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -10,26 +11,35 @@ from edgeloop.errors import InputError
 LOOPBACK = "127.0.0.1"
 EVERYWHERE = "0.0.0.0"
 
+_HOST_ALIASES = {"*": EVERYWHERE, "localhost": LOOPBACK}
+
 
 class Address(NamedTuple):
+    """A host's name or number, and a port."""
+
     host: str
     port: int  # 0 lets the system choose
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        spelt_out = text if "://" in text else f"tcp://{text}"
-        try:
-            parts = urlsplit(spelt_out.removesuffix("*") + "0" * spelt_out.endswith("*"))
+        """`tcp://` may be left out. As in ZeroMQ, `*` is every interface, or any port."""
+        url = text if "://" in text else f"tcp://{text}"
+        if url.endswith("*"):
+            url = url.removesuffix("*") + "0"
+        with suppress(ValueError):
+            parts = urlsplit(url)
             if parts.scheme == "tcp" and parts.hostname and parts.port is not None and parts.path in ("", "/"):
-                host = {"*": EVERYWHERE, "localhost": LOOPBACK}.get(parts.hostname, parts.hostname)
-                host.encode("idna")
+                host = _HOST_ALIASES.get(parts.hostname, parts.hostname)
+                host.encode("idna")  # raises ValueError for a name that could never be looked up
                 return cls(host, parts.port)
-        except ValueError:
-            pass
         raise InputError(f"'{text}' is not an address; write it like tcp://127.0.0.1:5555")
 
     def __str__(self) -> str:
-        return f"tcp://[{self.host}]:{self.port}" if ":" in self.host else f"tcp://{self.host}:{self.port}"
+        return f"tcp://[{self.host}]:{self.port}" if self.ipv6 else f"tcp://{self.host}:{self.port}"
+
+    @property
+    def ipv6(self) -> bool:
+        return ":" in self.host
 
     @property
     def numeric(self) -> bool:
@@ -38,14 +48,18 @@ class Address(NamedTuple):
     @property
     def loopback(self) -> bool:
         """A host name never counts: what it stands for can change."""
-        return (ip := _ip(self.host)) is not None and ip.is_loopback
+        ip = _ip(self.host)
+        return ip is not None and ip.is_loopback
 
     def resolved(self) -> "Address":
         """With a numeric host, IPv4 if there is one. It may block, and raises OSError."""
         if self.numeric:
             return self
         found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
-        return Address(str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0]), self.port)
+        of_ipv4 = [where for family, _, _, _, where in found if family == socket.AF_INET]
+        of_any = [where for _, _, _, _, where in found]
+        host, *_ = (of_ipv4 or of_any)[0]
+        return Address(str(host), self.port)
 
 
 def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -56,6 +70,7 @@ def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def require_protection(address: Address, has_keys: bool, insecure: bool) -> None:
+    """Raises InputError for an address that others could reach, unless it has keys or the user insists."""
     if not (address.loopback or has_keys or insecure):
         raise InputError(
             f"{address} is not loopback, so anyone on the network could take part; "

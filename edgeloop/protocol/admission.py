@@ -12,7 +12,7 @@ _DOMAIN = "edgeloop"
 
 
 class Admission(ThreadAuthenticator):
-    """Replace `identities` whole, at any time."""
+    """Checks each new connection's key, on a thread of its own. Replace `identities` whole, at any time."""
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], own: Credentials) -> None:
         super().__init__(context, log=logging.getLogger("zmq.auth"))
@@ -24,7 +24,8 @@ class Admission(ThreadAuthenticator):
 
     def callback(self, domain: str, key: bytes) -> bool:
         known = key.decode() in self.identities
-        self.refused += not known
+        if not known:
+            self.refused += 1
         return known
 
     def protect(self, socket: zmq.Socket[bytes]) -> None:

@@ -1,6 +1,5 @@
-"""Data messages, between a device and the server, and how large payloads are cut and joined."""
+"""Data messages, between a device and the server."""
 
-from collections.abc import Iterator
 from typing import Annotated
 
 from msgspec import Meta
@@ -13,7 +12,7 @@ Size = Annotated[int, Meta(ge=0, le=limits.TASK_BYTES)]
 TaskIds = Annotated[list[Count], Meta(max_length=limits.QUEUE_TASKS)]
 
 
-class Poll(Value, frozen=True):
+class Poll(Value, frozen=True, tag="Poll"):
     """The tasks whose results the device still waits for. The server forgets any other."""
 
     name: Name
@@ -24,70 +23,43 @@ class Poll(Value, frozen=True):
         return "device"
 
 
-class Held(Value, frozen=True):
+class Held(Value, frozen=True, tag="Held"):
     """The answer to a poll."""
 
-    missing: TaskIds  # the server does not have these, so they come home
+    missing: TaskIds  # the server does not have these, so the device queues them again
     settled: bool  # the run is over, and no more results will come
 
 
-class Chunk(Value, frozen=True):
+class Chunk(Value, frozen=True, tag="Chunk"):
+    """Part of a task's input."""
+
     task: Count
     size: Size
     offset: Size
     data: bytes
     workload: Name
-    slot: Slot
+    slot: Slot  # in which it was sent
     receipt: Count  # if not 0, the number to send back
 
 
-class Receipt(Value, frozen=True):
+class Receipt(Value, frozen=True, tag="Receipt"):
+    """The server has a chunk. The device times these, to measure goodput."""
+
     number: Count
 
 
-class ResultChunk(Value, frozen=True):
+class ResultChunk(Value, frozen=True, tag="ResultChunk"):
+    """Part of a task's result."""
+
     task: Count
     size: Size
     offset: Size
     data: bytes
     slot: Slot  # in which the server's credit covered the task
-    seconds: Amount
+    seconds: Amount  # in the workload
     cycles: Amount  # that it took on a real CPU; otherwise 0
     error: Text | None
 
 
 FromDevice = Poll | Chunk
 FromServer = Held | Receipt | ResultChunk | Refusal
-
-
-def spans(start: int, end: int) -> Iterator[tuple[int, int]]:
-    """Cut a range of bytes into chunks. An empty range is one empty chunk."""
-    for offset in range(start, max(end, start + 1), limits.CHUNK_BYTES):
-        yield offset, min(offset + limits.CHUNK_BYTES, end)
-
-
-class Assembler:
-    """Joins the chunks of one payload at a time. After a gap it drops the payload, which a poll then finds."""
-
-    def __init__(self) -> None:
-        self.key: object = None
-        self._parts: list[bytes] = []
-        self.length = 0
-
-    def add(self, key: object, size: int, offset: int, data: bytes) -> bytes | None:
-        """The whole payload, once this chunk completes it."""
-        if offset == 0:
-            self.key = (key, size)
-            self._parts = []
-            self.length = 0
-        if (key, size) != self.key or offset != self.length or offset + len(data) > size:
-            return None
-        self._parts.append(data)
-        self.length += len(data)
-        if self.length < size:
-            return None
-        whole = b"".join(self._parts)
-        self.key = None
-        self._parts = []
-        self.length = 0
-        return whole

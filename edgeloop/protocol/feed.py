@@ -1,6 +1,6 @@
 """What monitors get. Each snapshot is whole, so a monitor may join late and may lose any number of them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
@@ -9,23 +9,24 @@ from edgeloop.protocol.messages import Port, Refusal
 from edgeloop.tasks.task import Ledger
 
 MONITOR = "monitor"
-MOST_DEVICES = 200  # in a snapshot: the worst
+MOST_DEVICES = 200  # in a snapshot, the worst first: more than a terminal has lines
 
+DeviceState = Literal["absent", "late", "no signal", "throttled", "ok"]  # the worst first
 History = Annotated[list[Amount], Meta(max_length=1000)]
 
 
-class Feed(Value, frozen=True):
+class Feed(Value, frozen=True, tag="Feed"):
     """The answer to a monitor's hello: where snapshots are published."""
 
     port: Port
     epoch: Count
 
 
-class DeviceView(Value, frozen=True):
+class DeviceView(Value, frozen=True, tag="DeviceView"):
     """Means over the slots since the last snapshot. None is what nobody reported."""
 
     name: Name
-    state: Literal["absent", "late", "no signal", "throttled", "ok"]
+    state: DeviceState
     device_backlog: History
     server_backlog: History
     gain: Amount | None
@@ -38,7 +39,24 @@ class DeviceView(Value, frozen=True):
     offloaded_bits: Amount
 
 
-class Snapshot(Value, frozen=True):
+class CoreView(NamedTuple):
+    """One of the server's cores."""
+
+    clock: Amount  # Hz
+    max_frequency: Amount
+
+
+class EventView(NamedTuple):
+    """One of the run's latest events."""
+
+    slot: Count
+    warning: bool
+    text: Text
+
+
+class Snapshot(Value, frozen=True, tag="Snapshot"):
+    """The whole run, as it stands. Values are means over the slots since the last snapshot."""
+
     scenario: Text
     policy: Text
     realtime: bool
@@ -50,7 +68,7 @@ class Snapshot(Value, frozen=True):
     device_count: Count
     present: Count
     server_present: bool
-    cores: list[tuple[Amount, Amount]]  # clock, and the most it can be
+    cores: list[CoreView]
     server_power: Amount | None
     metered_server_power: Amount | None
     metered_device_power: Amount | None
@@ -60,7 +78,7 @@ class Snapshot(Value, frozen=True):
     decide: Amount | None
     late_slots: Count
     tasks: Ledger
-    events: list[tuple[Count, bool, Text]]  # slot, whether a warning, and text
+    events: list[EventView]
 
 
 ToMonitor = Feed | Refusal

@@ -22,16 +22,23 @@ from edgeloop.tables.toml_files import read_toml
 KEY_FORMAT = DocumentFormat("key")
 CONTROLLER = "controller"
 
+_OWNER_ONLY = 0o600
+_READABLE_BY_ALL = 0o644
+
 KeyRole = Literal["controller", "server", "device", "monitor"]
 _Z85 = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]
 
 
 class Identity(NamedTuple):
+    """Who a key belongs to."""
+
     role: str
     name: str
 
 
 class KeyFile(msgspec.Struct, omit_defaults=True):
+    """The contents of a `.pub` file or, with `secret`, of a `.key` file."""
+
     version: int
     role: KeyRole
     name: Name
@@ -63,12 +70,15 @@ def read_key(path: Path) -> KeyFile:
 def _write_new(path: Path, key: KeyFile) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.new")  # a running controller must never read half a key
-    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600 if key.secret else 0o644)) as file:
+    mode = _OWNER_ONLY if key.secret else _READABLE_BY_ALL
+    with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
         file.write(msgspec.toml.encode(key))
     draft.replace(path)
 
 
 class KeyFolder:
+    """The folder that `--keys` names."""
+
     def __init__(self, folder: Path) -> None:
         if not zmq.has("curve"):
             raise InputError("this pyzmq was built without CURVE; install its wheel from PyPI")
@@ -88,17 +98,18 @@ class KeyFolder:
         if self.secret_path(name).exists() or self.public_path(name).exists():
             raise InputError(f"{self.folder}: has a key for '{name}' already; to replace it, revoke it first")
         public, secret = (half.decode() for half in zmq.curve_keypair())
-        _write_new(self.secret_path(name), KeyFile(KEY_FORMAT.version, role, name, public, secret))
-        _write_new(self.public_path(name), key := KeyFile(KEY_FORMAT.version, role, name, public))
+        key = KeyFile(version=KEY_FORMAT.version, role=role, name=name, public=public)
+        _write_new(self.secret_path(name), msgspec.structs.replace(key, secret=secret))
+        _write_new(self.public_path(name), key)
         return key
 
     def enrol(self, key: KeyFile) -> None:
         if key.role == CONTROLLER:
             raise InputError("the controller's own key is not enrolled; enrol those of agents and monitors")
-        for public, identity in self.enrolled()[0].items():
-            if (public == key.public) != (identity == (key.role, key.name)) or (
-                identity.name == key.name and public != key.public
-            ):
+        identities, _ = self.enrolled()
+        for public, identity in identities.items():
+            enrolled_already = public == key.public and identity == (key.role, key.name)
+            if not enrolled_already and (public == key.public or identity.name == key.name):
                 raise InputError(f"{self.folder}: '{identity.name}' has that name or key already; revoke it first")
         _write_new(self._enrolled_path(key.name), msgspec.structs.replace(key, secret=None))
 
@@ -106,11 +117,11 @@ class KeyFolder:
         """Its files are set aside under `revoked/`, from where they can be enrolled again."""
         if not self._enrolled_path(name).exists():
             raise InputError(f"{self.folder}: '{name}' is not enrolled; `edgeloop keys list` shows who is")
-        aside = self.folder / "revoked"
-        aside.mkdir(exist_ok=True)
+        revoked = self.folder / "revoked"
+        revoked.mkdir(exist_ok=True)
         for path in (self.secret_path(name), self.public_path(name), self._enrolled_path(name)):
             if path.exists():
-                path.replace(aside / path.name)
+                path.replace(revoked / path.name)
 
     def enrolled(self) -> tuple[dict[str, Identity], list[str]]:
         """Who may connect, by public key, and what is wrong with the files that admit nobody."""
@@ -119,7 +130,7 @@ class KeyFolder:
         for path in sorted((self.folder / "enrolled").glob("*.pub")):
             try:
                 key = read_key(path)
-                identities[key.public] = Identity(key.role, key.name)
+                identities[key.public] = Identity(role=key.role, name=key.name)
             except InputError as error:
                 problems.append(str(error))
         return identities, problems
@@ -139,7 +150,7 @@ class KeyFolder:
         if (key.role, key.name) != (role, name) or key.secret is None:
             raise InputError(f"{path}: is the key of the {key.role} '{key.name}'; the {role} '{name}' needs its own")
         controller = key if role == CONTROLLER else read_key(self.public_path(CONTROLLER))
-        return Credentials(key.public, key.secret, controller.public)
+        return Credentials(public=key.public, secret=key.secret, controller=controller.public)
 
 
 def load_credentials(folder: Path | None, role: KeyRole, name: str) -> Credentials | None:

@@ -2,28 +2,33 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from edgeloop import limits
 from edgeloop.model.cpu import ClusterLimits
 from edgeloop.model.device import Clusters, Device
 from edgeloop.model.radio import Band
-from edgeloop.model.types import Amount, Count, Fraction, Name, Positive, Text, Value
-from edgeloop.tasks.task import Ledger, TaskRecord
+from edgeloop.model.task_fields import TaskRecord
+from edgeloop.model.types import Amount, Count, Fraction, Name, Number, Positive, Text, Value
+from edgeloop.tasks.task import Ledger
 
+# The bounds refuse nonsense, and limit what a peer can make us hold. All are far beyond what a real run sends.
 Role = Literal["device", "server", "monitor"]
 Slot = Annotated[int, Meta(ge=0, le=2 * limits.SLOTS)]
 Port = Annotated[int, Meta(ge=0, le=65535)]
-Index = Annotated[int, Meta(ge=0, lt=limits.DEVICES)]
+DeviceIndex = Annotated[int, Meta(ge=0, lt=limits.DEVICES)]
 Seconds = Annotated[float, Meta(ge=0, le=1e13)]
-Scale = Annotated[float, Meta(ge=1e-9, le=1e13)]
+Scale = Annotated[float, Meta(ge=1e-9, le=1e13)]  # never 0, as the solver divides by it
+Celsius = Annotated[float, Meta(ge=-300, le=1000)]
 Names = Annotated[tuple[Name, ...], Meta(max_length=limits.DEVICES)]
+MachineFacts = Annotated[dict[Name, Text], Meta(max_length=32)]
+FurtherFields = Annotated[dict[Name, Number], Meta(max_length=256)]  # see `edgeloop.protocol.reported`
 
 SERVER = "server"  # its name, which no device may have
 
 
-class Hello(Value, frozen=True):
-    """Repeated for as long as no decisions come."""
+class Hello(Value, frozen=True, tag="Hello"):
+    """An agent or a monitor introduces itself. An agent repeats it for as long as no decisions come."""
 
     role: Role
     name: Name
@@ -31,47 +36,64 @@ class Hello(Value, frozen=True):
     epoch: Count = 0  # of the setup in use
     received: Count = 0  # bytes of the next setup
     slot: Slot = 0  # as the agent has counted on its own
-    machine: Annotated[dict[Name, Text], Meta(max_length=32)] = {}  # noqa: RUF012 (msgspec copies it)
+    machine: MachineFacts = {}  # noqa: RUF012 (msgspec copies it)
     clusters: Annotated[tuple[ClusterLimits, ...], Meta(max_length=limits.CORES)] = ()
     workloads: Names = ()
     data_host: Text = ""  # the server's; empty if it listens on every interface
     data_port: Port = 0
     busy: bool = False  # a lockstep slot is waiting for its workers
+    capabilities: Names | None = None  # see `edgeloop.protocol.capabilities`
 
 
-class RunSetup(Value, frozen=True):
+class RunSetup(Value, frozen=True, tag="RunSetup"):
+    """What every agent knows of the run."""
+
     run_id: Name
-    slot: Positive
+    slot: Positive  # s
     slots: Slot
     seed: Count
     realtime: bool
-    timeout: Positive
-    task_timeout: Positive
+    timeout: Positive  # s
+    task_timeout: Positive  # s
 
 
-class DeviceSetup(Value, frozen=True):
+class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
+    """A device's part of the scenario."""
+
     run: RunSetup
     device: Device
     band: Band
-    ap_tx_power: Positive
+    ap_tx_power: Positive  # W
 
 
-class ServerSetup(Value, frozen=True):
+class ServedDevice(Struct, frozen=True, array_like=True):
+    """What the server knows of one device."""
+
+    name: Name
+    fluid: bool
+    cycles_per_bit: Positive
+
+
+class ServerSetup(Value, frozen=True, tag="ServerSetup"):
+    """The server's part of the scenario."""
+
     run: RunSetup
     cpu: Clusters
-    devices: tuple[tuple[Name, bool, Positive], ...]  # name, whether its work is fluid, and cycles per bit
+    devices: tuple[ServedDevice, ...]
 
 
-class SetupPiece(Value, frozen=True):
+class SetupPiece(Value, frozen=True, tag="SetupPiece"):
     """Part of an encoded setup. Traces make it large, and a slow link must not look dead meanwhile."""
 
     epoch: Count  # random for each start of the controller
-    size: Annotated[int, Meta(ge=0, le=2 * limits.TABLE_BYTES)]
+    size: Annotated[int, Meta(ge=0, le=2 * limits.TABLE_BYTES)]  # a device may have two traces
     offset: Count
     data: bytes
 
 
-class ServerAddress(Value, frozen=True):
+class ServerAddress(Value, frozen=True, tag="ServerAddress"):
+    """Where devices send their tasks."""
+
     host: Text  # empty for the controller's own host
     port: Port
     boot: Count
@@ -79,7 +101,7 @@ class ServerAddress(Value, frozen=True):
     workloads: Names
 
 
-class Sync(Value, frozen=True):
+class Sync(Value, frozen=True, tag="Sync"):
     """Where the run stands."""
 
     epoch: Count
@@ -89,35 +111,41 @@ class Sync(Value, frozen=True):
     device_keys: dict[Text, Name] | None = None  # for the server: whom to admit
 
 
-class Readings(Value, frozen=True):
-    """What hardware measured. None means that it could not."""
+class Readings(Value, frozen=True, tag="Readings"):
+    """What hardware measured; None means that it could not. `edgeloop.model.fields` declares each."""
 
     metered_power: Amount | None
-    frequency: Amount | None
-    temperature: Annotated[float, Meta(ge=-300, le=1000)] | None
+    measured_frequency: Amount | None
+    temperature: Celsius | None
     load: Amount | None
     throttled: bool | None
     gain_age: Seconds | None = None
     goodput: Amount | None = None
 
 
-class Arrived(Value, frozen=True):
+class Arrived(Value, frozen=True, tag="Arrived"):
+    """A device took a whole task on."""
+
     slot: Slot
     bits: Count
 
 
-class Ended(Value, frozen=True):
+class Ended(Value, frozen=True, tag="Ended"):
+    """A task ended."""
+
     task: TaskRecord
 
 
-class Notice(Value, frozen=True):
+class Notice(Value, frozen=True, tag="Notice"):
+    """A device has a warning for the user."""
+
     text: Text
 
 
-Entry = Arrived | Ended | Notice
+DeviceEvent = Arrived | Ended | Notice
 
 
-class Status(Value, frozen=True):
+class Status(Value, frozen=True, tag="Status"):
     """What a device has to add if it has whole tasks or real hardware."""
 
     ledger: Ledger
@@ -126,57 +154,91 @@ class Status(Value, frozen=True):
     rate_scale: Scale
     server_reachable: bool
     readings: Readings | None
-    first_entry: Count  # entries are numbered, and repeated until a decision acknowledges them
-    entries: list[Entry]
+    first_event: Count  # events are numbered, and repeated until a decision acknowledges them
+    events: list[DeviceEvent]
 
 
-class Report(Value, frozen=True):
-    """A device's state at the start of `slot`, and what it did since its last report."""
+class Report(Value, frozen=True, tag="Report"):
+    """A device's state at the start of `slot`, and what it did since its last report.
+
+    `edgeloop.model.fields` declares those from `gain` to `modelled_radio_power`.
+    """
 
     slot: Slot
-    gain: Amount | None
-    backlog: Amount
+    gain: Amount | None  # None without a fresh reading
+    device_backlog: Amount
     arrived: Amount
     local: Amount
     offloaded: Amount
-    frequency: Amount
-    tx_power: Amount
-    share: Fraction
-    cpu_power: Amount
-    radio_power: Amount
+    applied_frequency: Amount
+    applied_tx_power: Amount
+    applied_share: Fraction
+    modelled_cpu_power: Amount
+    modelled_radio_power: Amount
     arrived_earlier: Amount  # the sum of `arrived` in all reports before, which makes good any that were lost
     status: Status | None
+    further: FurtherFields | None = None
 
 
-class ServerReport(Value, frozen=True):
+class QueueReport(Struct, frozen=True, array_like=True):
+    """One device's queue at the server."""
+
+    device: DeviceIndex
+    backlog: Amount  # bits
+    served: Amount  # bits, since the last report
+
+
+class ServerReport(Value, frozen=True, tag="ServerReport"):
+    """The server's state at the start of `slot`, and what it did since its last report."""
+
     slot: Slot
-    queues: list[tuple[Index, Amount, Amount]]  # device, backlog and bits served, where either is not 0
-    clocks: list[Amount]  # of each core
-    power: Amount
+    queues: list[QueueReport]  # those with a backlog, or with bits served
+    clocks: list[Amount]  # Hz, of each core
+    modelled_power: Amount
     readings: Readings | None
     notices: list[Text]
+    further: FurtherFields | None = None
 
 
-class DeviceDecision(Value, frozen=True):
+class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
+    """What one device is to do in `slot`."""
+
     slot: Slot
     epoch: Count
-    remaining: Seconds
-    frequencies: list[Amount]  # of each cluster
-    tx_power: Amount
+    remaining: Seconds  # of the slot
+    frequencies: list[Amount]  # Hz, of each cluster
+    tx_power: Amount  # W
     share: Amount
-    entries_seen: Count
+    events_seen: Count
 
 
-class ServerDecision(Value, frozen=True):
+class Grant(Struct, frozen=True, array_like=True):
+    """What the server may run of one device's queue."""
+
+    device: DeviceIndex
+    bits: Amount
+    cycles_per_bit: Amount
+
+
+class Incoming(Struct, frozen=True, array_like=True):
+    """What one device offloaded in the last slot."""
+
+    device: DeviceIndex
+    bits: Amount
+
+
+class ServerDecision(Value, frozen=True, tag="ServerDecision"):
+    """What the server is to do in `slot`."""
+
     slot: Slot
     epoch: Count
-    remaining: Seconds
-    frequencies: list[Amount]  # of each core
-    grants: list[tuple[Index, Amount, Amount]]  # device, bits and cycles per bit, in the order to serve
-    incoming: list[tuple[Index, Amount]]  # device, and the bits that it offloaded in the last slot
+    remaining: Seconds  # of the slot
+    frequencies: list[Amount]  # Hz, of each core
+    grants: list[Grant]  # in the order to serve
+    incoming: list[Incoming]
 
 
-class Stop(Value, frozen=True):
+class Stop(Value, frozen=True, tag="Stop"):
     """The run is over. Work that is executing gets `drain` seconds to finish."""
 
     epoch: Count
@@ -184,13 +246,17 @@ class Stop(Value, frozen=True):
     final: bool = True  # the server stays, for the devices to collect their results, until this is set
 
 
-class Bye(Value, frozen=True):
+class Bye(Value, frozen=True, tag="Bye"):
+    """An agent leaves, with its last counts."""
+
     status: Status | None = None
-    more: bool = False  # further entries follow
+    more: bool = False  # further events follow
 
 
-class Refusal(Value, frozen=True):
-    reason: Text
+class Refusal(Value, frozen=True, tag="Refusal"):
+    """A peer may not take part."""
+
+    reason: Text  # with the remedy
     patience: Seconds = 0.0  # for how long it is worth asking again
 
 

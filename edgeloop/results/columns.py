@@ -1,59 +1,28 @@
-"""The per-slot record. docs/results.md describes each column.
+"""The per-slot record as it is stored. `edgeloop.model.fields` declares each column.
 
 A row is a run of doubles: the slot's own columns, then each device column for every device, then each core
 column for every core. NaN means that nobody reported the value.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from edgeloop.model.types import Floats
+from edgeloop.model.fields import CoreFields, DeviceFields, Field, ServerFields, SlotFields, declared_fields
+from edgeloop.model.slot_state import SlotState
+from edgeloop.model.types import Floats, Integers
 
-# What only real hardware can tell. The server's columns have the same names, after `server_`.
-MEASURED = ("metered_power_w", "measured_frequency_hz", "temperature_c", "load", "throttled")
 
-SLOT_COLUMNS = (
-    "slot",
-    "late",
-    "fallback",
-    "wait_s",
-    "decide_s",
-    "server_modelled_power_w",
-    *(f"server_{name}" for name in MEASURED),
-)
-SLOT, LATE, FALLBACK, WAIT, DECIDE, SERVER_POWER, SERVER_MEASURED = range(7)
+def columns_of(declaration: type) -> dict[str, Field]:
+    """The recorded fields of one declaration, by the names of their columns."""
+    prefix = "server_" if declaration is ServerFields else ""
+    return {prefix + field.column: field for field in declared_fields(declaration) if field.recorded}
 
-DEVICE_COLUMNS = (
-    # At the start of the slot
-    "gain",
-    "device_backlog_bits",
-    "server_backlog_bits",
-    # The decision
-    "requested_frequency_hz",
-    "requested_tx_power_w",
-    "requested_share",
-    "requested_server_bits",
-    # What came of it
-    "served_bits",
-    "arrived_bits",
-    "local_bits",
-    "offloaded_bits",
-    "applied_frequency_hz",
-    "applied_tx_power_w",
-    "applied_share",
-    "modelled_cpu_power_w",
-    "modelled_radio_power_w",
-    *MEASURED,
-    "gain_age_s",
-    "goodput_bps",
-)
-GAIN, DEVICE_BACKLOG, SERVER_BACKLOG, FREQUENCY, TX_POWER, SHARE, SERVER_BITS = range(7)
-SERVED, ARRIVED, LOCAL, OFFLOADED, APPLIED_FREQUENCY, APPLIED_TX_POWER, APPLIED_SHARE = range(7, 14)
-CPU_POWER, RADIO_POWER, METERED_POWER, MEASURED_FREQUENCY, TEMPERATURE, LOAD, THROTTLED = range(14, 21)
 
-CORE_COLUMNS = ("requested_core_frequency_hz", "applied_core_frequency_hz")
-CORE_FREQUENCY, APPLIED_CORE_FREQUENCY = range(2)
+SLOT_COLUMNS = (*columns_of(SlotFields), *columns_of(ServerFields))
+DEVICE_COLUMNS = tuple(columns_of(DeviceFields))
+CORE_COLUMNS = tuple(columns_of(CoreFields))
 
 
 @dataclass(frozen=True)
@@ -68,36 +37,63 @@ class Layout:
 
     @property
     def width(self) -> int:
-        per_device = len(self.device_columns)
-        per_core = len(self.core_columns)
-        return len(self.slot_columns) + per_device * self.device_count + per_core * self.core_count
+        """The number of doubles in a row."""
+        of_devices = len(self.device_columns) * self.device_count
+        of_cores = len(self.core_columns) * self.core_count
+        return len(self.slot_columns) + of_devices + of_cores
 
     def blank(self, count: int) -> "Rows":
+        """That many rows of NaN."""
         return Rows(self, np.full((count, self.width), np.nan))
+
+    def positions_in(self, state: SlotState) -> Integers:
+        """Where each double of a row stands in `state.values`, so that `values[positions]` is the row.
+
+        Columns are matched by name. A run that another release began thus keeps its own columns.
+        """
+        row = Rows(self, np.full((1, self.width), float(state.unknown_position)))
+        stored = row.by_name()
+        for declaration in (SlotFields, ServerFields, DeviceFields, CoreFields):
+            for column, field in columns_of(declaration).items():
+                if column in stored:
+                    stored[column][...] = state.positions(declaration, field.name)
+        positions: Integers = row.data[0].astype(np.int64)
+        return positions
 
 
 class Rows:
-    """Some rows, with views by [row, column], [row, column, device] and [row, column, core]."""
+    """Some rows. `rows["gain"]` is a view of one column, by [row], [row, device] or [row, core]."""
 
     def __init__(self, layout: Layout, data: Floats) -> None:
         self.layout = layout
         self.data = data
-        first_device = len(layout.slot_columns)
-        first_core = first_device + len(layout.device_columns) * layout.device_count
-        self.slot = data[:, :first_device]
-        self.devices = data[:, first_device:first_core].reshape(-1, len(layout.device_columns), layout.device_count)
-        self.cores = data[:, first_core:].reshape(-1, len(layout.core_columns), layout.core_count)
 
     def __len__(self) -> int:
         return len(self.data)
 
-    def __getitem__(self, rows: slice) -> "Rows":
-        return Rows(self.layout, self.data[rows])
+    def __getitem__(self, column: str) -> Floats:
+        """A column that was declared after these rows were recorded is all NaN."""
+        if column in self._views:
+            return self._views[column]
+        today = Layout(device_count=self.layout.device_count, core_count=self.layout.core_count)
+        shape = today.blank(0)._views[column].shape[1:]
+        return np.full((len(self), *shape), np.nan)
+
+    def part(self, start: int, end: int) -> "Rows":
+        """The rows from `start` up to `end`."""
+        return Rows(self.layout, self.data[start:end])
 
     def by_name(self) -> dict[str, Floats]:
-        groups = (
-            (self.layout.slot_columns, self.slot),
-            (self.layout.device_columns, self.devices),
-            (self.layout.core_columns, self.cores),
-        )
-        return {name: view[:, index] for names, view in groups for index, name in enumerate(names)}
+        """A view of each stored column."""
+        return dict(self._views)
+
+    @cached_property
+    def _views(self) -> dict[str, Floats]:
+        layout = self.layout
+        columns = {name: self.data[:, index] for index, name in enumerate(layout.slot_columns)}
+        start = len(layout.slot_columns)
+        for names, count in ((layout.device_columns, layout.device_count), (layout.core_columns, layout.core_count)):
+            for name in names:
+                columns[name] = self.data[:, start : start + count]
+                start += count
+        return columns

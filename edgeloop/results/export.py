@@ -9,28 +9,19 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from edgeloop.errors import missing_extra
-from edgeloop.results import columns as col
+from edgeloop.results.columns import Rows
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
+from edgeloop.results.task_columns import TASK_COLUMNS
 
-_BATCH = 4096  # rows
-
-TASK_COLUMNS: dict[str, type] = {
-    "device": str,
-    "workload": str,
-    "size_bytes": int,
-    "seed": int,
-    "arrival_slot": int,
-    "outcome": str,
-    "latency_s": float,
-    "execution_s": float,
-    "checksum": int,
-    "error": str,
-}
+_BATCH = 4096  # rows in memory at a time
+_BATCHES_PER_ROW_GROUP = 16  # Parquet compresses and reads larger groups better
 
 
 @dataclass(frozen=True)
 class FlatTable:
+    """A table to write: its columns' types by name, and its rows in batches."""
+
     columns: Mapping[str, type]
     batches: Iterator[list[Any]]  # each holds one array or list for each column
 
@@ -39,46 +30,58 @@ def _slots(run: Run) -> FlatTable:
     """A row for each device in each slot. What belongs to the slot as a whole is repeated."""
     layout = run.manifest.layout
     names = np.array(run.devices, object)
-    shared = layout.slot_columns[col.SLOT + 1 :]
+    slot_columns = [column for column in layout.slot_columns if column != "slot"]
 
-    def batch(rows: col.Rows) -> list[Any]:
-        numbers, *of_slot = np.repeat(rows.slot, len(names), axis=0).T
-        of_device = rows.devices.transpose(1, 0, 2).reshape(len(layout.device_columns), -1)
-        return [numbers.astype(np.int64), np.tile(names, len(rows)), *of_device, *of_slot]
+    def batch(rows: Rows) -> list[Any]:
+        return [
+            np.repeat(rows["slot"], len(names)).astype(np.int64),
+            np.tile(names, len(rows)),
+            *(rows[column].ravel() for column in layout.device_columns),
+            *(np.repeat(rows[column], len(names)) for column in slot_columns),
+        ]
 
-    columns = {"slot": int, "device": str} | dict.fromkeys([*layout.device_columns, *shared], float)
-    return FlatTable(columns, map(batch, _pieces(run, len(names))))
+    columns = {"slot": int, "device": str} | dict.fromkeys([*layout.device_columns, *slot_columns], float)
+    return FlatTable(columns, map(batch, _batches_of_slots(run, rows_per_slot=len(names))))
 
 
 def _cores(run: Run) -> FlatTable:
+    """A row for each of the server's cores in each slot."""
     layout = run.manifest.layout
 
-    def batch(rows: col.Rows) -> list[Any]:
-        numbers = np.repeat(rows.slot[:, col.SLOT], layout.core_count).astype(np.int64)
-        of_core = rows.cores.transpose(1, 0, 2).reshape(len(layout.core_columns), -1)
-        return [numbers, np.tile(np.arange(layout.core_count), len(rows)), *of_core]
+    def batch(rows: Rows) -> list[Any]:
+        return [
+            np.repeat(rows["slot"], layout.core_count).astype(np.int64),
+            np.tile(np.arange(layout.core_count), len(rows)),
+            *(rows[column].ravel() for column in layout.core_columns),
+        ]
 
     columns = {"slot": int, "core": int} | dict.fromkeys(layout.core_columns, float)
-    return FlatTable(columns, map(batch, _pieces(run, layout.core_count)))
+    return FlatTable(columns, map(batch, _batches_of_slots(run, rows_per_slot=layout.core_count)))
 
 
-def _pieces(run: Run, rows_per_slot: int) -> Iterator[col.Rows]:
-    step = max(_BATCH // rows_per_slot, 1)
-    return (block[start : start + step] for block in run.blocks() for start in range(0, len(block), step))
+def _tasks(run: Run) -> FlatTable:
+    columns = {column.name: column.kind for column in TASK_COLUMNS}
+    return FlatTable(columns, _batches_of_records(run.each_task(), columns))
 
 
-def _of_records(columns: dict[str, type], records: Iterator[object]) -> FlatTable:
-    groups = iter(lambda: list(islice(records, _BATCH)), [])
-    batches = ([[getattr(record, name) for record in group] for name in columns] for group in groups)
-    return FlatTable(columns, batches)
+def _events(run: Run) -> FlatTable:
+    columns = {"slot": int, "level": str, "text": str}
+    return FlatTable(columns, _batches_of_records(run.each_event(), columns))
 
 
-TABLES: dict[str, Callable[[Run], FlatTable]] = {
-    "slots": _slots,
-    "cores": _cores,
-    "tasks": lambda run: _of_records(TASK_COLUMNS, run.each_task()),
-    "events": lambda run: _of_records({"slot": int, "level": str, "text": str}, run.each_event()),
-}
+TABLES: dict[str, Callable[[Run], FlatTable]] = {"slots": _slots, "cores": _cores, "tasks": _tasks, "events": _events}
+
+
+def _batches_of_slots(run: Run, rows_per_slot: int) -> Iterator[Rows]:
+    slots_per_batch = max(_BATCH // rows_per_slot, 1)
+    for block in run.blocks():
+        for start in range(0, len(block), slots_per_batch):
+            yield block.part(start, start + slots_per_batch)
+
+
+def _batches_of_records(records: Iterator[object], columns: Mapping[str, type]) -> Iterator[list[Any]]:
+    while batch := list(islice(records, _BATCH)):
+        yield [[getattr(record, name) for record in batch] for name in columns]
 
 
 def write_csv(table: FlatTable, file: BinaryIO) -> None:
@@ -111,5 +114,5 @@ def write_parquet(table: FlatTable, file: BinaryIO) -> None:
         for batch in table.batches
     )
     with parquet.ParquetWriter(file, schema) as writer:
-        while row_group := list(islice(batches, 16)):
+        while row_group := list(islice(batches, _BATCHES_PER_ROW_GROUP)):
             writer.write_table(pyarrow.Table.from_batches(row_group))

@@ -32,6 +32,8 @@ _Stored = TypeVar("_Stored")
 
 
 class Manifest(msgspec.Struct):
+    """The contents of `run.json`."""
+
     version: int
     software: str
     run_id: str
@@ -63,7 +65,7 @@ def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
         devices=scenario.device_names,
         weights=system.weight.tolist(),
         server_weight=system.server_weight,
-        layout=Layout(system.device_count, len(system.core_max_frequency)),
+        layout=Layout(device_count=system.device_count, core_count=len(system.core_max_frequency)),
         machines={"simulator" if mode == "simulation" else "controller": this_machine()},
     )
 

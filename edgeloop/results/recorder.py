@@ -4,54 +4,67 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Literal
 
 import msgspec
 import numpy as np
 
 from edgeloop.errors import InputError
 from edgeloop.files import as_json, replace_file, require_unused
-from edgeloop.results import manifest as names
+from edgeloop.model.task_fields import TaskRecord
 from edgeloop.results.columns import Rows
-from edgeloop.results.manifest import Manifest, Mode, new_manifest
-from edgeloop.results.run import Event, Run
+from edgeloop.results.manifest import (
+    ARRIVALS,
+    EVENTS,
+    MANIFEST,
+    SCENARIO,
+    SLOTS,
+    SUMMARY,
+    TALLIES,
+    TASKS,
+    Manifest,
+    Mode,
+    new_manifest,
+)
+from edgeloop.results.run import DOUBLE, Event, Level, Run
 from edgeloop.results.statistics import Statistics, Summary
 from edgeloop.results.writer import FolderWriter
 from edgeloop.scenario.loader import Scenario
-from edgeloop.tasks.task import TaskRecord
 
-_LOGS = (names.SLOTS, names.ARRIVALS, names.TASKS, names.EVENTS)
+_GROWING_FILES = (SLOTS, ARRIVALS, TASKS, EVENTS)
+_RECENT_EVENTS = 50  # kept in memory: more than any console shows
+_EVENT_LENGTH = 1000  # characters: with a prefix, it still fits a message to a monitor
 
 
 class Recorder:
-    """With no folder, it keeps the statistics alone."""
+    """Takes in a run's rows, tasks and events. With no folder, it keeps the statistics alone."""
 
     def __init__(self, manifest: Manifest, statistics: Statistics, folder: Path | None) -> None:
         self.manifest = manifest
         self.statistics = statistics
         self.folder = folder
-        self.recent_events: deque[Event] = deque(maxlen=50)
+        self.recent_events: deque[Event] = deque(maxlen=_RECENT_EVENTS)
         self.on_event: Callable[[Event], None] = lambda event: None
-        self._writer = FolderWriter(folder, _LOGS) if folder else None
-        self._stopped = False
+        self._writer = FolderWriter(folder, _GROWING_FILES) if folder else None
+        self._warned_of_disk = False
 
     @classmethod
     def create(cls, scenario: Scenario, mode: Mode, folder: Path | None) -> "Recorder":
+        """Begin a new run."""
         manifest = new_manifest(scenario, mode)
         if folder is not None:
             require_unused(folder)
             folder.mkdir(parents=True, exist_ok=True)
-            replace_file(folder / names.SCENARIO, scenario.to_toml())
-            replace_file(folder / names.MANIFEST, as_json(manifest))
+            replace_file(folder / SCENARIO, scenario.to_toml())
+            replace_file(folder / MANIFEST, as_json(manifest))
         return cls(manifest, Statistics(manifest), folder)
 
     @classmethod
     def resume(cls, scenario: Scenario, folder: Path) -> "Recorder":
-        """Carry on with a real-time run that was cut short."""
+        """Carry on with a real-time run that was cut short, also one that an earlier release began."""
         run = Run(folder)
         if run.finished_summary() or run.manifest.mode != "realtime":
             require_unused(folder)
-        if (folder / names.SCENARIO).read_text(encoding="utf-8") != scenario.to_toml():
+        if not _is_of(run, scenario):
             raise InputError(f"{folder}: holds an unfinished run of another scenario; use that one, or another --out")
         recorder = cls(run.manifest, run.gather_statistics(), folder)
         for name, length in run.whole_lengths().items():
@@ -61,36 +74,38 @@ class Recorder:
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
             self.statistics.add_rows(rows)
-            self._append(names.SLOTS, rows.data.astype("<f8", copy=False).data.cast("B"))
+            self._append(SLOTS, rows.data.astype(DOUBLE, copy=False).data.cast("B"))
 
     def add_arrivals(self, device: int, arrivals: Iterable[tuple[int, int]]) -> None:
         """The slot and the bits of each whole task that a device took on."""
         if self._writer is not None:
-            self._append(names.ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], "<f8").tobytes())
+            self._append(ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], DOUBLE).tobytes())
 
     def add_task(self, device: int, task: TaskRecord) -> None:
         self.statistics.add_task(task)
         if self._writer is not None:
             line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
-            self._append(names.TASKS, msgspec.json.encode(line) + b"\n")
+            self._append(TASKS, msgspec.json.encode(line) + b"\n")
 
-    def add_event(self, slot: int, text: str, level: Literal["info", "warning"] = "info") -> None:
+    def add_event(self, slot: int, text: str, level: Level = "info") -> None:
         """An event that repeats the last is left out."""
-        event = Event(max(slot, 0), level, text[:1000])
+        event = Event(slot=max(slot, 0), level=level, text=text[:_EVENT_LENGTH])
         if self.recent_events and self.recent_events[-1].text == event.text:
             return
         self.recent_events.append(event)
         self.on_event(event)
         if level == "warning":
             self.statistics.warn(text)
-        self._append(names.EVENTS, msgspec.json.encode(event) + b"\n")
+        self._append(EVENTS, msgspec.json.encode(event) + b"\n")
 
     def flush(self, wait: bool = False) -> None:
+        """Hand what has been added to the disk, and warn once if that has failed."""
         if self._writer is None:
             return
         self._writer.flush(wait)
-        if (error := self._writer.error) is not None and not self._stopped:
-            self._stopped = True
+        error = self._writer.error
+        if error is not None and not self._warned_of_disk:
+            self._warned_of_disk = True
             text = f"recording to {self.folder} has stopped ({error.strerror}), and the run goes on; free some space"
             self.statistics.warn(text, vital=True)
             self.add_event(self.statistics.slots, text, "warning")
@@ -99,14 +114,14 @@ class Recorder:
         """Bring the whole folder up to date. After a full disk this is still tried: room may have come back."""
         summary = self.statistics.summary(finished)
         if self._writer is not None:
-            self._writer.replace(names.MANIFEST, as_json(self.manifest))
-            self._writer.replace(names.TALLIES, as_json(self.statistics.tallies))
-            self._writer.replace(names.SUMMARY, as_json(summary))
+            self._writer.replace(MANIFEST, as_json(self.manifest))
+            self._writer.replace(TALLIES, as_json(self.statistics.tallies))
+            self._writer.replace(SUMMARY, as_json(summary))
             self.flush()
         return summary
 
     def close(self, finished: bool) -> Summary:
-        self.flush(wait=True)
+        self.flush(wait=True)  # first, so that the summary tells of a full disk
         summary = self.checkpoint(finished)
         if self._writer is not None:
             self.flush(wait=True)
@@ -116,3 +131,11 @@ class Recorder:
     def _append(self, name: str, data: bytes | memoryview) -> None:
         if self._writer is not None:
             self._writer.append(name, data)
+
+
+def _is_of(run: Run, scenario: Scenario) -> bool:
+    """The run's own scenario is loaded afresh, so that it gains any key or default that has been added since."""
+    try:
+        return run.scenario.to_toml() == scenario.to_toml()
+    except InputError:
+        return False  # it names a file that is gone, which `scenario` does not

@@ -13,62 +13,70 @@ from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
 from edgeloop.model.types import Count, Floats, Text
-from edgeloop.results import manifest as names
 from edgeloop.results.columns import Rows
+from edgeloop.results.manifest import ARRIVALS, EVENTS, SCENARIO, SLOTS, SUMMARY, TALLIES, TASKS, read_manifest
 from edgeloop.results.statistics import Statistics, Summary, Tallies
-from edgeloop.tasks.task import TaskRecord
+from edgeloop.results.task_columns import TASK_COLUMNS, StoredTask
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
 
+DOUBLE = np.dtype("<f8")  # as the binary files hold it, on any machine
+
 _Record = TypeVar("_Record")
-_ARRIVAL_WIDTH = 3
-_LONGEST_LINE = 2**16  # bytes
-_BLOCK_VALUES = 2**20
+_ARRIVAL_WIDTH = 3  # doubles: slot, device and bits
+_LONGEST_LINE = 2**16  # bytes: more than any task or event takes
+_BLOCK_VALUES = 2**20  # 8 MiB of doubles are read at a time
+
+Level = Literal["info", "warning"]
 
 
 class Event(msgspec.Struct, frozen=True):
+    """A line of `events.jsonl`."""
+
     slot: Count
-    level: Literal["info", "warning"]
+    level: Level
     text: Text
 
 
-class _StoredTask(TaskRecord, frozen=True):
-    device: str = ""
-
-
 class Run:
-    """A recorded run. Public: `folder`, `summary`, `devices`, `slots`, `tasks`, `events` and `scenario`."""
+    """A recorded run, which `load_run` and `simulate` return. Each attribute is read from disk on first use.
+
+    Attributes:
+        folder: The path of the run folder.
+        summary: The summary, as a dictionary. For a killed run it is worked out from the records that reached
+            the disk.
+        devices: The devices' names, in the order of the arrays.
+        slots: Each column of the record by name, as a read-only array by `[slot]`, `[slot, device]` or
+            `[slot, core]`. NaN means that nobody reported the value.
+        tasks: Each field of the tasks that ended, as an array. A missing number is NaN, and missing text is empty.
+        events: A list of dictionaries, each with `slot`, `level` and `text`.
+        scenario: The run's `Scenario`. It needs the trace and policy files that the run named.
+
+    Raises:
+        InputError: On reading an attribute, if its file is damaged or a file that the scenario names is gone.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = names.read_manifest(folder)
+        self.manifest = read_manifest(folder)
 
     @property
     def devices(self) -> list[str]:
-        """The devices' names, in the order of the arrays."""
         return self.manifest.devices
 
     @cached_property
     def summary(self) -> Summary:
-        """For a run that was killed, it is worked out from the records that reached the disk."""
         return self.finished_summary() or self.gather_statistics().summary(finished=False)
 
     @cached_property
     def slots(self) -> dict[str, Floats]:
-        """Each column by name: an array by [slot], [slot, device] or [slot, core], mapped from disk."""
         return self.rows.by_name()
 
     @cached_property
     def tasks(self) -> dict[str, NDArray[Any]]:
-        """Each field of the tasks that ended, as an array. A missing number is NaN, and missing text is empty."""
-        records = list(self.each_task())
-        kinds = {"device": str, "workload": str, "size_bytes": int, "seed": int, "arrival_slot": int}
-        kinds |= {"outcome": str, "latency_s": float, "execution_s": float, "checksum": float}
-        table: dict[str, NDArray[Any]] = {
-            name: np.array([getattr(task, name) for task in records], kind) for name, kind in kinds.items()
-        }
-        return table | {"error": np.array([task.error or "" for task in records], object)}
+        tasks = list(self.each_task())
+        return {column.name: column.array(tasks) for column in TASK_COLUMNS}
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
@@ -76,39 +84,39 @@ class Run:
 
     @cached_property
     def scenario(self) -> "Scenario":
-        """It needs the trace and policy files that the run named."""
-        from edgeloop.scenario.loader import load_scenario
+        from edgeloop.scenario.loader import load_scenario  # slow to import, and most readers do without it
 
-        return load_scenario(self.folder / names.SCENARIO)
+        return load_scenario(self.folder / SCENARIO)
 
     @cached_property
     def rows(self) -> Rows:
-        return Rows(self.manifest.layout, self._doubles(names.SLOTS, self.manifest.layout.width))
+        """All of `slots.bin`, mapped from disk."""
+        return Rows(self.manifest.layout, self._map_doubles(SLOTS, self.manifest.layout.width))
 
     @cached_property
     def task_arrivals(self) -> Floats:
         """The slot, the device's index and the bits of each whole task."""
-        return self._doubles(names.ARRIVALS, _ARRIVAL_WIDTH)
+        return self._map_doubles(ARRIVALS, _ARRIVAL_WIDTH)
 
     def blocks(self) -> Iterator[Rows]:
         """The rows, a few megabytes at a time. They are read, since mapped pages would stay resident."""
         layout = self.manifest.layout
-        path = self.folder / names.SLOTS
-        step = max(_BLOCK_VALUES // layout.width, 1)
-        for start in range(0, len(self.rows), step):
-            count = min(step, len(self.rows) - start)
-            values = np.fromfile(path, "<f8", count * layout.width, offset=8 * start * layout.width)
+        rows_per_block = max(_BLOCK_VALUES // layout.width, 1)
+        for start in range(0, len(self.rows), rows_per_block):
+            count = min(rows_per_block, len(self.rows) - start)
+            offset = start * layout.width * DOUBLE.itemsize
+            values = np.fromfile(self.folder / SLOTS, DOUBLE, count * layout.width, offset=offset)
             yield Rows(layout, values.reshape(count, layout.width))
 
-    def each_task(self) -> Iterator[_StoredTask]:
-        return self._lines(names.TASKS, _StoredTask)
+    def each_task(self) -> Iterator[StoredTask]:
+        return self._read_lines(TASKS, StoredTask)
 
     def each_event(self) -> Iterator[Event]:
-        return self._lines(names.EVENTS, Event)
+        return self._read_lines(EVENTS, Event)
 
     def gather_statistics(self) -> Statistics:
         """Task counts and latencies are as of the last checkpoint, since reading every task would slow a resume."""
-        statistics = Statistics(self.manifest, self._stored(names.TALLIES, Tallies))
+        statistics = Statistics(self.manifest, self._read_json(TALLIES, Tallies))
         for rows in self.blocks():
             statistics.add_rows(rows)
         for event in self.each_event():
@@ -118,42 +126,58 @@ class Run:
 
     def whole_lengths(self) -> dict[str, int]:
         """The bytes of each growing file that hold whole records."""
-        lengths = {names.SLOTS: self.rows.data.nbytes, names.ARRIVALS: self.task_arrivals.nbytes}
-        for name in (names.TASKS, names.EVENTS):
+        lengths = {SLOTS: self.rows.data.nbytes, ARRIVALS: self.task_arrivals.nbytes}
+        for name in (TASKS, EVENTS):
             with (self.folder / name).open("rb") as file:
-                start = file.seek(max(file.seek(0, os.SEEK_END) - _LONGEST_LINE, 0))
-                lengths[name] = start + file.read().rfind(b"\n") + 1
+                size = file.seek(0, os.SEEK_END)
+                tail_start = file.seek(max(size - _LONGEST_LINE, 0))
+                lengths[name] = tail_start + file.read().rfind(b"\n") + 1
         return lengths
 
     def finished_summary(self) -> Summary | None:
-        stored = self._stored(names.SUMMARY, Summary)
+        """The stored summary, if the run reached its last slot."""
+        stored = self._read_json(SUMMARY, Summary)
         return stored if stored and stored.get("finished") else None
 
-    def _stored(self, name: str, kind: type[_Record]) -> _Record | None:
+    def _read_json(self, name: str, kind: type[_Record]) -> _Record | None:
         try:
             return msgspec.json.decode((self.folder / name).read_bytes(), type=kind)
         except (FileNotFoundError, msgspec.DecodeError):
             return None
 
-    def _doubles(self, name: str, width: int) -> Floats:
+    def _map_doubles(self, name: str, width: int) -> Floats:
+        """The whole rows of a binary file. A kill may have cut the last one short."""
         path = self.folder / name
-        count = path.stat().st_size // (8 * width) if path.exists() else 0
-        return np.asarray(np.memmap(path, "<f8", "r", shape=(count, width))) if count else np.empty((0, width))
+        count = path.stat().st_size // (DOUBLE.itemsize * width) if path.exists() else 0
+        if count == 0:
+            return np.empty((0, width))
+        return np.asarray(np.memmap(path, DOUBLE, "r", shape=(count, width)))
 
-    def _whole_lines(self, name: str) -> Iterator[bytes]:
-        if (self.folder / name).exists():
-            with (self.folder / name).open("rb") as file:
-                yield from (line for line in file if line.endswith(b"\n"))
-
-    def _lines(self, name: str, kind: type[_Record]) -> Iterator[_Record]:
+    def _read_lines(self, name: str, kind: type[_Record]) -> Iterator[_Record]:
+        path = self.folder / name
+        if not path.exists():
+            return
         decoder = msgspec.json.Decoder(kind)
-        for number, line in enumerate(self._whole_lines(name), 1):
-            try:
-                yield decoder.decode(line)
-            except (msgspec.DecodeError, UnicodeDecodeError) as error:
-                raise InputError(f"{self.folder / name}, line {number}: damaged ({error}); remove the line") from None
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if not line.endswith(b"\n"):
+                    return  # a kill cut it short
+                try:
+                    yield decoder.decode(line)
+                except (msgspec.DecodeError, UnicodeDecodeError) as error:
+                    raise InputError(f"{path}, line {number}: damaged ({error}); remove the line") from None
 
 
 def load_run(folder: str | PathLike[str]) -> Run:
-    """Open a run folder."""
+    """Open a run folder, of this or any earlier release. The run may be under way, or may have been killed.
+
+    Args:
+        folder: The folder that `--out`, or the `out` of `simulate`, named.
+
+    Returns:
+        The run, whose records are read when they are first used.
+
+    Raises:
+        InputError: It is no run folder, its `run.json` is damaged, or a later edgeloop wrote it in a newer format.
+    """
     return Run(Path(folder))

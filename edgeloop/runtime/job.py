@@ -1,23 +1,64 @@
 """What goes to a worker, and what comes back."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+import msgpack
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from edgeloop.tasks.task import Task
 
-MOST_RUNNING = 256  # jobs that an agent hands to its workers before it holds the rest back
+# Jobs that an agent hands to its workers before it holds the rest back. It bounds the memory that their inputs take.
+MOST_RUNNING = 256
 
 
 class Job(NamedTuple):
+    """A task to run now."""
+
     owner: Any  # tells the caller's jobs apart
     task: Task
     slot: int  # in which credit covered it
-    timeout: float
+    timeout: float  # s
 
 
-class Done(NamedTuple):
+class JobResult(NamedTuple):
+    """How a job ended."""
+
     job: Job
+    data: bytes
+    error: str | None
+    seconds: float  # in the workload
+    cpu_seconds: float
+    cycles: float = 0.0  # filled in by an agent that knows its clock
+
+
+class WorkerRequest(Struct):
+    """A job, as it crosses the pipe to a worker process."""
+
+    workload: str
+    size: int  # bytes
+    seed: int
+    payload: bytes | None  # without one, the worker makes the input from the size and the seed
+    timeout: float  # s
+
+
+class WorkerReply(Struct):
+    """A worker process's answer."""
+
     data: bytes
     error: str | None
     seconds: float
     cpu_seconds: float
-    cycles: float = 0.0  # filled in by an agent that knows its clock
+
+
+_Message = TypeVar("_Message", WorkerRequest, WorkerReply)
+
+
+def pack(message: WorkerRequest | WorkerReply) -> bytes:
+    packed: bytes = msgpack.packb(astuple(message))
+    return packed
+
+
+def unpack(packed: bytes, kind: type[_Message]) -> _Message:
+    """Both ends of the pipe are this very program, so the fields need no check."""
+    return kind(*msgpack.unpackb(packed))

@@ -16,19 +16,20 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import msgpack
-
 from edgeloop.processes import lean_environment, python_module
-from edgeloop.runtime.job import Done, Job
+from edgeloop.runtime.job import Job, JobResult, WorkerReply, WorkerRequest, pack, unpack
 
 _START_TIMEOUT = 120.0  # seconds: a workload's file may load a large model
+_FEWEST_WORKERS = 2  # so that one task that hangs does not hold up all the others
 _NICENESS = 5  # the control loop comes first
 
 
 class WorkerPool:
     """No method blocks, apart from `close`. `deliver` is called from another thread."""
 
-    def __init__(self, files: Sequence[Path], deliver: Callable[[Done], None], core_ids: Sequence[int] = ()) -> None:
+    def __init__(
+        self, files: Sequence[Path], deliver: Callable[[JobResult], None], core_ids: Sequence[int] = ()
+    ) -> None:
         self._files = [path.resolve() for path in files]
         self._deliver = deliver
         self._core_ids = core_ids
@@ -37,9 +38,11 @@ class WorkerPool:
 
     def submit(self, job: Job, cores: int) -> None:
         """There is a worker for each of the `cores` that this machine has, and two at least."""
-        while len(self._workers) < max(min(cores, os.cpu_count() or 1), 2):
-            usable = self._core_ids[:cores]
-            worker = _Worker(self._files, usable[len(self._workers) % len(usable)] if usable else None)
+        worker_count = max(min(cores, os.cpu_count() or 1), _FEWEST_WORKERS)
+        core_ids = self._core_ids[:cores]
+        while len(self._workers) < worker_count:
+            core_id = core_ids[len(self._workers) % len(core_ids)] if core_ids else None
+            worker = _Worker(self._files, core_id)
             thread = threading.Thread(target=self._serve, args=(worker,), daemon=True)
             self._workers.append((worker, thread))
             thread.start()
@@ -53,7 +56,10 @@ class WorkerPool:
             thread.join()
 
     def _serve(self, worker: "_Worker") -> None:
-        while not worker.aborted and (job := self._jobs.get()) is not None:
+        while not worker.aborted:
+            job = self._jobs.get()
+            if job is None:
+                break
             if not job.task.withdrawn:
                 self._deliver(worker.run(job))
         worker.end()
@@ -69,19 +75,25 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._pipe: Connection | None = None
 
-    def run(self, job: Job) -> Done:
+    def run(self, job: Job) -> JobResult:
         task = job.task
+        request = WorkerRequest(
+            workload=task.workload, size=task.size, seed=task.seed, payload=task.payload, timeout=job.timeout
+        )
         start = time.monotonic()
         try:
-            pipe = self._pipe if self._process and self._pipe and self._process.poll() is None else self._start()
-            pipe.send_bytes(msgpack.packb((task.workload, task.size, task.seed, task.payload, job.timeout)))
+            pipe = self._living_pipe() or self._start()
+            pipe.send_bytes(pack(request))
             if pipe.poll(job.timeout):
-                return Done(job, *msgpack.unpackb(pipe.recv_bytes()))
+                reply = unpack(pipe.recv_bytes(), WorkerReply)
+                return JobResult(
+                    job=job, data=reply.data, error=reply.error, seconds=reply.seconds, cpu_seconds=reply.cpu_seconds
+                )
             self.end()
             error = f"it ran for more than {job.timeout:g} s, and was ended; raise run.task_timeout if that is right"
         except (EOFError, OSError):
             error = f"its worker process died, with status {self.end()}"
-        return Done(job, b"", error, time.monotonic() - start, 0.0)
+        return JobResult(job=job, data=b"", error=error, seconds=time.monotonic() - start, cpu_seconds=0.0)
 
     def abort(self) -> None:
         """Any thread may call this."""
@@ -89,6 +101,7 @@ class _Worker:
         self._kill()
 
     def end(self) -> int | None:
+        """Returns the exit status of the process, if there was one."""
         self._kill()
         status = self._process.wait() if self._process else None
         if self._pipe is not None:
@@ -97,8 +110,13 @@ class _Worker:
         self._pipe = None
         return status
 
+    def _living_pipe(self) -> Connection | None:
+        alive = self._process is not None and self._process.poll() is None
+        return self._pipe if alive else None
+
     def _kill(self) -> None:
-        if (process := self._process) is not None and process.returncode is None:
+        process = self._process  # read once, as another thread may clear it
+        if process is not None and process.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)  # with whatever the workload started
 

@@ -8,41 +8,52 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import msgpack
-
 from edgeloop import limits
+from edgeloop.runtime.job import WorkerReply, WorkerRequest, pack, unpack
 from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.workloads import Workload, load_workloads
 
 _GRACE = 5  # seconds past the time limit at which a worker ends itself, in case its agent has been killed
+_ERROR_LENGTH = 1000  # characters, so that an error always fits a message
 
 
-def _run(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
+def _call(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
+    """The result, and what went wrong if anything did."""
     try:
-        result = workload(data)
+        returned = workload(data)
     except (Exception, SystemExit) as error:
-        return b"", f"{type(error).__name__}: {error}".encode(errors="replace").decode()
-    if not isinstance(result, bytes | bytearray | memoryview):
-        return b"", f"the workload returned a {type(result).__name__}, and must return bytes"
-    if len(result := bytes(result)) > limits.TASK_BYTES:
+        text = f"{type(error).__name__}: {error}"[:_ERROR_LENGTH]
+        return b"", text.encode(errors="replace").decode()  # a lone surrogate could not be sent
+    if not isinstance(returned, bytes | bytearray | memoryview):
+        return b"", f"the workload returned a {type(returned).__name__}, and must return bytes"
+    result = bytes(returned)
+    if len(result) > limits.TASK_BYTES:
         return b"", f"the result is larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB"
     return result, None
 
 
+def _answer(request: WorkerRequest, workload: Workload) -> WorkerReply:
+    data = request.payload
+    if data is None:
+        data = make_input(request.workload, request.size, request.seed)
+    start = time.perf_counter()
+    cpu_start = time.process_time()
+    result, error = _call(workload, data)
+    seconds = time.perf_counter() - start
+    return WorkerReply(data=result, error=error, seconds=seconds, cpu_seconds=time.process_time() - cpu_start)
+
+
 def main() -> None:
-    workloads = load_workloads(map(Path, sys.argv[2:]))
-    with Connection(int(sys.argv[1])) as agent, suppress(EOFError, ConnectionError):
+    descriptor, *files = sys.argv[1:]
+    workloads = load_workloads(map(Path, files))
+    with Connection(int(descriptor)) as agent, suppress(EOFError, ConnectionError):
         agent.send_bytes(b"ready")
         while True:
-            name, size, seed, data, timeout = msgpack.unpackb(agent.recv_bytes())
-            signal.alarm(math.ceil(timeout) + _GRACE)
-            data = make_input(name, size, seed) if data is None else data
-            start = time.perf_counter()
-            cpu_start = time.process_time()
-            result, error = _run(workloads[name], data)
-            times = time.perf_counter() - start, time.process_time() - cpu_start
+            request = unpack(agent.recv_bytes(), WorkerRequest)
+            signal.alarm(math.ceil(request.timeout) + _GRACE)
+            reply = _answer(request, workloads[request.workload])
             signal.alarm(0)
-            agent.send_bytes(msgpack.packb((result, error and error[:1000], *times)))
+            agent.send_bytes(pack(reply))
 
 
 if __name__ == "__main__":

@@ -12,9 +12,11 @@ from typing import NamedTuple
 from edgeloop.tasks.task import Task
 
 _COVERED = 1 - 1e-9  # credit that falls short by rounding alone is enough
-# a task has stalled if it gains less than that part in so many slots
-_REVIEW_EVERY = 32
+_LEAST_CYCLES_PER_BIT = 1e-6  # policies divide by it
+
+# A task has stalled if less than this part of it is covered in so many slots.
 _LEAST_PROGRESS = 0.02
+_REVIEW_EVERY = 32
 
 
 class Piece(NamedTuple):
@@ -27,7 +29,7 @@ class Piece(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Hand:
+class _Resource:
     """The CPU or the radio, and the task that it works on."""
 
     cost: Callable[[Task], float]  # of a whole task, in its own credit
@@ -59,8 +61,8 @@ class DeviceQueue:
     def __init__(self) -> None:
         self.backlog = 0  # bits
         self._cycles = 0.0
-        self._cpu = _Hand(attrgetter("cycles"), attrgetter("runs_here"))
-        self._radio = _Hand(attrgetter("bits"), attrgetter("runs_there"))
+        self._cpu = _Resource(cost=attrgetter("cycles"), can_take=attrgetter("runs_on_device"))
+        self._radio = _Resource(cost=attrgetter("bits"), can_take=attrgetter("runs_on_server"))
         self._anywhere: deque[Task] = deque()
         self._nowhere: deque[Task] = deque()  # until a server with their workload comes
         self._slots = 0
@@ -69,19 +71,22 @@ class DeviceQueue:
         return sum(map(len, self._groups()))
 
     def cycles_per_bit(self, if_empty: float) -> float:
-        return max(self._cycles / self.backlog, 1e-6) if self.backlog else if_empty
+        return max(self._cycles / self.backlog, _LEAST_CYCLES_PER_BIT) if self.backlog else if_empty
 
     def add(self, task: Task, first: bool = False) -> None:
         lane = self._lane(task)
-        lane.appendleft(task) if first else lane.append(task)
+        if first:
+            lane.appendleft(task)
+        else:
+            lane.append(task)
         self.backlog += task.bits
         self._cycles += task.cycles
 
     def remove(self, task: Task) -> None:
-        hands = [hand for hand in (self._cpu, self._radio) if hand.task is task]
-        for hand in hands:
-            hand.take(None)
-        if not hands:
+        holders = [resource for resource in (self._cpu, self._radio) if resource.task is task]
+        for resource in holders:
+            resource.take(None)
+        if not holders:
             self._lane(task).remove(task)
         self.backlog -= task.bits
         self._cycles = self._cycles - task.cycles if self.backlog else 0.0
@@ -113,32 +118,34 @@ class DeviceQueue:
             self.remove(task)
         return sorted(tasks, key=lambda task: task.arrival_slot)
 
-    def _spend(self, hand: _Hand, other: _Hand, credit: float) -> tuple[list[Piece], float]:
+    def _spend(self, resource: _Resource, other: _Resource, credit: float) -> tuple[list[Piece], float]:
         pieces = []
         left = credit
-        while left > 0 and (task := self._choose(hand, other)) is not None:
-            start = int(hand.progress * task.size)
-            cost = hand.cost(task)
-            spent = min(left, (1 - hand.progress) * cost)
-            hand.progress += spent / cost
+        while left > 0 and (task := self._choose(resource, other)) is not None:
+            start = int(resource.progress * task.size)
+            cost = resource.cost(task)
+            spent = min(left, (1 - resource.progress) * cost)
+            resource.progress += spent / cost
             left -= spent
-            if hand.progress >= _COVERED:
+            if resource.progress >= _COVERED:
                 self.remove(task)
-                pieces.append(Piece(task, start, task.size, True))
-            elif (end := int(hand.progress * task.size)) > start:
-                pieces.append(Piece(task, start, end, False))
+                pieces.append(Piece(task=task, start=start, end=task.size, last=True))
+                continue
+            end = int(resource.progress * task.size)
+            if end > start:
+                pieces.append(Piece(task=task, start=start, end=end, last=False))
         return pieces, credit - left
 
-    def _choose(self, hand: _Hand, other: _Hand) -> Task | None:
-        trailing = hand.task is other.task and hand.progress <= other.progress
-        if hand.task is None or trailing:
-            can_join = other.task is not None and hand.can_take(other.task)
-            waiting = None if can_join and other.stalled else self._oldest(hand.own)
+    def _choose(self, resource: _Resource, other: _Resource) -> Task | None:
+        trailing = resource.task is other.task and resource.progress <= other.progress
+        if resource.task is None or trailing:
+            can_join = other.task is not None and resource.can_take(other.task)
+            waiting = None if can_join and other.stalled else self._oldest(resource.own)
             if waiting is not None:
-                hand.take(waiting)
-            elif hand.task is None and can_join:
-                hand.take(other.task)
-        return hand.task
+                resource.take(waiting)
+            elif resource.task is None and can_join:
+                resource.take(other.task)
+        return resource.task
 
     def _oldest(self, own: deque[Task]) -> Task | None:
         if own and not (self._anywhere and self._anywhere[0].arrival_slot < own[0].arrival_slot):
@@ -146,13 +153,15 @@ class DeviceQueue:
         return self._anywhere.popleft() if self._anywhere else None
 
     def _lane(self, task: Task) -> deque[Task]:
-        if task.runs_here:
-            return self._anywhere if task.runs_there else self._cpu.own
-        return self._radio.own if task.runs_there else self._nowhere
+        if task.runs_on_device:
+            return self._anywhere if task.runs_on_server else self._cpu.own
+        return self._radio.own if task.runs_on_server else self._nowhere
 
     def _groups(self) -> list[Collection[Task]]:
-        in_hand = dict.fromkeys(hand.task for hand in (self._cpu, self._radio) if hand.task is not None)
-        return [in_hand, self._anywhere, self._cpu.own, self._radio.own, self._nowhere]
+        being_served = dict.fromkeys(
+            resource.task for resource in (self._cpu, self._radio) if resource.task is not None
+        )
+        return [being_served, self._anywhere, self._cpu.own, self._radio.own, self._nowhere]
 
 
 class ServerQueue:

@@ -9,28 +9,42 @@ from edgeloop.model.streams import BLOCK, Stream, random_stream
 from edgeloop.model.types import Integers
 from edgeloop.tasks.task import Task
 
+_SEED_LIMIT = 2**52  # a double holds each whole number up to here, so a seed survives any table
+
 
 class TaskBlock:
     """Makes a slot's tasks only when they are asked for, so that skipping ahead costs little."""
 
-    def __init__(self, names: list[str], offsets: Integers, rows: Integers) -> None:
-        self._names = names
-        self._rows = rows
-        self._starts = np.searchsorted(offsets, np.arange(BLOCK + 1)).tolist()
+    def __init__(
+        self, workloads: list[str], offsets: Integers, choices: Integers, sizes: Integers, seeds: Integers
+    ) -> None:
+        """For each task: its slot within the block, its place in `workloads`, its bytes and its input's seed."""
+        self._workloads = workloads
+        self._tasks = np.column_stack([choices, sizes, seeds])
+        self._first_of_slot = np.searchsorted(offsets, np.arange(BLOCK + 1)).tolist()
 
     def __getitem__(self, offset: int) -> list[Task]:
-        first, end = self._starts[offset : offset + 2]
-        rows = self._rows[first:end].tolist() if first < end else ()
-        return [Task(self._names[choice], size, seed) for choice, size, seed in rows]
+        first = self._first_of_slot[offset]
+        end = self._first_of_slot[offset + 1]
+        if first == end:
+            return []
+        rows = self._tasks[first:end].tolist()
+        return [Task(workload=self._workloads[choice], size=size, seed=seed) for choice, size, seed in rows]
 
 
 def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
     """The tasks of each slot, block by block. Sizes are rounded to whole bytes."""
     random = random_stream(seed, device.name, Stream.WORKLOADS)
-    names = list(device.mix)
-    edges = np.cumsum(list(device.mix.values()))[:-1]
-    for offsets, bits in device.arrival_blocks(seed, slot):
-        sizes = np.maximum(np.round(bits[bits > 0] / 8), 1)
-        draws = random.random((len(sizes), 2))
-        rows = np.column_stack([np.searchsorted(edges, draws[:, 0]), sizes, draws[:, 1] * 2**52]).astype(np.int64)
-        yield TaskBlock(names, offsets[bits > 0], rows)
+    workloads = list(device.mix)
+    mix_boundaries = np.cumsum(list(device.mix.values()))[:-1]
+    for block in device.arrival_blocks(seed, slot):
+        has_work = block.bits > 0
+        sizes = np.maximum(np.round(block.bits[has_work] / 8), 1)
+        workload_draws, seed_draws = random.random((len(sizes), 2)).T
+        yield TaskBlock(
+            workloads=workloads,
+            offsets=block.offsets[has_work],
+            choices=np.searchsorted(mix_boundaries, workload_draws),
+            sizes=sizes.astype(np.int64),
+            seeds=(seed_draws * _SEED_LIMIT).astype(np.int64),
+        )

@@ -1,49 +1,33 @@
-"""A task, and the accounts that are kept of tasks."""
+"""A task, and the counts that are kept of tasks."""
 
 from dataclasses import dataclass
-from operator import add
-from typing import Literal
 
 from msgspec import Struct
-from msgspec.structs import astuple
 
-from edgeloop.model.types import Amount, Count, Name, Text
-
-Outcome = Literal["completed_local", "completed_remote", "failed"]
+from edgeloop.model.task_fields import Outcome
+from edgeloop.model.types import Count
 
 
 @dataclass(slots=True, eq=False)
 class Task:
+    """One piece of work, from its arrival until it ends."""
+
     workload: str
     size: int  # bytes of input
     seed: int = 0  # makes the input, if there is no payload
     payload: bytes | None = None  # an application's input
     id: int = 0  # unique to a device, across restarts
     arrival_slot: int = 0
-    arrival_time: float = 0.0
-    cycles: float = 0.0
-    runs_here: bool = True
-    runs_there: bool = True
+    arrival_time: float = 0.0  # on the agent's clock; 0 if it came before the agent's last start
+    cycles: float = 0.0  # that it is expected to take
+    runs_on_device: bool = True  # the device has its workload
+    runs_on_server: bool = True
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property
     def bits(self) -> int:
         """An empty input counts as one byte, or no policy would ever see it."""
         return 8 * max(self.size, 1)
-
-
-class TaskRecord(Struct, frozen=True):
-    """How one task ended."""
-
-    workload: Name
-    size_bytes: Count
-    seed: Count  # of a synthetic input; 0 for an application's
-    arrival_slot: Count
-    outcome: Outcome
-    latency_s: Amount
-    execution_s: Amount | None = None  # None in the simulator, which runs nothing
-    checksum: Count | None = None  # CRC-32 of the result
-    error: Text | None = None
 
 
 class Ledger(Struct):
@@ -57,7 +41,8 @@ class Ledger(Struct):
     refused: Count = 0
 
     def __add__(self, other: "Ledger") -> "Ledger":
-        return Ledger(*map(add, astuple(self), astuple(other)))
+        return Ledger(**{name: getattr(self, name) + getattr(other, name) for name in self.__struct_fields__})
 
     def count(self, outcome: Outcome) -> None:
+        """One more task has ended that way."""
         setattr(self, outcome, getattr(self, outcome) + 1)

@@ -3,7 +3,7 @@ import pytest
 
 from edgeloop import InputError, load_run, load_scenario, simulate
 from edgeloop.experiments.replay import write_replay
-from edgeloop.results import columns as col
+from edgeloop.results.columns import DEVICE_COLUMNS, Rows
 from tests.commands import edgeloop
 
 
@@ -41,12 +41,13 @@ def test_a_lockstep_run_of_real_processes_replays(name, tmp_path):
 
 def test_a_silent_device_has_no_signal_and_a_skipped_slot_holds_the_last(tmp_path):
     run = simulate(load_scenario("paper", {"run.slots": 10}), tmp_path / "run")
-    rows = col.Rows(run.rows.layout, np.delete(run.rows.data, 7, axis=0))
-    rows.devices[:3, :, 1] = np.nan
+    rows = Rows(run.rows.layout, np.delete(run.rows.data, 7, axis=0))
+    for column in DEVICE_COLUMNS:
+        rows[column][:3, 1] = np.nan
     (tmp_path / "holed").write_bytes(rows.data.tobytes())
     (tmp_path / "holed").replace(run.folder / "slots.bin")
     gain = simulate(load_scenario(write_replay(load_run(run.folder), tmp_path / "again"))).slots["gain"]
-    assert np.array_equal(np.delete(gain, 7, axis=0), np.nan_to_num(rows.devices[:, col.GAIN]))
+    assert np.array_equal(np.delete(gain, 7, axis=0), np.nan_to_num(rows["gain"]))
     assert np.array_equal(gain[7], gain[6])
 
 

@@ -4,14 +4,11 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
-import msgpack
 import pytest
 
 import edgeloop
 from device_agent.journal import Journal
-from edgeloop.protocol.codec import decode
 from edgeloop.protocol.keys import KeyFolder
-from edgeloop.protocol.messages import Report, ToController
 from edgeloop.scenario.profiles import load_profile
 from tests.commands import edgeloop as command
 
@@ -43,7 +40,7 @@ def test_a_journal(tmp_path):
         state = journal.load()
     assert [(task.workload, task.payload) for task in state.tasks.values()] == [("fft", None), ("compress", b"input")]
     assert [result.data for result in state.results.values()] == [b"output"]
-    assert state.accounts.ledger.submitted == 3
+    assert state.run_ledger.ledger.submitted == 3
 
 
 def test_a_profile():
@@ -54,11 +51,3 @@ def test_a_profile():
 def test_an_enrolled_key():
     identities, problems = KeyFolder(V1 / "public-keys").enrolled()
     assert (list(identities.values()), problems) == ([("device", "pi-0")], [])
-
-
-def test_a_message():
-    report = decode(
-        msgpack.packb([1, ["Report", 7, 1e-12, *map(float, range(6)), 0.5, 0.1, 0.2, 9.0, None]]), ToController
-    )
-    assert isinstance(report, Report)
-    assert (report.slot, report.backlog, report.offloaded, report.share, report.arrived_earlier) == (7, 0, 3, 0.5, 9)

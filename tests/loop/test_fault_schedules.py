@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 import edgeloop
-from device_agent.keeper import Keeper
+from device_agent.task_manager import TaskManager
 from device_agent.uplink import Uplink
 from edgeloop.protocol.data import Held
 from tests.lab import Lab, Weather, balanced
@@ -96,7 +96,7 @@ def test_it_fails_without_the_resend(monkeypatch):
 
 
 def test_it_fails_without_the_deduplication(monkeypatch):
-    real = Keeper._end
+    real = TaskManager._end
     remembered = {}
 
     def forgetful(self, task_id, *ending):
@@ -105,6 +105,6 @@ def test_it_fails_without_the_deduplication(monkeypatch):
         remembered.update(self.owned)
         real(self, task_id, *ending)
 
-    monkeypatch.setattr(Keeper, "_end", forgetful)
+    monkeypatch.setattr(TaskManager, "_end", forgetful)
     with pytest.raises(AssertionError, match="a task ended twice"):
         list(map(play, range(50)))

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 import edgeloop
 from edgeloop import RunError, limits
-from edgeloop.protocol.messages import DeviceDecision, Report, ServerDecision, SetupPiece, Sync
+from edgeloop.protocol.messages import DeviceDecision, Grant, Report, ServerDecision, SetupPiece, Sync
 from tests.lab import DeviceNode, Lab, balanced
 from tests.scenarios import AIRTIME, UNLIKE
 
@@ -78,10 +78,10 @@ def test_a_device_joins_late_and_another_leaves():
 def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(tmp_path):
     lab = demo(tmp_path, **{"server.weight": 1}).start().run(3)
     lab.controller.kill()
-    assert any(shelf.tasks for shelf in lab.server.machine.store.shelves.values())
+    assert any(held.tasks for held in lab.server.machine.run.store.devices.values())
     before = len(lab.devices[0].executed)
     lab.run(4)
-    assert not any(shelf.tasks for shelf in lab.server.machine.store.shelves.values())
+    assert not any(held.tasks for held in lab.server.machine.run.store.devices.values())
     assert len(lab.devices[0].executed) > before + 25
 
     run = lab.start(lab.controller).finish()
@@ -94,7 +94,7 @@ def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(
 
 def test_without_the_server_tasks_come_home():
     lab = demo(**{"server.weight": 1}).start().run(3)
-    away = [task for device in lab.devices for task in device.machine.keeper.uplink.away.values()]
+    away = [task for device in lab.devices for task in device.machine.tasks.uplink.in_flight.values()]
     lab.server.kill()
     summary = lab.finish()
     assert away
@@ -104,11 +104,11 @@ def test_without_the_server_tasks_come_home():
 
 def test_an_agent_that_misses_the_end_of_the_run_finishes_its_tasks_and_exits():
     lab = demo().start().run(11)
-    keeper = lab.devices[0].machine.keeper
+    manager = lab.devices[0].machine.tasks
     lab.cut.add(frozenset(("controller", "camera-0")))
     lab.run(40)
     assert lab.devices[0].machine is None
-    assert not keeper.owned
+    assert not manager.owned
 
 
 def test_stale_decisions_are_dropped():
@@ -118,10 +118,10 @@ def test_stale_decisions_are_dropped():
     lab.run(3)
     machine = lab.devices[0].machine
     old = next(message for message in seen if isinstance(message, DeviceDecision))
-    before = machine._cpu.frequencies
+    before = machine.run.cpu.frequencies
     for stale in (old, replace(old, slot=machine.slot + 1, epoch=old.epoch + 1)):
         machine.on_control(replace(stale, frequencies=[123.0]), lab.now)
-    assert machine._cpu.frequencies == before
+    assert machine.run.cpu.frequencies == before
 
 
 def test_agents_clamp_decisions_to_their_own_limits(tmp_path):
@@ -129,7 +129,7 @@ def test_agents_clamp_decisions_to_their_own_limits(tmp_path):
         if isinstance(message, DeviceDecision):
             return replace(message, frequencies=[1e15], tx_power=1e3, share=7.0)
         if isinstance(message, ServerDecision):
-            return replace(message, frequencies=[1e15] * 8, grants=[(i, 1e15, 737.5) for i in range(5)])
+            return replace(message, frequencies=[1e15] * 8, grants=[Grant(i, 1e15, 737.5) for i in range(5)])
         return message
 
     lab = Lab(edgeloop.load_scenario("paper", {"run.slots": 50, "devices.mobile.arrivals.max": 1e5}), folder=tmp_path)
@@ -267,13 +267,13 @@ def test_a_device_that_missed_the_servers_return_is_told_again():
     lab.server.kill()
     lab.run(2).tamper = lambda message: None if isinstance(message, Sync) and message.server else message
     lab.start(lab.server).run(0.3).tamper = lambda message: message
-    assert all(device.machine.keeper.uplink.reachable for device in lab.run(1).devices)
+    assert all(device.machine.tasks.uplink.reachable for device in lab.run(1).devices)
 
 
 def test_with_long_slots_a_quick_restart_is_not_taken_for_a_clone():
     lab = demo(**{"run.slot": "2 s", "run.duration": "30 s"}).start().run(5)
     lab.start(lab.devices[0]).run(10)
-    assert not lab.devices[0].machine.orphaned
+    assert not lab.devices[0].machine.disconnected
 
 
 def test_slow_workers_do_not_time_a_lockstep_run_out():

@@ -82,7 +82,7 @@ def test_the_rate_model_is_corrected_from_goodput(tmp_path, wired):
     lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio() if wired else StubRadio()), **channel)
     lab.weather.bytes_per_second = 1e7 / 8
     lab.start().run(8)
-    assert lab.controller.machine.rounds.reports.rate_scale[0] == pytest.approx(0.25, rel=0.1)
+    assert lab.controller.machine.rounds.reports.known[0].rate_scale == pytest.approx(0.25, rel=0.1)
     assert np.nanmedian(lab.finish().slots["goodput_bps"]) == pytest.approx(1e7, rel=0.1)
 
 
@@ -116,4 +116,6 @@ def test_the_policy_uses_announced_steps_and_the_record_keeps_metered_apart_from
 def test_cycles_per_bit_follow_real_execution_times():
     lab = pi_lab(None, Hardware(StubCpu(), SimulatedRadio()), **{"policy.name": "max-performance"})
     lab.start().run(8)
-    assert lab.controller.machine.rounds.reports.cycles_per_bit[0] == pytest.approx(0.002 * 1.3e9 / 512e3, rel=0.01)
+    assert lab.controller.machine.rounds.reports.known[0].cycles_per_bit == pytest.approx(
+        0.002 * 1.3e9 / 512e3, rel=0.01
+    )

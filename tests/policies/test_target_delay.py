@@ -7,7 +7,6 @@ import edgeloop
 from benchmarks.random_scenarios import random_scenario
 from edgeloop import Decision, Observation
 from edgeloop.experiments.simulator import Simulator, summarise
-from edgeloop.results import columns as col
 
 pytest.importorskip("numba")
 
@@ -34,12 +33,17 @@ def delays(summary):
 
 def run(simulator, decide, slots):
     """The mean delay in slots, and the devices' mean power, over the next `slots`."""
-    total = np.zeros(len(col.DEVICE_COLUMNS))
+    waiting = 0.0
+    arrived = 0.0
+    power = 0.0
     for _ in range(slots):
-        simulator.step(decide(simulator.observe()))
-        total += simulator.row.sum(axis=1)
-    waiting = total[col.DEVICE_BACKLOG] + total[col.SERVER_BACKLOG]
-    return waiting / total[col.ARRIVED], (total[col.CPU_POWER] + total[col.RADIO_POWER]) / slots
+        seen = simulator.observe()
+        simulator.step(decide(seen))
+        devices = simulator.now.devices
+        waiting += (seen.device_backlog + seen.server_backlog).sum()
+        arrived += devices["arrived"].sum()
+        power += (devices["modelled_cpu_power"] + devices["modelled_radio_power"]).sum()
+    return waiting / arrived, power / slots
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_any_run_of_observations_gets_feasible_decisions(name):
     for slot in range(60):
         extras = {"arrived": wild(-3, 9), "cycles_per_bit": wild(0, 4) + 1, "rate_scale": wild(-2, 0.3)}
         seen = Observation(wild(-3, 12), wild(-3, 12), wild(-25, -3), **(extras if slot % 2 else {}))
-        made = check(policy.decide(seen), seen.arrays(system)[3])
+        made = check(policy.decide(seen), seen.arrays(system).cycles_per_bit)
         assert (made.share[~system.wired] >= system.min_share).all()
         assert not made.tx_power[seen.gain == 0].any()
         assert (made.server_bits <= seen.server_backlog * (1 + 1e-9)).all()

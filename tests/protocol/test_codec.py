@@ -98,8 +98,3 @@ def test_another_version_gets_a_refusal_that_any_version_reads():
         decode(msgpack.packb([VERSION + 1, {"anything": 1}]), messages.ToController)
     assert msgpack.unpackb(caught.value.refusal())[0] == 0
     assert "install the same edgeloop" in decode(caught.value.refusal(), messages.ToDevice).reason
-
-
-def test_the_wire_form_of_version_1():
-    decision = messages.DeviceDecision(7, 3, 0.05, [1e9], 0.1, 0.5, 2)
-    assert msgpack.unpackb(encode(decision)) == [1, ["DeviceDecision", 7, 3, 0.05, [1e9], 0.1, 0.5, 2]]

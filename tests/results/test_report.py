@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edgeloop import InputError, load_run, load_scenario, simulate
-from edgeloop.results import columns as col
+from edgeloop.results.columns import DEVICE_COLUMNS, Rows
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.report.digest import Digest
 from edgeloop.results.report.folders import write_report
@@ -17,11 +17,12 @@ NAME = "<b>$x^$_名"
 def record_as_real(scenario, folder):
     """A killed real-time run with a meter, a throttled spell, a silent device and a gap, all made up."""
     simulated = simulate(scenario)
-    rows = col.Rows(simulated.rows.layout, np.delete(simulated.rows.data, np.s_[50:55], axis=0))
-    rows.slot[:, col.WAIT : col.DECIDE + 1] = np.random.default_rng(0).lognormal(-7, 0.5, (len(rows), 2))
-    rows.devices[:, col.METERED_POWER, 0] = 2.5
-    rows.devices[20:30, col.THROTTLED, 0] = 1
-    rows.devices[70:80, :, 1] = np.nan
+    rows = Rows(simulated.rows.layout, np.delete(simulated.rows.data, np.s_[50:55], axis=0))
+    rows["wait_s"][:], rows["decide_s"][:] = np.random.default_rng(0).lognormal(-7, 0.5, (len(rows), 2)).T
+    rows["metered_power_w"][:, 0] = 2.5
+    rows["throttled"][20:30, 0] = 1
+    for column in DEVICE_COLUMNS:
+        rows[column][70:80, 1] = np.nan
     recorder = Recorder.create(scenario, "realtime", folder)
     recorder.add_rows(rows)
     recorder.add_event(3, "<script>", "warning")

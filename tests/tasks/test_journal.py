@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from device_agent.journal import FILE_NAME, Accounts, Batch, Journal
+from device_agent.journal import FILE_NAME, Batch, Journal, RunLedger
 from edgeloop import InputError
 from edgeloop.protocol.submission import Result
 from edgeloop.tasks.task import Ledger, Task
@@ -15,16 +15,18 @@ def reopened(folder):
 
 
 def test_it_gives_back_what_is_left_in_order(tmp_path):
-    accounts = Accounts("run", 5, Ledger(submitted=3))
+    run_ledger = RunLedger("run", 5, Ledger(submitted=3))
     result = Result(2**62, b"out", None, "server", 0.5, 0.1)
     tasks = {9: Task("a", 3, 0, b"abc", 9), 2: Task("b", 7, 11, None, 2), 4: Task("c", 1, id=4)}
     with closing(Journal(tmp_path)) as journal:
         journal.load()
         assert (
-            journal.write(Batch(accounts, tasks)) is journal.write(Batch(accounts, {4: None}, {2**62: result})) is None
+            journal.write(Batch(run_ledger, tasks))
+            is journal.write(Batch(run_ledger, {4: None}, {2**62: result}))
+            is None
         )
     state = reopened(tmp_path)
-    assert (state.accounts, state.results) == (accounts, {2**62: result})
+    assert (state.run_ledger, state.results) == (run_ledger, {2**62: result})
     assert [(t.id, t.workload, t.seed, t.payload) for t in state.tasks.values()] == [
         (9, "a", 0, b"abc"),
         (2, "b", 11, None),
@@ -34,7 +36,7 @@ def test_it_gives_back_what_is_left_in_order(tmp_path):
 def test_a_newer_or_damaged_journal_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
         database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+    with pytest.raises(InputError, match=r"version 2.*upgrade"):
         reopened(tmp_path)
     (tmp_path / FILE_NAME).write_bytes(junk := b"not a database " * 100)
     with pytest.raises(InputError, match="move it aside"):

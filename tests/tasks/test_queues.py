@@ -55,10 +55,10 @@ def test_nor_is_it_while_other_tasks_keep_the_cpu_busy():
 
 
 def test_a_task_goes_only_where_it_can_run():
-    here = Task("w", 1, runs_there=False)
-    there = Task("w", 1, runs_here=False)
+    here = Task("w", 1, runs_on_server=False)
+    there = Task("w", 1, runs_on_device=False)
     assert queue_of(there, here).compute(1e9)[0] == [here]
-    assert queue_of(Task("w", 1, runs_here=False, runs_there=False)).transmit(1e9) == ([], 0)
+    assert queue_of(Task("w", 1, runs_on_device=False, runs_on_server=False)).transmit(1e9) == ([], 0)
     assert [piece.task for piece in queue_of(here, there).transmit(1e9)[0]] == [there]
 
 
@@ -70,7 +70,9 @@ def test_every_task_leaves_exactly_once(steps):
     for step, amount in steps:
         if step == "add":
             added.append(
-                task := Task("w", amount // 8, cycles=amount + 1, runs_here=amount % 5 > 0, runs_there=amount % 7 > 0)
+                task := Task(
+                    "w", amount // 8, cycles=amount + 1, runs_on_device=amount % 5 > 0, runs_on_server=amount % 7 > 0
+                )
             )
             queue.add(task)
         elif step == "compute":

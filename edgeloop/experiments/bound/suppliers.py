@@ -7,19 +7,21 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.random import Generator
 from scipy import sparse
 from scipy.stats import qmc
 
 from edgeloop.model.channel import Channel, Constant, Rayleigh
-from edgeloop.model.cpu import CORES, OWNER, cluster_power
+from edgeloop.model.cpu import ClusterRow, Steps, cluster_power
 from edgeloop.model.kernel import kernel
-from edgeloop.model.radio import AIRTIME, MAX_POWER, MIN_SHARE, link_power, link_rate
+from edgeloop.model.radio import Band, Link, link_power, link_rate
+from edgeloop.model.records import Records, as_records, zero_records
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.types import Floats, Integers
-from edgeloop.policies.solver.airtime import airtime_shares, best_airtime_power
-from edgeloop.policies.solver.fdma import best_power, fdma_shares
 from edgeloop.policies.solver.frequency import best_frequency
+from edgeloop.policies.solver.slot import optimal_power, optimal_shares
+from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
 
 _SAMPLES = 4093  # slots: a prime, so that they do not keep step with a trace
@@ -43,8 +45,9 @@ class Suppliers:
 
     def __init__(self, scenario: Scenario) -> None:
         self._system = system = scenario.system
-        self._band = system.band.copy()
-        self._band[MIN_SHARE] = 0  # only the paper's policies keep to ε
+        self._band = as_records(Band, [replace(system.band, min_share=0.0)])[0]  # only the paper's policies keep to ε
+        self._senders = zero_records(Sender, system.device_count)
+        self._senders["emptying_rate"] = np.inf
 
         kinds: dict[object, int] = {}
         likeness = [(d.weight, d.cpu, d.link, d.channel, d.arrivals, d.cycles_per_bit) for d in scenario.devices]
@@ -82,9 +85,11 @@ class Suppliers:
         kinds = len(self.load)
         computed, cpu_power = self._run(prices[: kinds + 1] * self._random.lognormal(0, blur, kinds + 1), weighted)
         worths = prices[kinds + 1 :] / self._bits * self._random.lognormal(0, blur, (self._batches, kinds))
-        cost = system.weights * weighted
+        self._senders["cost"] = system.weight * weighted
         gains = self._few_gains if rough else self._gains
-        sent, radio_power = _send(self._band, system.links, gains, self.kind, worths, cost, system.weight)
+        sent, radio_power = _send(
+            self._band, system.tables.links, self._senders, gains, self.kind, worths, system.weight
+        )
         goods = sparse.block_diag([sparse.diags(computed), sparse.csc_array((sent / self._bits).T)])
         return Offers(np.append(cpu_power, radio_power), sparse.csc_array(goods))
 
@@ -107,7 +112,7 @@ class Suppliers:
         system = self._system
         machine = np.append(self.kind, len(self.load))
         worth = (prices / self._cycles)[machine]
-        cycles, power = _compute(system.clusters, system.steps, worth, system.weights * weighted)
+        cycles, power = _compute(system.tables.clusters, system.tables.steps, worth, system.weights * weighted)
         drawn = np.bincount(machine, power * system.weights).astype(float)
         return np.bincount(machine, cycles) / self._cycles, drawn
 
@@ -123,41 +128,42 @@ def _sample_gains(channel: Channel, quantiles: Floats, scenario: Scenario, rando
 
 
 @kernel
-def _compute(clusters: Floats, steps: Floats, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
+def _compute(clusters: Records[ClusterRow], steps: Steps, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
     """The cycles per second and the watts of each machine."""
     cycles = np.zeros(len(cost))
     power = np.zeros(len(cost))
     for cluster in clusters:
-        owner = int(cluster[OWNER])
+        owner = int(cluster.machine)
         frequency = best_frequency(cluster, steps, worth[owner], cost[owner])
-        cycles[owner] += cluster[CORES] * frequency
+        cycles[owner] += cluster.cores * frequency
         power[owner] += cluster_power(cluster, steps, frequency, 1.0)
     return cycles, power
 
 
 @kernel
 def _send(
-    band: Floats, links: Floats, gains: Floats, kind: Integers, worths: Floats, cost: Floats, weight: Floats
+    band: Band,
+    links: Records[Link],
+    senders: Records[Sender],
+    gains: Floats,
+    kind: Integers,
+    worths: Floats,
+    weight: Floats,
 ) -> tuple[Floats, Floats]:
     """What each batch of slots adds to the mean bit/s of each kind, and to the mean weighted power."""
     sent = np.zeros(worths.shape)
     drawn = np.zeros(len(worths))
-    share = np.empty(len(kind))
-    endless = np.full(len(kind), np.inf)
     for batch in range(len(worths)):
-        worth = worths[batch][kind]
         for gain in gains[batch * len(gains) // len(worths) : (batch + 1) * len(gains) // len(worths)]:
-            if band[AIRTIME]:
-                airtime_shares(band, links, worth, cost, gain, endless, share)
-            else:
-                fdma_shares(band, links, worth, cost, gain, share)
-            for device in np.nonzero(share)[0]:
+            for device, sender in enumerate(senders):
+                sender.worth = worths[batch, kind[device]]
+                sender.gain = gain[device]
+            optimal_shares(band, links, senders)
+            for device, sender in enumerate(senders):
+                if sender.share == 0:
+                    continue
                 link = links[device]
-                terms = (worth[device], cost[device], gain[device])
-                if band[AIRTIME]:
-                    power = best_airtime_power(band, link, *terms)[0]
-                else:
-                    power = min(best_power(band, *terms, share[device]), link[MAX_POWER])
-                sent[batch, kind[device]] += link_rate(band, link, gain[device], power, share[device])
-                drawn[batch] += weight[device] * link_power(band, link, power, share[device], 1.0)
+                power = optimal_power(band, link, sender)
+                sent[batch, kind[device]] += link_rate(band, link, sender.gain, power, sender.share)
+                drawn[batch] += weight[device] * link_power(band, link, power, sender.share, 1.0)
     return sent / len(gains), drawn / len(gains)

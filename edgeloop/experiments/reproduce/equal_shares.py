@@ -1,10 +1,10 @@
 """The one policy in the paper's figures that has no name of its own in edgeloop."""
 
 from edgeloop.policies.lyapunov import Lyapunov
-from edgeloop.policies.solver.slot import SOLVE_SHARES
+from edgeloop.policies.solver.slot import Variant
 
 
 class EqualShares(Lyapunov):
     """Algorithm 1 with α = 1/N, and without the delay-improved mechanism."""
 
-    mode = Lyapunov.mode & ~SOLVE_SHARES
+    variant = Variant(solve_shares=False)

@@ -2,36 +2,29 @@
 
 import math
 
-from edgeloop.model.cpu import (
-    BUSY_POWER,
-    CLOCK,
-    CORES,
-    END_STEP,
-    FIRST_STEP,
-    IDLE_POWER,
-    KAPPA,
-    MAX_FREQUENCY,
-)
+from edgeloop.model.cpu import ClusterRow, Steps, has_steps
 from edgeloop.model.equation import equation
-from edgeloop.model.types import Floats
 
 
 @equation
-def best_frequency(cluster: Floats, steps: Floats, worth: float, cost: float) -> float:
+def best_frequency(cluster: ClusterRow, steps: Steps, worth: float, cost: float) -> float:
     """Maximise worth·cycles − cost·power. In the paper, `worth` is Qτ/L or Tτ/L and `cost` is Vw."""
-    top: float = cluster[MAX_FREQUENCY]
     if cost == 0:
-        return top
-    if cluster[FIRST_STEP] == cluster[END_STEP]:
-        return min(top, math.sqrt(worth / (3 * cluster[KAPPA] * cost))) if cluster[KAPPA] > 0 else top
+        return cluster.max_frequency
+    if not has_steps(cluster):
+        if cluster.kappa == 0:
+            return cluster.max_frequency
+        return min(cluster.max_frequency, math.sqrt(worth / (3 * cluster.kappa * cost)))
 
     # At any one step the objective is linear in the busy time, so the best is wholly busy or wholly idle.
     best = 0.0
     best_value = -math.inf
-    for index in range(int(cluster[FIRST_STEP]), int(cluster[END_STEP])):
-        idle = -cost * steps[index, IDLE_POWER]
-        busy = worth * cluster[CORES] * steps[index, CLOCK] - cost * steps[index, BUSY_POWER]
-        if max(idle, busy) > best_value:
-            best = steps[index, CLOCK] if busy > idle else 0.0
-            best_value = max(idle, busy)
+    for index in range(cluster.first_step, cluster.end_step):
+        step = steps[index]
+        if_idle = -cost * step.idle_power
+        if_busy = worth * cluster.cores * step.clock - cost * step.busy_power
+        value = max(if_idle, if_busy)
+        if value > best_value:
+            best = step.clock if if_busy > if_idle else 0.0
+            best_value = value
     return best

@@ -1,115 +1,182 @@
 """The whole per-slot problem P_PTS in one kernel, since a call from Python costs more than most of its parts."""
 
-import math
+from typing import NamedTuple
 
-import numpy as np
-
-from edgeloop.model.cpu import CORES, OWNER
-from edgeloop.model.kernel import kernel
+from edgeloop.model.equation import equation
+from edgeloop.model.fields import DeviceFields
+from edgeloop.model.kernel import Bundle, kernel
 from edgeloop.model.queues import drain_device, drain_server, work_done
-from edgeloop.model.radio import AIRTIME, MAX_POWER, WIRED, link_rate
+from edgeloop.model.radio import Band, Link, link_rate
+from edgeloop.model.records import Records
+from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
+from edgeloop.policies.buffers import DecisionBuffer, require_sound
 from edgeloop.policies.solver.airtime import airtime_shares, best_airtime_power
-from edgeloop.policies.solver.fdma import best_power, fdma_shares
+from edgeloop.policies.solver.fdma import best_fdma_power, fdma_shares
 from edgeloop.policies.solver.frequency import best_frequency
 from edgeloop.policies.solver.scheduling import share_out_cycles
+from edgeloop.policies.solver.transmission import Sender
 
-# Bits of `mode`: the parts that are switched on.
-LOCAL = 1
-OFFLOAD = 2
-SOLVE_SHARES = 4
-IMPROVED = 8
+
+class Variant(NamedTuple):
+    """The parts of the algorithm that are switched on. The defaults are the paper's Algorithm 1."""
+
+    run_locally: bool = True
+    offload: bool = True
+    solve_shares: bool = True  # without it, each sender keeps the share that it has
+    delay_improved: bool = False
+
+
+class SlotProblem(NamedTuple):
+    """All that `solve_slot` reads and writes."""
+
+    variant: Variant
+    system: SystemTables
+    cost: Floats  # Vw, for each device and then for the server
+    observed: Records[DeviceFields]
+    virtual_backlog: Floats  # the T that is solved for; the delay-improved variant carries it from slot to slot
+    senders: Records[Sender]
+    decision: DecisionBuffer
 
 
 @kernel
-def solve_slot(
-    mode: int,
-    slot: float,
-    band: Floats,
-    links: Floats,
-    clusters: Floats,
-    steps: Floats,
-    cores: Floats,
-    cost: Floats,
-    backlog: Floats,
-    server_backlog: Floats,
-    gain: Floats,
-    cycles_per_bit: Floats,
-    rate_scale: Floats,
-    virtual_backlog: Floats,
-    share: Floats,
-) -> Floats:
-    """Returns f, p_tx, α and D_s for each device, then f_C for each core, then f for each device's clusters.
+def solve_slot(bundled: Bundle[SlotProblem]) -> None:
+    """Fill in the problem's `decision`, and move its `virtual_backlog` on to the next slot."""
+    problem = bundled.contents
+    first_served = _update_virtual_backlogs(problem)
+    _set_device_clocks(problem)
+    server_offer = _schedule_server(problem, first_served)
+    _set_shares(problem)
+    _, problem.virtual_backlog[first_served] = drain_server(problem.virtual_backlog[first_served], server_offer)
+    _set_powers(problem)
 
-    `cost` is Vw for each device and for the server. `share` is used as it stands unless SOLVE_SHARES is on.
-    `virtual_backlog` is the T that the problem is solved for; under IMPROVED it is carried on to the next slot.
-    """
-    count = len(backlog)
-    core_count = int(cores[-1])
-    out = np.zeros(4 * count + core_count + len(clusters))
-    frequency = out[:count]
-    power = out[count : 2 * count]
-    served = out[3 * count : 4 * count]
 
-    longest = 0
-    for device in range(count):
-        if not (0 <= backlog[device] + server_backlog[device] + gain[device] < math.inf) or (
-            min(backlog[device], server_backlog[device], gain[device]) < 0
-        ):
-            raise ValueError("backlogs and gains must be finite, and not negative")
-        # In the paper the real queue never passes the virtual one. Whole tasks and lost messages can make it.
-        virtual = max(virtual_backlog[device], server_backlog[device]) if mode & IMPROVED else server_backlog[device]
-        virtual_backlog[device] = virtual
-        if virtual / cycles_per_bit[device] > virtual_backlog[longest] / cycles_per_bit[longest]:
-            longest = device
-
-    # SP1 and SP3: a cycle is worth the same to every core of one machine.
-    server_frequency = 0.0
-    core = 4 * count
-    for index in range(len(clusters)):
-        owner = int(clusters[index, OWNER])
-        cluster_cores = clusters[index, CORES]
-        if owner < count and mode & LOCAL:
-            worth = backlog[owner] * slot / cycles_per_bit[owner]
-            out[4 * count + core_count + index] = best = best_frequency(clusters[index], steps, worth, cost[owner])
-            frequency[owner] += best * (cluster_cores / cores[owner])
-        elif owner == count and mode & OFFLOAD:
-            worth = virtual_backlog[longest] * slot / cycles_per_bit[longest]
-            best = best_frequency(clusters[index], steps, worth, cost[owner])
-            out[core : core + int(cluster_cores)] = best
-            core += int(cluster_cores)
-            server_frequency += best * cluster_cores
-    longest_offer = work_done(server_frequency, slot, cycles_per_bit[longest])
-    if mode & IMPROVED:
-        share_out_cycles(server_frequency * slot, virtual_backlog, server_backlog, cycles_per_bit, served)
-    else:
-        served[longest] = longest_offer
-
-    # SP2
-    worths = np.zeros(count)
-    local = np.empty(count)
-    ready = np.empty(count)
-    for device in range(count):
-        local[device] = work_done(frequency[device] * cores[device], slot, cycles_per_bit[device])
-        ready[device] = max(backlog[device] - local[device], 0.0) / (slot * rate_scale[device])
-        if mode & OFFLOAD:
-            worths[device] = (backlog[device] - virtual_backlog[device]) * slot * rate_scale[device]
-    if mode & SOLVE_SHARES and band[AIRTIME]:
-        airtime_shares(band, links, worths, cost, gain, ready, share)
-    elif mode & SOLVE_SHARES:
-        fdma_shares(band, links, worths, cost, gain, share)
-
-    virtual_backlog[longest] = drain_server(virtual_backlog[longest], longest_offer)[1]
-    for device in range(count):
-        out[2 * count + device] = share[device]
-        if share[device] <= 0 or worths[device] <= 0:
-            continue
-        if band[AIRTIME]:
-            power[device] = best_airtime_power(band, links[device], worths[device], cost[device], gain[device])[0]
+@equation
+def _update_virtual_backlogs(problem: SlotProblem) -> int:
+    """Returns the device whose queue a server cycle is worth most to: the one with the largest T/L."""
+    virtual_backlog = problem.virtual_backlog
+    best = 0
+    best_worth = 0.0
+    for index, device in enumerate(problem.observed):
+        require_sound(device)
+        if problem.variant.delay_improved:
+            # In the paper the real queue never passes the virtual one. Whole tasks and lost messages can make it.
+            virtual_backlog[index] = max(virtual_backlog[index], device.server_backlog)
         else:
-            uncapped = best_power(band, worths[device], cost[device], gain[device], share[device])
-            power[device] = min(uncapped, links[device, MAX_POWER])
-        if power[device] > 0 or links[device, WIRED]:
-            rate = link_rate(band, links[device], gain[device], power[device], share[device])
-            virtual_backlog[device] += drain_device(backlog[device], local[device], rate * rate_scale[device] * slot)[1]
-    return out
+            virtual_backlog[index] = device.server_backlog
+        worth = virtual_backlog[index] / device.cycles_per_bit
+        if index == 0 or worth > best_worth:
+            best = index
+            best_worth = worth
+    return best
+
+
+@equation
+def _set_device_clocks(problem: SlotProblem) -> None:
+    """SP1. A cycle is worth the same to every core of one device."""
+    if not problem.variant.run_locally:
+        return
+    system = problem.system
+    decision = problem.decision
+    for index, device in enumerate(problem.observed):
+        machine = system.machines[index]
+        worth = device.device_backlog * system.slot / device.cycles_per_bit
+        mean_frequency = 0.0
+        for row in range(machine.first_cluster, machine.end_cluster):
+            cluster = system.clusters[row]
+            frequency = best_frequency(cluster, system.steps, worth, problem.cost[index])
+            decision.cluster_frequency[row] = frequency
+            mean_frequency += frequency * (cluster.cores / machine.cores)
+        decision.device_frequency[index] = mean_frequency
+
+
+@equation
+def _schedule_server(problem: SlotProblem, first_served: int) -> float:
+    """SP3: the server's clocks, and whose bits it runs. Returns the bits of `first_served` that it could run."""
+    system = problem.system
+    decision = problem.decision
+    observed = problem.observed
+    server = system.machines[-1]
+    cycles_per_bit = observed[first_served].cycles_per_bit
+
+    speed = 0.0  # cycles per second, over all cores
+    if problem.variant.offload:
+        worth = problem.virtual_backlog[first_served] * system.slot / cycles_per_bit
+        first_core = 0
+        for cluster in system.clusters[server.first_cluster : server.end_cluster]:
+            frequency = best_frequency(cluster, system.steps, worth, problem.cost[-1])
+            decision.core_frequency[first_core : first_core + cluster.cores] = frequency
+            first_core += cluster.cores
+            speed += frequency * cluster.cores
+
+    offer = work_done(speed, system.slot, cycles_per_bit)
+    if problem.variant.delay_improved:
+        share_out_cycles(
+            cycles=speed * system.slot,
+            priority=problem.virtual_backlog,
+            backlog=observed["server_backlog"],
+            cycles_per_bit=observed["cycles_per_bit"],
+            served=decision.server_bits,
+        )
+    else:
+        decision.server_bits[:] = 0.0
+        decision.server_bits[first_served] = offer
+    return offer
+
+
+@equation
+def _set_shares(problem: SlotProblem) -> None:
+    """SP2, first part: each device's share of the band."""
+    system = problem.system
+    for index, device in enumerate(problem.observed):
+        sender = problem.senders[index]
+        sender.cost = problem.cost[index]
+        sender.gain = device.gain
+        if problem.variant.offload:
+            sender.worth = (device.device_backlog - problem.virtual_backlog[index]) * system.slot * device.rate_scale
+        if system.band.airtime:
+            speed = problem.decision.device_frequency[index] * system.machines[index].cores
+            left = max(device.device_backlog - work_done(speed, system.slot, device.cycles_per_bit), 0.0)
+            sender.emptying_rate = left / (system.slot * device.rate_scale)
+    if problem.variant.solve_shares:
+        optimal_shares(system.band, system.links, problem.senders)
+
+
+@equation
+def _set_powers(problem: SlotProblem) -> None:
+    """SP2, second part: each transmit power. What will be sent joins the virtual queue."""
+    system = problem.system
+    decision = problem.decision
+    for index, sender in enumerate(problem.senders):
+        decision.share[index] = sender.share
+        decision.tx_power[index] = 0.0
+        if sender.share <= 0 or sender.worth <= 0:
+            continue
+        link = system.links[index]
+        power = optimal_power(system.band, link, sender)
+        decision.tx_power[index] = power
+        if power > 0 or link.wired:
+            device = problem.observed[index]
+            speed = decision.device_frequency[index] * system.machines[index].cores
+            local_offer = work_done(speed, system.slot, device.cycles_per_bit)
+            rate = link_rate(system.band, link, device.gain, power, sender.share)
+            _, offloaded, _ = drain_device(device.device_backlog, local_offer, rate * device.rate_scale * system.slot)
+            problem.virtual_backlog[index] += offloaded
+
+
+@equation
+def optimal_shares(band: Band, links: Records[Link], senders: Records[Sender]) -> None:
+    """Set each sender's `share`, under the band's kind of access."""
+    if band.airtime:
+        airtime_shares(band, links, senders)
+    else:
+        fdma_shares(band, links, senders)
+
+
+@equation
+def optimal_power(band: Band, link: Link, sender: Sender) -> float:
+    """The best transmit power for the sender's share, under the band's kind of access."""
+    if band.airtime:
+        power, _ = best_airtime_power(band, link, sender)
+        return power
+    return best_fdma_power(band, link, sender)

@@ -2,9 +2,10 @@
 
 import math
 
+from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import ACTIVE_POWER, AIRTIME, MAX_POWER, MIN_POWER, WIRED
-from edgeloop.model.types import Floats
+from edgeloop.model.radio import Band, Link
+from edgeloop.model.records import Records
 from edgeloop.policies.solver.fdma import share_slope, snr_at_slope
 from edgeloop.policies.target_delay.clocks import supply
 from edgeloop.policies.target_delay.records import Record
@@ -27,24 +28,24 @@ def band_limit(device: Record, wired: float) -> float:
 
 @equation
 def bid(
-    device: Record, band: Floats, link: Floats, cpu: Floats, steps: Floats, band_price: float
+    device: Record, band: Band, link: Link, cpu: Records[ClusterRow], steps: Steps, band_price: float
 ) -> tuple[float, float]:
     """The bits, and the share."""
-    if link[WIRED]:
+    if link.wired:
         bits = min(_for_the_link(device, cpu, steps, 0.0), device.top_bits)
         return bits, bits / device.top_bits
     cost, power, carried = _cheapest_sending(device, band, link, band_price)
     bits = _for_the_link(device, cpu, steps, cost)
-    if band[AIRTIME] or power * bits <= link[MAX_POWER] * carried:
+    if band.airtime or power * bits <= link.max_power * carried:
         return bits, bits / carried
     return _bid_at_full_power(
-        device, cpu, steps, band_price, link[MAX_POWER] * device.snr_per_watt, link[MAX_POWER] / power
+        device, cpu, steps, band_price, link.max_power * device.snr_per_watt, link.max_power / power
     )
 
 
 @equation
 def _bid_at_full_power(
-    device: Record, cpu: Floats, steps: Floats, band_price: float, reach: float, low: float
+    device: Record, cpu: Records[ClusterRow], steps: Steps, band_price: float, reach: float, low: float
 ) -> tuple[float, float]:
     """At its power cap, an FDMA device sends more only on more of the band, at a rising cost.
 
@@ -69,22 +70,22 @@ def _bid_at_full_power(
 
 
 @equation
-def _cheapest_sending(device: Record, band: Floats, link: Floats, band_price: float) -> tuple[float, float, float]:
+def _cheapest_sending(device: Record, band: Band, link: Link, band_price: float) -> tuple[float, float, float]:
     """The least cost of a bit, in power and band together, with the power and the bits for a share of 1."""
     # The best signal-to-noise ratio z minimises (z + y)/ln(1 + z). The minimum is flat, so a fit to it will do.
-    rent = device.snr_per_watt * (band_price / device.weight + link[ACTIVE_POWER])  # y
+    rent = device.snr_per_watt * (band_price / device.weight + link.active_power)  # y
     root = math.sqrt(2 * rent)
     snr = root + rent / (3 if rent < 30 else 0.75 * math.log(rent) + 0.45)
-    if band[AIRTIME]:
+    if band.airtime:
         snr = min(snr, math.expm1(min(device.top_bits / device.bits_per_nat, 600.0)))
-        snr = min(max(snr, device.snr_per_watt * link[MIN_POWER]), device.snr_per_watt * link[MAX_POWER])
+        snr = min(max(snr, device.snr_per_watt * link.min_power), device.snr_per_watt * link.max_power)
     power = snr / device.snr_per_watt
     carried = min(device.bits_per_nat * math.log1p(snr), device.top_bits)
-    return (device.weight * (power + link[ACTIVE_POWER]) + band_price) / carried, power, carried
+    return (device.weight * (power + link.active_power) + band_price) / carried, power, carried
 
 
 @equation
-def _for_the_link(device: Record, cpu: Floats, steps: Floats, cost: float) -> float:
+def _for_the_link(device: Record, cpu: Records[ClusterRow], steps: Steps, cost: float) -> float:
     """The bits that are worth sending at `cost` each, less those that the CPU can do more cheaply."""
     price = cost + device.server_price
     if price >= device.top_price:

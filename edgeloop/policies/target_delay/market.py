@@ -2,23 +2,27 @@
 
 import math
 
+from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import AIRTIME, MAX_POWER, MIN_POWER, MIN_SHARE, WIRED
+from edgeloop.model.radio import Band, Link
+from edgeloop.model.records import Records
 from edgeloop.model.types import Floats
 from edgeloop.policies.target_delay.bids import band_limit, bid
-from edgeloop.policies.target_delay.records import Record, Records
+from edgeloop.policies.target_delay.records import Record, RecordArray
 
 _FREE = 1e-12  # of the budget: a band that is not full at this price stays so
 _CLOSE = 0.02
 
 
 @equation
-def clear_band(devices: Records, shared: Record, band: Floats, links: Floats, clusters: Floats, steps: Floats) -> None:
+def clear_band(
+    devices: RecordArray, shared: Record, band: Band, links: Records[Link], clusters: Records[ClusterRow], steps: Steps
+) -> None:
     """Set each device's `sent` and `share`. The search starts from the last slot's price."""
-    least = band[MIN_SHARE]
+    least = band.min_share
     room = _room(band, links)
     for index in range(len(devices)):
-        devices[index].band_limit = band_limit(devices[index], links[index, WIRED])
+        devices[index].band_limit = band_limit(devices[index], links[index].wired)
     price = shared.band_price
     stride = 1.1
     # a price and its demand, on each side of the answer
@@ -35,7 +39,7 @@ def clear_band(devices: Records, shared: Record, band: Floats, links: Floats, cl
             if price < device.band_limit:
                 cpu = clusters[int(device.first_cluster) : int(device.end_cluster)]
                 device.sent, device.share = bid(device, band, links[index], cpu, steps, price)
-                demand += 0.0 if links[index, WIRED] else max(device.share - least, 0.0)
+                demand += 0.0 if links[index].wired else max(device.share - least, 0.0)
         if demand > room:
             cheap = price
             too_much = demand
@@ -68,33 +72,33 @@ def clear_band(devices: Records, shared: Record, band: Floats, links: Floats, cl
 
 
 @equation
-def set_radios(devices: Records, band: Floats, links: Floats, power: Floats, share: Floats) -> None:
+def set_radios(devices: RecordArray, band: Band, links: Records[Link], power: Floats, share: Floats) -> None:
     """Fill in the `share` and the least `power` that carry what each device is to send."""
-    least = band[MIN_SHARE]
+    least = band.min_share
     demand = 0.0
     for index in range(len(devices)):
-        demand += 0.0 if links[index, WIRED] else max(devices[index].share - least, 0.0)
+        demand += 0.0 if links[index].wired else max(devices[index].share - least, 0.0)
     # Spare spectrum lowers the power. Spare time would only keep a radio on for longer.
     stretch = _room(band, links) / max(demand, 1e-100)
-    if band[AIRTIME]:
+    if band.airtime:
         stretch = min(stretch, 1.0)
     for index in range(len(devices)):
         device = devices[index]
-        if links[index, WIRED]:
+        if links[index].wired:
             share[index] = device.share
             continue
         share[index] = least + stretch * max(device.share - least, 0.0)
         if device.sent > 0 and share[index] > 0:
-            nats = device.sent / (device.bits_per_nat * (device.share if band[AIRTIME] else share[index]))
+            nats = device.sent / (device.bits_per_nat * (device.share if band.airtime else share[index]))
             whole_band = math.expm1(min(nats, 600.0)) / device.snr_per_watt
-            needed = max(whole_band, links[index, MIN_POWER]) if band[AIRTIME] else whole_band * share[index]
-            power[index] = min(needed, links[index, MAX_POWER])
+            needed = max(whole_band, links[index].min_power) if band.airtime else whole_band * share[index]
+            power[index] = min(needed, links[index].max_power)
 
 
 @equation
-def _room(band: Floats, links: Floats) -> float:
+def _room(band: Band, links: Records[Link]) -> float:
     """The part of the band that is left when each radio has its least share."""
     room = 1.0
     for index in range(len(links)):
-        room -= 0.0 if links[index, WIRED] else band[MIN_SHARE]
+        room -= 0.0 if links[index].wired else band.min_share
     return max(room, 0.0)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from edgeloop.model.cpu import MAX_FREQUENCY, cluster_power
-from edgeloop.model.radio import ACTIVE_POWER
+from edgeloop.model.cpu import cluster_power
+from edgeloop.model.kernel import bundle
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.interface import Decision, DecisionLayout, Observation
+from edgeloop.policies.buffers import DecisionBuffer, load_observation, observed_records
+from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.target_delay.records import blank_devices, blank_shared
-from edgeloop.policies.target_delay.slot import decide_slot
+from edgeloop.policies.target_delay.slot import Problem, decide_slot
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
 
@@ -28,36 +29,38 @@ class TargetDelay:
         weights = np.maximum(system.weights, 1e-9 * (system.weights.max() or 1.0))
         peaks = weights * _peak_powers(system)
 
-        owners = np.arange(system.device_count)
         self._devices = devices = blank_devices(system.device_count)
         devices["target"] = np.maximum(self._targets / system.slot, 1.0)
         devices["weight"] = weights[:-1]
         devices["whole_tasks"] = [not device.fluid for device in scenario.devices]
-        devices["first_cluster"] = np.searchsorted(system.owner, owners)
-        devices["end_cluster"] = np.searchsorted(system.owner, owners, "right")
+        devices["first_cluster"] = system.tables.machines["first_cluster"][:-1]
+        devices["end_cluster"] = system.tables.machines["end_cluster"][:-1]
         devices["patience"] = _PATIENCE[0] + _PATIENCE[1] * devices["target"]
         shared = blank_shared()
         shared["budget"] = _BUDGET * (peaks[:-1].max() + peaks[-1]) or 1.0
         shared["band_price"] = 1e-3 * shared["budget"]
         shared["server_weight"] = weights[-1]
 
-        cpus = system.clusters, system.steps, system.cores
-        self._fixed = devices, shared, system.slot, system.band, system.links, *cpus
-        self._layout = DecisionLayout(system)
-        self._unreported = np.full(system.device_count, np.nan)
+        self._problem = Problem(
+            system=system.tables,
+            observed=observed_records(system),
+            devices=devices,
+            shared=shared,
+            server_frequency=np.zeros(len(scenario.server_cpu)),
+            decision=DecisionBuffer.of(system),
+        )
+        self._bundle = bundle(self._problem)
         self._notices: list[str] = []
         self._give_notice(self._targets < system.slot * (1 - 1e-9), "work takes a slot at least; shorten run.slot")
 
     def decide(self, observation: Observation) -> Decision:
-        arrived = self._unreported if observation.arrived is None else observation.arrived
-        if arrived.shape != self._unreported.shape:
-            raise ValueError(f"arrived needs one value for each of the {len(self._names)} devices")
-        out, out_of_patience = decide_slot(*self._fixed, *observation.arrays(self._system), arrived)
+        load_observation(observation, self._system, self._problem.observed)
+        out_of_patience = decide_slot(self._bundle)
         if out_of_patience:
             # Name the others that are well on their way too, or a thousand devices would make a thousand lines.
             failing = self._devices["failing_slots"] > self._devices["patience"] / 4
             self._give_notice(failing, "more power no longer shortens the queue; raise the delay or lighten the load")
-        return self._layout.cut(out)
+        return self._problem.decision.copy()
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""
@@ -76,7 +79,9 @@ class TargetDelay:
 
 def _peak_powers(system: System) -> Floats:
     """The most that each device can draw, and then the server."""
-    draws = [cluster_power(cluster, system.steps, cluster[MAX_FREQUENCY], 1.0) for cluster in system.clusters]
-    peaks: Floats = np.bincount(system.owner, draws).astype(float)
-    peaks[:-1] += system.max_tx_power + system.links[:, ACTIVE_POWER]
+    draws = [
+        cluster_power(cluster, system.tables.steps, cluster.max_frequency, 1.0) for cluster in system.tables.clusters
+    ]
+    peaks: Floats = np.bincount(system.tables.clusters["machine"], draws).astype(float)
+    peaks[:-1] += system.max_tx_power + system.tables.links["active_power"]
     return peaks

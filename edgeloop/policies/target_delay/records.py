@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 Record = Any
-Records = Any
+RecordArray = Any
 
 _DEVICE = (
     # Fixed
@@ -77,13 +77,13 @@ _SHARED = (
 )
 
 
-def _blank(count: int, fields: tuple[str, ...]) -> Records:
+def _blank(count: int, fields: tuple[str, ...]) -> RecordArray:
     return np.zeros(count, np.dtype((np.record, [(name, float) for name in fields])))
 
 
-def blank_devices(count: int) -> Records:
+def blank_devices(count: int) -> RecordArray:
     return _blank(count, _DEVICE)
 
 
-def blank_shared() -> Records:
+def blank_shared() -> RecordArray:
     return _blank(1, _SHARED)

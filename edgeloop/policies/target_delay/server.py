@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from edgeloop.model.cpu import CORES, MAX_FREQUENCY
+from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
+from edgeloop.model.records import Records
 from edgeloop.model.types import Floats
 from edgeloop.policies.solver.scheduling import share_out_cycles
 from edgeloop.policies.target_delay.clocks import clearing_prices, set_clocks
-from edgeloop.policies.target_delay.records import Record, Records
+from edgeloop.policies.target_delay.records import Record, RecordArray
 
 _MOST_SLACK = 0.5  # the server's part of the delay that is to spare, if its power is all that counts
 _STEADY = 0.9  # how far its pace follows the mean inflow, rather than the queue
@@ -17,7 +18,9 @@ _KEPT = 0.98
 
 
 @equation
-def run_server(devices: Records, shared: Record, cpu: Floats, steps: Floats, frequency: Floats, served: Floats) -> None:
+def run_server(
+    devices: RecordArray, shared: Record, cpu: Records[ClusterRow], steps: Steps, frequency: Floats, served: Floats
+) -> None:
     """Fill in each cluster's `frequency` and the bits `served`, and set each device's `server_price`."""
     due = np.empty(len(devices))
     hertz_per_bit = np.empty(len(devices))
@@ -41,7 +44,7 @@ def run_server(devices: Records, shared: Record, cpu: Floats, steps: Floats, fre
         waiting += left * hertz_per_bit[index]
         leeway += (stay - 1) * pace * hertz_per_bit[index]
     for index in range(len(cpu)):
-        capacity += cpu[index, CORES] * cpu[index, MAX_FREQUENCY]
+        capacity += cpu[index].cores * cpu[index].max_frequency
 
     # The price is the marginal power at the planned pace. Leeway lets a table keep to its efficient steps.
     weight = shared.server_weight

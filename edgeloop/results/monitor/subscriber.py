@@ -9,16 +9,20 @@ from edgeloop.errors import RunError
 from edgeloop.protocol import timing
 from edgeloop.protocol.address import Address
 from edgeloop.protocol.codec import Malformed, decode
+from edgeloop.protocol.connection import Connection
 from edgeloop.protocol.feed import Feed, Snapshot, ToMonitor
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import Hello, Refusal
 from edgeloop.protocol.reactor import Reactor
-from edgeloop.protocol.sockets import Connection, Context, connect, new_socket
+from edgeloop.protocol.sockets import Context, connect, new_socket
 
-_HELLO_EVERY = 1.0  # seconds
+_HELLO_EVERY = 1.0  # seconds: the controller makes snapshots only while monitors keep asking
+_RECONNECT_AFTER = 2 * timing.RECONNECT  # longer than an agent waits, as a monitor says hello less often
 
 
 class Subscriber:
+    """Keeps the latest `snapshot`."""
+
     def __init__(
         self, context: Context, reactor: Reactor, address: Address, name: str, keys: Credentials | None
     ) -> None:
@@ -28,7 +32,7 @@ class Subscriber:
         self._address = address
         self._keys = keys
         self._their_key = keys.controller if keys else ""
-        self._hello = Hello("monitor", name)
+        self._hello = Hello(role="monitor", name=name)
         self._control = Connection(context, reactor, self, ToMonitor, keys)
         self._feed: Feed | None = None
         self._socket: zmq.Socket[bytes] | None = None
@@ -48,7 +52,7 @@ class Subscriber:
                 f"the controller refused the key of '{self._hello.name}'; enrol it with `edgeloop keys enrol`"
             )
         if now >= self._reopen_at:
-            self._reopen_at = now + 2 * timing.RECONNECT
+            self._reopen_at = now + _RECONNECT_AFTER
             self._hello_at = now
             self._control.open(self._address, self._their_key)
         if now >= self._hello_at:
@@ -56,7 +60,7 @@ class Subscriber:
             self._control.send(self._hello)
         if self._read():
             return True
-        self._reactor.wait(seconds)
+        self._reactor.wait(seconds, active=[self])
         return self._read()
 
     def close(self) -> None:
@@ -67,8 +71,8 @@ class Subscriber:
         while (message := self._control.receive()) is not None:
             if isinstance(message, Refusal):
                 raise RunError(f"the controller refused this monitor: {message.reason}")
-            self._reopen_at = time.monotonic() + 2 * timing.RECONNECT
-            if message != self._feed or self.silent_for > 2 * timing.RECONNECT:
+            self._reopen_at = time.monotonic() + _RECONNECT_AFTER
+            if message != self._feed or self.silent_for > _RECONNECT_AFTER:
                 self._subscribe(message)
         fresh = False
         with suppress(zmq.Again):

@@ -1,0 +1,122 @@
+"""Calls the policy, and stands in for it when it fails in real time."""
+
+import copy
+import queue
+import threading
+import time
+import traceback
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeloop.policies.baselines import MaxPerformance
+from edgeloop.policies.buffers import DecisionBuffer
+from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
+from edgeloop.policies.interface import Decision, Observation, Policy, take_notices
+from edgeloop.policies.registry import BUILTIN_POLICIES, make_policy
+from edgeloop.scenario.loader import Scenario
+
+_ERROR_LENGTH = 200  # characters of a policy's exception that go into the run's events
+
+
+class PolicyResult(NamedTuple):
+    """What came of asking the policy."""
+
+    decision: DecisionBuffer  # feasible, and good until the next one is asked for
+    seconds: float
+    fault: str | None  # why the safe decision stands in
+    notices: list[str]
+
+
+class PolicyRunner:
+    """The safe decision is max-performance's: it wastes power, but never lets a queue grow that could shrink."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._policy = make_policy(scenario)
+        self._safe_policy = MaxPerformance(scenario)
+        self._check = FeasibilityCheck(scenario.system)
+        self._is_builtin = scenario.policy_name in BUILTIN_POLICIES
+        self._thread = _PolicyThread(self._policy) if scenario.realtime and not self._is_builtin else None
+        self._load_kernels()
+
+    def decide(self, observation: Observation, budget: float) -> PolicyResult:
+        """A user's policy gets `budget` seconds in real time."""
+        start = time.perf_counter()
+        cycles_per_bit = observation.cycles_per_bit
+        assert cycles_per_bit is not None
+        try:
+            decision = self._check(self._call_policy(observation, budget), cycles_per_bit)
+            notices = take_notices(self._policy)
+            fault = None
+        except Exception as error:
+            if not self.scenario.realtime:
+                raise
+            decision = self._check(self._safe_policy.decide(observation), cycles_per_bit)
+            notices = []
+            fault = _describe(error)
+        return PolicyResult(decision=decision, seconds=time.perf_counter() - start, fault=fault, notices=notices)
+
+    def _call_policy(self, observation: Observation, budget: float) -> Decision:
+        if self._is_builtin:
+            return self._policy.decide(observation)
+        own_copy = copy.deepcopy(observation)  # a user's policy may change it
+        if self._thread is None:
+            return self._policy.decide(own_copy)
+        return self._thread.decide(own_copy, budget)
+
+    def _load_kernels(self) -> None:
+        """Now, and not in slot 0. The policy that is tried is then thrown away, as it has a history."""
+        zeros = np.zeros(len(self.scenario.devices))
+        observation = Observation(device_backlog=zeros, server_backlog=zeros, gain=zeros)
+        policies: list[Policy] = [self._safe_policy]
+        if self._is_builtin:
+            policies.append(make_policy(self.scenario))
+        for policy in policies:
+            self._check(policy.decide(observation), self.scenario.system.cycles_per_bit)
+
+
+class _Overrun(Exception):
+    pass
+
+
+class _PolicyThread:
+    """Runs a policy on a daemon thread, so that one that hangs holds up neither the slot nor the exit."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._busy = False
+        self._observations: queue.SimpleQueue[Observation] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[Decision | Exception] = queue.SimpleQueue()
+        threading.Thread(target=self._serve, daemon=True).start()
+
+    def decide(self, observation: Observation, budget: float) -> Decision:
+        try:
+            if self._busy:
+                self._answers.get_nowait()  # for a slot that has passed
+            self._busy = True
+            self._observations.put(observation)
+            answer = self._answers.get(timeout=budget)
+        except queue.Empty:
+            raise _Overrun from None
+        self._busy = False
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _serve(self) -> None:
+        while True:
+            observation = self._observations.get()
+            try:
+                self._answers.put(self._policy.decide(observation))
+            except Exception as error:
+                self._answers.put(error)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, _Overrun):
+        return "the policy overran its slot"
+    if isinstance(error, InfeasibleDecision):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"the policy raised {repr(error)[:_ERROR_LENGTH]} at {place.filename}, line {place.lineno}"

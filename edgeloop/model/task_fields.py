@@ -1,0 +1,27 @@
+"""The fields of a task that has ended, declared once. Messages, `tasks.jsonl`, `Run.tasks` and export share them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from edgeloop.model.types import Amount, Count, Name, Text
+
+Outcome = Literal["completed_local", "completed_remote", "failed"]
+
+
+def _means(meaning: str) -> Meta:
+    return Meta(description=meaning)
+
+
+class TaskRecord(Struct, frozen=True):
+    """How one task ended. It is sent and stored by name, so a new field needs only a default."""
+
+    workload: Annotated[Name, _means("The workload that it ran.")]
+    size_bytes: Annotated[Count, _means("The size of its input.")]
+    seed: Annotated[Count, _means("What its synthetic input was made from; 0 for an application's task.")]
+    arrival_slot: Annotated[Count, _means("The slot in which it arrived.")]
+    outcome: Annotated[Outcome, _means("`completed_local`, `completed_remote` or `failed`.")]
+    latency_s: Annotated[Amount, _means("From its arrival to its end.")]
+    execution_s: Annotated[Amount | None, _means("The time that it ran for. A simulation runs nothing.")] = None
+    checksum: Annotated[Count | None, _means("The CRC-32 of its result. A simulation has none.")] = None
+    error: Annotated[Text | None, _means("Why it failed.")] = None

@@ -1,0 +1,73 @@
+"""What an agent can do, and what a setup needs. The controller refuses an agent that lacks something, by name.
+
+An older agent ignores a field that was appended to its setup. So a feature that an agent must carry out gets an
+entry in `_FEATURES`, which is true only of the setups that use it. A new channel or arrival model needs no entry.
+"""
+
+from collections.abc import Callable
+from typing import get_args
+
+from edgeloop.model.arrivals import Arrivals
+from edgeloop.model.channel import Channel
+from edgeloop.model.types import Value
+from edgeloop.protocol.messages import DeviceSetup, Hello, ServerSetup
+
+Setup = DeviceSetup | ServerSetup
+
+# What an agent of the first release can do. It announces nothing, so this must never change.
+FIRST_RELEASE = frozenset(
+    {
+        "real time",
+        "whole tasks",
+        "airtime",
+        "wired links",
+        "Rayleigh channels",
+        "Constant channels",
+        "GainTrace channels",
+        "Uniform arrivals",
+        "Poisson arrivals",
+        "Periodic arrivals",
+        "OnOff arrivals",
+        "SizeTrace arrivals",
+    }
+)
+
+
+def _has_whole_tasks(setup: Setup) -> bool:
+    if isinstance(setup, DeviceSetup):
+        return not setup.device.fluid
+    return not all(device.fluid for device in setup.devices)
+
+
+# Each name crosses the network, and is shown to the user. Once released, it stays.
+_FEATURES: dict[str, Callable[[Setup], bool]] = {
+    "real time": lambda setup: setup.run.realtime,
+    "whole tasks": _has_whole_tasks,
+    "airtime": lambda setup: isinstance(setup, DeviceSetup) and setup.band.airtime,
+    "wired links": lambda setup: isinstance(setup, DeviceSetup) and setup.device.link.wired,
+}
+
+
+def _channel_capability(model: type[Value]) -> str:
+    return f"{model.__struct_config__.tag} channels"
+
+
+def _arrival_capability(model: type[Value]) -> str:
+    return f"{model.__struct_config__.tag} arrivals"
+
+
+def own_capabilities() -> tuple[str, ...]:
+    """What the agents of this edgeloop announce."""
+    channels = map(_channel_capability, get_args(Channel))
+    arrivals = map(_arrival_capability, get_args(Arrivals))
+    return (*_FEATURES, *channels, *arrivals)
+
+
+def missing_capabilities(hello: Hello, setup: Setup) -> list[str]:
+    """What `setup` needs, and the agent that sent `hello` cannot do."""
+    needed = [name for name, is_used in _FEATURES.items() if is_used(setup)]
+    if isinstance(setup, DeviceSetup):
+        needed.append(_channel_capability(type(setup.device.channel)))
+        needed.append(_arrival_capability(type(setup.device.arrivals)))
+    announced = FIRST_RELEASE if hello.capabilities is None else hello.capabilities
+    return [name for name in needed if name not in announced]
