@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import cast
@@ -11,146 +10,219 @@ import psutil
 
 from edgeloop.calibration import measure
 from edgeloop.calibration.radio import tx_power_slope
-from edgeloop.calibration.result import Calibration, ClusterResult, Step
+from edgeloop.calibration.result import HZ_PER_MHZ, Calibration, ClusterResult, MeasuredStep
 from edgeloop.hardware import firmware
 from edgeloop.hardware.choice import HARDWARE, HardwareChoice, open_hardware
-from edgeloop.hardware.cpufreq_policy import CpufreqPolicy, find_policies, is_near, policy_numbers
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies, is_near, policy_numbers
+from edgeloop.hardware.errors import UnavailableError
 from edgeloop.hardware.interfaces import Hardware, Vitals
 from edgeloop.hardware.meters.meter import SampledMeter
-from edgeloop.hardware.system import Lack, System
+from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.hardware.wifi import WifiRadio
 from edgeloop.tasks.workloads import Workload
 from edgeloop.text import printable, quantity
 
-_PAPER_KAPPA = 1e-27
-_UNKNOWN_CLOCK = 1e9
+_PAPER_KAPPA = 1e-27  # W/Hz³, for a machine whose power is not measured
+_FALLBACK_CLOCK = 1e9  # Hz, a round guess for a machine that reports no clock
+# A workload is timed for a fifth as long as a power is measured, since CPU time has no meter to wait for.
+_WORKLOAD_TIME_DIVISOR = 5
+_MAX_ERROR_QUOTE = 200  # characters of a workload's exception in a note; it may hold the whole input
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What the user asked to have measured."""
+
     choice: HardwareChoice  # the meter, the interface and the state folder
     workloads: Mapping[str, Workload]
-    seconds: float  # for each measurement
+    seconds: float  # for each measurement of a power or a signal
     receiver: str | None = None  # a command that prints how strongly the far end hears this machine
 
 
-def calibrate_machine(plan: Plan, system: System, progress: Callable[[str], None]) -> Calibration:
-    found = Calibration(notes=[f"Measured on {firmware.board_model(system) or platform.machine()}."])
-    choice = replace(plan.choice, radio=HARDWARE) if plan.receiver else plan.choice
+def calibrate_machine(plan: Plan, operating_system: OperatingSystem, progress: Callable[[str], None]) -> Calibration:
+    """Measure the CPU, and the radio if the plan has a receiver. `progress` is given a line for each figure."""
+    machine_name = firmware.board_model(operating_system) or platform.machine()
+    calibration = Calibration(notes=[f"Measured on {machine_name}."])
+
+    choice = plan.choice
+    if plan.receiver:
+        choice = replace(choice, radio=HARDWARE)
     try:
-        for policy in find_policies(system):
+        for policy in find_policies(operating_system):
             policy.check_permission()
         choice = replace(choice, cpu=HARDWARE)
-    except Lack as lack:
-        if choice.meter and policy_numbers(system):
-            raise  # a sweep was asked for, and only permission stands in its way
-        found.notes.append(f"Not measured: steps and the time to switch, since {lack.problem}.")
-    with open_hardware(choice, system) as hardware:
-        _Bench(plan, system, hardware, found, progress).measure_cpu(choice.cpu == HARDWARE)
+    except UnavailableError as error:
+        if choice.meter and policy_numbers(operating_system):
+            raise  # the power at each step was asked for, and only permission stands in the way
+        calibration.notes.append(f"Not measured: steps and the time to switch, since {error.problem}.")
+
+    with open_hardware(choice, operating_system) as hardware:
+        calibrator = _CpuCalibrator(
+            plan=plan,
+            operating_system=operating_system,
+            hardware=hardware,
+            calibration=calibration,
+            progress=progress,
+        )
+        calibrator.run(can_set_clock=choice.cpu == HARDWARE)
         if plan.receiver:
-            found.tx_power_slope = tx_power_slope(
-                cast(WifiRadio, hardware.radio), plan.receiver, plan.seconds, progress
-            )
-        found.notes += [f"Noticed: {printable(notice)}." for part in hardware.parts for notice in part.notices()]
-    return found
+            radio = cast(WifiRadio, hardware.radio)
+            calibration.tx_power_slope = tx_power_slope(radio, plan.receiver, plan.seconds, progress)
+        for backend in hardware.parts:
+            for notice in backend.notices():
+                calibration.notes.append(f"Noticed: {printable(notice)}.")
+    return calibration
 
 
 @dataclass
-class _Bench:
+class _CpuCalibrator:
+    """Measures the clusters and the workloads, and adds what it finds to `calibration`."""
+
     plan: Plan
-    system: System
+    operating_system: OperatingSystem
     hardware: Hardware
-    found: Calibration
+    calibration: Calibration
     progress: Callable[[str], None]
 
-    def measure_cpu(self, can_set_clock: bool) -> None:
+    def run(self, can_set_clock: bool) -> None:
         if can_set_clock:
-            self._measure_clusters(find_policies(self.system))
+            policies = find_policies(self.operating_system)
+            self._measure_clusters(policies)
+            self._measure_workloads_at_top_step(policies)
         else:
-            self._measure_as_it_runs()
-        if meter := self.hardware.meter:
-            self.found.notes.append(f"Power: medians from the {meter.name} meter. Busy is zlib on every core.")
+            self._measure_at_current_clock()
+        if self.hardware.meter:
+            self._note(f"Power: medians from the {self.hardware.meter.name} meter. Busy is zlib on every core.")
         else:
-            self.found.notes.append("Assumed: the paper's kappa, since power was not measured. Add --meter for that.")
+            self._note("Assumed: the paper's kappa, since power was not measured. Add --meter for that.")
 
     def _measure_clusters(self, policies: list[CpufreqPolicy]) -> None:
-        """Policies with the same steps are measured as one cluster, while the others rest."""
-        groups = [list(group) for _, group in groupby(policies, lambda policy: policy.steps)]
-        all_cores = sum(len(policy.cpus) for policy in policies)
-        self._hold(policies, 0)
-        rest = self._watts() if self.hardware.meter and len(groups) > 1 else 0.0
-        for group in groups:
-            cpus = [cpu for policy in group for cpu in policy.cpus]
-            steps = group[0].steps
-            cluster = _assumed_cluster(len(cpus), steps[-1] * 1e3)
-            if self.hardware.meter:
-                # The meter sees the whole machine: a cluster takes its cores' share of the power at rest.
-                others = rest * (1 - len(cpus) / all_cores)
-                cluster = ClusterResult(len(cpus))
-                for khz in steps:
-                    self._hold(group, khz)
-                    cluster.steps.append(self._step(khz * 1e3, cpus, others))
-            cluster.switch_time = measure.switch_time(group[0]) if len(steps) > 1 else None
-            self.found.clusters.append(cluster)
-            self._hold(group, 0)
-        fastest = max(policies, key=lambda policy: policy.steps[-1])
-        self._hold([fastest], fastest.steps[-1])
-        with self.system.working_on(fastest.cpus[0]):
-            self._measure_workloads(fastest.steps[-1] * 1e3)
+        """Neighbouring policies with the same steps are measured as one cluster, while the others rest.
 
-    def _measure_as_it_runs(self) -> None:
-        cpus = sorted(self.system.allowed_cpus())
-        reported = psutil.cpu_freq()
-        clock = round(reported.max or reported.current) * 1e6 if reported else 0
-        source = "as the system reports" if clock else "since the system reports none"
-        clock = clock or _UNKNOWN_CLOCK
-        self.found.notes.append(f"Assumed: a steady clock of {quantity(clock, 'Hz')}, {source}.")
+        The meter sees the whole machine, so its idle power is shared out by cores. If that is 2 W, and a cluster
+        has three of the four cores, then 0.5 W belongs to the others and is taken off the cluster's readings.
+        """
+        groups = [list(group) for _, group in groupby(policies, key=lambda policy: policy.steps)]
+        total_cores = sum(len(policy.cpus) for policy in policies)
+        _switch_to_lowest(policies)
+        shared_idle_watts = 0.0
+        if self.hardware.meter and len(groups) > 1:
+            shared_idle_watts = self._measure_watts()
+        for group in groups:
+            cores = sum(len(policy.cpus) for policy in group)
+            other_clusters_watts = shared_idle_watts * (1 - cores / total_cores)
+            self.calibration.clusters.append(self._measure_cluster(group, other_clusters_watts))
+            _switch_to_lowest(group)
+
+    def _measure_cluster(self, group: list[CpufreqPolicy], other_clusters_watts: float) -> ClusterResult:
+        cpus = [cpu for policy in group for cpu in policy.cpus]
+        steps_khz = group[0].steps
         if self.hardware.meter:
-            self.found.clusters.append(ClusterResult(len(cpus), [self._step(clock, cpus, 0.0)]))
+            cluster = ClusterResult(cores=len(cpus))
+            for khz in steps_khz:
+                for policy in group:
+                    measure.switch_to(policy, khz)
+                cluster.steps.append(self._measure_step(khz * HZ_PER_KHZ, cpus, other_clusters_watts))
         else:
-            self.found.clusters.append(_assumed_cluster(len(cpus), clock, "max_frequency"))
+            cluster = ClusterResult(
+                cores=len(cpus),
+                max_frequency=steps_khz[-1] * HZ_PER_KHZ,
+                kappa=_PAPER_KAPPA,
+                estimated=["kappa"],
+            )
+        if len(steps_khz) > 1:
+            cluster.switch_time = measure.switch_time(group[0])
+        return cluster
+
+    def _measure_at_current_clock(self) -> None:
+        """Where the clock cannot be set, all the CPUs count as one cluster with one step."""
+        cpus = sorted(self.operating_system.allowed_cpus())
+        clock = _reported_clock()
+        if clock:
+            source = "as the system reports"
+        else:
+            clock = _FALLBACK_CLOCK
+            source = "since the system reports none"
+        self._note(f"Assumed: a steady clock of {quantity(clock, 'Hz')}, {source}.")
+        if self.hardware.meter:
+            step = self._measure_step(clock, cpus, other_clusters_watts=0.0)
+            cluster = ClusterResult(cores=len(cpus), steps=[step])
+        else:
+            cluster = ClusterResult(
+                cores=len(cpus),
+                max_frequency=clock,
+                kappa=_PAPER_KAPPA,
+                estimated=["max_frequency", "kappa"],
+            )
+        self.calibration.clusters.append(cluster)
         self._measure_workloads(clock)
+
+    def _measure_workloads_at_top_step(self, policies: list[CpufreqPolicy]) -> None:
+        fastest = max(policies, key=lambda policy: policy.steps[-1])
+        top_khz = fastest.steps[-1]
+        measure.switch_to(fastest, top_khz)
+        with self.operating_system.working_on(fastest.cpus[0]):
+            self._measure_workloads(top_khz * HZ_PER_KHZ)
 
     def _measure_workloads(self, clock: float) -> None:
         size = quantity(measure.INPUT_BYTES, "B")
-        self.found.notes.append(f"Cycles per bit: CPU time for synthetic inputs of {size}, at {quantity(clock, 'Hz')}.")
+        self._note(f"Cycles per bit: CPU time for synthetic inputs of {size}, at {quantity(clock, 'Hz')}.")
+        seconds = self.plan.seconds / _WORKLOAD_TIME_DIVISOR
         for name, workload in self.plan.workloads.items():
             try:
-                cycles = clock * measure.seconds_per_bit(name, workload, self.plan.seconds / 5)
+                cycles_per_bit = clock * measure.seconds_per_bit(name, workload, seconds)
             except Exception as error:  # a user's workload may well refuse random bytes
-                self.found.notes.append(printable(f"Not measured: {name}, which raised {error!r:.200}."))
+                quoted_error = repr(error)[:_MAX_ERROR_QUOTE]
+                self._note(printable(f"Not measured: {name}, which raised {quoted_error}."))
                 continue
-            self.found.cycles_per_bit[name] = cycles
-            self.progress(f"{name}: {cycles:.4g} cycles per bit")
+            self.calibration.cycles_per_bit[name] = cycles_per_bit
+            self.progress(f"{name}: {cycles_per_bit:.4g} cycles per bit")
 
-    def _hold(self, policies: list[CpufreqPolicy], khz: int) -> None:
-        for policy in policies:
-            measure.reach(policy, policy.step_for(khz))
-
-    def _watts(self) -> float:
-        return measure.steady_level(cast(SampledMeter, self.hardware.meter), self.plan.seconds)
-
-    def _step(self, clock: float, cpus: list[int], others: float) -> Step:
-        idle = max(self._watts() - others, 0)
-        with measure.kept_busy(self.system, cpus):
-            busy = self._watts() - others
+    def _measure_step(self, clock: float, cpus: list[int], other_clusters_watts: float) -> MeasuredStep:
+        """The idle and the busy power of `cpus`, which are at `clock` already."""
+        idle = max(self._measure_watts() - other_clusters_watts, 0)
+        with measure.full_load(self.operating_system, cpus):
+            busy = self._measure_watts() - other_clusters_watts
             vitals = self.hardware.health.read() if self.hardware.health else Vitals()
             real_clock = self._firmware_clock()
-        name = quantity(clock, "Hz")
-        self.progress(f"{name}: {quantity(idle, 'W')} idle, {quantity(busy, 'W')} busy")
-        doubts = ["was throttled"] * bool(vitals.throttled) + ["drew less busy than idle"] * (busy < idle)
+        clock_text = quantity(clock, "Hz")
+        self.progress(f"{clock_text}: {quantity(idle, 'W')} idle, {quantity(busy, 'W')} busy")
+
+        doubts = []
+        if vitals.throttled:
+            doubts.append("was throttled")
+        if busy < idle:
+            doubts.append("drew less busy than idle")
         if real_clock and not is_near(real_clock, clock):
             doubts.append(f"ran at {quantity(real_clock, 'Hz')}")
         if doubts:
-            self.found.notes.append(f"Doubtful: at {name} the CPU {' and '.join(doubts)}.")
-        return Step(clock, max(busy, idle), idle, ("busy",) if doubts else ())
+            self._note(f"Doubtful: at {clock_text} the CPU {' and '.join(doubts)}.")
+        return MeasuredStep(clock=clock, busy=max(busy, idle), idle=idle, estimated=("busy",) if doubts else ())
+
+    def _measure_watts(self) -> float:
+        meter = cast(SampledMeter, self.hardware.meter)
+        return measure.steady_level(meter, self.plan.seconds)
 
     def _firmware_clock(self) -> float | None:
-        """Some Pi firmware lists steps that it never runs at."""
-        with suppress(Lack, OSError, ValueError):
-            return firmware.measured_clock(self.system)
-        return None
+        """A Pi's real clock in Hz, or None on other machines. Some firmware lists steps that it never runs at."""
+        try:
+            return firmware.measured_clock(self.operating_system)
+        except (UnavailableError, OSError, ValueError):
+            return None
+
+    def _note(self, note: str) -> None:
+        self.calibration.notes.append(note)
 
 
-def _assumed_cluster(cores: int, clock: float, *also_assumed: str) -> ClusterResult:
-    return ClusterResult(cores, max_frequency=clock, kappa=_PAPER_KAPPA, estimated=[*also_assumed, "kappa"])
+def _switch_to_lowest(policies: list[CpufreqPolicy]) -> None:
+    for policy in policies:
+        measure.switch_to(policy, policy.steps[0])
+
+
+def _reported_clock() -> float:
+    """In Hz: the highest clock that psutil knows of, or else the current one, or else 0."""
+    reported = psutil.cpu_freq()
+    if not reported:
+        return 0
+    megahertz = reported.max or reported.current
+    return round(megahertz) * HZ_PER_MHZ

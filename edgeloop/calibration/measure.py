@@ -1,4 +1,4 @@
-"""The single measurements: cycles per bit, the time to switch, and a meter's level under a load."""
+"""The single measurements: a workload's CPU time, the time to switch clocks, and a meter's level under a load."""
 
 import threading
 import time
@@ -9,74 +9,90 @@ from statistics import median
 from edgeloop.errors import RunError
 from edgeloop.hardware.cpufreq_policy import CpufreqPolicy
 from edgeloop.hardware.meters.meter import SampledMeter
-from edgeloop.hardware.system import System
+from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.tasks.builtin import compress, make_input
 from edgeloop.tasks.workloads import Workload
 
-INPUT_BYTES = 32_000
-_SETTLING = 0.3  # the share of a measurement's time that is left for the meter to catch up
-_FEWEST = 3  # readings or runs in a median
-_SWITCHES = 10
-_SWITCH_SECONDS = 5  # after which a step counts as out of reach
+INPUT_BYTES = 32_000  # for each run of a workload; with less, its fixed cost per call would weigh more
+_SETTLING_SHARE = 0.3  # of a measurement's time, left for the meter to catch up; the rest goes to readings
+_MIN_SAMPLES = 3  # readings or runs: the fewest whose median ignores one outlier
+_SWITCH_ROUND_TRIPS = 10  # from the highest step to the lowest and back; more give a steadier median, and take longer
+_SWITCH_TIMEOUT = 5  # seconds after which a step counts as out of reach; a Pi's firmware call times out after one
+_THREAD_START_TIMEOUT = 5  # seconds; it only keeps a thread that failed to start from hanging the calibration
 
 
 def seconds_per_bit(name: str, workload: Workload, seconds: float) -> float:
-    """In CPU time, which other programs on the machine do not lengthen."""
-    inputs = [make_input(name, INPUT_BYTES, seed) for seed in range(_FEWEST)]
-    workload(inputs[0])  # the first call may load or compile something
-    times: list[float] = []
+    """Run a workload for about `seconds`, and return its median CPU time for each bit of input.
+
+    Other programs on the machine do not lengthen CPU time, as they would the time on the wall.
+    """
+    inputs = [make_input(name, INPUT_BYTES, seed) for seed in range(_MIN_SAMPLES)]
+    workload(inputs[0])  # not timed, since the first call may load or compile something
+    cpu_times: list[float] = []
     deadline = time.monotonic() + seconds
-    while len(times) < _FEWEST or time.monotonic() < deadline:
+    while len(cpu_times) < _MIN_SAMPLES or time.monotonic() < deadline:
+        data = inputs[len(cpu_times) % len(inputs)]
         start = time.process_time()
-        workload(inputs[len(times) % _FEWEST])
-        times.append(time.process_time() - start)
-    return median(times) / (8 * INPUT_BYTES)
+        workload(data)
+        cpu_times.append(time.process_time() - start)
+    input_bits = 8 * INPUT_BYTES
+    return median(cpu_times) / input_bits
 
 
-def reach(policy: CpufreqPolicy, khz: int) -> float:
-    """Set a step, and return the seconds until the kernel shows it."""
+def switch_to(policy: CpufreqPolicy, khz: int) -> float:
+    """Set a step, wait until the kernel shows it, and return the seconds that this took."""
     start = time.perf_counter()
-    policy.hold(khz)
+    policy.set_clock(khz)
     while not policy.is_at(khz):
-        if time.perf_counter() - start > _SWITCH_SECONDS:
+        if time.perf_counter() - start > _SWITCH_TIMEOUT:
             raise RunError(f"policy{policy.number} does not reach {khz // 1000} MHz; run `edgeloop doctor`")
-        time.sleep(0)
+        time.sleep(0)  # lets other threads run, without adding a delay to what is being timed
     return time.perf_counter() - start
 
 
 def switch_time(policy: CpufreqPolicy) -> float:
-    """Between the lowest step and the highest."""
-    reach(policy, policy.steps[-1])
-    return median(reach(policy, khz) for khz in (policy.steps[0], policy.steps[-1]) * _SWITCHES)
+    """The median seconds for a switch between the lowest step and the highest, in either direction."""
+    lowest = policy.steps[0]
+    highest = policy.steps[-1]
+    switch_to(policy, highest)
+    times = []
+    for _ in range(_SWITCH_ROUND_TRIPS):
+        times.append(switch_to(policy, lowest))
+        times.append(switch_to(policy, highest))
+    return median(times)
 
 
 def steady_level(meter: SampledMeter, seconds: float) -> float:
+    """The median of a meter's readings, once it has settled after a change. It takes at least `seconds`."""
     deadline = time.monotonic() + seconds
-    time.sleep(_SETTLING * seconds)
-    meter.next_reading()  # it may have begun before the change
+    time.sleep(_SETTLING_SHARE * seconds)
+    meter.next_reading()  # dropped, since it may have begun before the change
     readings: list[float] = []
-    while len(readings) < _FEWEST or time.monotonic() < deadline:
+    while len(readings) < _MIN_SAMPLES or time.monotonic() < deadline:
         readings.append(meter.next_reading())
     return median(readings)
 
 
 @contextmanager
-def kept_busy(system: System, cpus: Sequence[int]) -> Iterator[None]:
-    """Threads will do, since zlib lets go of the interpreter; and none can outlive a killed calibration."""
+def full_load(operating_system: OperatingSystem, cpus: Sequence[int]) -> Iterator[None]:
+    """Keep each of these CPUs busy with zlib, until the block ends.
+
+    Threads are enough, since zlib releases the GIL. Unlike processes, they cannot outlive a killed calibration.
+    """
     data = make_input("compress", INPUT_BYTES, seed=0)
-    started = threading.Barrier(len(cpus) + 1)
+    all_started = threading.Barrier(len(cpus) + 1)  # the workers, and this thread
     done = threading.Event()
 
     def work(cpu: int) -> None:
-        with system.working_on(cpu):
-            started.wait()
+        with operating_system.working_on(cpu):
+            all_started.wait()
             while not done.is_set():
                 compress(data)
 
     threads = [threading.Thread(target=work, args=[cpu], daemon=True) for cpu in cpus]
     for thread in threads:
         thread.start()
-    started.wait(_SWITCH_SECONDS)
+    all_started.wait(_THREAD_START_TIMEOUT)
     try:
         yield
     finally:

@@ -12,23 +12,30 @@ from edgeloop.errors import RunError
 from edgeloop.hardware.meters import command, meter
 from edgeloop.hardware.wifi import WifiRadio
 
-_DROPS = (0, 4, 8, 12)  # dB below the highest power: enough to see, and seldom enough to lose the link
+_REDUCTIONS_DB = (0, 4, 8, 12)  # below the highest power: enough to see, and seldom enough to lose the link
 
 
-def tx_power_slope(radio: WifiRadio, receiver: str, seconds: float, progress: Callable[[str], None]) -> float:
-    """How many dB the receiver's reading moves for each dB that is asked for."""
-    levels = [radio.ceiling - drop for drop in _DROPS if drop <= radio.ceiling]
-    if len(levels) < 2:
-        raise RunError(f"{radio.interface} offers only {radio.ceiling} dBm, too little to sweep; leave out --receiver")
-    listener = meter.SampledMeter("receiver", partial(command.samples, receiver, units.LEVEL.parse), meter.PERIOD)
-    heard = []
+def tx_power_slope(radio: WifiRadio, receiver_command: str, seconds: float, progress: Callable[[str], None]) -> float:
+    """How many dB the receiver's reading moves for each dB that is asked for: 1 if the radio obeys, and 0 if not.
+
+    `receiver_command` prints the dBm at which the far end hears this radio. Each power is measured for `seconds`.
+    """
+    sent_dbm = [radio.max_dbm - reduction for reduction in _REDUCTIONS_DB if reduction <= radio.max_dbm]
+    if len(sent_dbm) < 2:
+        raise RunError(f"{radio.interface} offers only {radio.max_dbm} dBm, too little to sweep; leave out --receiver")
+    # The command is read just as a meter's is, but for dBm in place of watts.
+    open_samples = partial(command.samples, receiver_command, units.LEVEL.parse)
+    receiver = meter.SampledMeter("receiver", open_samples, meter.POLL_PERIOD)
+    received_dbm = []
     try:
-        listener.activate()
-        for dbm in levels:
+        receiver.activate()
+        for dbm in sent_dbm:
             radio.set_tx_power(from_dbm(dbm))
-            radio.settle()
-            heard.append(steady_level(listener, seconds))
-            progress(f"{dbm} dBm sent: heard at {heard[-1]:g} dBm")
+            radio.wait_until_applied()
+            level = steady_level(receiver, seconds)
+            received_dbm.append(level)
+            progress(f"{dbm} dBm sent: heard at {level:g} dBm")
     finally:
-        listener.deactivate()
-    return float(np.polyfit(levels, heard, 1)[0])
+        receiver.deactivate()
+    slope, _intercept = np.polyfit(sent_dbm, received_dbm, deg=1)
+    return float(slope)

@@ -8,82 +8,111 @@ import tomli_w
 
 from edgeloop.model.cpu import cubic_power
 
-_OBEYS = 0.5  # dB at the receiver for each dB asked for, above which a radio counts as obeying
+HZ_PER_MHZ = 1e6
+
+# The version of the profile format that `as_profile` writes. The format is declared in scenario/profiles.py,
+# which needs pydantic, and a Pi must be able to calibrate without that.
+_PROFILE_VERSION = 1
+# A radio that obeys its power setting has a slope of 1, and one that ignores it has 0. This is halfway.
+_MIN_OBEYING_SLOPE = 0.5
 
 
-class Step(NamedTuple):
+class MeasuredStep(NamedTuple):
+    """The power that a cluster draws at one clock."""
+
     clock: float  # Hz
     busy: float  # W, with all the cluster's cores busy
     idle: float  # W
-    estimated: tuple[str, ...] = ()
+    estimated: tuple[str, ...] = ()  # "busy" or "idle", if that figure was not measured or is in doubt
 
 
 @dataclass
 class ClusterResult:
-    """It has `steps` where power was measured, and else the other two fields of a κf³ cluster."""
+    """One cluster. It has `steps` if its power was measured, and otherwise `max_frequency` and `kappa`."""
 
     cores: int
-    steps: list[Step] = field(default_factory=list)
-    max_frequency: float = 0.0
-    kappa: float = 0.0
-    estimated: list[str] = field(default_factory=list)
-    switch_time: float | None = None  # seconds
+    steps: list[MeasuredStep] = field(default_factory=list)
+    max_frequency: float = 0.0  # Hz
+    kappa: float = 0.0  # W/Hz³, for each core
+    estimated: list[str] = field(default_factory=list)  # the names of the fields that were not measured
+    switch_time: float | None = None  # seconds to change the clock
 
 
 @dataclass
 class Calibration:
+    """All that was found out about one machine."""
+
     clusters: list[ClusterResult] = field(default_factory=list)
-    cycles_per_bit: dict[str, float] = field(default_factory=dict)
-    tx_power_slope: float | None = None
+    cycles_per_bit: dict[str, float] = field(default_factory=dict)  # by workload
+    tx_power_slope: float | None = None  # dB at the receiver for each dB asked for
     notes: list[str] = field(default_factory=list)  # the method, and every assumption
 
 
-def fit_kappa(cores: int, steps: list[Step]) -> tuple[float, float] | None:
-    """The least-squares κ for the power above idle, and its worst relative error at any step."""
-    rising = [step for step in steps if step.busy > step.idle]
-    if len(rising) < 2:  # any κ fits one point
+class KappaFit(NamedTuple):
+    """How well the paper's κf³ describes a cluster's steps."""
+
+    kappa: float
+    worst_error: float  # the largest at any step, as a fraction of the measured power above idle
+
+
+def fit_kappa(cores: int, steps: list[MeasuredStep]) -> KappaFit | None:
+    """Fit busy − idle = cores × κf³ by least squares. None with fewer than two steps, since one always fits."""
+    usable = [step for step in steps if step.busy > step.idle]
+    if len(usable) < 2:
         return None
-    shape = np.array([cubic_power(cores, 1.0, step.clock) for step in rising])
-    watts = np.array([step.busy - step.idle for step in rising])
-    kappa = float(shape @ watts / (shape @ shape))
-    return kappa, float(np.abs(kappa * shape / watts - 1).max())
+    watts_per_kappa = np.array([cubic_power(cores, 1.0, step.clock) for step in usable])
+    measured_watts = np.array([step.busy - step.idle for step in usable])
+    kappa = float((watts_per_kappa @ measured_watts) / (watts_per_kappa @ watts_per_kappa))
+    errors = np.abs(kappa * watts_per_kappa / measured_watts - 1)
+    return KappaFit(kappa=kappa, worst_error=float(errors.max()))
 
 
-def as_profile(found: Calibration) -> str:
+def as_profile(calibration: Calibration) -> str:
     """The TOML that scenario/profiles.py reads."""
     profile: dict[str, Any] = {
-        "version": 1,
-        "notes": found.notes,
-        "clusters": list(map(_cluster, found.clusters)),
+        "version": _PROFILE_VERSION,
+        "notes": calibration.notes,
+        "clusters": [_cluster_table(cluster) for cluster in calibration.clusters],
     }
-    if found.cycles_per_bit:
-        profile["cycles_per_bit"] = {name: _rounded(cycles) for name, cycles in found.cycles_per_bit.items()}
-    if (slope := found.tx_power_slope) is not None:
-        profile["radio"] = {"obeys_tx_power": slope > _OBEYS, "slope": round(slope, 2)}
+    if calibration.cycles_per_bit:
+        profile["cycles_per_bit"] = {name: _four_digits(cycles) for name, cycles in calibration.cycles_per_bit.items()}
+    slope = calibration.tx_power_slope
+    if slope is not None:
+        profile["radio"] = {"obeys_tx_power": slope > _MIN_OBEYING_SLOPE, "slope": round(slope, 2)}
     return tomli_w.dumps(profile)
 
 
-def _cluster(cluster: ClusterResult) -> dict[str, Any]:
+def _cluster_table(cluster: ClusterResult) -> dict[str, Any]:
     table: dict[str, Any] = {"cores": cluster.cores}
     if cluster.estimated:
         table["estimated"] = cluster.estimated
     if cluster.switch_time:
         table["switch_time"] = f"{cluster.switch_time * 1e3:.3g} ms"
     if not cluster.steps:
-        return table | {"max_frequency": _megahertz(cluster.max_frequency), "kappa": cluster.kappa}
-    table["steps"] = [
-        {"clock": _megahertz(step.clock), "busy": f"{step.busy:.4g} W", "idle": f"{step.idle:.4g} W"}
-        | ({"estimated": step.estimated} if step.estimated else {})
-        for step in cluster.steps
-    ]
-    if fit := fit_kappa(cluster.cores, cluster.steps):
-        table["fit"] = {"kappa": _rounded(fit[0]), "worst_error": round(fit[1], 3)}
+        table["max_frequency"] = _format_clock(cluster.max_frequency)
+        table["kappa"] = cluster.kappa
+        return table
+    table["steps"] = [_step_table(step) for step in cluster.steps]
+    fit = fit_kappa(cluster.cores, cluster.steps)
+    if fit is not None:
+        table["fit"] = {"kappa": _four_digits(fit.kappa), "worst_error": round(fit.worst_error, 3)}
     return table
 
 
-def _megahertz(clock: float) -> str:
-    return f"{clock / 1e6:.7g} MHz"
+def _step_table(step: MeasuredStep) -> dict[str, Any]:
+    table: dict[str, Any] = {
+        "clock": _format_clock(step.clock),
+        "busy": f"{step.busy:.4g} W",
+        "idle": f"{step.idle:.4g} W",
+    }
+    if step.estimated:
+        table["estimated"] = step.estimated
+    return table
 
 
-def _rounded(number: float) -> float:
+def _format_clock(clock: float) -> str:
+    return f"{clock / HZ_PER_MHZ:.7g} MHz"  # seven digits keep every kHz of a clock below 10 GHz
+
+
+def _four_digits(number: float) -> float:
     return float(f"{number:.4g}")

@@ -1,5 +1,6 @@
-"""`edgeloop calibrate`"""
+"""`edgeloop calibrate`: writes a profile, by measuring this machine or from a table of readings."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,11 @@ from edgeloop.errors import InputError
 if TYPE_CHECKING:
     from edgeloop.calibration.result import Calibration
 
-_MEASURING = {"meter", "receiver", "interface", "seconds", "workload_files", "state_dir"}
-_READING = {"frequency", "power", "voltage", "current", "cores", "decimal", "encoding"}
+_MEASURING_FLAGS = {"meter", "receiver", "interface", "seconds", "workload_files", "state_dir"}
+_COLUMN_FLAGS = {"frequency", "power", "voltage", "current"}
+_TABLE_FLAGS = _COLUMN_FLAGS | {"cores", "decimal", "encoding"}
+_DEFAULT_SECONDS = 5.0  # for each measurement; a longer one gives a steadier median, and each step takes two
+_MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
 
 
 @click.command()
@@ -22,7 +26,7 @@ _READING = {"frequency", "power", "voltage", "current", "cores", "decimal", "enc
 @click.option("--meter", metavar="SPEC", help="Measure power with pmic, rapl, ina[:...] or command:COMMAND.")
 @click.option("--receiver", metavar="COMMAND", help="Test the radio: prints this machine's dBm at the far end.")
 @click.option("--interface", metavar="NAME", help="The Wi-Fi interface, where there are several.")
-@click.option("--seconds", type=float, default=5.0, show_default=True, help="For each power measurement.")
+@click.option("--seconds", type=float, default=_DEFAULT_SECONDS, show_default=True, help="For each power measurement.")
 @options.workloads
 @options.state_dir
 @click.option("--from", "table", type=options.PATH, metavar="FILE", help="Fit a CSV of readings; measure nothing.")
@@ -44,60 +48,82 @@ def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
       edgeloop calibrate --meter pmic --output my-pi.toml
       edgeloop calibrate --from power.csv --output cm4.toml
     """
-    import os
+    from edgeloop.calibration.result import as_profile
 
-    from edgeloop.calibration.result import as_profile, fit_kappa
-    from edgeloop.text import printable
+    if table:
+        _refuse_flags(_MEASURING_FLAGS, reason="works only without --from")
+    else:
+        _refuse_flags(_TABLE_FLAGS, reason="works only with --from")
+    if output:
+        _check_output(output)  # before the measuring, which takes minutes
 
-    _refuse_idle_flags(_MEASURING if table else _READING, "without" if table else "with")
-    # Before the measuring, which takes minutes.
-    if output and os.path.lexists(output):
-        raise InputError(f"{output} exists; remove it, or choose another --output")
-    if output and not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
-        raise InputError(f"{output}: its folder is missing or read-only; choose another --output")
-
-    found = _read(table, flags) if table else _measure(flags)
+    calibration = _calibrate_from_table(table, flags) if table else _calibrate_this_machine(flags)
     if not output:
-        click.echo(as_profile(found), nl=False)
+        click.echo(as_profile(calibration), nl=False)
         return
     with output.open("x", encoding="utf-8") as file:
-        file.write(as_profile(found))
-    lines = list(found.notes)
-    for cluster in found.clusters:
-        if fit := fit_kappa(cluster.cores, cluster.steps):
-            lines.append(f"Best kappa for the power above idle: {fit[0]:.3g}, which is up to {fit[1]:.0%} off.")
-    for line in [*lines, f"Wrote {output}."]:
-        click.echo(printable(line), err=True)
+        file.write(as_profile(calibration))
+    _print_summary(calibration, output)
 
 
-def _refuse_idle_flags(names: set[str], word: str) -> None:
+def _refuse_flags(names: set[str], reason: str) -> None:
+    """Raises InputError if the user gave one of these flags, which would have no effect."""
     context = click.get_current_context()
     for flag in context.command.params:
         if flag.name in names and context.get_parameter_source(flag.name) is ParameterSource.COMMANDLINE:
-            raise InputError(f"{flag.opts[0]} works only {word} --from; leave it out")
+            raise InputError(f"{flag.opts[0]} {reason}; leave it out")
 
 
-def _read(table: Path, flags: dict[str, Any]) -> "Calibration":
+def _check_output(output: Path) -> None:
+    if os.path.lexists(output):
+        raise InputError(f"{output} exists; remove it, or choose another --output")
+    if not output.parent.is_dir() or not os.access(output.parent, os.W_OK):
+        raise InputError(f"{output}: its folder is missing or read-only; choose another --output")
+
+
+def _calibrate_from_table(table: Path, flags: dict[str, Any]) -> "Calibration":
     from edgeloop.calibration.table import calibrate_from
     from edgeloop.tables.options import TableOptions
 
-    return calibrate_from(table, TableOptions(flags["encoding"], flags["decimal"], flags=True), flags, flags["cores"])
+    table_options = TableOptions(encoding=flags["encoding"], decimal=flags["decimal"], flags=True)
+    columns = {name: flags[name] for name in _COLUMN_FLAGS}
+    return calibrate_from(table, table_options, columns, cores=flags["cores"])
 
 
-def _measure(flags: dict[str, Any]) -> "Calibration":
+def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
     import signal
 
     from edgeloop.calibration.machine import Plan, calibrate_machine
     from edgeloop.hardware.choice import HardwareChoice
-    from edgeloop.hardware.system import System
+    from edgeloop.hardware.operating_system import OperatingSystem
     from edgeloop.state_dirs import default_state_dir
     from edgeloop.tasks.workloads import load_workloads
 
-    if not 0 < flags["seconds"] <= 3600:
-        raise InputError("--seconds: give a number above 0 and up to 3600")
-    for stop in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(stop, signal.default_int_handler)  # so that the settings are put back
+    if not 0 < flags["seconds"] <= _MAX_SECONDS:
+        raise InputError(f"--seconds: give a number above 0 and up to {_MAX_SECONDS}")
+    for stop_signal in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(stop_signal, signal.default_int_handler)  # as Ctrl-C, so that the settings are restored
     state_dir = flags["state_dir"] or default_state_dir("calibrate")
-    choice = HardwareChoice(interface=flags["interface"], meter=flags["meter"], state_dir=state_dir)
-    plan = Plan(choice, load_workloads(flags["workload_files"]), flags["seconds"], flags["receiver"])
-    return calibrate_machine(plan, System(), lambda line: click.echo(line, err=True))
+    plan = Plan(
+        choice=HardwareChoice(interface=flags["interface"], meter=flags["meter"], state_dir=state_dir),
+        workloads=load_workloads(flags["workload_files"]),
+        seconds=flags["seconds"],
+        receiver=flags["receiver"],
+    )
+    return calibrate_machine(plan, OperatingSystem(), progress=lambda line: click.echo(line, err=True))
+
+
+def _print_summary(calibration: "Calibration", output: Path) -> None:
+    from edgeloop.calibration.result import fit_kappa
+    from edgeloop.text import printable
+
+    lines = list(calibration.notes)
+    for cluster in calibration.clusters:
+        fit = fit_kappa(cluster.cores, cluster.steps)
+        if fit is not None:
+            lines.append(
+                f"Best kappa for the power above idle: {fit.kappa:.3g}, which is up to {fit.worst_error:.0%} off."
+            )
+    lines.append(f"Wrote {output}.")
+    for line in lines:
+        click.echo(printable(line), err=True)

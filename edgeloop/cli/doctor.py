@@ -1,8 +1,12 @@
-"""`edgeloop doctor`"""
+"""`edgeloop doctor`: reports what this machine can set and measure."""
 
 import click
 
 from edgeloop.cli import options
+
+_REPORT_VERSION = 1  # of the JSON report
+_PART_WIDTH = 12  # characters, which the longest name of a part fits in
+_REMEDY_INDENT = " " * (_PART_WIDTH + len(" yes  "))  # puts a remedy under its problem
 
 
 @click.command()
@@ -21,19 +25,24 @@ def doctor(as_json: bool) -> None:
     from dataclasses import asdict
 
     from edgeloop.hardware.doctor import examine
-    from edgeloop.hardware.raw import raw_readings, without_addresses
-    from edgeloop.hardware.system import System
+    from edgeloop.hardware.operating_system import OperatingSystem
+    from edgeloop.hardware.raw_readings import raw_readings, without_addresses
     from edgeloop.text import printable
     from edgeloop.version import __version__
 
-    system = System()
-    findings = examine(system)
+    operating_system = OperatingSystem()
+    findings = examine(operating_system)
     if as_json:
-        report = {"version": 1, "edgeloop": __version__, "findings": list(map(asdict, findings))}
-        click.echo(without_addresses(json.dumps(report | {"raw": raw_readings(system)}, indent=2)))
+        report = {
+            "version": _REPORT_VERSION,
+            "edgeloop": __version__,
+            "findings": [asdict(finding) for finding in findings],
+            "raw": raw_readings(operating_system),
+        }
+        click.echo(without_addresses(json.dumps(report, indent=2)))
         return
     for finding in findings:
         mark = click.style("yes", fg="green") if finding.ok else click.style("no ", fg="yellow")
-        click.echo(f"{finding.part:<12} {mark}  {printable(finding.detail)}")
+        click.echo(f"{finding.part:<{_PART_WIDTH}} {mark}  {printable(finding.detail)}")
         if finding.remedy:
-            click.echo(f"{'':<18}fix: {finding.remedy}")
+            click.echo(f"{_REMEDY_INDENT}fix: {finding.remedy}")

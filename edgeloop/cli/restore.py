@@ -1,4 +1,4 @@
-"""`edgeloop restore`"""
+"""`edgeloop restore`: restores the hardware settings that a killed agent had saved."""
 
 from pathlib import Path
 
@@ -18,16 +18,20 @@ def restore(state_dir: Path | None) -> None:
     Example:
       edgeloop restore --state-dir /var/lib/edgeloop/device
     """
-    from edgeloop.hardware.saved import InUse, restore_left_over
-    from edgeloop.hardware.system import System
+    from edgeloop.hardware.operating_system import OperatingSystem
+    from edgeloop.hardware.saved import StateDirInUseError, restore_left_over
     from edgeloop.state_dirs import state_home
     from edgeloop.text import printable
 
+    folders = [state_dir] if state_dir else sorted(state_home().glob("*"))
     lines = []
-    for folder in [state_dir] if state_dir else sorted(state_home().glob("*")):
+    for folder in folders:
         try:
-            lines += [f"restored {setting}" for setting in restore_left_over(folder, System())]
-        except InUse:
+            for setting in restore_left_over(folder, OperatingSystem()):
+                lines.append(f"restored {setting}")
+        except StateDirInUseError:
             lines.append(f"{folder}: its agent is running, and restores the settings when it stops")
-    for line in lines or [f"nothing to restore in {state_dir or state_home()}"]:
+    if not lines:
+        lines.append(f"nothing to restore in {state_dir or state_home()}")
+    for line in lines:
         click.echo(printable(line))

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from edgeloop.errors import InputError
 from edgeloop.hardware.interfaces import Hardware
-from edgeloop.hardware.saved import SavedSettings, held, restore_left_over
+from edgeloop.hardware.operating_system import OperatingSystem
+from edgeloop.hardware.saved import SavedSettings, lock_saved_settings, restore_left_over
 from edgeloop.hardware.simulated import SIMULATED, simulated_hardware
-from edgeloop.hardware.system import System
 
 HARDWARE = "hardware"
 
@@ -18,52 +18,61 @@ HARDWARE = "hardware"
 class HardwareChoice:
     """The agents' hardware flags."""
 
-    cpu: str = SIMULATED  # or "hardware"
-    radio: str = SIMULATED  # or "hardware"
+    cpu: str = SIMULATED  # or HARDWARE
+    radio: str = SIMULATED  # or HARDWARE
     interface: str | None = None  # the Wi-Fi interface, where there are several
-    meter: str | None = None
-    state_dir: Path | None = None  # where the earlier settings are kept until they are put back
+    meter: str | None = None  # as given to --meter, such as "pmic" or "ina:shunt=0.1"
+    state_dir: Path | None = None  # where the earlier settings are saved until they are restored
 
 
 @contextmanager
-def open_hardware(choice: HardwareChoice, system: System | None = None) -> Iterator[Hardware]:
-    """Activate the chosen parts, and restore them on the way out. `system` is for a fake machine."""
-    system = system or System()
+def open_hardware(choice: HardwareChoice, operating_system: OperatingSystem | None = None) -> Iterator[Hardware]:
+    """Activate the chosen backends, and restore the machine's settings on the way out.
+
+    Settings that a killed agent left in the state folder are restored first.
+    Pass a machine from `edgeloop.hardware.fakes` as `operating_system` to use it in place of this one.
+    """
+    if operating_system is None:
+        operating_system = OperatingSystem()
     with ExitStack() as stack:
-        hardware = _with_sensors(simulated_hardware(), choice, system)
+        hardware = _with_sensors(simulated_hardware(), choice, operating_system)
         if HARDWARE in (choice.cpu, choice.radio):
             if choice.state_dir is None:
                 raise InputError("real hardware needs a place to keep its earlier settings; add --state-dir DIR")
-            saved = stack.enter_context(held(choice.state_dir, system))
+            saved = stack.enter_context(lock_saved_settings(choice.state_dir, operating_system))
             saved.restore()
-            hardware = _with_controls(hardware, choice, system, saved)
+            hardware = _with_controls(hardware, choice, operating_system, saved)
         elif choice.state_dir is not None:
-            restore_left_over(choice.state_dir, system)
-        for part in hardware.parts:
-            stack.callback(part.deactivate)  # first, since `activate` may fail halfway
-            part.activate()
+            restore_left_over(choice.state_dir, operating_system)
+        for backend in hardware.parts:
+            stack.callback(backend.deactivate)  # first, since `activate` may fail halfway
+            backend.activate()
         yield hardware
 
 
-def _with_sensors(hardware: Hardware, choice: HardwareChoice, system: System) -> Hardware:
+def _with_sensors(hardware: Hardware, choice: HardwareChoice, operating_system: OperatingSystem) -> Hardware:
+    """Add the chosen backends that only read."""
     if choice.meter is not None:
         from edgeloop.hardware.meters.meter import make_meter
 
-        hardware = replace(hardware, meter=make_meter(choice.meter, system))
+        hardware = replace(hardware, meter=make_meter(choice.meter, operating_system))
     if choice.meter is not None or choice.cpu == HARDWARE:
         from edgeloop.hardware.health import LinuxHealth
 
-        hardware = replace(hardware, health=LinuxHealth(system))
+        hardware = replace(hardware, health=LinuxHealth(operating_system))
     return hardware
 
 
-def _with_controls(hardware: Hardware, choice: HardwareChoice, system: System, saved: SavedSettings) -> Hardware:
+def _with_controls(
+    hardware: Hardware, choice: HardwareChoice, operating_system: OperatingSystem, saved: SavedSettings
+) -> Hardware:
+    """Add the chosen backends that change settings."""
     if choice.cpu == HARDWARE:
         from edgeloop.hardware.cpufreq import CpufreqCpu
 
-        hardware = replace(hardware, cpu=CpufreqCpu(system, saved))
+        hardware = replace(hardware, cpu=CpufreqCpu(operating_system, saved))
     if choice.radio == HARDWARE:
         from edgeloop.hardware.wifi import WifiRadio
 
-        hardware = replace(hardware, radio=WifiRadio(system, saved, choice.interface))
+        hardware = replace(hardware, radio=WifiRadio(operating_system, saved, choice.interface))
     return hardware

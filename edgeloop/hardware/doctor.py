@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import groupby
 
 from edgeloop.errors import EdgeloopError
-from edgeloop.hardware import firmware, health, wireless
-from edgeloop.hardware.background import with_patience
-from edgeloop.hardware.cpufreq_policy import CpufreqPolicy, find_policies
+from edgeloop.hardware import firmware, health, wifi_probe
+from edgeloop.hardware.background import call_with_timeout
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies
+from edgeloop.hardware.errors import UnavailableError, describe_error
 from edgeloop.hardware.meters import ina, rapl
-from edgeloop.hardware.system import Lack, System, describe
+from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.text import quantity
 
-_CAP_NET_ADMIN = 12
-# By process name, which the kernel cuts to 15 characters.
-_RIVALS = {
+_CAP_NET_ADMIN_BIT = 12  # in a process's mask of capabilities
+# Services that set the clock too, by the name of their process, which the kernel cuts to 15 characters.
+_COMPETING_SERVICES = {
     "power-profiles-": "power-profiles-daemon",
     "tuned": "tuned",
     "auto-cpufreq": "auto-cpufreq",
@@ -26,136 +26,195 @@ _RIVALS = {
 
 @dataclass(frozen=True)
 class Finding:
-    part: str
+    """One line of the doctor's report: something that works, or a problem with its remedy."""
+
+    part: str  # such as "cpu" or "meter ina"
     ok: bool
     detail: str
     remedy: str | None = None
 
 
-# A check yields what works, and a Lack for what does not. It raises one if it cannot go on.
-_Results = Iterator[str | Lack]
+# A check yields a line of text for each thing that works, and an UnavailableError for each that does not.
+# It raises the error instead if it cannot go on.
+_Results = Iterator[str | UnavailableError]
 
 
-def examine(system: System) -> list[Finding]:
-    checks: dict[str, Callable[[System], _Results]] = {"cpu": _cpu, "radio": _radio, "meter ina": _ina}
-    if firmware.is_pi(system):
-        checks |= {"meter pmic": _pmic, "firmware": _firmware}
+def examine(operating_system: OperatingSystem) -> list[Finding]:
+    """Run every check that suits this kind of machine."""
+    checks: dict[str, Callable[[OperatingSystem], _Results]] = {
+        "cpu": _check_cpu,
+        "radio": _check_radio,
+        "meter ina": _check_ina,
+    }
+    if firmware.is_pi(operating_system):
+        checks["meter pmic"] = _check_pmic
+        checks["firmware"] = _check_firmware
     else:
-        checks["meter rapl"] = _rapl
-    checks |= {"temperature": _temperature, "encryption": _encryption}
-    return [finding for part, check in checks.items() for finding in _findings(part, check(system))]
+        checks["meter rapl"] = _check_rapl
+    checks["temperature"] = _check_temperature
+    checks["encryption"] = _check_encryption
+
+    findings: list[Finding] = []
+    for part, check in checks.items():
+        findings.extend(_as_findings(part, check(operating_system)))
+    return findings
 
 
-def _findings(part: str, check: _Results) -> Iterator[Finding]:
+def _as_findings(part: str, results: _Results) -> Iterator[Finding]:
+    """Each step of the check has a time limit, so a driver that hangs or fails becomes a finding too."""
     try:
-        while result := with_patience(partial(next, check, "")):
-            if isinstance(result, Lack):
-                yield Finding(part, False, result.problem, result.remedy)
+        while True:
+            result = call_with_timeout(lambda: next(results, None))
+            if result is None:
+                return
+            if isinstance(result, UnavailableError):
+                yield Finding(part=part, ok=False, detail=result.problem, remedy=result.remedy)
             else:
-                yield Finding(part, True, result)
-    except Lack as lack:
-        yield Finding(part, False, lack.problem, lack.remedy)
+                yield Finding(part=part, ok=True, detail=result)
+    except UnavailableError as error:
+        yield Finding(part=part, ok=False, detail=error.problem, remedy=error.remedy)
     except (OSError, ValueError, EdgeloopError) as error:
-        yield Finding(part, False, describe(error), "run `sudo dmesg` for the driver's own account")
+        remedy = "run `sudo dmesg` for the driver's own account"
+        yield Finding(part=part, ok=False, detail=describe_error(error), remedy=remedy)
 
 
-def _cpu(system: System) -> _Results:
-    policies = find_policies(system)
-    for text, alike in groupby(policies, _describe_policy):
-        cores = [len(policy.cpus) for policy in alike]
-        yield f"{sum(cores)} cores, {cores[0]} to a clock: {text}"
+def _check_cpu(operating_system: OperatingSystem) -> _Results:
+    policies = find_policies(operating_system)
+    for description, similar_policies in groupby(policies, _describe_policy):
+        cores = [len(policy.cpus) for policy in similar_policies]
+        yield f"{sum(cores)} cores, {cores[0]} to a clock: {description}"
     for policy in policies:
-        low = policy.read("cpuinfo_min_freq")
-        high = policy.read("cpuinfo_max_freq")
-        if len(policy.steps) == 1 and low < high:
-            yield Lack(
-                f"the limits of policy{policy.number} leave one step",
-                f"run `echo {high} | sudo tee {policy.path('scaling_max_freq')}; "
-                f"echo {low} | sudo tee {policy.path('scaling_min_freq')}`",
-            )
-    running = set(map(system.read_or_none, system.glob("/proc/[0-9]*/comm")))
-    for process, service in _RIVALS.items():
-        if process in running:
-            yield Lack(f"{service} may change the clock during a run", f"run `sudo systemctl stop {service}`")
+        yield from _check_limits(policy)
+    yield from _check_competing_services(operating_system)
     for policy in policies:
         policy.check_permission()
 
 
 def _describe_policy(policy: CpufreqPolicy) -> str:
-    low, high = (quantity(khz * 1e3, "Hz") for khz in (policy.steps[0], policy.steps[-1]))
-    way = "the userspace governor" if policy.has_userspace else "min = max"
+    lowest = quantity(policy.steps[0] * HZ_PER_KHZ, "Hz")
+    highest = quantity(policy.steps[-1] * HZ_PER_KHZ, "Hz")
+    method = "the userspace governor" if policy.has_userspace else "min = max"
     driver = f"{policy.driver}, now under {policy.governor()}"
-    return f"{len(policy.steps)} steps from {low} to {high}, set by {way} ({driver})"
+    return f"{len(policy.steps)} steps from {lowest} to {highest}, set by {method} ({driver})"
 
 
-def _radio(system: System) -> _Results:
-    for name in wireless.wifi_interfaces(system) or [wireless.choose_interface(system, None)]:
-        link, power, saving = wireless.survey(system, name)
-        if link.rssi is None:
-            yield Lack(
-                f"{name} has no link, or gives no signal strength",
-                "run `sudo nmcli --ask device wifi connect NAME`",
+def _check_limits(policy: CpufreqPolicy) -> _Results:
+    hardware_min = policy.read_khz("cpuinfo_min_freq")
+    hardware_max = policy.read_khz("cpuinfo_max_freq")
+    if len(policy.steps) == 1 and hardware_min < hardware_max:
+        yield UnavailableError(
+            problem=f"the limits of policy{policy.number} leave one step",
+            remedy=(
+                f"run `echo {hardware_max} | sudo tee {policy.path('scaling_max_freq')}; "
+                f"echo {hardware_min} | sudo tee {policy.path('scaling_min_freq')}`"
+            ),
+        )
+
+
+def _check_competing_services(operating_system: OperatingSystem) -> _Results:
+    name_files = operating_system.glob("/proc/[0-9]*/comm")
+    running = {operating_system.read_or_none(file) for file in name_files}
+    for process, service in _COMPETING_SERVICES.items():
+        if process in running:
+            yield UnavailableError(
+                problem=f"{service} may change the clock during a run",
+                remedy=f"run `sudo systemctl stop {service}`",
             )
-        else:
-            bitrate = quantity(link.bitrate, "bit/s")
-            yield f"{name} hears its access point at {link.rssi:g} dBm; bitrate {bitrate}"
-        if power is None:
-            yield Lack(
-                f"{name}'s driver shows no transmit power, and may set none",
-                "check with `edgeloop calibrate --receiver`",
-            )
-        elif not _has_net_admin(system):
-            yield wireless.needs_net_admin(name)
-        else:
-            now = f"{power:g} dBm, {'on' if saving else 'off'}"
-            yield f"{name}'s transmit power and power save may be set (now {now})"
 
 
-def _has_net_admin(system: System) -> bool:
-    mask = system.read("/proc/self/status").partition("CapEff:")[2].split()[0]
-    return bool(int(mask, 16) >> _CAP_NET_ADMIN & 1)
+def _check_radio(operating_system: OperatingSystem) -> _Results:
+    interfaces = wifi_probe.wifi_interfaces(operating_system)
+    if not interfaces:
+        yield wifi_probe.no_interface_error()
+    for interface in interfaces:
+        yield from _check_interface(operating_system, interface)
 
 
-def _ina(system: System) -> _Results:
-    for sensor in ina.find_sensors(system):
-        watts = quantity(sensor.watts(system), "W")
+def _check_interface(operating_system: OperatingSystem, interface: str) -> _Results:
+    status = wifi_probe.read_status(operating_system, interface)
+    if status.station.rssi is None:
+        yield UnavailableError(
+            problem=f"{interface} has no link, or gives no signal strength",
+            remedy="run `sudo nmcli --ask device wifi connect NAME`",
+        )
+    else:
+        bitrate = quantity(status.station.bitrate, "bit/s")
+        yield f"{interface} hears its access point at {status.station.rssi:g} dBm; bitrate {bitrate}"
+
+    if status.tx_power_dbm is None:
+        yield UnavailableError(
+            problem=f"{interface}'s driver shows no transmit power, and may set none",
+            remedy="check with `edgeloop calibrate --receiver`",
+        )
+    elif not _has_net_admin(operating_system):
+        yield wifi_probe.net_admin_error(interface)
+    else:
+        power_save = "on" if status.power_save else "off"
+        yield f"{interface}'s transmit power and power save may be set (now {status.tx_power_dbm:g} dBm, {power_save})"
+
+
+def _has_net_admin(operating_system: OperatingSystem) -> bool:
+    """The process's effective capabilities are a mask in hex, on a line such as "CapEff: 000001ffffffffff"."""
+    _, _, after_label = operating_system.read("/proc/self/status").partition("CapEff:")
+    capabilities = int(after_label.split()[0], 16)
+    return bool(capabilities & (1 << _CAP_NET_ADMIN_BIT))
+
+
+def _check_ina(operating_system: OperatingSystem) -> _Results:
+    for sensor in ina.find_sensors(operating_system):
+        watts = quantity(sensor.watts(operating_system), "W")
+        shunt = sensor.driver_shunt(operating_system)
         yield (
             f"--meter ina:address={sensor.address:#x} reads {watts} from an {sensor.chip}, "
-            f"if its shunt is {sensor.driver_shunt(system):g} ohm; if not, add shunt=OHMS"
+            f"if its shunt is {shunt:g} ohm; if not, add shunt=OHMS"
         )
 
 
-def _pmic(system: System) -> _Results:
-    yield f"--meter pmic reads {quantity(firmware.rail_power(system), 'W')}"
+def _check_pmic(operating_system: OperatingSystem) -> _Results:
+    watts = quantity(firmware.rail_power(operating_system), "W")
+    yield f"--meter pmic reads {watts}"
 
 
-def _rapl(system: System) -> _Results:
-    yield "--meter rapl reads " + ", ".join(system.read(f"{zone}/name") for zone in rapl.find_zones(system))
+def _check_rapl(operating_system: OperatingSystem) -> _Results:
+    names = [operating_system.read(f"{zone}/name") for zone in rapl.find_zones(operating_system)]
+    yield f"--meter rapl reads {', '.join(names)}"
 
 
-def _firmware(system: System) -> _Results:
-    yield f"the clock measures {quantity(firmware.measured_clock(system), 'Hz')}"
-    if causes := firmware.throttle_causes(firmware.throttle_flags(system), earlier=0):
-        yield Lack(
-            f"since boot there has been {', '.join(causes)}",
-            "fit a stronger power supply or a fan, and reboot",
+def _check_firmware(operating_system: OperatingSystem) -> _Results:
+    clock = quantity(firmware.measured_clock(operating_system), "Hz")
+    yield f"the clock measures {clock}"
+
+    flags = firmware.throttle_flags(operating_system)
+    causes = firmware.throttle_causes(flags, earlier_flags=0)
+    if causes:
+        yield UnavailableError(
+            problem=f"since boot there has been {', '.join(causes)}",
+            remedy="fit a stronger power supply or a fan, and reboot",
         )
-    if firmware.vcgencmd(system, "get_config force_turbo") == "force_turbo=1":
-        yield Lack("force_turbo holds the top clock", "take it out of /boot/firmware/config.txt, and reboot")
-
-
-def _temperature(system: System) -> _Results:
-    if not (sensor := health.temperature_file(system)):
-        raise Lack(
-            "the CPU has no temperature sensor",
-            "on an x86 outside a virtual machine, run `sudo modprobe -a coretemp k10temp`",
+    if firmware.vcgencmd(operating_system, "get_config force_turbo") == "force_turbo=1":
+        yield UnavailableError(
+            problem="force_turbo holds the top clock",
+            remedy="take it out of /boot/firmware/config.txt, and reboot",
         )
-    yield f"{int(system.read(sensor)) / 1e3:.1f} °C"
 
 
-def _encryption(_system: System) -> _Results:
+def _check_temperature(operating_system: OperatingSystem) -> _Results:
+    file = health.find_temperature_file(operating_system)
+    if file is None:
+        raise UnavailableError(
+            problem="the CPU has no temperature sensor",
+            remedy="on an x86 outside a virtual machine, run `sudo modprobe -a coretemp k10temp`",
+        )
+    degrees = int(operating_system.read(file)) / health.MILLIDEGREES_PER_DEGREE
+    yield f"{degrees:.1f} °C"
+
+
+def _check_encryption(_operating_system: OperatingSystem) -> _Results:
     import zmq
 
     if not zmq.has("curve"):
-        raise Lack("this libzmq has no CURVE", "run `pip install --force-reinstall --only-binary :all: pyzmq`")
+        raise UnavailableError(
+            problem="this libzmq has no CURVE",
+            remedy="run `pip install --force-reinstall --only-binary :all: pyzmq`",
+        )
     yield "libzmq has CURVE"

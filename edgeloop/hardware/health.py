@@ -6,98 +6,135 @@ from statistics import fmean
 import psutil
 
 from edgeloop.hardware import firmware
-from edgeloop.hardware.background import Samples, WatchedPart
+from edgeloop.hardware.background import PolledBackend, Poller, Samples
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ
 from edgeloop.hardware.interfaces import HealthProbe, Vitals
-from edgeloop.hardware.saved import CPUFREQ
-from edgeloop.hardware.system import System
+from edgeloop.hardware.operating_system import CPUFREQ, HWMON, OperatingSystem
 
-PERIOD = 1.0  # seconds
+POLL_PERIOD = 1.0  # seconds: heat changes slowly, and on a Pi each poll runs vcgencmd twice
+MILLIDEGREES_PER_DEGREE = 1e3
+
 _THERMAL = "/sys/class/thermal"
-_CPU_SENSORS = ("coretemp", "k10temp", "zenpower")
+_THROTTLE_COUNTERS = "/sys/devices/system/cpu/cpu[0-9]*/thermal_throttle/*_throttle_count"  # Intel's
+_CPU_SENSOR_DRIVERS = ("coretemp", "k10temp", "zenpower")
+_CPU_ZONE_WORDS = ("cpu", "soc", "pkg")  # as in the zone types cpu-thermal and x86_pkg_temp
+_CPU_COOLING_TYPES = ("cpufreq", "Processor")  # the "cooling devices" that cool by slowing the CPU
 
 
-def temperature_file(system: System) -> str | None:
-    """The CPU's own sensor. The first thermal zone of a PC is often the room, or a disk."""
-    for name in system.glob("/sys/class/hwmon/hwmon*/name"):
-        if system.read_or_none(name) in _CPU_SENSORS:
-            return name.removesuffix("name") + "temp1_input"
-    for kind in system.glob(f"{_THERMAL}/thermal_zone*/type"):
-        if any(word in (system.read_or_none(kind) or "").lower() for word in ("cpu", "soc", "pkg")):
-            return kind.removesuffix("type") + "temp"
+def find_temperature_file(operating_system: OperatingSystem) -> str | None:
+    """The file of the CPU's own sensor, in millidegrees. A PC's first thermal zone is often the room, or a disk."""
+    for name_file in operating_system.glob(f"{HWMON}/hwmon*/name"):
+        if operating_system.read_or_none(name_file) in _CPU_SENSOR_DRIVERS:
+            return name_file.removesuffix("name") + "temp1_input"
+    for type_file in operating_system.glob(f"{_THERMAL}/thermal_zone*/type"):
+        zone_type = operating_system.read_or_none(type_file) or ""
+        if any(word in zone_type.lower() for word in _CPU_ZONE_WORDS):
+            return type_file.removesuffix("type") + "temp"
     return None
 
 
-class LinuxHealth(WatchedPart, HealthProbe):
-    """What it cannot read is None, and never a reason to refuse a run."""
+def _find_cooling_files(operating_system: OperatingSystem) -> list[str]:
+    """The files that are above 0 while the kernel slows the CPU to cool it."""
+    files = []
+    for type_file in operating_system.glob(f"{_THERMAL}/cooling_device*/type"):
+        cooling_type = operating_system.read_or_none(type_file) or ""
+        if cooling_type.startswith(_CPU_COOLING_TYPES):
+            files.append(type_file.removesuffix("type") + "cur_state")
+    return files
+
+
+def _find_measured_clock_files(operating_system: OperatingSystem) -> list[str]:
+    """Only an x86 with the APERF and MPERF cycle counters measures scaling_cur_freq. Others repeat the request."""
+    cpu_info = operating_system.read_or_none("/proc/cpuinfo") or ""
+    if "aperfmperf" not in cpu_info:
+        return []
+    return operating_system.glob(f"{CPUFREQ}/policy*/scaling_cur_freq")
+
+
+class LinuxHealth(PolledBackend, HealthProbe):
+    """Reads the CPU's health from the kernel, and on a Pi takes the clock and the throttling from the firmware.
+
+    What it cannot read is None, and never a reason to refuse a run.
+    """
 
     name = "linux"
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, operating_system: OperatingSystem) -> None:
         super().__init__()
-        self._system = system
-        self._kernel = self._watch("the temperature and load", self._ask_kernel, PERIOD)
-        # A thread of its own, so that hung firmware does not cost the other readings.
-        self._firmware = (
-            self._watch("the throttle flags", self._ask_firmware, PERIOD) if firmware.is_pi(system) else None
-        )
+        self._operating_system = operating_system
+        self._kernel_poller = self._add_poller("the temperature and load", self._kernel_samples, POLL_PERIOD)
+        self._firmware_poller: Poller[Vitals] | None = None
+        if firmware.is_pi(operating_system):
+            # A thread of its own, so that hung firmware does not stop the other readings.
+            self._firmware_poller = self._add_poller("the throttle flags", self._firmware_samples, POLL_PERIOD)
 
     def activate(self) -> None:
-        for watcher in self._watchers:
-            watcher.start()
+        for poller in self._pollers:
+            poller.start()
 
     def read(self) -> Vitals:
-        vitals = self._kernel.value() or Vitals()
-        if self._firmware is None:
-            return vitals
-        told = self._firmware.value() or Vitals()
-        return replace(vitals, clock=told.clock, throttled=told.throttled)
+        from_kernel = self._kernel_poller.fresh_value() or Vitals()
+        if self._firmware_poller is None:
+            return from_kernel
+        from_firmware = self._firmware_poller.fresh_value() or Vitals()
+        return replace(from_kernel, clock=from_firmware.clock, throttled=from_firmware.throttled)
 
-    def _ask_firmware(self) -> Samples[Vitals]:
-        flags = firmware.throttle_flags(self._system)
+    def _firmware_samples(self) -> Samples[Vitals]:
+        flags = firmware.throttle_flags(self._operating_system)
         while True:
-            earlier = flags
-            flags = firmware.throttle_flags(self._system)
-            throttled = self._tell(firmware.throttle_causes(flags, earlier))
-            yield Vitals(clock=firmware.measured_clock(self._system), throttled=throttled)
+            earlier_flags = flags
+            flags = firmware.throttle_flags(self._operating_system)
+            causes = firmware.throttle_causes(flags, earlier_flags)
+            self._report_throttling(causes)
+            yield Vitals(clock=firmware.measured_clock(self._operating_system), throttled=bool(causes))
 
-    def _ask_kernel(self) -> Samples[Vitals]:
-        system = self._system
-        sensor = temperature_file(system)
-        counters = system.glob("/sys/devices/system/cpu/cpu[0-9]*/thermal_throttle/*_throttle_count")
-        coolers = [
-            kind.removesuffix("type") + "cur_state"
-            for kind in system.glob(f"{_THERMAL}/cooling_device*/type")
-            if (system.read_or_none(kind) or "").startswith(("cpufreq", "Processor"))
-        ]
-        clocks = system.glob(f"{CPUFREQ}/policy*/scaling_cur_freq") if self._clock_is_measured() else []
-        events = sum(self._numbers(counters))
-        load = None
-        psutil.cpu_percent()  # starts this thread's interval
+    def _kernel_samples(self) -> Samples[Vitals]:
+        temperature_file = find_temperature_file(self._operating_system)
+        counter_files = self._operating_system.glob(_THROTTLE_COUNTERS)
+        cooling_files = _find_cooling_files(self._operating_system)
+        clock_files = _find_measured_clock_files(self._operating_system)
+        kernel_reports_throttling = self._firmware_poller is None and bool(counter_files or cooling_files)
+
+        throttle_count = sum(self._read_integers(counter_files))
+        load = None  # a mean since the previous sample, so the first has none
+        psutil.cpu_percent()  # starts the interval of that mean, which psutil keeps for each thread
         while True:
-            earlier = events
-            events = sum(self._numbers(counters))
-            hot = events > earlier or any(self._numbers(coolers))
-            millidegrees = self._numbers([sensor] if sensor else [])
-            khz = self._numbers(clocks)
+            earlier_count = throttle_count
+            throttle_count = sum(self._read_integers(counter_files))
+            throttled = None
+            if kernel_reports_throttling:
+                throttled = throttle_count > earlier_count or any(self._read_integers(cooling_files))
+                self._report_throttling(["heat"] if throttled else [])
             yield Vitals(
-                temperature=millidegrees[0] / 1e3 if millidegrees else None,
+                temperature=self._read_temperature(temperature_file),
                 load=load,
-                clock=fmean(khz) * 1e3 if khz else None,
-                throttled=self._tell(["heat"] * hot) if (counters or coolers) and not self._firmware else None,
+                clock=self._read_mean_clock(clock_files),
+                throttled=throttled,
             )
             load = psutil.cpu_percent() / 100
 
-    def _clock_is_measured(self) -> bool:
-        """Only an x86 with cycle counters measures scaling_cur_freq. Others repeat the request."""
-        return "aperfmperf" in (self._system.read_or_none("/proc/cpuinfo") or "")
+    def _read_temperature(self, file: str | None) -> float | None:
+        if file is None:
+            return None
+        millidegrees = self._read_integers([file])
+        return millidegrees[0] / MILLIDEGREES_PER_DEGREE if millidegrees else None
 
-    def _numbers(self, paths: list[str]) -> list[int]:
-        return [int(text) for text in map(self._system.read_or_none, paths) if text and text.lstrip("-").isdigit()]
+    def _read_mean_clock(self, files: list[str]) -> float | None:
+        clocks_khz = self._read_integers(files)
+        return fmean(clocks_khz) * HZ_PER_KHZ if clocks_khz else None
 
-    def _tell(self, causes: list[str]) -> bool:
+    def _read_integers(self, files: list[str]) -> list[int]:
+        """The number in each file, leaving out those that cannot be read or hold something else."""
+        numbers = []
+        for file in files:
+            text = self._operating_system.read_or_none(file)
+            if text and text.lstrip("-").isdigit():
+                numbers.append(int(text))
+        return numbers
+
+    def _report_throttling(self, causes: list[str]) -> None:
         if causes:
             remedy = "check its power supply and cooling"
-            self._notices.begin("throttled", f"the CPU is throttled ({', '.join(causes)}); {remedy}")
+            self._notices.report_problem("throttled", f"the CPU is throttled ({', '.join(causes)}); {remedy}")
         else:
-            self._notices.end("throttled", "the CPU is no longer throttled")
-        return bool(causes)
+            self._notices.report_recovery("throttled", "the CPU is no longer throttled")

@@ -1,45 +1,57 @@
 """What an agent needs from its machine.
 
 The control loop calls these methods every slot, so none of them may block or raise, apart from `activate`.
-A backend that can stall works on a thread of its own, and tells of trouble through `notices`.
+A backend that can stall works on a thread of its own, and reports problems through `notices`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from edgeloop.model.cpu import ClusterLimits
 
 
-class Part:
-    """The life cycle that all parts share."""
+class Backend:
+    """Drives one part of a machine, real or simulated. This is the life cycle that all backends share."""
 
-    name: str  # the backend, as records show it
+    name: str  # as records show it, such as "cpufreq" or "simulated"
 
     def activate(self) -> None:
         """Take the hardware over. Raises EdgeloopError, with the remedy, if it is missing or forbidden."""
 
     def deactivate(self) -> None:
-        """Put back what `activate` found."""
+        """Restore the settings that `activate` found."""
 
     def notices(self) -> list[str]:
         """What went wrong, or came right again, since the last call."""
         return []
 
 
-class Cpu(Part, ABC):
-    limits: tuple[ClusterLimits, ...] = ()  # known once active; none means any frequency
-    core_ids: tuple[int, ...] = ()  # online CPUs, cluster by cluster, to pin workers to; none means unpinned
+class Cpu(Backend, ABC):
+    """Sets the clock of each cluster. A cluster is a group of cores that share a clock."""
+
+    limits: tuple[ClusterLimits, ...] = ()  # known once active; empty if any frequency will do
+    core_ids: tuple[int, ...] = ()  # online CPUs, cluster by cluster, to pin workers to; empty to leave them unpinned
 
     @abstractmethod
     def set_clocks(self, clocks: Sequence[float]) -> Sequence[float]:
         """Set the first `len(clocks)` clusters, in Hz. Returns the clocks in force, after clamping."""
 
 
-class Radio(Part, ABC):
+class RssiReading(NamedTuple):
+    """How strongly a device hears its access point."""
+
+    rssi_dbm: float
+    age: float  # seconds since it was read
+
+
+class Radio(Backend, ABC):
+    """Reads the strength of the wireless link, and sets the transmit power."""
+
     @abstractmethod
-    def sense(self) -> tuple[float, float] | None:
-        """The latest RSSI in dBm and its age in seconds, or None without a reading."""
+    def sense(self) -> RssiReading | None:
+        """The latest signal strength, or None if there is no fresh reading."""
 
     @abstractmethod
     def set_tx_power(self, watts: float) -> float:
@@ -50,7 +62,9 @@ class Radio(Part, ABC):
         return None
 
 
-class PowerMeter(Part, ABC):
+class PowerMeter(Backend, ABC):
+    """Measures the power that the machine draws."""
+
     @abstractmethod
     def read(self) -> float | None:
         """Watts, or None if there is no fresh reading."""
@@ -58,7 +72,7 @@ class PowerMeter(Part, ABC):
 
 @dataclass(frozen=True, slots=True)
 class Vitals:
-    """None stands for what this machine cannot tell."""
+    """Readings of a CPU's health. None stands for what this machine cannot measure."""
 
     temperature: float | None = None  # °C
     load: float | None = None  # 0 to 1, over all cores
@@ -66,7 +80,9 @@ class Vitals:
     throttled: bool | None = None
 
 
-class HealthProbe(Part, ABC):
+class HealthProbe(Backend, ABC):
+    """Reads a CPU's temperature, load, real clock and throttling."""
+
     @abstractmethod
     def read(self) -> Vitals:
         """The latest fresh readings."""
@@ -74,7 +90,7 @@ class HealthProbe(Part, ABC):
 
 @dataclass(frozen=True)
 class Hardware:
-    """One machine's parts, each chosen alone."""
+    """The backend for each part of one machine. Real and simulated ones can be mixed."""
 
     cpu: Cpu
     radio: Radio
@@ -82,5 +98,7 @@ class Hardware:
     health: HealthProbe | None = None
 
     @property
-    def parts(self) -> list[Part]:
-        return [part for part in (self.cpu, self.radio, self.meter, self.health) if part is not None]
+    def parts(self) -> list[Backend]:
+        """The backends that are present, in the order in which they are activated."""
+        backends = (self.cpu, self.radio, self.meter, self.health)
+        return [backend for backend in backends if backend is not None]

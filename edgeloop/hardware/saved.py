@@ -1,4 +1,7 @@
-"""The settings that an agent found, kept on disk from before it changes them until they are back."""
+"""The settings that an agent found, kept on disk from before it changes them until it has restored them.
+
+If the agent is killed, the file stays, and its next start or `edgeloop restore` does the restoring.
+"""
 
 import errno
 import os
@@ -13,38 +16,51 @@ import msgspec
 from msgspec import Meta, Struct
 
 from edgeloop.errors import InputError, RunError
-from edgeloop.hardware.background import with_patience
-from edgeloop.hardware.system import System, claim_folder, describe
+from edgeloop.formats import FIRST_VERSION, Document, DocumentFormat
+from edgeloop.hardware.background import call_with_timeout
+from edgeloop.hardware.errors import describe_error
+from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem, lock_folder
 
-VERSION = 1
-CPUFREQ = "/sys/devices/system/cpu/cpufreq"
-_BOOT_ID = "/proc/sys/kernel/random/boot_id"
+SETTINGS_FORMAT = DocumentFormat("hardware settings")
+_SETTINGS_FILE = "hardware/settings.json"  # within a state folder
+_BOOT_ID = "/proc/sys/kernel/random/boot_id"  # changes at each boot
+
 PolicyFile = Literal["scaling_governor", "scaling_setspeed", "scaling_min_freq", "scaling_max_freq"]
 
 
 class CpuSetting(Struct, tag="cpu"):
-    """No path is stored: root may restore from a folder that a service account can write."""
+    """The earlier content of one file of a cpufreq policy.
+
+    It stores no path. Root may restore from a folder that a service account can write, and a stored path would
+    let that account have any file overwritten.
+    """
 
     policy: int
     file: PolicyFile
     value: str
 
-    def put_back(self, system: System) -> None:
-        system.write(f"{CPUFREQ}/policy{self.policy}/{self.file}", self.value)
+    def restore(self, operating_system: OperatingSystem) -> None:
+        operating_system.write(f"{CPUFREQ}/policy{self.policy}/{self.file}", self.value)
 
     def __str__(self) -> str:
         return f"policy{self.policy} {self.file} = {self.value}"
 
 
 class TxPowerSetting(Struct, tag="tx_power"):
-    interface: str
-    dbm: Annotated[float, Meta(ge=0, le=100)] | None
+    """The earlier transmit power of a Wi-Fi interface."""
 
-    def put_back(self, system: System) -> None:
-        # The kernel does not say whether a power was fixed. It was if the driver's own choice is higher.
-        with system.wifi(self.interface) as wifi:
+    interface: str
+    dbm: Annotated[float, Meta(ge=0, le=100)] | None  # None if the driver did not say
+
+    def restore(self, operating_system: OperatingSystem) -> None:
+        # The kernel does not say whether a power was fixed or automatic. So go back to automatic, and if the
+        # driver then chooses more than was saved, the saved power must have been fixed.
+        with operating_system.wifi(self.interface) as wifi:
             wifi.set_tx_power(None)
-            if self.dbm is not None and self.dbm < (wifi.tx_power() or 0):
+            if self.dbm is None:
+                return
+            automatic_dbm = wifi.tx_power()
+            if automatic_dbm is not None and self.dbm < automatic_dbm:
                 wifi.set_tx_power(int(self.dbm))
 
     def __str__(self) -> str:
@@ -52,10 +68,12 @@ class TxPowerSetting(Struct, tag="tx_power"):
 
 
 class PowerSaveSetting(Struct, tag="power_save"):
+    """Says that a Wi-Fi interface had power save on."""
+
     interface: str
 
-    def put_back(self, system: System) -> None:
-        with system.wifi(self.interface) as wifi:
+    def restore(self, operating_system: OperatingSystem) -> None:
+        with operating_system.wifi(self.interface) as wifi:
             wifi.set_power_save(True)
 
     def __str__(self) -> str:
@@ -69,97 +87,119 @@ class _Header(Struct):
     version: int
 
 
-class _File(_Header):
-    boot: str | None
+class _SettingsFile(_Header):
+    boot: str | None  # the boot ID at the time of saving
     settings: list[Setting]
 
 
-class InUse(RunError):
-    """A living process has these settings."""
+class StateDirInUseError(RunError):
+    """A running process has locked these settings."""
 
 
 class SavedSettings:
-    """One state folder's settings. Get one from `held`."""
+    """One state folder's saved settings. Get one from `lock_saved_settings`."""
 
-    def __init__(self, folder: Path, system: System) -> None:
-        self._path = folder / "settings.json"
-        self._system = system
+    def __init__(self, state_dir: Path, operating_system: OperatingSystem) -> None:
+        self._state_dir = state_dir
+        self._path = state_dir / _SETTINGS_FILE
+        self._operating_system = operating_system
 
-    def keep(self, *settings: Setting) -> None:
-        """Call before the change. They are put back in the order given."""
+    def save(self, *settings: Setting) -> None:
+        """Call it before changing them. They are restored in the order given."""
         self._store([*self._load(), *settings])
 
-    def forget(self, setting: Setting) -> None:
+    def discard(self, setting: Setting) -> None:
+        """Drop a setting without restoring it."""
         self._store([other for other in self._load() if other != setting])
 
     def restore(self, *kinds: type[Setting]) -> list[Setting]:
-        """Put back the settings of these kinds, or all. One that fails stays saved, and stops no other."""
+        """Restore the settings of these kinds, or all if no kind is given, and return them.
+
+        One that fails stays saved, and the others are still tried. RunError then tells of the first failure.
+        """
         restored: list[Setting] = []
-        left: list[Setting] = []
-        failure = None
+        still_saved: list[Setting] = []
+        failures: list[str] = []
         for setting in self._load():
             if kinds and not isinstance(setting, kinds):
-                left.append(setting)
+                still_saved.append(setting)
                 continue
             try:
-                with_patience(partial(setting.put_back, self._system))
+                call_with_timeout(partial(setting.restore, self._operating_system))
                 restored.append(setting)
             except OSError as error:
                 if error.errno in (errno.ENODEV, errno.ENOENT):
-                    continue  # unplugged, and its settings with it
-                left.append(setting)
-                failure = failure or f"could not restore {setting} ({describe(error)})"
-        self._store(left)
-        if failure:
-            state_dir = shlex.quote(str(self._path.parents[1]))
-            raise RunError(f"{failure}; run `edgeloop restore --state-dir {state_dir}` as root, or reboot")
+                    continue  # the device was unplugged, so there is nothing to restore
+                still_saved.append(setting)
+                failures.append(f"could not restore {setting} ({describe_error(error)})")
+        self._store(still_saved)
+        if failures:
+            state_dir = shlex.quote(str(self._state_dir))
+            raise RunError(f"{failures[0]}; run `edgeloop restore --state-dir {state_dir}` as root, or reboot")
         return restored
 
     def _load(self) -> list[Setting]:
         try:
-            data = self._path.read_bytes()
-            if (version := msgspec.json.decode(data, type=_Header).version) > VERSION:
-                raise InputError(f"{self._path}: version {version} is newer than this edgeloop; upgrade it")
-            file = msgspec.json.decode(data, type=_File)
+            file = _read_settings_file(self._path)
         except FileNotFoundError:
             return []
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"{self._path}: damaged ({error}); delete it, and reboot to reset the hardware") from None
-        # A reboot has reset the hardware, and what was set since then is not ours to undo.
-        return file.settings if file.boot == self._system.read_or_none(_BOOT_ID) else []
+        if file.boot != self._boot_id():
+            return []  # a reboot has reset the hardware, and what was set since then is not ours to undo
+        return file.settings
 
     def _store(self, settings: list[Setting]) -> None:
         if not settings:
             self._path.unlink(missing_ok=True)
             return
+        content = _SettingsFile(version=SETTINGS_FORMAT.version, boot=self._boot_id(), settings=settings)
         draft = self._path.with_suffix(".new")
         draft.unlink(missing_ok=True)
         with draft.open("xb") as file:
-            file.write(msgspec.json.encode(_File(VERSION, self._system.read_or_none(_BOOT_ID), settings)))
+            file.write(msgspec.json.encode(content))
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._path)
 
+    def _boot_id(self) -> str | None:
+        return self._operating_system.read_or_none(_BOOT_ID)
+
+
+def _read_settings_file(path: Path) -> _SettingsFile:
+    data = path.read_bytes()
+    try:
+        # This file always has a version. One without it is damaged, and any number up to the first means the first.
+        header = msgspec.json.decode(data, type=_Header)
+        document = msgspec.json.decode(data, type=Document)
+        document["version"] = max(header.version, FIRST_VERSION)
+        return msgspec.convert(SETTINGS_FORMAT.upgrade(document, path), _SettingsFile)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: damaged ({error}); delete it, and reboot to reset the hardware") from None
+
 
 @contextmanager
-def held(state_dir: Path, system: System) -> Iterator[SavedSettings]:
-    """The saved settings, for this process alone."""
-    folder = state_dir / "hardware"
+def lock_saved_settings(state_dir: Path, operating_system: OperatingSystem) -> Iterator[SavedSettings]:
+    """The saved settings, for this process alone. Raises StateDirInUseError if another has them."""
+    folder = (state_dir / _SETTINGS_FILE).parent
     with ExitStack() as stack:
         try:
             state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             folder.mkdir(exist_ok=True)
-            stack.enter_context(claim_folder(folder))
+            stack.enter_context(lock_folder(folder))
         except BlockingIOError:
-            raise InUse(f"{state_dir}: an agent is running with this state folder; stop it first") from None
+            raise StateDirInUseError(
+                f"{state_dir}: an agent is running with this state folder; stop it first"
+            ) from None
         except OSError as error:
-            raise InputError(f"{describe(error)}; choose a --state-dir that you can write") from None
-        yield SavedSettings(folder, system)
+            raise InputError(f"{describe_error(error)}; choose a --state-dir that you can write") from None
+        yield SavedSettings(state_dir, operating_system)
 
 
-def restore_left_over(state_dir: Path, system: System) -> list[Setting]:
-    """Put back what a killed agent left. Touches nothing if there is nothing; raises InUse if it lives."""
-    if not (state_dir / "hardware" / "settings.json").exists():
+def restore_left_over(state_dir: Path, operating_system: OperatingSystem) -> list[Setting]:
+    """Restore the settings that a killed agent left, and return them.
+
+    If there are none, it creates no folder. Raises StateDirInUseError if the agent is still running.
+    """
+    if not (state_dir / _SETTINGS_FILE).exists():
         return []
-    with held(state_dir, system) as saved:
+    with lock_saved_settings(state_dir, operating_system) as saved:
         return saved.restore()

@@ -1,4 +1,4 @@
-"""Parts that do exactly as they are told, and measure nothing."""
+"""Backends that do exactly as they are told, and measure nothing."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,8 @@ SIMULATED = "simulated"
 
 
 class SimulatedCpu(Cpu):
+    """A CPU that takes any clock, and leaves the real one alone."""
+
     name = SIMULATED
 
     def set_clocks(self, clocks: Sequence[float]) -> Sequence[float]:
@@ -15,7 +17,7 @@ class SimulatedCpu(Cpu):
 
 
 class SimulatedRadio(Radio):
-    """It hears nothing: an agent with this radio takes its gain from the scenario's channel."""
+    """A radio that takes any power and measures no signal. Its agent takes the gain from the scenario's channel."""
 
     name = SIMULATED
 
@@ -27,4 +29,4 @@ class SimulatedRadio(Radio):
 
 
 def simulated_hardware() -> Hardware:
-    return Hardware(SimulatedCpu(), SimulatedRadio())
+    return Hardware(cpu=SimulatedCpu(), radio=SimulatedRadio())

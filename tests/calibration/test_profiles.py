@@ -1,3 +1,5 @@
+"""Reading profiles: the shipped ones, and files with mistakes."""
+
 import tomllib
 from importlib.resources import files
 

@@ -1,7 +1,9 @@
+"""Calibrating from a table of readings."""
+
 import pytest
 
 from edgeloop import load_scenario
-from edgeloop.calibration.result import Step, fit_kappa
+from edgeloop.calibration.result import MeasuredStep, fit_kappa
 from edgeloop.calibration.table import calibrate_from
 from edgeloop.errors import InputError
 from edgeloop.scenario.profiles import load_profile
@@ -35,13 +37,17 @@ def test_the_published_compute_module(real_data, tmp_path):
     ],
 )
 def test_tables_of_several_shapes(fitted, text):
-    assert fitted(text).clusters[0].steps == [Step(6e8, 2, 1), Step(1.2e9, 4, 1.5)]
+    assert fitted(text).clusters[0].steps == [
+        MeasuredStep(clock=6e8, busy=2, idle=1),
+        MeasuredStep(clock=1.2e9, busy=4, idle=1.5),
+    ]
 
 
 def test_what_was_assumed_is_said_and_marked(fitted):
-    found = fitted("a,b\n1000,3\n2000,5\n", frequency="a", power="b")
-    assert found.clusters[0].steps[0] == Step(1e9, 3, pytest.approx(1), ("idle",))
-    notes = " ".join(found.notes)
+    calibration = fitted("a,b\n1000,3\n2000,5\n", frequency="a", power="b")
+    first_step = calibration.clusters[0].steps[0]
+    assert first_step == MeasuredStep(clock=1e9, busy=3, idle=pytest.approx(1), estimated=("idle",))
+    notes = " ".join(calibration.notes)
     assert all(words in notes for words in ("'a' is in MHz", "4 cores", "idle power"))
 
 
@@ -62,9 +68,12 @@ def test_a_bad_table_says_why(fitted, text, words):
 
 
 def test_kappa_fits_a_cube_exactly_and_a_line_badly():
-    cube = [Step(f, 1 + 4 * 1e-27 * f**3, 1) for f in (5e8, 1e9, 2e9)]
-    assert fit_kappa(4, cube) == (pytest.approx(1e-27, abs=1e-33), pytest.approx(0, abs=1e-9))
-    assert fit_kappa(4, [Step(f, 1 + f / 1e9, 1) for f in (5e8, 1e9, 2e9)])[1] > 0.9
+    clocks = (5e8, 1e9, 2e9)
+    cube = [MeasuredStep(clock=clock, busy=1 + 4 * 1e-27 * clock**3, idle=1) for clock in clocks]
+    line = [MeasuredStep(clock=clock, busy=1 + clock / 1e9, idle=1) for clock in clocks]
+    assert fit_kappa(4, cube).kappa == pytest.approx(1e-27, abs=1e-33)
+    assert fit_kappa(4, cube).worst_error == pytest.approx(0, abs=1e-9)
+    assert fit_kappa(4, line).worst_error > 0.9
 
 
 def test_a_scenario_can_name_the_output_which_is_never_overwritten(tmp_path):

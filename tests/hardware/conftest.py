@@ -1,9 +1,13 @@
+"""Fixtures that open fake machines, and that speed the backends up."""
+
 import pytest
 
-from edgeloop.hardware import background, cpufreq, health, wifi
+from edgeloop.hardware import background, cpufreq, health, notices, wifi
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.meters import meter
 from tests.kernel.guest import inside_guest
+
+QUICK_PERIOD = 0.01  # seconds
 
 
 @pytest.fixture(autouse=True)
@@ -13,22 +17,28 @@ def quick_periods(monkeypatch):
         return
     for module, name in [
         (cpufreq, "CHECK_PERIOD"),
-        (health, "PERIOD"),
-        (meter, "PERIOD"),
-        (meter, "PMIC_PERIOD"),
+        (health, "POLL_PERIOD"),
+        (meter, "POLL_PERIOD"),
+        (meter, "PMIC_POLL_PERIOD"),
         (wifi, "POLL_PERIOD"),
         (wifi, "CHECK_PERIOD"),
-        (background, "QUIET"),
+        (notices, "RECOVERY_TIME"),
     ]:
-        monkeypatch.setattr(module, name, 0.01)
+        monkeypatch.setattr(module, name, QUICK_PERIOD)
 
 
 @pytest.fixture
 def short_lived_readings(monkeypatch):
-    monkeypatch.setattr(background, "FRESH", 0.2)
+    """A driver that hangs is noticed in a fraction of a second."""
+    monkeypatch.setattr(background, "MAX_READING_AGE", 0.2)
+    monkeypatch.setattr(background, "RETRY_DELAY", 0.03)
 
 
 @pytest.fixture
 def opened(tmp_path):
     """Opens some parts of a machine, with the test's own state folder."""
-    return lambda machine, **parts: open_hardware(HardwareChoice(state_dir=tmp_path, **parts), machine)
+
+    def open_parts(machine, **parts):
+        return open_hardware(HardwareChoice(state_dir=tmp_path, **parts), machine)
+
+    return open_parts

@@ -1,3 +1,5 @@
+"""The cpufreq backend, on fake boards and servers."""
+
 import pytest
 
 from edgeloop.errors import RunError
@@ -14,9 +16,9 @@ def test_a_board_has_one_clock_with_the_steps_of_its_profile(board, opened, tmp_
     with opened(pi, cpu="hardware") as hardware:
         assert fit_to_hardware(profile.clusters, hardware.cpu.limits) == profile.clusters
         assert hardware.cpu.core_ids == (0, 1, 2, 3)
-        second = hardware.cpu.limits[0].clocks[1]
-        assert hardware.cpu.set_clocks([second - 5e7]) == [second]
-        wait_until(lambda: pi.policies[0].clock * 1e3 == second)
+        second_step = hardware.cpu.limits[0].clocks[1]
+        assert hardware.cpu.set_clocks([second_step - 5e7]) == [second_step]
+        wait_until(lambda: pi.policies[0].clock * 1e3 == second_step)
     assert pi.policies[0].governor == "ondemand"
 
 
@@ -26,17 +28,18 @@ def test_each_x86_driver_is_held_and_released(driver, old_kernel, opened):
     server = FakeServer(driver)
     for policy in server.policies:
         policy.refuses_crossed_limits = old_kernel
-    found = [(policy.governor, policy.limits) for policy in server.policies]
+    earlier_settings = [(policy.governor, policy.limits) for policy in server.policies]
+    lowest_khz, highest_khz = server.policies[0].limits
     with opened(server, cpu="hardware") as hardware:
         clocks = hardware.cpu.limits[0].clocks
         assert [cluster.cores for cluster in hardware.cpu.limits] == [1] * 4
-        assert (clocks[0], clocks[-1]) == tuple(khz * 1e3 for khz in found[0][1])
+        assert (clocks[0], clocks[-1]) == (lowest_khz * 1e3, highest_khz * 1e3)
         for clock in (clocks[1], clocks[-1], clocks[0]):
             hardware.cpu.set_clocks([clock] * 4)
             wait_until(lambda clock=clock: all(policy.clock * 1e3 == clock for policy in server.policies))
         assert (server.policies[0].governor == "userspace") == (driver in ("intel_cpufreq", "acpi-cpufreq"))
         assert hardware.cpu.notices() == []
-    wait_until(lambda: [(policy.governor, policy.limits) for policy in server.policies] == found)
+    wait_until(lambda: [(policy.governor, policy.limits) for policy in server.policies] == earlier_settings)
 
 
 def test_it_writes_only_on_change(opened):

@@ -2,7 +2,7 @@
 
 import errno
 import subprocess
-from types import SimpleNamespace
+from contextlib import contextmanager
 
 import pytest
 
@@ -10,50 +10,66 @@ from edgeloop.errors import RunError
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.fakes.cpufreq import Driver, FakePolicy
 from edgeloop.hardware.fakes.machines import FakeMachine
-from edgeloop.hardware.saved import CPUFREQ
-from edgeloop.hardware.system import System
+from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem
 from edgeloop.model.cpu import ClusterLimits
 from tests.hardware.waiting import wait_for_notice, wait_until
 from tests.kernel.guest import inside_guest
 
-STEPS = (1_500_000, 1_200_000, 900_000, 600_000)
-CLOCKS = (6e8, 9e8, 1.2e9, 1.5e9)
-START = {"scaling_governor": "schedutil", "scaling_max_freq": "1500000", "scaling_min_freq": "600000"}
-both_ways = pytest.mark.parametrize("kernel", ["userspace", "pinned"], indirect=True)
+STEPS_KHZ = (1_500_000, 1_200_000, 900_000, 600_000)
+CLOCKS_HZ = (6e8, 9e8, 1.2e9, 1.5e9)
+INITIAL_SETTINGS = {"scaling_governor": "schedutil", "scaling_max_freq": "1500000", "scaling_min_freq": "600000"}
+CPU_2_ONLINE = "/sys/devices/system/cpu/cpu2/online"
+with_and_without_userspace = pytest.mark.parametrize("kernel", ["userspace", "pinned"], indirect=True)
 
 
-def _fake(has_userspace):
-    system = FakeMachine()
-    driver = Driver("acpi-cpufreq", "schedutil", "userspace " * has_userspace + "performance schedutil", True)
-    _, lone = (FakePolicy(system, driver, cpus, STEPS) for cpus in ([0, 1], [2]))
-    yield system, lone.online.clear
+class Kernel:
+    """The cpufreq files of a machine where CPUs 0 and 1 share policy0, and CPU 2 has its own."""
+
+    def __init__(self, operating_system, unplug_cpu_2):
+        self.operating_system = operating_system
+        self.unplug_cpu_2 = unplug_cpu_2
+
+    def read(self, file, policy=0):
+        return self.operating_system.read(f"{CPUFREQ}/policy{policy}/{file}")
+
+    def write(self, file, value):
+        self.operating_system.write(f"{CPUFREQ}/policy0/{file}", value)
 
 
-def _real(has_userspace):
-    system, online = System(), "/sys/devices/system/cpu/cpu2/online"
+@contextmanager
+def _fake_kernel(has_userspace):
+    machine = FakeMachine()
+    governors = "userspace performance schedutil" if has_userspace else "performance schedutil"
+    driver = Driver(name="acpi-cpufreq", governor="schedutil", governors=governors, lists_steps=True)
+    FakePolicy(machine, driver, cpus=[0, 1], steps=STEPS_KHZ)
+    policy_2 = FakePolicy(machine, driver, cpus=[2], steps=STEPS_KHZ)
+    yield Kernel(machine, unplug_cpu_2=policy_2.online.clear)
+
+
+@contextmanager
+def _real_kernel(has_userspace):
+    operating_system = OperatingSystem()
+    kernel = Kernel(operating_system, unplug_cpu_2=lambda: operating_system.write(CPU_2_ONLINE, 0))
     if not has_userspace:
         subprocess.run(["rmmod", "cpufreq_userspace"], check=True)
-    yield system, lambda: system.write(online, 0)
-    system.write(online, 1)
-    for file, value in START.items():
-        system.write(f"{CPUFREQ}/policy0/{file}", value)
+    yield kernel
+    operating_system.write(CPU_2_ONLINE, 1)
+    for file, value in INITIAL_SETTINGS.items():
+        kernel.write(file, value)
     if not has_userspace:
         subprocess.run(["insmod", "/run/modules/cpufreq_userspace.ko"], check=True)
 
 
 @pytest.fixture
 def kernel(request):
-    """CPUs 0 and 1 share policy0, and CPU 2 has its own."""
-    for system, unplug in (_real if inside_guest() else _fake)(getattr(request, "param", "") != "pinned"):
-        yield SimpleNamespace(
-            system=system,
-            unplug_cpu_2=unplug,
-            read=lambda file, policy=0, system=system: system.read(f"{CPUFREQ}/policy{policy}/{file}"),
-            write=lambda file, value, system=system: system.write(f"{CPUFREQ}/policy0/{file}", value),
-        )
+    """It has the userspace governor, unless the test's parameter is "pinned"."""
+    has_userspace = getattr(request, "param", "userspace") != "pinned"
+    open_kernel = _real_kernel if inside_guest() else _fake_kernel
+    with open_kernel(has_userspace) as kernel:
+        yield kernel
 
 
-def refusal(action, *arguments):
+def errno_of(action, *arguments):
     with pytest.raises(OSError) as error:
         action(*arguments)
     return error.value.errno
@@ -61,8 +77,8 @@ def refusal(action, *arguments):
 
 def test_setspeed_needs_the_userspace_governor(kernel):
     assert kernel.read("scaling_setspeed") == "<unsupported>"
-    assert refusal(kernel.write, "scaling_setspeed", 900_000) == errno.EINVAL
-    assert refusal(kernel.write, "scaling_governor", "nonsense") == errno.EINVAL
+    assert errno_of(kernel.write, "scaling_setspeed", 900_000) == errno.EINVAL
+    assert errno_of(kernel.write, "scaling_governor", "nonsense") == errno.EINVAL
 
 
 def test_a_request_is_clamped_and_rounded_up(kernel):
@@ -84,37 +100,37 @@ def test_the_maximum_rounds_down_and_wins(kernel):
 
 def test_an_offline_policy_is_passed_over(kernel, opened):
     kernel.unplug_cpu_2()
-    assert refusal(kernel.read, "scaling_governor", 2) == errno.EBUSY
-    with opened(kernel.system, cpu="hardware") as hardware:
+    assert errno_of(kernel.read, "scaling_governor", 2) == errno.EBUSY
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
         assert hardware.cpu.core_ids == (0, 1)
 
 
-@both_ways
+@with_and_without_userspace
 def test_clocks_are_set_and_the_settings_come_back(kernel, opened):
-    with opened(kernel.system, cpu="hardware") as hardware:
-        assert hardware.cpu.limits == (ClusterLimits(2, CLOCKS), ClusterLimits(1, CLOCKS))
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
+        assert hardware.cpu.limits == (ClusterLimits(2, CLOCKS_HZ), ClusterLimits(1, CLOCKS_HZ))
         for asked, given in [(1e9, 1.2e9), (0, 6e8), (9e9, 1.5e9), (9e8, 9e8)]:
             wait_until(lambda asked=asked, given=given: hardware.cpu.set_clocks([asked]) == [given])
             wait_until(lambda given=given: int(kernel.read("scaling_cur_freq")) * 1e3 == given)
         wait_until(lambda: kernel.read("scaling_cur_freq", policy=2) == "600000")
-    wait_until(lambda: {file: kernel.read(file) for file in START} == START)
+    wait_until(lambda: {file: kernel.read(file) for file in INITIAL_SETTINGS} == INITIAL_SETTINGS)
 
 
 def test_an_earlier_userspace_clock_comes_back(kernel, opened):
     kernel.write("scaling_governor", "userspace")
     kernel.write("scaling_setspeed", 900_000)
-    with opened(kernel.system, cpu="hardware") as hardware:
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
         hardware.cpu.set_clocks([1.5e9])
         wait_until(lambda: kernel.read("scaling_setspeed") == "1500000")
     assert kernel.read("scaling_setspeed") == "900000"
 
 
-@both_ways
+@with_and_without_userspace
 def test_limits_that_were_set_beforehand_are_kept(kernel, opened):
     kernel.write("scaling_max_freq", 1_200_000)
     wait_until(lambda: kernel.read("scaling_max_freq") == "1200000")
-    with opened(kernel.system, cpu="hardware") as hardware:
-        assert hardware.cpu.limits[0].clocks == CLOCKS[:3]
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
+        assert hardware.cpu.limits[0].clocks == CLOCKS_HZ[:3]
         hardware.cpu.set_clocks([6e8])
         wait_until(lambda: kernel.read("scaling_cur_freq") == "600000")
     wait_until(lambda: kernel.read("scaling_max_freq") == "1200000")
@@ -128,8 +144,8 @@ def test_limits_that_were_set_beforehand_are_kept(kernel, opened):
     ],
     indirect=["kernel"],
 )
-def test_a_rival_is_noticed_and_undone(kernel, opened, file, value, notice):
-    with opened(kernel.system, cpu="hardware") as hardware:
+def test_another_services_change_is_noticed_and_undone(kernel, opened, file, value, notice):
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
         hardware.cpu.set_clocks([9e8])
         wait_until(lambda: kernel.read("scaling_cur_freq") == "900000" and kernel.read(file) != "1500000")
         kernel.write(file, value)
@@ -138,7 +154,7 @@ def test_a_rival_is_noticed_and_undone(kernel, opened, file, value, notice):
 
 
 def test_a_lowered_limit_shows_in_the_clock_that_is_reported(kernel, opened):
-    with opened(kernel.system, cpu="hardware") as hardware:
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
         hardware.cpu.set_clocks([1.5e9])
         kernel.write("scaling_max_freq", 900_000)
         wait_for_notice(hardware.cpu, "at 900 MHz where 1.5 GHz was asked")
@@ -150,8 +166,8 @@ def test_a_lowered_limit_shows_in_the_clock_that_is_reported(kernel, opened):
 
 def test_two_agents_cannot_share_a_clock(kernel, opened, tmp_path):
     second = HardwareChoice(cpu="hardware", state_dir=tmp_path / "second")
-    with opened(kernel.system, cpu="hardware"):
-        with pytest.raises(RunError, match="another agent"), open_hardware(second, kernel.system):
+    with opened(kernel.operating_system, cpu="hardware"):
+        with pytest.raises(RunError, match="another agent"), open_hardware(second, kernel.operating_system):
             pass
         assert kernel.read("scaling_governor") == "userspace"
     assert kernel.read("scaling_governor") == "schedutil"

@@ -1,3 +1,5 @@
+"""The doctor's findings on fake machines, and its command on this one."""
+
 import json
 
 import pytest
@@ -7,11 +9,12 @@ from edgeloop.hardware.doctor import examine
 from edgeloop.hardware.fakes.machines import BOARDS, X86_DRIVERS, FakeMachine, FakePi, FakeServer
 from edgeloop.hardware.fakes.sensors import add_ina
 from edgeloop.hardware.fakes.wifi import FakeWifi
-from edgeloop.hardware.raw import raw_readings, without_addresses
+from edgeloop.hardware.raw_readings import raw_readings, without_addresses
 from tests.commands import edgeloop
 
 
-def lacks(machine):
+def problems(machine):
+    """The last problem of each part that has one, with its remedy."""
     return {finding.part: f"{finding.detail}: {finding.remedy}" for finding in examine(machine) if not finding.ok}
 
 
@@ -19,41 +22,41 @@ def lacks(machine):
 def test_a_board_is_examined_and_not_changed(board):
     pi = FakePi(board)
     add_ina(pi, "ina226", pi.watts)
-    assert set(lacks(pi)) == (set() if board == "pi-5" else {"meter pmic"})
+    assert set(problems(pi)) == (set() if board == "pi-5" else {"meter pmic"})
     assert raw_readings(pi)["vcgencmd get_throttled"] == "throttled=0x0"
     assert pi.changes == []
 
 
 @pytest.mark.parametrize("driver", X86_DRIVERS)
 def test_a_server_has_a_cpu_and_rapl(driver):
-    assert set(lacks(FakeServer(driver))) == {"radio", "meter ina"}
+    assert set(problems(FakeServer(driver))) == {"radio", "meter ina"}
 
 
 def test_each_missing_permission_has_its_command():
     pi = FakePi("pi-5")
     pi.root = False
-    found = lacks(pi)
+    found = problems(pi)
     assert "sudo chgrp" in found["cpu"]
     assert "CAP_NET_ADMIN" in found["radio"]
     assert "usermod -aG video" in found["meter pmic"]
 
 
-def test_rivals_under_voltage_and_a_lost_link_are_named():
+def test_competing_services_under_voltage_and_a_lost_link_are_named():
     pi = FakePi("pi-4b")
     pi.add("/proc/77/comm", "power-profiles-")
     pi.firmware.flags = 0x10000
     pi.radio.rssi = None
-    found = lacks(pi)
+    found = problems(pi)
     assert "systemctl stop power-profiles-daemon" in found["cpu"]
     assert "under-voltage" in found["firmware"]
     assert "no link" in found["radio"]
 
 
 def test_a_hanging_driver_is_a_finding(monkeypatch):
-    monkeypatch.setattr(background, "PATIENCE", 0.2)
+    monkeypatch.setattr(background, "DRIVER_TIMEOUT", 0.2)
     pi = FakePi("pi-4b")
     with pi.hanging("wlan0"):
-        assert "no answer" in lacks(pi)["radio"]
+        assert "no answer" in problems(pi)["radio"]
 
 
 def test_an_address_in_an_interface_name_is_removed():
@@ -64,7 +67,7 @@ def test_an_address_in_an_interface_name_is_removed():
     assert "001122" not in report
 
 
-def test_the_command_succeeds_whatever_is_lacking():
+def test_the_command_succeeds_whatever_is_missing():
     report = json.loads(edgeloop("doctor", "--json").stdout)
     assert all(finding["ok"] or finding["remedy"] for finding in report["findings"])
     assert report["raw"]["kernel"]

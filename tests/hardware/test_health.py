@@ -1,3 +1,5 @@
+"""Temperature, load, the measured clock and throttling, on fake machines."""
+
 from edgeloop.hardware.fakes.machines import FakeMachine, FakePi, FakeServer
 from edgeloop.hardware.firmware import throttle_causes
 from tests.hardware.waiting import wait_for_notice, wait_until
@@ -17,15 +19,20 @@ def test_only_the_firmware_shows_a_throttled_pi(opened):
 
 
 def test_only_new_history_counts():
-    assert throttle_causes(0x50000, earlier=0x50000) == []
-    assert throttle_causes(0x50000, earlier=0x40000) == ["under-voltage"]
+    assert throttle_causes(0x50000, earlier_flags=0x50000) == []
+    assert throttle_causes(0x50000, earlier_flags=0x40000) == ["under-voltage"]
 
 
 def test_hung_firmware_leaves_the_other_readings(opened, short_lived_readings):
     pi = FakePi("pi-4b")
     with opened(pi, cpu="hardware") as hardware, pi.hanging("vcgencmd *"):
         wait_for_notice(hardware.health, "the throttle flags: no answer")
-        wait_until(lambda: (vitals := hardware.health.read()).throttled is None and vitals.temperature == 48.3)
+
+        def only_the_kernel_answers():
+            vitals = hardware.health.read()
+            return vitals.throttled is None and vitals.temperature == 48.3
+
+        wait_until(only_the_kernel_answers)
 
 
 def test_a_server_counts_its_throttling(opened):

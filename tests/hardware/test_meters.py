@@ -1,3 +1,5 @@
+"""The power meters, on fake sensors and real shell commands."""
+
 import psutil
 import pytest
 
@@ -30,7 +32,9 @@ def test_an_ina_is_corrected_for_its_shunt(opened, chip, channel):
         first_reading(opened, pi, "ina")
 
 
-class Clock:
+class FakeClock:
+    """Stands in for the module `time`."""
+
     now = 0.0
 
     def monotonic(self):
@@ -38,9 +42,9 @@ class Clock:
 
 
 @pytest.fixture
-def second_of(monkeypatch):
+def sample_after_a_second(monkeypatch):
     """Takes RAPL's next sample after one second of made-up time."""
-    clock = Clock()
+    clock = FakeClock()
     monkeypatch.setattr(rapl, "time", clock)
     monkeypatch.setattr(sensors, "time", clock)
 
@@ -52,30 +56,31 @@ def second_of(monkeypatch):
 
 
 @pytest.mark.parametrize("driver", ["intel_pstate", "amd-pstate"])
-def test_rapl_counts_each_package_once_across_a_wrap(driver, second_of):
+def test_rapl_counts_each_package_once_across_a_wrap(driver, sample_after_a_second):
     server = FakeServer(driver)
     FakeCounter(lambda: 30).show_as(server, "intel-rapl:2", "package-1")
     server.package.energy = server.package.span - 2.5e6 * IDLE_WATTS
     samples = rapl.samples(server)
-    assert [second_of(samples) for _ in range(4)] == [None, *[pytest.approx(30 + IDLE_WATTS)] * 3]
+    assert sample_after_a_second(samples) is None
+    assert [sample_after_a_second(samples) for _ in range(3)] == pytest.approx([30 + IDLE_WATTS] * 3)
 
 
-def test_rapl_drops_a_wrap_of_unknown_range(second_of):
+def test_rapl_drops_a_wrap_of_unknown_range(sample_after_a_second):
     server = FakeServer("amd-pstate")
     server.remove("*/max_energy_range_uj")
     server.package.energy = server.package.span - 1.5e6 * IDLE_WATTS
     samples = rapl.samples(server)
-    assert [second_of(samples) for _ in range(3)] == [None, None, pytest.approx(IDLE_WATTS)]
+    assert [sample_after_a_second(samples) for _ in range(3)] == [None, None, pytest.approx(IDLE_WATTS)]
 
 
-def test_rapl_tells_a_repeated_die_from_a_real_one(second_of):
+def test_rapl_tells_a_repeated_die_from_a_real_one(sample_after_a_second):
     machine = FakeMachine()
     shared = FakeCounter(lambda: 10)
     own = FakeCounter(lambda: 7)
     for number, counter in enumerate([shared, shared, own]):
         counter.show_as(machine, f"intel-rapl:{number}", f"package-0-die-{number}")
     samples = rapl.samples(machine)
-    assert [second_of(samples) for _ in range(2)] == [None, pytest.approx(17)]
+    assert [sample_after_a_second(samples) for _ in range(2)] == [None, pytest.approx(17)]
 
 
 def test_rapl_as_a_meter(opened):
@@ -102,7 +107,7 @@ def test_a_command_is_run_again(opened, tmp_path):
 def test_a_command_that_falls_silent_is_not_believed_and_is_ended(opened, tmp_path, monkeypatch):
     spec = f"command:echo $$ >{tmp_path}/pid; echo 2; exec sleep 60"
     with opened(FakeMachine(), meter=spec) as hardware, monkeypatch.context() as patch:
-        patch.setattr(background, "FRESH", 0.1)
+        patch.setattr(background, "MAX_READING_AGE", 0.1)
         wait_for_notice(hardware.meter, "no answer")
         assert hardware.meter.read() is None
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))

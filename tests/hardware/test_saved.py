@@ -1,6 +1,9 @@
+"""Saving a machine's settings, and restoring them after an exit, a failure or a kill."""
+
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
 import pytest
 
@@ -10,11 +13,18 @@ from edgeloop.hardware.saved import restore_left_over
 from edgeloop.state_dirs import default_state_dir, state_home
 from tests.commands import edgeloop
 
-FOUND = ("ondemand", None, True)
+
+class Settings(NamedTuple):
+    governor: str
+    fixed_dbm: int | None
+    power_save: bool
+
+
+INITIAL_SETTINGS = Settings(governor="ondemand", fixed_dbm=None, power_save=True)
 
 
 def settings(pi):
-    return pi.policies[0].governor, pi.radio.fixed, pi.radio.saves_power
+    return Settings(governor=pi.policies[0].governor, fixed_dbm=pi.radio.fixed, power_save=pi.radio.saves_power)
 
 
 @pytest.fixture
@@ -33,15 +43,16 @@ def abandoned(opened, tmp_path):
 
 def test_restoring_after_a_kill(abandoned, tmp_path):
     assert len(restore_left_over(tmp_path, abandoned)) == 3
-    assert settings(abandoned) == FOUND
+    assert settings(abandoned) == INITIAL_SETTINGS
     assert restore_left_over(tmp_path, abandoned) == []
 
 
 @pytest.mark.parametrize("backend", ["hardware", "simulated"])
 def test_the_next_start_restores(abandoned, opened, backend):
     with opened(abandoned, cpu=backend):
-        assert settings(abandoned)[1:] == FOUND[1:]
-    assert settings(abandoned) == FOUND
+        assert settings(abandoned).fixed_dbm == INITIAL_SETTINGS.fixed_dbm
+        assert settings(abandoned).power_save == INITIAL_SETTINGS.power_save
+    assert settings(abandoned) == INITIAL_SETTINGS
 
 
 def test_an_unplugged_adapter_needs_no_restoring(abandoned, tmp_path):
@@ -53,7 +64,7 @@ def test_an_unplugged_adapter_needs_no_restoring(abandoned, tmp_path):
 def test_nothing_is_restored_across_a_reboot(abandoned, tmp_path):
     abandoned.add("/proc/sys/kernel/random/boot_id", "second")
     assert restore_left_over(tmp_path, abandoned) == []
-    assert settings(abandoned) != FOUND
+    assert settings(abandoned) != INITIAL_SETTINGS
 
 
 def test_what_cannot_be_restored_stays_saved(opened, tmp_path):
@@ -71,7 +82,7 @@ def test_a_part_that_fails_to_start_undoes_the_others(opened):
     with pytest.raises(RunError, match="PMIC"), opened(pi, cpu="hardware", radio="hardware", meter="pmic"):
         pass
     assert pi.changes
-    assert settings(pi) == FOUND
+    assert settings(pi) == INITIAL_SETTINGS
 
 
 @pytest.mark.parametrize(

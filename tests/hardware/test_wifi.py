@@ -1,3 +1,5 @@
+"""The Wi-Fi backend, on fake radios."""
+
 import pytest
 
 from edgeloop.decibels import from_dbm, to_dbm
@@ -5,7 +7,7 @@ from edgeloop.errors import InputError, RunError
 from edgeloop.hardware import background
 from edgeloop.hardware.fakes.machines import FakeMachine, FakePi
 from edgeloop.hardware.fakes.wifi import FakeWifi
-from edgeloop.hardware.wireless import PROC_WIRELESS, choose_interface, survey
+from edgeloop.hardware.wifi_probe import PROC_WIRELESS, choose_interface, read_status
 from tests.hardware.waiting import wait_for_notice, wait_until
 
 
@@ -17,9 +19,9 @@ def pi():
 def test_it_follows_the_signal_and_restores_power_save(pi, opened):
     with opened(pi, radio="hardware") as hardware:
         assert not pi.radio.saves_power
-        assert (hardware.radio.sense()[0], hardware.radio.bitrate()) == (-52, 72.2e6)
+        assert (hardware.radio.sense().rssi_dbm, hardware.radio.bitrate()) == (-52, 72.2e6)
         pi.radio.rssi = -70
-        wait_until(lambda: hardware.radio.sense()[0] == -70)
+        wait_until(lambda: hardware.radio.sense().rssi_dbm == -70)
         pi.radio.saves_power = True
         wait_for_notice(hardware.radio, "power save on")
         wait_until(lambda: not pi.radio.saves_power)
@@ -83,7 +85,7 @@ def test_hung_firmware_does_not_stall_the_caller(pi, opened, short_lived_reading
 
 
 def test_firmware_that_hangs_at_the_start_is_an_error(pi, opened, monkeypatch):
-    monkeypatch.setattr(background, "PATIENCE", 0.05)
+    monkeypatch.setattr(background, "DRIVER_TIMEOUT", 0.05)
     pi.radio.has_nl80211 = False  # so that the abandoned thread changes nothing
     with pi.hanging("wlan0"), pytest.raises(RunError, match="wlan0: no answer"), opened(pi, radio="hardware"):
         pass
@@ -92,7 +94,7 @@ def test_firmware_that_hangs_at_the_start_is_an_error(pi, opened, monkeypatch):
 def test_without_nl80211_the_signal_comes_from_proc(pi, opened):
     pi.radio.has_nl80211 = False
     with opened(pi, radio="hardware") as hardware:
-        assert hardware.radio.sense()[0] == -52
+        assert hardware.radio.sense().rssi_dbm == -52
         assert hardware.radio.set_tx_power(0.01) == pytest.approx(0.1)
         wait_for_notice(hardware.radio, "cannot set its transmit power")
 
@@ -104,9 +106,9 @@ def test_without_nl80211_the_signal_comes_from_proc(pi, opened):
 def test_levels_in_proc(pi, level, rssi):
     pi.radio.has_nl80211 = False
     pi.add(PROC_WIRELESS, f"header\n face | tus\nwlan00: 0000 1. -1. 0\n wlan0: 0000   68.  {level}  -256  0\n")
-    assert survey(pi, "wlan0")[0].rssi == rssi
+    assert read_status(pi, "wlan0").station.rssi == rssi
     pi.remove(PROC_WIRELESS)
-    assert survey(pi, "wlan0")[0].rssi is None
+    assert read_status(pi, "wlan0").station.rssi is None
 
 
 def test_choosing_among_interfaces(pi):

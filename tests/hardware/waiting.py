@@ -1,14 +1,19 @@
+"""Waits for what a backend does on its own thread."""
+
 import time
 
 
 def wait_until(condition, timeout=120, pause=0.01):
-    """The first true value of `condition()`."""
+    """The first true value of `condition()`. The timeout is long for the sake of the QEMU guest."""
     deadline = time.monotonic() + timeout
-    while not (value := condition()):
+    while True:
+        value = condition()
+        if value:
+            return value
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(pause)
-    return value
 
 
-def wait_for_notice(part, words):
-    return wait_until(lambda: next((notice for notice in part.notices() if words in notice), None))
+def wait_for_notice(backend, words):
+    """Take the backend's notices until one contains `words`."""
+    wait_until(lambda: any(words in notice for notice in backend.notices()))

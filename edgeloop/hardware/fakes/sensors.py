@@ -2,91 +2,136 @@
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 from edgeloop.hardware.fakes.cpufreq import FakePolicy
 from edgeloop.hardware.fakes.system import FakeSystem
 from edgeloop.hardware.meters.rapl import POWERCAP
+from edgeloop.hardware.operating_system import HWMON
 
 Watts = Callable[[], float]
-_RAILS = {
-    "3V7_WL_SW": (3.7, 0.15),
-    "3V3_SYS": (3.3, 0.1),
-    "1V8_SYS": (1.8, 0.15),
-    "VDD_CORE": (0.8, 0.6),
-}  # volts, share
+
+
+class _Rail(NamedTuple):
+    name: str
+    volts: float
+    share: float  # of the whole power
+
+
+_RAILS = (
+    _Rail(name="3V7_WL_SW", volts=3.7, share=0.15),
+    _Rail(name="3V3_SYS", volts=3.3, share=0.1),
+    _Rail(name="1V8_SYS", volts=1.8, share=0.15),
+    _Rail(name="VDD_CORE", volts=0.8, share=0.6),
+)
+_PMIC_DELAY = 0.025  # seconds that a real Pi 5 takes to read its rails
+_CLOCK_OFFSET_HZ = 23808  # a measured clock is not round: a real Pi 5 printed 2400023808
+
+# The throttle flags: the low bits say what holds now, and the same bits, shifted, what has held since boot.
+_CURRENT_FLAGS = 0b1111
+_THROTTLING_FLAG = 0b0100
+_HISTORY_SHIFT = 16
+
+_DRIVER_SHUNT_OHMS = 0.01  # what the INA drivers assume
+_SUPPLY_VOLTS = 5
+_RAPL_RANGE_MICROJOULES = 262_143_999_938  # as a real package shows it
 
 
 class FakeFirmware:
+    """Adds the command vcgencmd to `system`. `pmic` gives the board's watts, or is None if it cannot measure them."""
+
     def __init__(self, system: FakeSystem, policy: FakePolicy, pmic: Watts | None) -> None:
         self._system = system
         self._policy = policy
         self._pmic = pmic
-        self.flags = 0
-        self.delay = 0.025  # seconds for a PMIC reading
-        self.broken = False
+        self.flags = 0  # as get_throttled shows them
+        self.delay = _PMIC_DELAY  # seconds for a PMIC reading
+        self.broken = False  # every call fails
         system.commands["vcgencmd"] = self._answer
 
     def throttle(self, bits: int) -> None:
-        """Set what holds now. Its history stays."""
-        self.flags = self.flags & ~0xF | bits | bits << 16
+        """Set the flags for what holds now, such as 0b101 for under-voltage and throttling. The history keeps them."""
+        history = self.flags & ~_CURRENT_FLAGS
+        self.flags = history | (bits << _HISTORY_SHIFT) | bits
 
-    def _answer(self, question: list[str]) -> str:
+    def _answer(self, query: list[str]) -> str:
         if not self._system.root:
             return "Can't open device file: /dev/vcio"
         if self.broken:
             return "ioctl_set_msg failed:-1"
-        match question:
+        match query:
             case ["get_throttled"]:
                 return f"throttled={self.flags:#x}"
             case ["measure_clock", "arm"]:
-                khz = min(self._policy.steps) if self.flags & 0b100 else self._policy.clock
-                return f"frequency(48)={khz * 1000 + 23808}"
+                khz = min(self._policy.steps) if self.flags & _THROTTLING_FLAG else self._policy.clock
+                return f"frequency(48)={khz * 1000 + _CLOCK_OFFSET_HZ}"
             case ["get_config", "force_turbo"]:
                 return "force_turbo=0"
             case ["pmic_read_adc"] if self._pmic:
                 watts = self._pmic()
                 time.sleep(self.delay)
-                currents = [
-                    f"{rail:>12}_A current(0)={watts * share / volts:.8f}A" for rail, (volts, share) in _RAILS.items()
-                ]
-                voltages = [f"{rail:>12}_V volt(8)={volts:.8f}V" for rail, (volts, _) in _RAILS.items()]
-                return "\n".join([*currents, *voltages, "     EXT5V_V volt(24)=5.06654000V"])
+                return _format_rails(watts)
         return 'vc_gencmd_read_response returned -1\nerror=1 error_msg="Command not registered"'
 
 
-def add_ina(system: FakeSystem, chip: str, watts: Watts, address: int = 0x40, shunt: float = 0.01) -> None:
-    """The driver reckons with 10 mΩ whatever `shunt` is. An INA3221 has the load on channel 2, backwards."""
-    folder = f"/sys/class/hwmon/hwmon{len(system.glob('/sys/class/hwmon/hwmon*'))}"
+def _format_rails(watts: float) -> str:
+    currents = [f"{rail.name:>12}_A current(0)={watts * rail.share / rail.volts:.8f}A" for rail in _RAILS]
+    voltages = [f"{rail.name:>12}_V volt(8)={rail.volts:.8f}V" for rail in _RAILS]
+    voltages.append("     EXT5V_V volt(24)=5.06654000V")  # the supply, which has no current to go with it
+    return "\n".join(currents + voltages)
+
+
+def add_ina(
+    system: FakeSystem, chip: str, watts: Watts, address: int = 0x40, shunt: float = _DRIVER_SHUNT_OHMS
+) -> None:
+    """Add an "ina219", "ina226" or "ina3221" at an I²C `address`, with a `shunt` of so many ohms.
+
+    The driver assumes 0.01 Ω whatever is fitted, so with 0.1 Ω it shows ten times `watts`.
+    An INA3221 has the load on channel 2, and wired backwards.
+    """
+    number = len(system.glob(f"{HWMON}/hwmon*"))
+    folder = f"{HWMON}/hwmon{number}"
     system.add(f"{folder}/name", chip)
     system.links[f"{folder}/device"] = f"1-{address:04x}"
-    scale = shunt / 0.01
+    scale = shunt / _DRIVER_SHUNT_OHMS
+    shunt_microohms = round(_DRIVER_SHUNT_OHMS * 1e6)
+
+    def microwatts() -> int:
+        return round(watts() * scale * 1e6)
+
+    def milliamps() -> int:
+        return round(watts() * scale / _SUPPLY_VOLTS * 1e3)
+
     if chip != "ina3221":
-        system.add(f"{folder}/shunt_resistor", 10_000)
-        system.add(f"{folder}/power1_input", lambda: round(watts() * scale * 1e6))
+        system.add(f"{folder}/shunt_resistor", shunt_microohms)
+        system.add(f"{folder}/power1_input", microwatts)
         return
+    supply_millivolts = _SUPPLY_VOLTS * 1000
     for channel in (1, 2, 3):
-        system.add(f"{folder}/shunt{channel}_resistor", 10_000)
-        system.add(f"{folder}/in{channel}_input", 5000)
+        system.add(f"{folder}/shunt{channel}_resistor", shunt_microohms)
+        system.add(f"{folder}/in{channel}_input", supply_millivolts)
         system.add(f"{folder}/curr{channel}_input", 0)
-    system.add(f"{folder}/curr2_input", lambda: -round(watts() * scale / 5 * 1e3))
+    system.add(f"{folder}/curr2_input", lambda: -milliamps())
 
 
 class FakeCounter:
-    """Microjoules that wrap."""
+    """A RAPL counter. It adds `watts` up into microjoules, and wraps to zero at `span`."""
 
-    def __init__(self, watts: Watts, span: int = 262_143_999_938) -> None:
+    def __init__(self, watts: Watts, span: int = _RAPL_RANGE_MICROJOULES) -> None:
         self._watts = watts
         self.span = span
-        self.energy = 0.0
-        self._then = time.monotonic()
+        self.energy = 0.0  # microjoules, before wrapping
+        self._read_at = time.monotonic()
 
     def read(self) -> int:
-        then = self._then
-        self._then = time.monotonic()
-        self.energy += self._watts() * (self._then - then) * 1e6
+        now = time.monotonic()
+        elapsed = now - self._read_at
+        self._read_at = now
+        self.energy += self._watts() * elapsed * 1e6
         return int(self.energy) % self.span
 
     def show_as(self, system: FakeSystem, zone: str, name: str) -> None:
+        """Add its files to `system`, as a `zone` such as "intel-rapl:0" with a `name` such as "package-0"."""
         system.add(f"{POWERCAP}/{zone}/name", name)
         system.add(f"{POWERCAP}/{zone}/energy_uj", self.read, secret=True)
         system.add(f"{POWERCAP}/{zone}/max_energy_range_uj", lambda: self.span)

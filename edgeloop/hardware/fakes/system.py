@@ -1,4 +1,4 @@
-"""Files that answer as drivers do, and the faults that can be laid on them."""
+"""A fake operating system: files that answer as drivers do, and ways to make them fail or hang."""
 
 import errno
 import os
@@ -8,44 +8,55 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from fnmatch import fnmatch
 from typing import NamedTuple
 
-from edgeloop.hardware.system import System, Wifi
+from edgeloop.hardware.operating_system import OperatingSystem, Wifi
+
+_ALL_CAPABILITIES = 2**41 - 1  # root's mask: one bit for each of Linux's 41 capabilities
 
 
 def failure(code: int, path: str | None = None) -> OSError:
+    """The error that the kernel would give for this errno."""
     return OSError(code, os.strerror(code), path)
 
 
 class _File(NamedTuple):
     read: Callable[[], object]
     write: Callable[[str], None] | None
-    secret: bool  # mode 0400
+    root_only: bool  # only root may read it, as with mode 0400
 
 
-class FakeSystem(System):
+class FakeSystem(OperatingSystem):
+    """An operating system in memory. Fake devices add their files, commands and Wi-Fi interfaces to it."""
+
     def __init__(self) -> None:
-        self.root = True
-        self.cpus: set[int] = set()
-        self.busy_cpus: list[int] = []
-        self.changes: list[tuple[str, str]] = []  # every setting that was accepted, in order
-        self.links: dict[str, str] = {}
-        self.commands: dict[str, Callable[[list[str]], str]] = {}
-        self.radios: dict[str, Wifi] = {}
+        self.root = True  # set it to False to meet what a user without privileges would
+        self.cpus: set[int] = set()  # those that the process may run on
+        self.busy_cpus: list[int] = []  # those that a thread is working on
+        self.changes: list[tuple[str, str]] = []  # the path and value of every setting that was accepted, in order
+        self.links: dict[str, str] = {}  # the target of each symbolic link
+        self.commands: dict[str, Callable[[list[str]], str]] = {}  # by name; each turns arguments into output
+        self.radios: dict[str, Wifi] = {}  # by interface
         self._files: dict[str, _File] = {}
         self._claimed: set[str] = set()
-        self._hangs: dict[str, threading.Event] = {}
+        self._hangs: dict[str, threading.Event] = {}  # by pattern; the event ends the hang
         self.add("/proc/sys/kernel/random/boot_id", "first")
-        self.add("/proc/self/status", lambda: f"CapEff:\t{(2**41 - 1) * self.root:016x}")
+        self.add("/proc/self/status", self._process_status)
 
     def add(self, path: str, content: object, write: Callable[[str], None] | None = None, secret: bool = False) -> None:
-        """`content` is the file's text, or a function that gives it."""
-        self._files[path] = _File(content if callable(content) else lambda: content, write, secret)
+        """Add or replace a file.
+
+        `content` is its text, or a function that gives it. `write` receives what is written; without it, the file
+        is read-only. Only root may read a `secret` file.
+        """
+        read = content if callable(content) else lambda: content
+        self._files[path] = _File(read=read, write=write, root_only=secret)
 
     def remove(self, pattern: str) -> None:
+        """Remove the files that match a shell pattern."""
         self._files = {path: file for path, file in self._files.items() if not fnmatch(path, pattern)}
 
     @contextmanager
     def hanging(self, pattern: str) -> Iterator[None]:
-        """Meanwhile, whatever touches a matching file, command or interface blocks."""
+        """Until the block ends, any use of a file, command or interface that matches `pattern` blocks."""
         self._hangs[pattern] = threading.Event()
         try:
             yield
@@ -53,19 +64,20 @@ class FakeSystem(System):
             self._hangs.pop(pattern).set()
 
     def touch(self, name: str) -> None:
+        """Block for as long as the file, command or interface `name` is hanging."""
         for pattern, released in list(self._hangs.items()):
             if fnmatch(name, pattern):
                 released.wait()
 
     def read(self, path: str) -> str:
         file = self._open(path)
-        if file.secret and not self.root:
+        if file.root_only and not self.root:
             raise failure(errno.EACCES, path)
         return str(file.read()).strip()
 
     def write(self, path: str, value: object) -> None:
         file = self._open(path)
-        if not (file.write and self.root):
+        if file.write is None or not self.root:
             raise failure(errno.EACCES, path)
         file.write(str(value))
         self.changes.append((path, str(value)))
@@ -74,9 +86,14 @@ class FakeSystem(System):
         return self.root and path in self._files and self._files[path].write is not None
 
     def glob(self, pattern: str) -> list[str]:
-        depth = pattern.count("/") + 1
-        paths = {"/".join(parts[:depth]) for path in self._files if len(parts := path.split("/")) >= depth}
-        return sorted(path for path in paths if fnmatch(path, pattern))
+        # Only files are stored. Cutting their paths to the pattern's depth gives the folders too.
+        depth = len(pattern.split("/"))
+        candidates = set()
+        for path in self._files:
+            components = path.split("/")
+            if len(components) >= depth:
+                candidates.add("/".join(components[:depth]))
+        return sorted(path for path in candidates if fnmatch(path, pattern))
 
     def link_target(self, path: str) -> str:
         return self.links[path]
@@ -101,10 +118,11 @@ class FakeSystem(System):
             self.busy_cpus.remove(cpu)
 
     def run(self, *command: str) -> str:
-        if command[0] not in self.commands:
-            raise failure(errno.ENOENT, command[0])
+        program, *arguments = command
+        if program not in self.commands:
+            raise failure(errno.ENOENT, program)
         self.touch(" ".join(command))
-        return self.commands[command[0]](list(command[1:])).strip()
+        return self.commands[program](arguments).strip()
 
     def wifi(self, interface: str) -> AbstractContextManager[Wifi]:
         if interface not in self.radios:
@@ -116,3 +134,7 @@ class FakeSystem(System):
             raise failure(errno.ENOENT, path)
         self.touch(path)
         return self._files[path]
+
+    def _process_status(self) -> str:
+        capabilities = _ALL_CAPABILITIES if self.root else 0
+        return f"CapEff:\t{capabilities:016x}"

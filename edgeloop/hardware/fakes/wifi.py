@@ -1,69 +1,83 @@
-"""A Wi-Fi client. As it comes it is a Pi's brcmfmac; with `highest` set it is a mac80211 card."""
+"""A fake Wi-Fi client."""
 
 import errno
 
 from edgeloop.hardware.fakes.system import FakeSystem, failure
-from edgeloop.hardware.system import Station
-from edgeloop.hardware.wireless import PROC_WIRELESS
+from edgeloop.hardware.operating_system import Station
+from edgeloop.hardware.wifi_probe import NET_DEVICES, PROC_WIRELESS
 
-_HEADER = "Inter-| sta-|   Quality        | Discarded\n face | tus | link level noise | nwid\n"
+_PROC_HEADER = "Inter-| sta-|   Quality        | Discarded\n face | tus | link level noise | nwid\n"
+_RSSI_DBM = -52  # a good link
+_BITRATE = 72.2e6  # bit/s: the top rate of 802.11n with one antenna on 20 MHz
+_PI_SHOWN_MAX_DBM = 31  # what a Pi's driver shows to mean "no limit"
+_PI_ON_AIR_MAX_DBM = 20  # what the fake Pi then sends with
 
 
 class FakeWifi:
+    """Adds a Wi-Fi `interface` to `system`. A test changes the public attributes to bring about faults.
+
+    It acts as a Pi's driver, brcmfmac. Given its `highest` power in dBm, it acts as a PC's, under mac80211.
+    """
+
     def __init__(self, system: FakeSystem, interface: str = "wlan0", highest: int | None = None) -> None:
         self._system = system
         self._interface = interface
         self._highest = highest
-        self.rssi: int | None = -52  # None: no link. It does not follow this radio's own power.
-        self.has_nl80211 = True
-        self.obeys = True  # else a power that is set reads back, and changes nothing on air
+        self.rssi: int | None = _RSSI_DBM  # None: no link. It does not follow this radio's own power.
+        self.has_nl80211 = True  # if False, the driver has only the older wireless extensions
+        self.obeys = True  # if False, a power that is set reads back, but changes nothing on air
         self.saves_power = True
-        self.fixed: int | None = None
+        self.fixed: int | None = None  # the power that was set, in dBm; None leaves it to the driver
         system.radios[interface] = self
-        system.add(f"/sys/class/net/{interface}/phy80211/name", "phy0")
-        system.add(f"/sys/class/net/{interface}/operstate", lambda: "up" if self.rssi else "down")
+        system.add(f"{NET_DEVICES}/{interface}/phy80211/name", "phy0")
+        system.add(f"{NET_DEVICES}/{interface}/operstate", lambda: "up" if self.rssi else "down")
         system.add(PROC_WIRELESS, self._proc_wireless)
 
     @property
     def on_air(self) -> int:
-        """In dBm."""
-        highest = self._highest or 20
-        return min(self.fixed, highest) if self.fixed is not None and self.obeys else highest
+        """The power in dBm that it really sends with."""
+        highest = self._highest or _PI_ON_AIR_MAX_DBM
+        if self.fixed is None or not self.obeys:
+            return highest
+        return min(self.fixed, highest)
 
     def station(self) -> Station | None:
-        self._ask()
-        return Station(self.rssi, 72.2e6) if self.rssi else None
+        self._call_driver()
+        return Station(rssi=self.rssi, bitrate=_BITRATE) if self.rssi else None
 
     def tx_power(self) -> float | None:
-        self._ask()
-        highest = self._highest or 31
+        self._call_driver()
+        highest = self._highest or _PI_SHOWN_MAX_DBM
         return highest if self.fixed is None else min(self.fixed, highest)
 
     def set_tx_power(self, dbm: int | None) -> None:
         if dbm is not None and dbm < 0:
             raise failure(errno.EINVAL)
-        self._change("tx_power", dbm)
+        self._accept_change("tx_power", dbm)
         self.fixed = dbm
 
     def power_save(self) -> bool:
-        self._ask()
+        self._call_driver()
         return self.saves_power
 
     def set_power_save(self, on: bool) -> None:
-        self._change("power_save", on)
+        self._accept_change("power_save", on)
         self.saves_power = on
 
-    def _ask(self) -> None:
+    def _call_driver(self) -> None:
+        """Hang or fail, if any nl80211 call would."""
         self._system.touch(self._interface)
         if not self.has_nl80211:
             raise failure(errno.ENODEV)
 
-    def _change(self, setting: str, value: object) -> None:
+    def _accept_change(self, setting: str, value: object) -> None:
         if not self._system.root:
             raise failure(errno.EPERM)
-        self._ask()
+        self._call_driver()
         self._system.changes.append((f"{self._interface}/{setting}", str(value)))
 
     def _proc_wireless(self) -> str:
         self._system.touch(self._interface)
-        return _HEADER + (f"{self._interface:>6}: 0000   58.  {self.rssi}.  -256  0\n" if self.rssi else "")
+        if not self.rssi:
+            return _PROC_HEADER
+        return _PROC_HEADER + f"{self._interface:>6}: 0000   58.  {self.rssi}.  -256  0\n"

@@ -8,13 +8,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from statistics import fmean
+from typing import IO
 
 from edgeloop.hardware import background
 from edgeloop.hardware.background import Samples
 from edgeloop.text import printable
 
-_CHUNK = 2**16
-_LONGEST_LINE = 200
+_READ_SIZE = 2**16  # bytes: what a Linux pipe holds, so that one read empties it
+_MAX_LINE_BYTES = 200  # ample for a reading; the rest is dropped, so that output without line ends takes no memory
+_OUTPUT_WAIT = 0.1  # seconds to wait for output at a time; in between, the poller can be stopped
 
 
 def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
@@ -30,38 +32,61 @@ def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
             start_new_session=True,
         ) as process:
             try:
-                yield from _follow(process, parse)
+                assert process.stdout
+                yield from _read_output(process.stdout, parse)
             finally:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
 
 
-def _follow(process: "subprocess.Popen[bytes]", parse: Callable[[str], float]) -> Samples[float]:
-    assert process.stdout
-    unfinished = b""
-    other_text = "nothing"
-    has_read = False
-    heard = time.monotonic()
-    while time.monotonic() - heard < background.PATIENCE:
-        if not select.select([process.stdout], [], [], 0.1)[0]:
+class _LineSplitter:
+    """Turns chunks of output into lines that are not blank. A carriage return ends a line too."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, chunk: bytes) -> list[str]:
+        """The lines that this chunk completes."""
+        pieces = (self._unfinished + chunk).replace(b"\r", b"\n").split(b"\n")
+        self._unfinished = pieces.pop()[:_MAX_LINE_BYTES]
+        lines = [piece[:_MAX_LINE_BYTES].decode(errors="replace").strip() for piece in pieces]
+        return [line for line in lines if line]
+
+    def finish(self) -> list[str]:
+        """The last line, if the output stopped without ending it."""
+        return self.feed(b"\n")
+
+
+def _read_output(output: IO[bytes], parse: Callable[[str], float]) -> Samples[float]:
+    """The samples of one run of the command. Each is the mean of the readings since the one before."""
+    splitter = _LineSplitter()
+    last_other_line = "nothing"  # for the error, if no line is a reading
+    gave_reading = False
+    last_reading_at = time.monotonic()
+    while time.monotonic() - last_reading_at < background.DRIVER_TIMEOUT:
+        readable, _, _ = select.select([output], [], [], _OUTPUT_WAIT)
+        if not readable:
             yield None
             continue
-        chunk = os.read(process.stdout.fileno(), _CHUNK)
-        *lines, unfinished = (unfinished[:_LONGEST_LINE] + (chunk or b"\n")).replace(b"\r", b"\n").split(b"\n")
+        chunk = os.read(output.fileno(), _READ_SIZE)
+        has_ended = not chunk
+        lines = splitter.finish() if has_ended else splitter.feed(chunk)
+
         readings = []
-        for line in filter(None, (line[:_LONGEST_LINE].decode(errors="replace").strip() for line in lines)):
+        for line in lines:
             try:
                 readings.append(parse(line))
             except ValueError:
-                other_text = f"'{printable(line)}'"  # a banner, a warning, or the reason for a failure
+                last_other_line = f"'{printable(line)}'"  # a banner, a warning, or the reason for a failure
         if readings:
-            has_read = True
-            heard = time.monotonic()
+            gave_reading = True
+            last_reading_at = time.monotonic()
             yield fmean(readings)
-        elif chunk:
+        elif not has_ended:
             yield None
-        if not chunk:
-            if has_read:
+
+        if has_ended:
+            if gave_reading:
                 return
-            raise ValueError(f"the command printed {other_text}, and no reading")
-    raise TimeoutError(f"the command printed no reading for {background.PATIENCE:g} s")
+            raise ValueError(f"the command printed {last_other_line}, and no reading")
+    raise TimeoutError(f"the command printed no reading for {background.DRIVER_TIMEOUT:g} s")

@@ -7,67 +7,79 @@ from functools import partial
 from edgeloop import units
 from edgeloop.errors import EdgeloopError, InputError, RunError, suggest
 from edgeloop.hardware import firmware
-from edgeloop.hardware.background import PATIENCE, Samples, WatchedPart
+from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Samples
+from edgeloop.hardware.errors import describe_error
 from edgeloop.hardware.interfaces import PowerMeter
 from edgeloop.hardware.meters import command, ina, rapl
-from edgeloop.hardware.system import System, describe
+from edgeloop.hardware.operating_system import OperatingSystem
 
-PERIOD = 0.1  # seconds
-_LOOK_AGAIN = 0.002
-PMIC_PERIOD = 0.2  # each reading holds the firmware, and so any clock switch, for 23 ms
+POLL_PERIOD = 0.1  # seconds; a shorter one follows the load more closely, and takes more of the CPU that it measures
+PMIC_POLL_PERIOD = 0.2  # seconds; longer, as each reading blocks the firmware, and so any clock switch, for 23 ms
+_NEXT_READING_WAIT = 0.002  # seconds between looks for a new reading: short beside a poll, so that none is missed
+MAX_WATTS = 1e6  # no machine draws more, so a larger number is a mistake
 
 
-class SampledMeter(WatchedPart, PowerMeter):
-    def __init__(self, name: str, samples: Callable[[], Samples[float]], period: float) -> None:
+class SampledMeter(PolledBackend, PowerMeter):
+    """A meter that polls its sensor every `period` seconds. `open_samples` makes the generator of its readings."""
+
+    def __init__(self, name: str, open_samples: Callable[[], Samples[float]], period: float) -> None:
         super().__init__()
         self.name = name
-        self._watcher = self._watch(f"the {name} meter", samples, period)
+        self._poller = self._add_poller(f"the {name} meter", open_samples, period)
 
     def activate(self) -> None:
-        error = self._watcher.start()
+        error = self._poller.start()
         if isinstance(error, EdgeloopError):
             raise error
         if error:
-            raise RunError(f"the {self.name} meter: {describe(error)}; check that it works")
+            raise RunError(f"the {self.name} meter: {describe_error(error)}; check that it works")
 
     def read(self) -> float | None:
-        return self._watcher.value()
+        return self._poller.fresh_value()
 
     def next_reading(self) -> float:
         """Wait for a reading that is newer than this call. For calibration, never for the control loop."""
-        asked = time.monotonic()
-        while (waited := time.monotonic() - asked) < PATIENCE:
-            if (fresh := self._watcher.fresh()) and fresh[1] < waited:
-                return fresh[0]
-            time.sleep(_LOOK_AGAIN)
+        called_at = time.monotonic()
+        waited = 0.0
+        while waited < DRIVER_TIMEOUT:
+            reading = self._poller.fresh_reading()
+            if reading is not None and reading.age < waited:
+                return reading.value
+            time.sleep(_NEXT_READING_WAIT)
+            waited = time.monotonic() - called_at
         raise RunError(f"the {self.name} meter stopped answering; check that it works")
 
 
-def make_meter(spec: str, system: System) -> SampledMeter:
-    kind, _, detail = (part.strip() for part in spec.partition(":"))
-    match kind.lower(), detail:
-        case "pmic", "":
-            return SampledMeter("pmic", partial(_pmic_samples, system), PMIC_PERIOD)
-        case "rapl", "":
-            return SampledMeter("rapl", partial(rapl.samples, system), PERIOD)
-        case "ina", _:
-            return SampledMeter("ina", partial(ina.samples, system, ina.parse_wiring(detail)), PERIOD)
-        case "command", "":
-            raise InputError("--meter command: give one that prints watts, as in --meter 'command:./watts.sh'")
-        case "command", _:
-            return SampledMeter("command", partial(command.samples, detail, _watts), PERIOD)
-        case "pmic" | "rapl", _:
-            raise InputError(f"--meter {spec}: this meter has no settings; write --meter {kind}")
+def make_meter(spec: str, operating_system: OperatingSystem) -> SampledMeter:
+    """The meter for a `--meter` setting, which is KIND or KIND:SETTINGS. It is not yet active."""
+    kind, _, settings = spec.partition(":")
+    kind = kind.strip()
+    settings = settings.strip()
+    name = kind.lower()
+    if name in ("pmic", "rapl") and settings:
+        raise InputError(f"--meter {spec}: this meter has no settings; write --meter {kind}")
+    match name:
+        case "pmic":
+            return SampledMeter(name, partial(_pmic_samples, operating_system), PMIC_POLL_PERIOD)
+        case "rapl":
+            return SampledMeter(name, partial(rapl.samples, operating_system), POLL_PERIOD)
+        case "ina":
+            wiring = ina.parse_wiring(settings)
+            return SampledMeter(name, partial(ina.samples, operating_system, wiring), POLL_PERIOD)
+        case "command":
+            if not settings:
+                raise InputError("--meter command: give one that prints watts, as in --meter 'command:./watts.sh'")
+            return SampledMeter(name, partial(command.samples, settings, _parse_watts), POLL_PERIOD)
     raise InputError(f"--meter {spec}: no such meter; {suggest(kind, ['pmic', 'rapl', 'ina', 'command'])}")
 
 
-def _pmic_samples(system: System) -> Samples[float]:
+def _pmic_samples(operating_system: OperatingSystem) -> Samples[float]:
     while True:
-        yield firmware.rail_power(system)
+        yield firmware.rail_power(operating_system)
 
 
-def _watts(line: str) -> float:
+def _parse_watts(line: str) -> float:
     watts = units.POWER.parse(line)
-    if not 0 <= watts <= 1e6:
+    if not 0 <= watts <= MAX_WATTS:
         raise ValueError(f"{line} is not a power that a machine can draw")
     return watts

@@ -1,57 +1,87 @@
-"""The energy counters of Intel and AMD processors."""
+"""RAPL, the energy counters of Intel and AMD processors. The kernel shows each counter as a folder, called a zone."""
 
 import time
 from itertools import pairwise
 
 from edgeloop.hardware.background import Samples
-from edgeloop.hardware.system import Lack, System, forbidden
+from edgeloop.hardware.errors import UnavailableError, file_permission_error
+from edgeloop.hardware.operating_system import OperatingSystem
 
 POWERCAP = "/sys/class/powercap"
+_ZONES = f"{POWERCAP}/intel-rapl:*"  # this leaves out intel-rapl-mmio, which repeats the packages
+_MICROJOULES_PER_JOULE = 1e6
 
 
-def find_zones(system: System) -> list[str]:
-    """The packages, each once. `core` and `uncore` are parts of them, and `psys` covers them all."""
-    # The pattern leaves out intel-rapl-mmio, which repeats the packages.
-    names = {path.removesuffix("/name"): system.read(path) for path in system.glob(f"{POWERCAP}/intel-rapl:*/name")}
+def find_zones(operating_system: OperatingSystem) -> list[str]:
+    """The zones to add up: each processor package once. Raises UnavailableError if none can be read.
+
+    The zones `core` and `uncore` are parts of a package. `psys` covers all packages, and stands in if none is shown.
+    """
+    name_files = operating_system.glob(f"{_ZONES}/name")
+    names = {file.removesuffix("/name"): operating_system.read(file) for file in name_files}
     zones = [zone for zone, name in names.items() if name.startswith("package")]
-    zones = zones or [zone for zone, name in names.items() if name == "psys"]
     if not zones:
-        raise Lack(
-            "this machine has no RAPL counters",
-            "on an x86 outside a virtual machine, run `sudo modprobe intel_rapl_msr`",
+        zones = [zone for zone, name in names.items() if name == "psys"]
+    if not zones:
+        raise UnavailableError(
+            problem="this machine has no RAPL counters",
+            remedy="on an x86 outside a virtual machine, run `sudo modprobe intel_rapl_msr`",
         )
     try:
-        _energy(system, zones[0])
-        return zones[:1] + [
-            zone
-            for previous, zone in pairwise(zones)
-            if not ("-die-" in names[zone] and _same_counter(system, previous, zone))
-        ]
+        _read_microjoules(operating_system, zones[0])  # to learn whether this user may
+        distinct_zones = [zones[0]]
+        for previous, zone in pairwise(zones):
+            # Some processors show one counter under each of their dies.
+            is_repeat = "-die-" in names[zone] and _are_one_counter(operating_system, previous, zone)
+            if not is_repeat:
+                distinct_zones.append(zone)
     except PermissionError:
-        raise forbidden(f"{POWERCAP}/intel-rapl:*/energy_uj", "r") from None
+        raise file_permission_error(f"{_ZONES}/energy_uj", "read") from None
+    return distinct_zones
 
 
-def samples(system: System) -> Samples[float]:
-    zones = find_zones(system)
-    ranges = [int(system.read_or_none(f"{zone}/max_energy_range_uj") or 0) for zone in zones]
-    then = time.monotonic()
-    before = [_energy(system, zone) for zone in zones]
-    yield None
+def samples(operating_system: OperatingSystem) -> Samples[float]:
+    """The mean watts since the previous sample, over all the zones."""
+    zones = find_zones(operating_system)
+    counter_ranges = [_read_counter_range(operating_system, zone) for zone in zones]
+    earlier_time = time.monotonic()
+    earlier_counts = [_read_microjoules(operating_system, zone) for zone in zones]
+    yield None  # a power needs two readings
     while True:
         now = time.monotonic()
-        after = [_energy(system, zone) for zone in zones]
-        # A counter that wrapped stays negative if its range is unknown, and the sample is dropped.
-        spent = [new - old + (span if new < old else 0) for old, new, span in zip(before, after, ranges, strict=True)]
-        yield sum(spent) / 1e6 / (now - then) if min(spent) >= 0 else None
-        then = now
-        before = after
+        counts = [_read_microjoules(operating_system, zone) for zone in zones]
+        increases = [
+            _increase(earlier, later, counter_range)
+            for earlier, later, counter_range in zip(earlier_counts, counts, counter_ranges, strict=True)
+        ]
+        if min(increases) < 0:
+            yield None  # a counter wrapped, and its range is unknown
+        else:
+            joules = sum(increases) / _MICROJOULES_PER_JOULE
+            yield joules / (now - earlier_time)
+        earlier_time = now
+        earlier_counts = counts
 
 
-def _energy(system: System, zone: str) -> int:
-    """In µJ."""
-    return int(system.read(f"{zone}/energy_uj"))
+def _increase(earlier: int, later: int, counter_range: int) -> int:
+    """How far a counter has gone. From 990 to 5, with a range of 1000, it has wrapped and gone 15."""
+    if later < earlier:
+        return later - earlier + counter_range
+    return later - earlier
 
 
-def _same_counter(system: System, one: str, other: str) -> bool:
-    """Some processors show one counter under each of their dies."""
-    return _energy(system, one) <= _energy(system, other) <= _energy(system, one)
+def _read_microjoules(operating_system: OperatingSystem, zone: str) -> int:
+    return int(operating_system.read(f"{zone}/energy_uj"))
+
+
+def _read_counter_range(operating_system: OperatingSystem, zone: str) -> int:
+    """The count at which the zone's counter wraps, or 0 if that cannot be read."""
+    text = operating_system.read_or_none(f"{zone}/max_energy_range_uj")
+    return int(text) if text else 0
+
+
+def _are_one_counter(operating_system: OperatingSystem, zone: str, other_zone: str) -> bool:
+    """If they are, a reading of one falls between readings of the other that are taken just before and after."""
+    before = _read_microjoules(operating_system, zone)
+    between = _read_microjoules(operating_system, other_zone)
+    return before <= between <= _read_microjoules(operating_system, zone)

@@ -7,34 +7,36 @@ import pytest
 
 from edgeloop.decibels import from_dbm
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
-from edgeloop.hardware.system import System
-from edgeloop.hardware.wireless import proc_rssi
+from edgeloop.hardware.operating_system import OperatingSystem
+from edgeloop.hardware.wifi_probe import proc_rssi
 from tests.commands import edgeloop
 from tests.hardware.waiting import wait_for_notice, wait_until
 from tests.kernel.inside import wifi
-from tests.kernel.inside.machine import FOUND, settings
+from tests.kernel.inside.machine import INITIAL_SETTINGS, settings
 
 
 @pytest.fixture
 def radio(tmp_path):
     with open_hardware(HardwareChoice(radio="hardware", state_dir=tmp_path)) as hardware:
         yield hardware.radio
-    assert settings() == FOUND
+    assert settings() == INITIAL_SETTINGS
 
 
 def test_the_access_point_hears_the_power_that_was_set(radio):
     assert wifi.station_settings() == (20, False)
     for asked, given in [(5.9, 5), (14, 14), (27, 20)]:
-        wait_until(lambda a=asked, g=given: radio.set_tx_power(from_dbm(a)) == pytest.approx(from_dbm(g)))
+        wait_until(
+            lambda asked=asked, given=given: radio.set_tx_power(from_dbm(asked)) == pytest.approx(from_dbm(given))
+        )
         wait_until(lambda given=given: wifi.heard_after_ping() == given - wifi.PATH_LOSS)
-        assert wait_until(radio.sense)[0] == 20 - wifi.PATH_LOSS
+        assert wait_until(radio.sense).rssi_dbm == 20 - wifi.PATH_LOSS
     assert wait_until(radio.bitrate) >= 1e6
 
 
 def test_the_signal_follows_the_access_point(radio):
     wifi.set_ap_power(8)
-    wait_until(lambda: wait_until(radio.sense)[0] == 8 - wifi.PATH_LOSS)
-    assert proc_rssi(System(), wifi.STATION) == 8 - wifi.PATH_LOSS
+    wait_until(lambda: wait_until(radio.sense).rssi_dbm == 8 - wifi.PATH_LOSS)
+    assert proc_rssi(OperatingSystem(), wifi.STATION) == 8 - wifi.PATH_LOSS
 
 
 def test_a_lost_link_is_noticed(radio):
@@ -51,7 +53,7 @@ def test_an_earlier_fixed_power_comes_back(tmp_path):
     wifi.run(f"iw dev {wifi.STATION} set txpower fixed 1100")
     with open_hardware(HardwareChoice(radio="hardware", state_dir=tmp_path)) as hardware:
         hardware.radio.set_tx_power(from_dbm(16))
-        wait_until(lambda: wifi.station_settings()[0] == 16)
+        wait_until(lambda: wifi.station_settings().dbm == 16)
     assert wifi.station_settings() == (11, True)
 
 
@@ -60,7 +62,7 @@ def test_the_doctor_sees_both_and_changes_nothing():
     assert all(found["ok"] for found in json.loads(report)["findings"] if found["part"] in ("cpu", "radio"))
     assert json.loads(report)["raw"][f"nl80211 {wifi.STATION}"]["tx_power_dbm"] == 20
     assert not any(secret in report for secret in ("secret-lab", "02:00:00", "10.77."))
-    assert settings() == FOUND
+    assert settings() == INITIAL_SETTINGS
 
 
 def test_calibration_sweeps_the_steps_and_the_radio(tmp_path):
@@ -74,4 +76,4 @@ def test_calibration_sweeps_the_steps_and_the_radio(tmp_path):
     profile = tomllib.loads(edgeloop("calibrate", *flags, timeout=600).stdout)
     assert [step["idle"] for step in profile["clusters"][0]["steps"]] == ["0.6 W", "0.9 W", "1.2 W", "1.5 W"]
     assert profile["radio"] == {"obeys_tx_power": True, "slope": 1}
-    assert settings() == FOUND
+    assert settings() == INITIAL_SETTINGS

@@ -1,3 +1,5 @@
+"""Brings the guest's Wi-Fi up, and resets it before each test."""
+
 import pytest
 
 from tests.kernel.guest import inside_guest

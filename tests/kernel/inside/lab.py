@@ -16,12 +16,14 @@ from tests.kernel.inside import wifi
 HERE = Path(__file__).parent
 RUNS = Path("/run/share/runs")  # on the host, to look into after a failure
 ADDRESS = f"tcp://{wifi.AP_ADDRESS}:5555"
-PATIENCE = 600  # seconds
+TIMEOUT = 600  # seconds: the guest is emulated, and slow
 METER = "command:while echo 2.5; do sleep 1; done"
-POLICY_OF = {"device": 0, "server": 2}
+POLICY_OF = {"device": 0, "server": 2}  # the cpufreq policy of the CPUs that each agent runs on
 
 
 class Lab:
+    """Starts, steers and stops the programs, which keep their state in `folder`."""
+
     def __init__(self, folder):
         self.folder = folder
         self.processes = {}
@@ -44,10 +46,10 @@ class Lab:
     def _start(self, name, prefix, module, *flags):
         self.processes[name] = subprocess.Popen([*prefix, sys.executable, "-P", "-m", module, *flags, "--insecure"])
 
-    def stop(self, name, how=signal.SIGTERM):
+    def stop(self, name, stop_signal=signal.SIGTERM):
         """Returns the exit status."""
-        self.processes[name].send_signal(how)
-        status = self.processes[name].wait(PATIENCE)
+        self.processes[name].send_signal(stop_signal)
+        status = self.processes[name].wait(TIMEOUT)
         del self.processes[name]
         return status
 
@@ -60,15 +62,18 @@ class Lab:
             assert all(process.poll() is None for process in self.processes.values()), "a program ended early"
             return condition()
 
-        return wait_until(checked, PATIENCE, pause=0.5)
+        return wait_until(checked, TIMEOUT, pause=0.5)
 
     def order(self, device, server, dbm):
+        """Give the steered policy the two clocks in Hz, and the transmit power."""
         draft = self.folder / "draft"
         draft.write_text(json.dumps({"device": device, "server": server, "watts": from_dbm(dbm)}))
         draft.replace(self.folder / "orders.json")
 
     def gains(self):
-        return [float(line) for line in (self.folder / "gains").read_text().split("\n")[:-1]]
+        """The gain that the steered policy was shown in each slot so far."""
+        *whole_lines, _unfinished = (self.folder / "gains").read_text().split("\n")
+        return [float(line) for line in whole_lines]
 
     def pass_slots(self, count):
         end = len(self.gains()) + count

@@ -9,6 +9,8 @@ from edgeloop import Decision
 
 
 class Steered:
+    """Takes each decision from orders.json in `folder`."""
+
     def __init__(self, folder):
         self.folder = Path(folder)
 

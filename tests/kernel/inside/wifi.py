@@ -3,6 +3,7 @@
 import re
 import subprocess
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from tests.hardware.waiting import wait_until
 
@@ -11,6 +12,11 @@ ACCESS_POINT = "wlan0"
 AP_ADDRESS = "10.77.0.1"
 AT_AP = ["ip", "netns", "exec", "ap"]
 PATH_LOSS = 50  # dB, fixed in mac80211_hwsim
+
+
+class RadioSettings(NamedTuple):
+    dbm: float  # the transmit power
+    power_save: bool
 
 
 def run(command, prefix=()):
@@ -46,9 +52,10 @@ def join():
 
 
 def station_settings():
-    """Transmit power in dBm and power save, as `iw` sees them."""
+    """As `iw` sees them."""
     power = re.search(r"txpower (\S+) dBm", run(f"iw dev {STATION} info"))[1]
-    return float(power), "on" in run(f"iw dev {STATION} get power_save").split()
+    power_save = "on" in run(f"iw dev {STATION} get power_save").split()
+    return RadioSettings(dbm=float(power), power_save=power_save)
 
 
 def set_ap_power(dbm):
