@@ -12,6 +12,8 @@ from edgeloop.hardware.fakes.wifi import FakeWifi
 from edgeloop.hardware.raw_readings import raw_readings, without_addresses
 from tests.commands import edgeloop
 
+COMMON_PARTS = {"cpu", "radio", "meter ina", "temperature", "encryption"}  # examined on every machine
+
 
 def problems(machine):
     """The last problem of each part that has one, with its remedy."""
@@ -22,6 +24,7 @@ def problems(machine):
 def test_a_board_is_examined_and_not_changed(board):
     pi = FakePi(board)
     add_ina(pi, "ina226", pi.watts)
+    assert {finding.part for finding in examine(pi)} == COMMON_PARTS | {"meter pmic", "firmware"}
     assert set(problems(pi)) == (set() if board == "pi-5" else {"meter pmic"})
     assert raw_readings(pi)["vcgencmd get_throttled"] == "throttled=0x0"
     assert pi.changes == []
@@ -29,7 +32,9 @@ def test_a_board_is_examined_and_not_changed(board):
 
 @pytest.mark.parametrize("driver", X86_DRIVERS)
 def test_a_server_has_a_cpu_and_rapl(driver):
-    assert set(problems(FakeServer(driver))) == {"radio", "meter ina"}
+    server = FakeServer(driver)
+    assert {finding.part for finding in examine(server)} == COMMON_PARTS | {"meter rapl"}
+    assert set(problems(server)) == {"radio", "meter ina"}
 
 
 def test_each_missing_permission_has_its_command():
@@ -63,12 +68,13 @@ def test_an_address_in_an_interface_name_is_removed():
     machine = FakeMachine()
     FakeWifi(machine, "wlx001122aabbcc")
     report = without_addresses(json.dumps(raw_readings(machine)))
-    assert "-52" in report
+    assert json.loads(report)["nl80211 wlx<address>"]["rssi_dbm"] == -52
     assert "001122" not in report
 
 
 def test_the_command_succeeds_whatever_is_missing():
     report = json.loads(edgeloop("doctor", "--json").stdout)
+    assert {finding["part"] for finding in report["findings"]} >= COMMON_PARTS
     assert all(finding["ok"] or finding["remedy"] for finding in report["findings"])
     assert report["raw"]["kernel"]
     assert edgeloop("doctor").stdout.startswith("cpu ")

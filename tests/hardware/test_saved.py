@@ -1,5 +1,6 @@
 """Saving a machine's settings, and restoring them after an exit, a failure or a kill."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 
 from edgeloop.errors import InputError, RunError
 from edgeloop.hardware.fakes.machines import FakePi, FakeServer
-from edgeloop.hardware.saved import restore_left_over
+from edgeloop.hardware.saved import SETTINGS_FORMAT, restore_left_over
 from edgeloop.state_dirs import default_state_dir, state_home
 from tests.commands import edgeloop
 
@@ -90,6 +91,9 @@ def test_a_part_that_fails_to_start_undoes_the_others(opened):
     [
         ('{"version": 2}', "upgrade"),
         ('{"vers', "damaged"),
+        ("[]", "damaged"),
+        ('{"boot":"first","settings":[]}', "damaged"),
+        ('{"version":"1","boot":"first","settings":[]}', "damaged"),
         (
             '{"version":1,"boot":"first","settings":[{"type":"cpu","policy":0,"file":"../x","value":""}]}',
             "damaged",
@@ -102,6 +106,30 @@ def test_a_bad_file_is_refused_and_kept(abandoned, tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         restore_left_over(tmp_path, abandoned)
     assert file.read_text() == text
+
+
+def test_a_file_of_the_first_version_is_migrated(abandoned, tmp_path, monkeypatch):
+    first_version = {
+        "version": 1,
+        "boot": "first",
+        "settings": [
+            {"type": "cpu", "policy": 0, "file": "scaling_governor", "value": "ondemand"},
+            {"type": "power_save", "interface": "wlan0"},
+            {"type": "tx_power", "interface": "wlan0", "dbm": 31},
+        ],
+    }
+    file = tmp_path / "hardware" / "settings.json"
+    file.write_text(json.dumps(first_version))
+    migrated = []
+
+    def migrate(document):
+        migrated.append(document)
+        return document
+
+    monkeypatch.setattr(SETTINGS_FORMAT, "migrations", [migrate, *SETTINGS_FORMAT.migrations])
+    restore_left_over(tmp_path, abandoned)
+    assert migrated == [first_version]
+    assert settings(abandoned) == INITIAL_SETTINGS
 
 
 def test_the_command_leaves_a_living_agent_alone(opened, tmp_path):
@@ -121,8 +149,10 @@ def test_backends_load_only_when_chosen():
         "import sys; from edgeloop.hardware.choice import *\n"
         "with open_hardware(HardwareChoice()): print(*sys.modules)\n"
         "import edgeloop.hardware.doctor, edgeloop.calibration.machine, edgeloop.calibration.table\n"
+        "import edgeloop.hardware.cpufreq, edgeloop.hardware.wifi\n"
         "print(*sys.modules)"
     )
-    simulated, tools = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
-    assert not {"edgeloop.hardware.cpufreq", "edgeloop.hardware.wifi"} & set(simulated.split())
-    assert not {"pyroute2", "scipy", "numba", "matplotlib", "pydantic", "rich"} & set(tools.split())
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    when_simulated, with_everything = (set(line.split()) for line in output.splitlines())
+    assert {"edgeloop.hardware.cpufreq", "edgeloop.hardware.wifi"} <= with_everything - when_simulated
+    assert not {"pyroute2", "scipy", "numba", "matplotlib", "pydantic", "rich"} & with_everything

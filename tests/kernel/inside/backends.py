@@ -59,7 +59,9 @@ def test_an_earlier_fixed_power_comes_back(tmp_path):
 
 def test_the_doctor_sees_both_and_changes_nothing():
     report = edgeloop("doctor", "--json").stdout
-    assert all(found["ok"] for found in json.loads(report)["findings"] if found["part"] in ("cpu", "radio"))
+    findings = json.loads(report)["findings"]
+    for part in ("cpu", "radio"):
+        assert {finding["ok"] for finding in findings if finding["part"] == part} == {True}
     assert json.loads(report)["raw"][f"nl80211 {wifi.STATION}"]["tx_power_dbm"] == 20
     assert not any(secret in report for secret in ("secret-lab", "02:00:00", "10.77."))
     assert settings() == INITIAL_SETTINGS
