@@ -24,6 +24,7 @@ _FLAGS = [
 
 
 def agent_options(command: _Command) -> _Command:
-    for flag in reversed(_FLAGS):
+    """A decorator that adds all those flags to a command."""
+    for flag in reversed(_FLAGS):  # decorators apply from the bottom up, and --help lists them from the top
         command = flag(command)
     return command

@@ -1,3 +1,5 @@
+"""`edgeloop bound`: the least power that any policy could reach."""
+
 import click
 
 from edgeloop.cli import options
@@ -20,8 +22,12 @@ def bound(scenario: str, settings: dict[str, object], as_json: bool) -> None:
 
     loaded = load_scenario(scenario, settings)
 
+    # These are slow to load, so a mistake in the scenario is reported first.
     from edgeloop import files
     from edgeloop.experiments.bound.floor import describe, power_floor
 
     floor = power_floor(loaded)
-    click.echo(files.as_json(floor).rstrip() if as_json else describe(floor))
+    if as_json:
+        click.echo(files.as_json(floor).rstrip())
+    else:
+        click.echo(describe(floor))

@@ -7,13 +7,14 @@ from typing import NoReturn
 
 import click
 
-from edgeloop.errors import EdgeloopError
+from edgeloop.errors import EdgeloopError, InputError
 from edgeloop.text import printable
 
 HELP_FLAGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
 def execute(command: click.Command) -> NoReturn:
+    """Run a command on the process's arguments, and exit. Only an unforeseen error shows a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without µ is no reason to fail
     try:
@@ -23,7 +24,8 @@ def execute(command: click.Command) -> NoReturn:
     except OSError as error:
         if error.filename is None:
             raise
-        _fail(f"{os.fsdecode(error.filename)}: {error.strerror}; check the path and its permissions", 2)
+        path = os.fsdecode(error.filename)
+        _fail(f"{path}: {error.strerror}; check the path and its permissions", InputError.exit_status)
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -1,3 +1,5 @@
+"""`edgeloop compare`: a sweep over policies, with its plot."""
+
 from pathlib import Path
 
 import click
@@ -46,23 +48,31 @@ def compare(
     from edgeloop.experiments.compare import default_folder, policy_cases
     from edgeloop.experiments.sweep.axes import read_axes
     from edgeloop.experiments.sweep.runner import Workers, require_success, run_sweep
-    from edgeloop.results.report.curves import sweep_parts
     from edgeloop.results.report.page import write_page
+    from edgeloop.results.report.sweep_parts import sweep_parts
+    from edgeloop.results.sweep import TABLE_FILE
     from edgeloop.results.sweep_view import print_sweep
     from edgeloop.scenario.loader import load_scenario
     from edgeloop.text import printable
 
-    axes = {key: [settings.pop(key)] for key in list(settings) if key.startswith("policy.")} | read_axes(over)
-    policies += tuple(map(str, axes.pop("policy.name", [])))
-    loaded = load_scenario(scenario, settings)
-    floor = power_floor(loaded)
-    cases = policy_cases(loaded, policies, axes, floor["weighted_power_w"])
-    out = out or default_folder(cases, scenario, settings)
+    # A policy's key in --set counts as an axis with one value, so that it goes only to the policies that take it.
+    axes = {key: [value] for key, value in settings.items() if key.startswith("policy.")}
+    common_settings = {key: value for key, value in settings.items() if key not in axes}
+    axes |= read_axes(over)
+    policies += tuple(str(name) for name in axes.pop("policy.name", []))
 
-    workers = Workers(jobs, scheduler, progress_bar)
-    done = run_sweep(scenario, settings, cases, seeds, workers, out, floor["weighted_power_w"])
-    print_sweep(done, as_json)
-    page = write_page(out / "report", f"Policies compared on {loaded.name}", sweep_parts(done))
+    loaded = load_scenario(scenario, common_settings)
+    floor = power_floor(loaded)
+    floor_w = floor["weighted_power_w"]
+    cases = policy_cases(loaded, policies, axes, floor_w)
+    if out is None:
+        out = default_folder(cases, scenario, common_settings)
+
+    workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
+    result = run_sweep(scenario, common_settings, cases, seeds, workers, folder=out, floor_w=floor_w)
+    print_sweep(result, as_json)
+    page = write_page(out / "report", f"Policies compared on {loaded.name}", sweep_parts(result))
     if not as_json:
-        click.echo(f"{describe(floor)}\n" + printable(f"The plot is in {page}, and the table in {out / 'table.csv'}."))
-    require_success(done)
+        click.echo(describe(floor))
+        click.echo(printable(f"The plot is in {page}, and the table in {out / TABLE_FILE}."))
+    require_success(result)

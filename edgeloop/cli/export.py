@@ -1,6 +1,11 @@
+"""`edgeloop export`: a run's records as CSV or Parquet."""
+
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -33,24 +38,37 @@ def export(run_dir: Path, file_format: str | None, table: str, output: Path | No
     from edgeloop.results.export import TABLES, write_csv, write_parquet
     from edgeloop.results.run import Run
 
-    flat = TABLES[table](Run(run_dir))
-    named_parquet = output is not None and output.suffix.lower() == ".parquet"
-    write = write_parquet if file_format == "parquet" or (named_parquet and not file_format) else write_csv
-    if output is None:
-        if write is write_parquet and sys.stdout.isatty():
-            raise InputError("Parquet is not for a terminal; add --output FILE")
-        try:
-            write(flat, sys.stdout.buffer)
-            sys.stdout.flush()
-        except BrokenPipeError:  # the reader has all that it wants, as `head` does
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return
-    if output.is_file():
-        raise InputError(f"{output}: exists already, and is never overwritten; give another name with --output")
+    records = TABLES[table](Run(run_dir))
+    if file_format is None:
+        named_parquet = output is not None and output.suffix.lower() == ".parquet"
+        file_format = "parquet" if named_parquet else "csv"
+    write = write_parquet if file_format == "parquet" else write_csv
+
+    if output is not None:
+        _write_new_file(partial(write, records), output)
+    elif file_format == "parquet" and sys.stdout.isatty():
+        raise InputError("Parquet is not for a terminal; add --output FILE")
+    else:
+        _write_to_stdout(partial(write, records))
+
+
+def _write_to_stdout(write: Callable[[BinaryIO], None]) -> None:
     try:
-        with output.open("wb") as file:
-            write(flat, file)
+        write(sys.stdout.buffer)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has all that it wants, as `head` does. Python flushes once more as it exits, which must not fail.
+        null_device = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(null_device, sys.stdout.fileno())
+
+
+def _write_new_file(write: Callable[[BinaryIO], None], path: Path) -> None:
+    if path.is_file():
+        raise InputError(f"{path}: exists already, and is never overwritten; give another name with --output")
+    try:
+        with path.open("wb") as file:
+            write(file)
     except BaseException:
-        if output.is_file():
-            output.unlink()  # a part of a table would pass for the whole
+        if path.is_file():
+            path.unlink()  # a part of a table would pass for the whole
         raise

@@ -1,3 +1,5 @@
+"""`edgeloop init`: a copy of a built-in scenario, to edit."""
+
 from pathlib import Path
 
 import click

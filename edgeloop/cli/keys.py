@@ -1,3 +1,5 @@
+"""`edgeloop keys` and its subcommands."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,9 @@ from edgeloop.text import printable
 
 if TYPE_CHECKING:
     from edgeloop.protocol.keys import KeyFolder, KeyRole
+
+# These names have their own role, whatever --role says.
+_ROLE_BY_NAME: dict[str, "KeyRole"] = {"controller": "controller", "server": "server", "monitor": "monitor"}
 
 
 @click.group()
@@ -44,20 +49,22 @@ def make(names: tuple[str, ...], keys: Path | None, role: "KeyRole") -> None:
     Example:
       edgeloop keys make pi-3 --keys keys
     """
-    folder = _folder(keys)
-    fixed: dict[str, KeyRole] = {"controller": "controller", "server": "server", "monitor": "monitor"}
+    folder = _key_folder(keys)
     for name in names:
-        if not (0 < len(name) <= limits.DEVICE_NAME_LENGTH and name.isprintable()):
+        if not name or len(name) > limits.DEVICE_NAME_LENGTH or not name.isprintable():
             raise InputError(f"{name!r} is empty, too long or not printable; give the name as the scenario has it")
-    for name in sorted(names, key="controller".__ne__):
+    # The others are enrolled only once the controller's key is there.
+    controller_first = sorted(names, key=lambda name: name != "controller")
+    for name in controller_first:
         if folder.public_path(name).exists() or folder.secret_path(name).exists():
             click.echo(f"{name} has a key already")
             continue
-        key = folder.make(fixed.get(name, role), name)
-        enrolled = name != "controller" and folder.secret_path("controller").exists()
-        if enrolled:
+        key = folder.make(_ROLE_BY_NAME.get(name, role), name)
+        message = f"made {folder.secret_path(name)}"
+        if name != "controller" and folder.secret_path("controller").exists():
             folder.enrol(key)
-        click.echo(printable(f"made {folder.secret_path(name)}" + ", and enrolled it" * enrolled))
+            message += ", and enrolled it"
+        click.echo(printable(message))
 
 
 @keys.command()
@@ -72,8 +79,9 @@ def enrol(files: tuple[Path, ...], keys: Path | None) -> None:
     """
     from edgeloop.protocol.keys import read_key
 
-    for key in [read_key(path) for path in files]:
-        _folder(keys).enrol(key)
+    public_keys = [read_key(path) for path in files]  # all first, so that one bad file enrols none
+    for key in public_keys:
+        _key_folder(keys).enrol(key)
         click.echo(printable(f"enrolled the {key.role} {key.name}"))
 
 
@@ -88,7 +96,7 @@ def revoke(names: tuple[str, ...], keys: Path | None) -> None:
       edgeloop keys revoke pi-3 --keys keys
     """
     for name in names:
-        _folder(keys).revoke(name)
+        _key_folder(keys).revoke(name)
         click.echo(printable(f"revoked {name}"))
 
 
@@ -101,17 +109,17 @@ def list_keys(keys: Path | None) -> None:
     Example:
       edgeloop keys list --keys keys
     """
-    folder = _folder(keys)
+    folder = _key_folder(keys)
     if not folder.folder.is_dir():
         raise InputError(f"{folder.folder}: no such folder; give --keys DIR, or start with `edgeloop keys make`")
     identities, problems = folder.enrolled()
-    for public, (role, name) in identities.items():
-        click.echo(printable(f"{name:<16} {role:<8} {public}"))
+    for public_key, (role, name) in identities.items():
+        click.echo(printable(f"{name:<16} {role:<8} {public_key}"))
     for problem in problems:
         click.echo(printable(f"warning: {problem}"), err=True)
 
 
-def _folder(path: Path | None) -> "KeyFolder":
+def _key_folder(path: Path | None) -> "KeyFolder":
     from edgeloop.protocol.keys import KeyFolder
 
     return KeyFolder(path or Path("keys"))

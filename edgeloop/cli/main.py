@@ -28,18 +28,21 @@ COMMANDS = [
 ]
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
+    """Imports a command's module only when it is asked for, and lists the commands in the order above."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return COMMANDS
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"edgeloop.cli.{cmd_name}"), cmd_name)
+        module = import_module(f"edgeloop.cli.{cmd_name}")
+        command: click.Command = getattr(module, cmd_name)
         return command
 
 
-@click.group(cls=_Commands, context_settings=HELP_FLAGS)
+@click.group(cls=_LazyGroup, context_settings=HELP_FLAGS)
 @click.version_option(__version__, prog_name="edgeloop")
 def edgeloop() -> None:
     """A hardware-in-the-loop testbed for computation offloading at the edge.

@@ -1,3 +1,5 @@
+"""`edgeloop monitor`: the live console of a run that is under way elsewhere."""
+
 from contextlib import closing
 from pathlib import Path
 
@@ -5,7 +7,8 @@ import click
 
 from edgeloop.cli import options
 
-_SILENCE = 3.0  # seconds
+_SILENCE_TIMEOUT = 3.0  # seconds without a snapshot before the console says so; a lost one or two do not count
+_POLL_INTERVAL = 0.25  # seconds: how soon after that it is noticed
 
 
 @click.command()
@@ -36,14 +39,17 @@ def monitor(address: str, name: str, keys: Path | None, insecure: bool) -> None:
         closing(Reactor()) as reactor,
         reactor.catching_signals(),
         open_context() as context,
-        closing(Subscriber(context, reactor, controller, name, credentials)) as feed,
+        closing(Subscriber(context, reactor, controller, name, credentials)) as subscriber,
         Display(stderr=False) as display,
     ):
-        while not reactor.interrupts and not (feed.snapshot and feed.snapshot.phase == "over"):
-            fresh = feed.poll(0.25)
-            if feed.snapshot is None or feed.silent_for > _SILENCE:
-                display.show(feed.snapshot, f"Waiting for a controller at {controller}. Ctrl-C leaves.")
-            elif fresh:
-                display.show(feed.snapshot, f"Watching {controller}. Ctrl-C leaves.")
+        while not reactor.interrupts:
+            has_new_snapshot = subscriber.poll(_POLL_INTERVAL)
+            snapshot = subscriber.snapshot
+            if snapshot is None or subscriber.silent_for > _SILENCE_TIMEOUT:
+                display.show(snapshot, f"Waiting for a controller at {controller}. Ctrl-C leaves.")
+            elif has_new_snapshot:
+                display.show(snapshot, f"Watching {controller}. Ctrl-C leaves.")
+            if snapshot is not None and snapshot.phase == "over":
+                break
     if not reactor.interrupts:
         click.echo("The run is over.")

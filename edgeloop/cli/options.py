@@ -21,11 +21,12 @@ def _read_settings(_context: click.Context, _flag: click.Parameter, pairs: tuple
 
     settings: dict[str, object] = {}
     for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not (key and equals):
+        key, equals_sign, value = pair.partition("=")
+        key = key.strip()
+        if not key or not equals_sign:
             raise InputError(f"--set {pair}: write KEY=VALUE, as in --set policy.V=1e9")
         settings.pop(key, None)  # order matters: a repeated key counts where it stands last
-        settings[key] = parse_value(value)
+        settings[key] = parse_value(value.strip())
     return settings
 
 

@@ -7,25 +7,28 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-_QUIET_FOR = 0.5  # seconds: quick work shows no bar
+_SHOW_AFTER = 0.5  # seconds: for quicker work, a bar would only flicker
 
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that is told how many are done. The bar is on standard error, if that is a terminal."""
     console = Console(stderr=True)
-    columns = (
+    bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
         TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     )
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal)
     task = bar.add_task(label, total=total)
-    due = time.monotonic() + _QUIET_FOR
+    show_at = time.monotonic() + _SHOW_AFTER
 
     def update(done: int) -> None:
-        if time.monotonic() > due:
+        if time.monotonic() > show_at:
             bar.start()
             bar.update(task, completed=done)
 

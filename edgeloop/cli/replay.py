@@ -1,3 +1,5 @@
+"""`edgeloop replay`: a new scenario from a run's gains and arrivals."""
+
 import shlex
 from pathlib import Path
 
@@ -22,5 +24,8 @@ def replay(run_dir: Path, out: Path | None) -> None:
     from edgeloop.results.run import Run
     from edgeloop.text import printable
 
-    scenario = write_replay(Run(run_dir), out or run_dir / "replay")
-    click.echo(printable(f"Wrote {scenario} and its traces. Try: edgeloop compare {shlex.quote(str(scenario))}"))
+    if out is None:
+        out = run_dir / "replay"
+    scenario = write_replay(Run(run_dir), out)
+    next_command = f"edgeloop compare {shlex.quote(str(scenario))}"
+    click.echo(printable(f"Wrote {scenario} and its traces. Try: {next_command}"))

@@ -1,3 +1,5 @@
+"""`edgeloop report`: a page of plots about runs or a sweep."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,11 +26,14 @@ def report(folders: tuple[Path, ...], out: Path | None) -> None:
     from edgeloop.results.report.folders import write_report
     from edgeloop.text import printable
 
-    page = write_report(folders, out or (folders[0] if len(folders) == 1 else Path()) / "report", _predict)
+    if out is None:
+        out = folders[0] / "report" if len(folders) == 1 else Path("report")
+    page = write_report(folders, out, _predict)
     click.echo(printable(f"Wrote {page}, with its plots beside it."))
 
 
 def _predict(run: "Run") -> "Run":
+    """Simulate a run's scenario, for as many slots as the run lasted."""
     from edgeloop.experiments.simulator import simulate
 
     predicted = simulate(run.scenario.with_settings({"run.slots": run.summary["slots"]}))

@@ -1,3 +1,5 @@
+"""`edgeloop reproduce`: the paper's figures."""
+
 from pathlib import Path
 
 import click
@@ -24,7 +26,10 @@ def reproduce(out: Path | None, jobs: int | None, scheduler: str | None) -> None
     from edgeloop.results.sweep_view import print_table
     from edgeloop.text import printable
 
-    page, tables = reproduce_paper(out or Path("reproduction"), Workers(jobs, scheduler, progress_bar))
-    for table in tables:
+    if out is None:
+        out = Path("reproduction")
+    workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
+    reproduction = reproduce_paper(out, workers)
+    for table in reproduction.tables:
         print_table(table.rows, f"{table.caption}\n")
-    click.echo(printable(f"Wrote {page}, with its plots beside it."))
+    click.echo(printable(f"Wrote {reproduction.page}, with its plots beside it."))

@@ -1,5 +1,6 @@
+"""`edgeloop run`: a scenario as local processes."""
+
 import time
-from itertools import count
 from pathlib import Path
 
 import click
@@ -45,20 +46,24 @@ def run(
         check_workloads(loaded, workload_files)
     if not address.loopback:
         raise InputError(f"--bind {bind}: a local run stays on loopback; use edgeloop-controller for other machines")
-    out = out or _new_folder(loaded.name)
+    if out is None:
+        out = _make_run_folder(loaded.name)
     summary = launch(loaded, out, address, workload_files, state_dir, stderr=as_json)
-    if summary is None:
+    if summary is None:  # Ctrl-C came before the run had started
         raise click.Abort
     print_summary(summary, out, as_json)
 
 
-def _new_folder(name: str) -> Path:
-    stem = Path("runs") / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for attempt in count(1):
-        folder = Path(f"{stem}-{attempt}") if attempt > 1 else stem
+def _make_run_folder(scenario_name: str) -> Path:
+    """Make `runs/NAME-DATE-TIME`, with `-2` and so on after it if another run started in the same second."""
+    stem = Path("runs") / f"{scenario_name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    folder = stem
+    attempt = 1
+    while True:
         try:
             folder.mkdir(parents=True)
         except FileExistsError:
-            continue
-        break
-    return folder
+            attempt += 1
+            folder = Path(f"{stem}-{attempt}")
+        else:
+            return folder

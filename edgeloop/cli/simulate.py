@@ -1,3 +1,5 @@
+"""`edgeloop simulate`: a scenario in the simulator."""
+
 from pathlib import Path
 
 import click
@@ -25,6 +27,7 @@ def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_js
     with options.printing_aside(as_json):
         loaded = load_scenario(scenario, settings)
 
+    # These are slow to load, so a mistake in the scenario is reported first.
     from edgeloop.experiments.simulator import summarise
     from edgeloop.results.summary_view import print_summary
 

@@ -1,3 +1,5 @@
+"""`edgeloop submit`: files as tasks, through this machine's device agent."""
+
 import json
 import sys
 from pathlib import Path
@@ -13,8 +15,8 @@ from edgeloop.text import printable, quantity
 if TYPE_CHECKING:
     from edgeloop.client.futures import TaskFuture
 
-_AT_ONCE = 32  # files
-_WAIT = 10.0  # seconds, for the agent
+_BATCH_SIZE = 32  # files in flight: enough to keep the device and the server busy, without holding all in memory
+_AGENT_TIMEOUT = 10.0  # seconds: time for an agent to start, but no long wait if there is none
 
 
 @click.command()
@@ -49,48 +51,59 @@ def submit(
         seconds = None if timeout is None else TIME.parse(timeout)
     except ValueError as error:
         raise InputError(f"--timeout: {error}") from None
-    _check(files, out)
+    _check_files(files, out)
+    if out is not None:
+        out.mkdir(parents=True, exist_ok=True)
+
     outcomes = []
-    with Client(name, state_dir=state_dir, wait=_WAIT) as client:
-        for start in range(0, len(files), _AT_ONCE):
-            batch = files[start : start + _AT_ONCE]
+    with Client(name, state_dir=state_dir, wait=_AGENT_TIMEOUT) as client:
+        for start in range(0, len(files), _BATCH_SIZE):
+            batch = files[start : start + _BATCH_SIZE]
             futures = [client.submit(workload, path.read_bytes(), timeout=seconds) for path in batch]
-            outcomes += [_collect(path, future, out, as_json) for path, future in zip(batch, futures, strict=True)]
+            for path, future in zip(batch, futures, strict=True):
+                outcomes.append(_collect_result(path, future, out, quiet=as_json))
     if as_json:
         click.echo(json.dumps(outcomes, indent=2))
-    sys.exit(any(outcome["error"] for outcome in outcomes))
+    any_failed = any(outcome["error"] for outcome in outcomes)
+    sys.exit(1 if any_failed else 0)
 
 
-def _check(files: tuple[Path, ...], out: Path | None) -> None:
-    """Before anything is submitted."""
-    taken = set()
+def _result_path(path: Path, out: Path) -> Path:
+    return out / f"{path.name}.out"
+
+
+def _check_files(files: tuple[Path, ...], out: Path | None) -> None:
+    """Refuse, before anything is submitted, a file that cannot be a task or whose result would overwrite another."""
+    seen_names = set()
     for path in files:
         if not path.is_file():
             raise InputError(f"{path}: is not a file; check the path")
         if path.stat().st_size > limits.TASK_BYTES:
             raise InputError(f"{path}: larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB; split it")
-        if out is not None and (path.name in taken or (out / f"{path.name}.out").exists()):
-            raise InputError(f"{out / path.name}.out: would be overwritten; give another --out")
-        taken.add(path.name)
-    if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
+        if out is not None:
+            result_path = _result_path(path, out)
+            if path.name in seen_names or result_path.exists():
+                raise InputError(f"{result_path}: would be overwritten; give another --out")
+        seen_names.add(path.name)
 
 
-def _collect(path: Path, future: "TaskFuture", out: Path | None, quiet: bool) -> dict[str, object]:
+def _collect_result(path: Path, future: "TaskFuture", out: Path | None, quiet: bool) -> dict[str, object]:
+    """Wait for a file's task, save its result, say how it went, and return its entry for --json."""
     error = future.exception()
     result = None if error else future.result()
-    if result is not None and out is not None:
-        (out / f"{path.name}.out").write_bytes(result)
     if result is None:
         click.echo(printable(f"{path}: failed: {error}"), err=True)
-    elif not quiet:
-        where = "on the server" if future.place == "server" else "locally"
-        times = f"in {quantity(future.execution_time, 's')}, back after {quantity(future.latency, 's')}"
-        click.echo(printable(f"{path}: {len(result):,} bytes; ran {where} {times}"))
+    else:
+        if out is not None:
+            _result_path(path, out).write_bytes(result)
+        if not quiet:
+            where = "on the server" if future.place == "server" else "locally"
+            times = f"in {quantity(future.execution_time, 's')}, back after {quantity(future.latency, 's')}"
+            click.echo(printable(f"{path}: {len(result):,} bytes; ran {where} {times}"))
     return {
         "file": str(path),
         "result_bytes": None if result is None else len(result),
-        "error": error and str(error),
+        "error": None if error is None else str(error),
         "place": future.place,
         "latency_s": future.latency,
         "execution_s": future.execution_time,

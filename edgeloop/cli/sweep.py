@@ -1,3 +1,5 @@
+"""`edgeloop sweep`: many simulations, over some keys' values and several seeds."""
+
 from pathlib import Path
 
 import click
@@ -35,11 +37,14 @@ def sweep(
     from edgeloop.cli.progress import progress_bar
     from edgeloop.experiments.sweep.axes import grid, read_axes
     from edgeloop.experiments.sweep.runner import Workers, require_success, run_sweep
+    from edgeloop.results.sweep import TABLE_FILE
     from edgeloop.results.sweep_view import print_sweep
     from edgeloop.text import printable
 
-    done = run_sweep(scenario, settings, grid(read_axes(over)), seeds, Workers(jobs, scheduler, progress_bar), out)
-    print_sweep(done, as_json)
+    cases = grid(read_axes(over))
+    workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
+    result = run_sweep(scenario, settings, cases, seeds, workers, folder=out)
+    print_sweep(result, as_json)
     if out is not None and not as_json:
-        click.echo(printable(f"The whole table is {out / 'table.csv'}; `edgeloop report` turns the folder into plots."))
-    require_success(done)
+        click.echo(printable(f"The whole table is {out / TABLE_FILE}; `edgeloop report` turns the folder into plots."))
+    require_success(result)

@@ -2,6 +2,9 @@
 
 import click
 
+_DEFAULT_SEEDS = 5  # enough for a useful confidence interval; each more costs a simulation for every case
+_MAX_JOBS = 1024  # a round figure, which keeps a slip of the finger from starting thousands of processes
+
 over = click.option(
     "--over",
     multiple=True,
@@ -9,9 +12,13 @@ over = click.option(
     help="Vary a key over a list, as in 1e8,1e9, or a log range, as in 1e6..1e10:5. Repeatable.",
 )
 seeds = click.option(
-    "--seeds", type=click.IntRange(1), default=5, metavar="N", help="How many seeds for each case; 5 by default."
+    "--seeds",
+    type=click.IntRange(1),
+    default=_DEFAULT_SEEDS,
+    metavar="N",
+    help=f"How many seeds for each case; {_DEFAULT_SEEDS} by default.",
 )
 jobs = click.option(
-    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="How many processes; by default one for each core."
+    "--jobs", type=click.IntRange(1, _MAX_JOBS), metavar="N", help="How many processes; by default one for each core."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")

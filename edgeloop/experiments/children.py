@@ -7,60 +7,70 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from edgeloop.processes import lean_environment, python_module
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # from linux/prctl.h: sets the signal that a process gets when its parent dies
 
 
-class Child:
+class ChildProcess:
+    """Starts `python -m MODULE ARGUMENTS`, with its standard error in the file `log`. Messages call it by `label`."""
+
     def __init__(self, label: str, module: str, arguments: Iterable[object], log: Path) -> None:
         self.label = label
         self._log = log
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
-        with log.open("wb") as errors:
+        with log.open("wb") as log_file:
             self.process = subprocess.Popen(
                 python_module(module, arguments),
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=errors,
+                stdout=subprocess.PIPE,  # not a file, so that a summary gets out even when the disk is full
+                stderr=log_file,
                 env=lean_environment(),
                 process_group=0,  # Ctrl-C reaches the launcher alone, which ends the run in good order
-                preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)),
+                preexec_fn=_parent_death_hook(),
             )
-        # Through a pipe, not a file, so that a summary gets out even when the disk is full.
-        self._printed = b""
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        self._stdout = b""
+        self._stdout_reader = threading.Thread(target=self._read_stdout, daemon=True)
+        self._stdout_reader.start()
 
-    def printed(self) -> bytes:
-        """Its standard output, once it has ended."""
-        self._reader.join()
-        return self._printed
+    def stdout(self) -> bytes:
+        """All of its standard output. This waits for it to end."""
+        self._stdout_reader.join()
+        return self._stdout
 
-    def _read(self) -> None:
-        assert self.process.stdout is not None
-        with self.process.stdout as pipe:
-            self._printed = pipe.read()
-
-    def output(self) -> str:
+    def stderr(self) -> str:
+        """Its standard error so far."""
         return self._log.read_text(errors="replace")
 
-    def signal(self, number: int) -> None:
+    def send_signal(self, number: int) -> None:
+        """Does nothing if it has ended."""
         if self.process.poll() is None:
             os.kill(self.process.pid, number)
 
+    def _read_stdout(self) -> None:
+        assert self.process.stdout is not None
+        with self.process.stdout as pipe:
+            self._stdout = pipe.read()
 
-def end_all(children: list[Child], patience: float) -> None:
-    """Ask, wait, and then insist."""
+
+def _parent_death_hook() -> Callable[[], object] | None:
+    """A function for the child to call, so that it gets SIGTERM if the launcher dies. Only Linux offers this."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl  # looked up here, as that is not safe between fork and exec
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def terminate_all(children: list[ChildProcess], grace: float) -> None:
+    """Send each SIGTERM, and kill those that have not ended `grace` seconds later."""
     for child in children:
-        child.signal(signal.SIGTERM)
-    deadline = time.monotonic() + patience
+        child.send_signal(signal.SIGTERM)
+    deadline = time.monotonic() + grace
     for child in children:
         try:
-            child.process.wait(max(deadline - time.monotonic(), 0))
+            child.process.wait(timeout=max(deadline - time.monotonic(), 0))
         except subprocess.TimeoutExpired:
             child.process.kill()
             child.process.wait()

@@ -1,6 +1,7 @@
 """Runs a scenario as local processes: the real controller and agents, over real sockets, on simulated backends."""
 
 import json
+import math
 import os
 import re
 import signal
@@ -10,9 +11,10 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from edgeloop.errors import InputError, RunError, suggest
-from edgeloop.experiments.children import Child, end_all
+from edgeloop.experiments.children import ChildProcess, terminate_all
 from edgeloop.files import require_unused
 from edgeloop.protocol.address import Address
 from edgeloop.protocol.feed import MONITOR
@@ -25,10 +27,20 @@ from edgeloop.scenario.loader import Scenario
 from edgeloop.state_dirs import device_folder, local_run_link
 from edgeloop.tasks.workloads import load_workloads
 
-_MOST_OWN_PROCESSES = 8  # more devices than this share processes
-_MOST_JOURNALS = 32  # more devices with whole tasks than this keep them in memory
-_MOST_IN_A_PROCESS = 2500
-_PATIENCE = 5.0  # seconds for a process to end
+# Round figures, which trade likeness to a real lab against what one machine can hold
+_MAX_DEVICES_WITH_OWN_PROCESS = 8  # more devices share processes, since each interpreter takes memory
+_MAX_DEVICES_PER_PROCESS = 2500  # each needs sockets, and a process may open only so many files
+_MAX_JOURNALS = 32  # each takes files and a thread; more devices with whole tasks keep their tasks in memory
+
+_SHUTDOWN_GRACE = 5.0  # seconds for the processes to end by themselves, before they are killed
+_POLL_INTERVAL = 0.05  # seconds: the longest that the end of a process goes unnoticed
+_INTERRUPTS_TO_KILL = 3  # the first Ctrl-C asks the controller to stop, and this many kill it
+
+
+class _AgentCommand(NamedTuple):
+    label: str
+    module: str
+    arguments: list[object]  # besides those that all agents get
 
 
 def launch(
@@ -39,134 +51,186 @@ def launch(
     state_dir: Path | None,
     stderr: bool,
 ) -> Summary | None:
-    """Run to the end, or to Ctrl-C, showing the console. There is no summary if that came before the start."""
+    """Run to the end, or to Ctrl-C, and return the summary. There is none if Ctrl-C came before the first slot.
+
+    The run is recorded in `out`. The controller listens at `address`, where port 0 means any free one. Without a
+    `state_dir`, the agents get a temporary one. With `stderr`, the console is shown on standard error.
+    """
     require_unused(out)
     with ExitStack() as stack:
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgeloop-")))
-        address = stack.enter_context(_reserved(address))
-        source = scratch / f"{scenario.name}.toml"
-        source.write_text(scenario.to_toml(), encoding="utf-8")
+        address = stack.enter_context(_reserve_port(address))
+        scenario_file = scratch / f"{scenario.name}.toml"
+        scenario_file.write_text(scenario.to_toml(), encoding="utf-8")
 
-        children: list[Child] = []
-        stack.callback(end_all, children, _PATIENCE)
-        children.append(
-            Child("controller", "controller", [source, "--bind", address, "--out", out, "--json"], scratch / "log")
-        )
-        shared: list[object] = ["--controller", address, "--backend", "simulated"]
-        shared += [argument for path in workload_files for argument in ("--workloads", path)]
+        children: list[ChildProcess] = []
+        stack.callback(terminate_all, children, _SHUTDOWN_GRACE)
+        arguments: list[object] = [scenario_file, "--bind", address, "--out", out, "--json"]
+        controller = ChildProcess(label="controller", module="controller", arguments=arguments, log=scratch / "log")
+        children.append(controller)
+
         if state_dir is None:
-            state_dir = stack.enter_context(_advertised(scratch, any(not d.fluid for d in scenario.devices)))
-        for label, module, own in _agents(scenario, state_dir):
-            children.append(Child(label, module, [*shared, *own], scratch / f"log-{len(children)}"))
+            state_dir = scratch
+            if not all(device.fluid for device in scenario.devices):
+                stack.enter_context(_link_as_local_run(state_dir))
+        common_arguments: list[object] = ["--controller", address, "--backend", "simulated"]
+        for path in workload_files:
+            common_arguments += ["--workloads", path]
+        for command in _agent_commands(scenario, state_dir):
+            arguments = common_arguments + command.arguments
+            log = scratch / f"log-{len(children)}"
+            children.append(ChildProcess(label=command.label, module=command.module, arguments=arguments, log=log))
 
         context = stack.enter_context(open_context())
-        feed = stack.enter_context(closing(Subscriber(context, reactor, address, MONITOR, None)))
+        subscriber = stack.enter_context(closing(Subscriber(context, reactor, address, MONITOR, None)))
         with Display(stderr) as display:
-            failed = _watch(children, reactor, feed, display, address, scenario.realtime)
+            failed = _supervise(children, reactor, subscriber, display, address, scenario.realtime)
         if failed is not None:
-            raise _failure(failed)
-        summary: Summary | None = json.loads(children[0].printed() or "null")
+            _print_traceback(failed)
+            raise _error_of(failed)
+        printed = controller.stdout()
+        summary: Summary | None = json.loads(printed) if printed else None
         return summary
 
 
-def _watch(
-    children: list[Child], reactor: Reactor, feed: Subscriber, display: Display, address: Address, realtime: bool
-) -> Child | None:
-    """Returns the process that failed the run. In real time, the run outlives an agent that is killed."""
+def _supervise(
+    children: list[ChildProcess],
+    reactor: Reactor,
+    subscriber: Subscriber,
+    display: Display,
+    address: Address,
+    realtime: bool,
+) -> ChildProcess | None:
+    """Show the console until the controller ends, and return the process that failed the run, if one did."""
     controller, *agents = children
-    failed = None
+    failed_agent = None
     asked_to_stop = False
     note = f"Ctrl-C ends the run. Others can watch: edgeloop monitor {address}"
     display.show(None, "Starting. The first run on a machine compiles the solver, which takes a while.")
     while controller.process.poll() is None:
-        if feed.poll(0.05):
-            display.show(feed.snapshot, note)
-        started = feed.snapshot is not None and feed.snapshot.phase != "waiting"
-        dead = [agent for agent in agents if agent.process.poll()]
-        failed = failed or next((a for a in dead if a.process.returncode > 0 or not (realtime and started)), None)
-        if (reactor.interrupts or failed) and not asked_to_stop:
+        if subscriber.poll(_POLL_INTERVAL):
+            display.show(subscriber.snapshot, note)
+        started = subscriber.snapshot is not None and subscriber.snapshot.phase != "waiting"
+        if failed_agent is None:
+            # Once it is under way, a run in real time goes on without an agent that is killed.
+            failed_agent = _first_failed(agents, tolerate_kills=realtime and started)
+        must_stop = reactor.interrupts > 0 or failed_agent is not None
+        if must_stop and not asked_to_stop:
             asked_to_stop = True
-            controller.signal(signal.SIGTERM)
-        if reactor.interrupts > 2:
-            controller.signal(signal.SIGKILL)
-    status = controller.process.returncode
-    ended_by_us = status < 0 and asked_to_stop  # it had not got as far as catching signals
-    return failed or (controller if status and not ended_by_us else None)
+            controller.send_signal(signal.SIGTERM)
+        if reactor.interrupts >= _INTERRUPTS_TO_KILL:
+            controller.send_signal(signal.SIGKILL)
+    if failed_agent is not None:
+        return failed_agent
+    # Our own SIGTERM kills a controller that has not got as far as catching signals, which is no failure.
+    return _first_failed([controller], tolerate_kills=asked_to_stop)
 
 
-def _failure(child: Child) -> Exception:
-    output = child.output()
+def _first_failed(children: list[ChildProcess], tolerate_kills: bool) -> ChildProcess | None:
+    """The first that has ended with an error, or that a signal has killed unless that is tolerated."""
+    for child in children:
+        status = child.process.poll()
+        if status is None:
+            continue
+        killed = status < 0
+        if status > 0 or (killed and not tolerate_kills):
+            return child
+    return None
+
+
+def _print_traceback(child: ChildProcess) -> None:
+    """A traceback comes from a user's policy or from a bug. Either way it must be seen whole."""
+    log = child.stderr()
+    if "Traceback" in log:
+        print(log[log.index("Traceback") :], file=sys.stderr, end="")
+
+
+def _error_of(child: ChildProcess) -> Exception:
+    """The child's last `error:` line, as the kind of error that its exit status stands for."""
     status = child.process.returncode
-    if "Traceback" in output:  # a user's policy, or a bug: either way it must be seen whole
-        print(output[output.index("Traceback") :], file=sys.stderr, end="")
-    reasons = re.findall(r"^error: (.*)", output, re.MULTILINE)
+    reasons = re.findall(r"^error: (.*)", child.stderr(), re.MULTILINE)
     reason = reasons[-1] if reasons else f"the {child.label} ended with status {status}"
-    return InputError(reason) if status == 2 else RunError(reason)
+    return InputError(reason) if status == InputError.exit_status else RunError(reason)
 
 
 def check_workloads(scenario: Scenario, files: Sequence[Path]) -> None:
+    """Refuse a scenario that names a workload which is neither built in nor in one of `files`."""
     known = {"fluid", *load_workloads(files)}
     for name, group in scenario.tables.devices.items():
-        for workload in group.workload.keys() - known:
-            raise InputError(
-                f"{scenario.source}: devices.{name}.workload: there is no workload '{workload}'; "
-                f"{suggest(workload, known)} (--workloads FILE.py adds your own)"
-            )
+        for workload in group.workload:
+            if workload not in known:
+                raise InputError(
+                    f"{scenario.source}: devices.{name}.workload: there is no workload '{workload}'; "
+                    f"{suggest(workload, known)} (--workloads FILE.py adds your own)"
+                )
 
 
-def device_processes(devices: int, of_all: int) -> int:
-    """How many processes host that many devices. One core is left for the controller."""
-    if of_all <= _MOST_OWN_PROCESSES:
+def device_processes(devices: int, total_devices: int) -> int:
+    """How many processes host `devices` of a scenario's `total_devices`."""
+    if total_devices <= _MAX_DEVICES_WITH_OWN_PROCESS:
         return devices
-    return min(max((os.cpu_count() or 2) - 1, -(-devices // _MOST_IN_A_PROCESS)), devices)
+    cores = os.cpu_count()
+    free_cores = cores - 1 if cores else 1  # one is left for the controller
+    fewest_that_fit = math.ceil(devices / _MAX_DEVICES_PER_PROCESS)
+    return min(max(free_cores, fewest_that_fit), devices)
 
 
-def _agents(scenario: Scenario, state_dir: Path) -> Iterator[tuple[str, str, list[object]]]:
-    """The label, module and own arguments of each agent's process."""
-    yield "server", "server_agent", ["--state-dir", state_dir / "server"]
+def _agent_commands(scenario: Scenario, state_dir: Path) -> Iterator[_AgentCommand]:
+    """A command for each process. Devices with a journal and devices without never share one."""
+    yield _AgentCommand(label="server", module="server_agent", arguments=["--state-dir", state_dir / "server"])
     with_tasks = [device.name for device in scenario.devices if not device.fluid]
-    journalled = with_tasks if len(with_tasks) <= _MOST_JOURNALS else []
-    plain = [name for name in scenario.device_names if name not in journalled]
-    for names, flags in ((journalled, []), (plain, ["--no-journal"])):
-        count = device_processes(len(names), len(scenario.devices))
-        for group in (names[start::count] for start in range(count)):
-            folder = state_dir if len(group) > 1 else device_folder(state_dir, group[0])
-            yield (
-                f"agent of {group[0]}",
-                "device_agent",
-                [*(f"--name={name}" for name in group), "--state-dir", folder, *flags],
-            )
+    with_journal = with_tasks if len(with_tasks) <= _MAX_JOURNALS else []
+    without_journal = [name for name in scenario.device_names if name not in with_journal]
+    for names in _split_among_processes(with_journal, len(scenario.devices)):
+        yield _device_command(names, state_dir, journal=True)
+    for names in _split_among_processes(without_journal, len(scenario.devices)):
+        yield _device_command(names, state_dir, journal=False)
+
+
+def _split_among_processes(names: list[str], total_devices: int) -> list[list[str]]:
+    process_count = device_processes(len(names), total_devices)
+    return [names[first::process_count] for first in range(process_count)]
+
+
+def _device_command(names: list[str], state_dir: Path, journal: bool) -> _AgentCommand:
+    # An agent with several devices makes a folder for each under the one that it is given.
+    folder = state_dir if len(names) > 1 else device_folder(state_dir, names[0])
+    arguments: list[object] = [f"--name={name}" for name in names]
+    arguments += ["--state-dir", folder]
+    if not journal:
+        arguments.append("--no-journal")
+    return _AgentCommand(label=f"agent of {names[0]}", module="device_agent", arguments=arguments)
 
 
 @contextmanager
-def _reserved(address: Address) -> Iterator[Address]:
-    """Chooses a free port now, so that all processes can start at once, and keeps others off it."""
+def _reserve_port(address: Address) -> Iterator[Address]:
+    """For port 0, choose a free port now, so that all processes can start at once, and keep others off it."""
     if address.port:
         yield address
         return
-    with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET) as holder:
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind((address.host, 0))
-        chosen = Address(address.host, holder.getsockname()[1])
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    with socket.socket(family) as placeholder:
+        placeholder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        placeholder.bind((address.host, 0))
+        port = placeholder.getsockname()[1]
         if sys.platform != "linux":  # only Linux lets the controller bind a port that is held
-            holder.close()
-        yield chosen
+            placeholder.close()
+        yield Address(host=address.host, port=port)
 
 
 @contextmanager
-def _advertised(state_dir: Path, wanted: bool) -> Iterator[Path]:
-    """Lets an application find this run's devices by their names alone."""
+def _link_as_local_run(state_dir: Path) -> Iterator[None]:
+    """Let an application find this run's devices by their names alone. The run goes on if the link cannot be made."""
     link = local_run_link()
     with suppress(OSError):
-        if wanted:
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.unlink(missing_ok=True)
-            link.symlink_to(state_dir)
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.unlink(missing_ok=True)
+        link.symlink_to(state_dir)
     try:
-        yield state_dir
+        yield
     finally:
         with suppress(OSError):
-            if link.readlink() == state_dir:
+            if link.readlink() == state_dir:  # a later run may have taken it over
                 link.unlink()

@@ -1,7 +1,7 @@
 """Turns a run's gains and arrivals into the traces of a new scenario."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
@@ -9,56 +9,89 @@ import tomli_w
 from edgeloop.errors import InputError
 from edgeloop.files import replace_file, require_unused
 from edgeloop.model.types import Floats
-from edgeloop.results import manifest as names
+from edgeloop.results.manifest import SCENARIO
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.scenario.groups import FLUID
 from edgeloop.tables.toml_files import read_toml
 
 
+class _Series(NamedTuple):
+    """The rows of a trace: a value at each of some slots."""
+
+    slots: Floats
+    values: Floats
+
+
 def write_replay(run: Run, folder: Path) -> Path:
-    """Each device becomes a group of one under its own name, since its random streams hang on that."""
+    """Write the scenario and its traces in `folder`, and return the scenario's path.
+
+    Each device becomes a group of one. It keeps its name, since its random streams are seeded from that.
+    """
     if not len(run.rows):
         raise InputError(f"{run.folder}: no slot was recorded, so there is nothing to replay; give another run")
-    # Read as a document: the traces that the run itself used may be gone.
-    document = read_toml(run.folder / names.SCENARIO)
-    groups = [group for group in document["devices"].values() for _ in range(group["count"])]
+    # Read as plain TOML, not loaded as a scenario: the traces that the run itself used may be gone.
+    document = read_toml(run.folder / SCENARIO)
+    group_by_device = [group for group in document["devices"].values() for _ in range(group["count"])]
     require_unused(folder)
     (folder / "traces").mkdir(parents=True)
 
-    slots = run.slots["slot"]
     document["run"].pop("duration", None)
-    document["run"]["slots"] = int(slots[-1]) + 1
+    document["run"]["slots"] = int(run.slots["slot"][-1]) + 1
     document["devices"] = {}
-    tasks = run.task_arrivals[np.argsort(run.task_arrivals[:, 1], kind="stable")]
-    tasks_of = np.split(tasks, np.searchsorted(tasks[:, 1], np.arange(1, len(groups))))
-    for index, (name, group) in enumerate(zip(run.devices, groups, strict=True)):
+    task_arrivals = _task_arrivals_by_device(run)
+    for index, (name, group) in enumerate(zip(run.devices, group_by_device, strict=True)):
         if FLUID in group["workload"]:
-            when = slots
-            bits = run.slots["arrived_bits"][:, index]
+            arrivals = _Series(slots=run.slots["slot"], values=run.slots["arrived_bits"][:, index])
         else:
-            when, _, bits = tasks_of[index].T
-        own = {"name": name, "count": 1}
-        own["arrivals"] = _trace(run, folder, f"arrivals-{index}", "size", when[bits > 0], bits[bits > 0])
+            arrivals = task_arrivals[index]
+        device = group | {"name": name, "count": 1}
+        device["arrivals"] = _write_trace(run, folder, f"arrivals-{index}", "size", _without_zeros(arrivals))
+        device["arrivals"]["size_unit"] = "bit"
         if group["channel"]["model"] != "wired":
-            gain = np.nan_to_num(run.slots["gain"][:, index])  # a device that was not heard had no signal
-            changed = np.diff(gain, prepend=np.nan) != 0
-            own["channel"] = _trace(run, folder, f"gain-{index}", "gain", slots[changed], gain[changed])
-        document["devices"][name] = group | own
+            device["channel"] = _write_trace(run, folder, f"gain-{index}", "gain", _gain_changes(run, index))
+        document["devices"][name] = device
 
     heading = f"# The gains and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n\n"
-    replace_file(folder / names.SCENARIO, heading + tomli_w.dumps(document))
-    return folder / names.SCENARIO
+    replace_file(folder / SCENARIO, heading + tomli_w.dumps(document))
+    return folder / SCENARIO
 
 
-def _trace(run: Run, folder: Path, name: str, key: str, slots: Floats, values: Floats) -> dict[str, Any]:
-    """Writes the file, and returns its table for the scenario."""
-    if not len(slots) or slots[0] > 0:  # slot 0 is a trace's first row
+def _task_arrivals_by_device(run: Run) -> list[_Series]:
+    """The slot and the bits of each whole task, in the order in which they were recorded."""
+    slots, devices, bits = run.task_arrivals.T
+    order = np.argsort(devices, kind="stable")
+    boundaries = np.searchsorted(devices[order], np.arange(1, len(run.devices)))  # where each next device starts
+    return [_Series(slots=slots[tasks], values=bits[tasks]) for tasks in np.split(order, boundaries)]
+
+
+def _without_zeros(arrivals: _Series) -> _Series:
+    any_arrived = arrivals.values > 0
+    return _Series(slots=arrivals.slots[any_arrived], values=arrivals.values[any_arrived])
+
+
+def _gain_changes(run: Run, device: int) -> _Series:
+    """A trace holds each gain until its next row, so only the changes are needed."""
+    gain = np.nan_to_num(run.slots["gain"][:, device])  # a device that was not heard had no signal
+    changed = np.diff(gain, prepend=np.nan) != 0
+    return _Series(slots=run.slots["slot"][changed], values=gain[changed])
+
+
+def _write_trace(run: Run, folder: Path, name: str, column: str, series: _Series) -> dict[str, Any]:
+    """Write `traces/NAME.csv`, and return the scenario's table that reads it."""
+    slots, values = series
+    if not len(slots) or slots[0] > 0:  # a trace's time counts from its first row, so that must be slot 0
         slots = np.append(0.0, slots)
         values = np.append(0.0, values)
-    file = f"traces/{name}.csv"
-    with (folder / file).open("w", encoding="utf-8", newline="") as opened:
-        write_rows(opened, [("slot", key)])
-        write_rows(opened, zip(slots.astype(np.int64).tolist(), values.tolist(), strict=True))
-    table = {"model": "trace", "file": file, "time": "slot", "time_unit": run.manifest.slot, key: key, "decimal": "."}
-    return table | {"size_unit": "bit"} if key == "size" else table
+    relative_path = f"traces/{name}.csv"
+    with (folder / relative_path).open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, [("slot", column)])
+        write_rows(file, zip(slots.astype(np.int64).tolist(), values.tolist(), strict=True))
+    return {
+        "model": "trace",
+        "file": relative_path,
+        "time": "slot",
+        "time_unit": run.manifest.slot,
+        column: column,  # the key, `size` or `gain`, names the column that has the same heading
+        "decimal": ".",
+    }

@@ -7,13 +7,24 @@ from typing import TextIO
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def as_text(text: str) -> str:
-    """A leading apostrophe is how spreadsheets mark text."""
-    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
-
-
 def write_rows(file: TextIO, rows: Iterable[Sequence[object]]) -> None:
     """Numbers keep every digit. None and NaN become empty cells."""
-    csv.writer(file, lineterminator="\n").writerows(
-        [as_text(cell) if isinstance(cell, str) else cell if cell == cell else None for cell in row] for row in rows
-    )
+    writer = csv.writer(file, lineterminator="\n")
+    for row in rows:
+        # One plain loop, since a function call for each cell would slow the export of millions of them.
+        cells: list[object] = []
+        for cell in row:
+            if isinstance(cell, str):
+                cells.append(_escape_formula(cell))
+            elif cell != cell:  # only NaN differs from itself
+                cells.append(None)
+            else:
+                cells.append(cell)
+        writer.writerow(cells)
+
+
+def _escape_formula(text: str) -> str:
+    """`=1+1` becomes `'=1+1`: a leading apostrophe is how spreadsheets mark text."""
+    if text.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{text}"
+    return text

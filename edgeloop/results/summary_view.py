@@ -1,4 +1,4 @@
-"""A summary, in words for a newcomer."""
+"""A run's summary, in words for a newcomer."""
 
 from pathlib import Path
 
@@ -10,23 +10,22 @@ from edgeloop.files import as_json
 from edgeloop.results.statistics import Summary
 from edgeloop.text import printable, quantity
 
-_MODES = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
-_MOST_DEVICES = 10
+_MODE_WORDS = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
+_MAX_LISTED_DEVICES = 10  # with more, none is listed, as they would scroll the totals off a small terminal
 
 
 def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
+    """Print it in words, or as JSON. `folder` is where the run was recorded, if it was."""
     if json:
         print(as_json(summary), end="")
         return
     console = Console(markup=False, highlight=False, emoji=False)
-    length = f"{summary['slots']:,} slots, {quantity(summary['duration_s'], 's')} {_MODES[summary['mode']]}"
-    ending = "" if summary["finished"] else ", cut short"
-    console.print(printable(f"{summary['scenario']} under {summary['policy']}: {length}{ending}"), style="bold")
-    facts = Table.grid(padding=(0, 2))
-    for label, text in _facts(summary):
-        facts.add_row(Text(label, style="cyan"), text)
-    console.print("", facts, "", sep="")
-    if len(summary["devices"]) <= _MOST_DEVICES:
+    console.print(printable(_headline(summary)), style="bold")
+    totals = Table.grid(padding=(0, 2))
+    for label, text in _power_rows(summary) + _work_rows(summary) + _slot_rows(summary):
+        totals.add_row(Text(label, style="cyan"), text)
+    console.print("", totals, "", sep="")
+    if len(summary["devices"]) <= _MAX_LISTED_DEVICES:
         console.print(_device_table(summary), "")
     for warning in summary["warnings"]:
         console.print(f"Warning: {printable(warning)}", style="yellow")
@@ -34,42 +33,76 @@ def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
         console.print(printable(f"Recorded in {folder}; `edgeloop report` turns it into plots."), soft_wrap=True)
 
 
-def offloaded_part(local: float, offloaded: float) -> str:
-    return f"{offloaded / (local + offloaded):.0%}" if local + offloaded else "-"
+def offloaded_percentage(local_bits: float, offloaded_bits: float) -> str:
+    """How much of the work done was offloaded, as in `62%`, or a dash if none was done."""
+    done_bits = local_bits + offloaded_bits
+    return f"{offloaded_bits / done_bits:.0%}" if done_bits else "-"
 
 
-def _facts(summary: Summary) -> list[tuple[str, str]]:
+def _headline(summary: Summary) -> str:
+    duration = quantity(summary["duration_s"], "s")
+    mode = _MODE_WORDS[summary["mode"]]
+    headline = f"{summary['scenario']} under {summary['policy']}: {summary['slots']:,} slots, {duration} {mode}"
+    if not summary["finished"]:
+        headline += ", cut short"
+    return headline
+
+
+def _power_rows(summary: Summary) -> list[tuple[str, str]]:
+    """Each row is a label and its text. One with no label continues the row above."""
+
     def watts(key: str) -> str:
         return quantity(summary[key], "W")
 
-    facts = [("Device power", f"{watts('device_power_w')} in all, modelled")]
+    rows = [("Device power", f"{watts('device_power_w')} in all, modelled")]
     if summary["metered_devices"]:
-        facts.append(("", f"{watts('metered_device_power_w')} metered, on {summary['metered_devices']} of them"))
-    facts.append(("Server power", f"{watts('server_power_w')}, modelled"))
+        rows.append(("", f"{watts('metered_device_power_w')} metered, on {summary['metered_devices']} of them"))
+    rows.append(("Server power", f"{watts('server_power_w')}, modelled"))
     if summary["metered_server_power_w"] is not None:
-        facts.append(("", f"{watts('metered_server_power_w')} metered"))
-    offloaded = offloaded_part(summary["local_bits"], summary["offloaded_bits"])
-    facts += [
-        ("Weighted power", f"{watts('weighted_power_w')}, the sum that the policy keeps low"),
-        ("Mean delay", f"{quantity(summary['mean_delay_s'], 's')} in the queues, by Little's law"),
-        (
-            "Work",
-            f"{quantity(summary['arrived_bits'], 'bit')} arrived; {offloaded} of the work done was offloaded",
-        ),
+        rows.append(("", f"{watts('metered_server_power_w')} metered"))
+    rows.append(("Weighted power", f"{watts('weighted_power_w')}, the sum that the policy keeps low"))
+    return rows
+
+
+def _work_rows(summary: Summary) -> list[tuple[str, str]]:
+    delay = quantity(summary["mean_delay_s"], "s")
+    arrived = quantity(summary["arrived_bits"], "bit")
+    offloaded = offloaded_percentage(summary["local_bits"], summary["offloaded_bits"])
+    rows = [
+        ("Mean delay", f"{delay} in the queues, by Little's law"),
+        ("Work", f"{arrived} arrived; {offloaded} of the work done was offloaded"),
     ]
-    if (tasks := summary["tasks"])["submitted"] or tasks["refused"]:
-        text = "{submitted:,} submitted: {completed_local:,} ran locally, {completed_remote:,} on the server, "
-        text += "{failed:,} failed, {pending:,} pending" + ("; {refused:,} more refused" if tasks["refused"] else "")
-        facts.append(("Tasks", text.format(**tasks)))
-    if latency := summary["task_latency_s"]:
+    tasks = summary["tasks"]
+    if tasks["submitted"] or tasks["refused"]:
+        rows.append(("Tasks", _task_counts(tasks)))
+    latency = summary["task_latency_s"]
+    if latency:
         median = quantity(latency["p50"], "s")
         tail = quantity(latency["p99"], "s")
-        facts.append(("Task latency", f"half within {median}, 99% within {tail}"))
+        rows.append(("Task latency", f"half within {median}, 99% within {tail}"))
+    return rows
+
+
+def _task_counts(tasks: dict[str, int]) -> str:
+    text = (
+        f"{tasks['submitted']:,} submitted: {tasks['completed_local']:,} ran locally, "
+        f"{tasks['completed_remote']:,} on the server, {tasks['failed']:,} failed, {tasks['pending']:,} pending"
+    )
+    if tasks["refused"]:
+        text += f"; {tasks['refused']:,} more refused"
+    return text
+
+
+def _slot_rows(summary: Summary) -> list[tuple[str, str]]:
+    """The counts of slots in which something went wrong."""
+    rows = []
     if summary["mode"] == "realtime":
-        facts.append(("Late slots", f"{summary['late_slots']:,} of {summary['slots']:,}"))
-    troubles = {"fallback_slots": "Policy failed", "throttled_slots": "Throttled"}
-    facts += [(label, f"in {summary[key]:,} slots") for key, label in troubles.items() if summary[key]]
-    return facts
+        rows.append(("Late slots", f"{summary['late_slots']:,} of {summary['slots']:,}"))
+    if summary["fallback_slots"]:
+        rows.append(("Policy failed", f"in {summary['fallback_slots']:,} slots"))
+    if summary["throttled_slots"]:
+        rows.append(("Throttled", f"in {summary['throttled_slots']:,} slots"))
+    return rows
 
 
 def _device_table(summary: Summary) -> Table:
@@ -77,11 +110,10 @@ def _device_table(summary: Summary) -> Table:
     for heading in ("modelled power", "mean delay", "offloaded"):
         table.add_column(heading, justify="right")
     for name, device in summary["devices"].items():
-        offloaded = offloaded_part(device["local_bits"], device["offloaded_bits"])
         table.add_row(
             printable(name),
             quantity(device["power_w"], "W"),
             quantity(device["mean_delay_s"], "s"),
-            offloaded,
+            offloaded_percentage(device["local_bits"], device["offloaded_bits"]),
         )
     return table

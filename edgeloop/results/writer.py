@@ -11,58 +11,74 @@ from edgeloop.files import replace_file
 
 _Data = bytes | memoryview
 
-_BATCH = 2 * limits.MIB  # this much is handed over without being asked
-_MOST_HELD = 64 * limits.MIB  # past this, the caller waits for the disk
+_AUTO_FLUSH_BYTES = 2 * limits.MIB  # past this, an append starts a write: fewer writes, against more memory
+_MAX_BUFFERED_BYTES = 64 * limits.MIB  # past this, an append waits for the disk, so that memory stays bounded
 
 
 class FolderWriter:
-    """After an `error` nothing more is appended, so that no file has a hole. Files are still replaced."""
+    """Buffers appends to some files of a folder, and new contents for others, until a thread writes them.
 
-    def __init__(self, folder: Path, growing: tuple[str, ...]) -> None:
+    `append_only` names the files that `append` takes. The first is locked, which keeps a second writer out.
+    A failed write sets `error`. Nothing more is then appended, so that no file has a hole; files are still replaced.
+    """
+
+    def __init__(self, folder: Path, append_only: tuple[str, ...]) -> None:
         self.error: OSError | None = None
         self._folder = folder
         with ExitStack() as stack:
-            self._files = {name: stack.enter_context((folder / name).open("ab", buffering=0)) for name in growing}
+            self._files = {name: stack.enter_context((folder / name).open("ab", buffering=0)) for name in append_only}
             try:
-                fcntl.flock(self._files[growing[0]], fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(self._files[append_only[0]], fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"{folder}: another controller is recording there; give another --out") from None
-            self._thread = stack.enter_context(ThreadPoolExecutor(1))
-            self.close = stack.pop_all().close
+            self._thread = stack.enter_context(ThreadPoolExecutor(max_workers=1))
+            self._resources = stack.pop_all()
         self._appends: dict[str, list[_Data]] = {}
-        self._texts: dict[str, str] = {}
-        self._held = 0
-        self._busy: Future[None] | None = None
+        self._replacements: dict[str, str] = {}
+        self._buffered_bytes = 0
+        self._last_write: Future[None] | None = None
 
     def append(self, name: str, data: _Data) -> None:
         self._appends.setdefault(name, []).append(data)
-        self._held += len(data)
-        if self._held > _BATCH:
-            self.flush(wait=self._held > _MOST_HELD)
+        self._buffered_bytes += len(data)
+        if self._buffered_bytes > _AUTO_FLUSH_BYTES:
+            self.flush(wait=self._buffered_bytes > _MAX_BUFFERED_BYTES)
 
     def replace(self, name: str, text: str) -> None:
-        self._texts[name] = text
+        """Make `text` the whole of a file, at the next flush."""
+        self._replacements[name] = text
 
     def flush(self, wait: bool = False) -> None:
-        """Without `wait`, this does nothing while the last flush is under way."""
-        if wait or self._busy is None or self._busy.done():
-            self._busy = self._thread.submit(self._write, self._appends, self._texts)
-            self._appends = {}
-            self._texts = {}
-            self._held = 0
-            if wait:
-                self._busy.result()
+        """Hand what is buffered to the thread. Without `wait`, this does nothing while the thread is still busy."""
+        busy = self._last_write is not None and not self._last_write.done()
+        if busy and not wait:
+            return
+        self._last_write = self._thread.submit(self._write, self._appends, self._replacements)
+        self._appends = {}
+        self._replacements = {}
+        self._buffered_bytes = 0
+        if wait:
+            self._last_write.result()
 
-    def _write(self, appends: dict[str, list[_Data]], texts: dict[str, str]) -> None:
+    def close(self) -> None:
+        """Wait for the thread, and close the files. What has not been flushed is not written."""
+        self._resources.close()
+
+    def _write(self, appends: dict[str, list[_Data]], replacements: dict[str, str]) -> None:
+        if self.error is None:
+            try:
+                for name, chunks in appends.items():
+                    self._append_to_file(name, b"".join(chunks))
+            except OSError as error:
+                self.error = error
         try:
-            for name, parts in appends.items() if self.error is None else ():
-                left = memoryview(b"".join(parts))
-                while left:
-                    left = left[self._files[name].write(left) :]
-        except OSError as error:
-            self.error = error
-        try:
-            for name, text in texts.items():
+            for name, text in replacements.items():
                 replace_file(self._folder / name, text)
         except OSError as error:
             self.error = error
+
+    def _append_to_file(self, name: str, data: bytes) -> None:
+        remaining = memoryview(data)
+        while remaining:  # an unbuffered file may take only a part at a time
+            written = self._files[name].write(remaining)
+            remaining = remaining[written:]

@@ -8,16 +8,19 @@ import pytest
 
 from edgeloop import load_scenario, simulate
 from edgeloop.experiments.reproduce import histories
-from edgeloop.experiments.reproduce.cases import EQUAL_SHARES, at
+from edgeloop.experiments.reproduce.cases import EQUAL_SHARES, case_settings
 from edgeloop.experiments.simulator import summarise
 from edgeloop.results.statistics import GROWING
 
 pytest.importorskip("numba")
 
+SEEDS = 3  # fewer than the expected values rest on, to save time; the tolerances allow for it
+
 
 @cache
 def summaries(V, **changes):
-    return [summarise(load_scenario("paper", at(V, **changes) | {"run.seed": seed})) for seed in range(3)]
+    settings = case_settings(V, **changes)
+    return [summarise(load_scenario("paper", settings | {"run.seed": seed})) for seed in range(SEEDS)]
 
 
 def mean(key, V, **changes):
@@ -46,7 +49,8 @@ def mean(key, V, **changes):
 def test_power_and_delay(V, changes, watts, milliseconds, growing):
     assert mean("device_power_w", V, **changes) == pytest.approx(watts, rel=0.03)
     assert 1000 * mean("mean_delay_s", V, **changes) == pytest.approx(milliseconds, rel=0.03)
-    assert {GROWING in summary["warnings"] for summary in summaries(V, **changes)} == {growing}
+    warned = [GROWING in summary["warnings"] for summary in summaries(V, **changes)]
+    assert warned == [growing] * SEEDS
 
 
 @pytest.mark.parametrize(("V", "weight", "watts"), [(1e9, 0.02, 38.2), (7e9, 0.1, 18.1)])
@@ -56,7 +60,7 @@ def test_server_power(V, weight, watts):
 
 @pytest.mark.parametrize(("devices", "bits"), [(5, 0.98e6), (10, 1.37e6), (20, 1.99e6)])
 def test_the_backlog_settles(devices, bits):
-    assert histories.settled(histories.shared_load(devices)) == pytest.approx(bits, rel=0.05)
+    assert histories.settled_level(histories.total_backlog(devices)) == pytest.approx(bits, rel=0.05)
 
 
 def test_power_falls_and_delay_rises_with_v():
@@ -65,20 +69,24 @@ def test_power_falls_and_delay_rises_with_v():
         assert mean("mean_delay_s", low) < mean("mean_delay_s", high)
 
 
-@pytest.mark.parametrize("policies", [("lyapunov", "lyapunov-improved"), (EQUAL_SHARES, "equal-bandwidth")])
+@pytest.mark.parametrize(
+    ("plain_policy", "improved_policy"), [("lyapunov", "lyapunov-improved"), (EQUAL_SHARES, "equal-bandwidth")]
+)
 @pytest.mark.parametrize(("V", "weight"), [(1e6, 0), (1e9, 0), (1e7, 0.02)])
-def test_the_mechanism_costs_no_power_and_never_lengthens_a_queue(policies, V, weight):
-    runs = [
-        simulate(load_scenario("paper", at(V, policy=name, weight=weight) | {"run.slots": 1000})) for name in policies
-    ]
-    plain, improved = (run.slots for run in runs)
+def test_the_mechanism_costs_no_power_and_never_lengthens_a_queue(plain_policy, improved_policy, V, weight):
+    def run(policy):
+        settings = case_settings(V, policy=policy, weight=weight) | {"run.slots": 1000}
+        return simulate(load_scenario("paper", settings))
+
+    plain = run(plain_policy)
+    improved = run(improved_policy)
     for column in ("modelled_cpu_power_w", "modelled_radio_power_w", "server_modelled_power_w", "device_backlog_bits"):
-        assert improved[column] == pytest.approx(plain[column], rel=1e-9)
-    assert (improved["server_backlog_bits"] <= plain["server_backlog_bits"] + 1e-6).all()
-    assert runs[1].summary["mean_delay_s"] < runs[0].summary["mean_delay_s"]
+        assert improved.slots[column] == pytest.approx(plain.slots[column], rel=1e-9)
+    assert (improved.slots["server_backlog_bits"] <= plain.slots["server_backlog_bits"] + 1e-6).all()
+    assert improved.summary["mean_delay_s"] < plain.summary["mean_delay_s"]
 
 
 def test_gauss_seidel_closes_in_on_the_exact_solver_in_a_run():
-    shortfall = histories.solver_shortfall(5, slots=3)
+    shortfall = histories.solver_shortfall(devices=5, slots=3)
     assert shortfall[0] > 0.1
     assert 0 <= shortfall[-1] < 0.01

@@ -6,9 +6,9 @@ import pytest
 from edgeloop import InputError, load_run, load_scenario, simulate
 from edgeloop.results.columns import DEVICE_COLUMNS, Rows
 from edgeloop.results.recorder import Recorder
-from edgeloop.results.report.digest import Digest
 from edgeloop.results.report.folders import write_report
 from edgeloop.results.report.overlays import power_over_time
+from edgeloop.results.report.plot_data import PlotData
 from tests.commands import edgeloop
 
 NAME = "<b>$x^$_名"
@@ -51,22 +51,22 @@ def test_a_page_holds_every_plot_the_prediction_and_names_as_text(real):
 
 
 def test_gaps_and_throttling_are_flagged_where_they_were(real):
-    digest = Digest(real, "run")
-    assert np.flatnonzero(digest.over_time["gap"]).tolist() == [*range(50, 55), *range(75, 85)]
-    assert np.flatnonzero(digest.over_time["throttled"] > 0).tolist() == list(range(20, 30))
-    assert min(digest.latencies()["bits of fluid work"]) >= 0
-    modelled, metered = power_over_time([digest]).figure.axes[1].lines
+    data = PlotData(real, "run")
+    assert np.flatnonzero(data.over_time["gap"]).tolist() == [*range(50, 55), *range(75, 85)]
+    assert np.flatnonzero(data.over_time["throttled"] > 0).tolist() == list(range(20, 30))
+    assert min(data.latencies()["bits of fluid work"]) >= 0
+    modelled, metered = power_over_time([data]).figure.axes[1].lines
     assert np.nanmean(metered.get_ydata()) == 2.5
     assert np.nanmean(modelled.get_ydata()) == pytest.approx(real.summary["devices"]["camera-0"]["power_w"])
 
 
 def test_energy_and_the_latency_of_fluid_work_agree_with_the_summary():
     run = simulate(load_scenario("paper", {"run.slots": 2000}))
-    digest = Digest(run, "run")
+    data = PlotData(run, "run")
     summary = run.summary
-    assert (digest.cpu_energy + digest.radio_energy).sum() == pytest.approx(2 * summary["device_power_w"])
-    assert digest.server_energy == pytest.approx(2 * summary["server_power_w"])
-    (seconds,) = digest.latencies().values()
+    assert (data.cpu_energy + data.radio_energy).sum() == pytest.approx(2 * summary["device_power_w"])
+    assert data.server_energy == pytest.approx(2 * summary["server_power_w"])
+    (seconds,) = data.latencies().values()
     assert seconds.mean() == pytest.approx(summary["mean_delay_s"], rel=0.02)
 
 

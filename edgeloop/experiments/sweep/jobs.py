@@ -18,71 +18,116 @@ from edgeloop.scenario.traces import Trace
 from edgeloop.tables.reader import fingerprint
 from edgeloop.version import __version__
 
+_HASH_DIGITS = 24  # hexadecimal, in a point's name: with 96 bits, no two cases of a sweep collide in practice
+_MAX_ERROR_LENGTH = 2000  # characters: a policy's exception may hold a whole array, and goes into a table's cell
+_CACHED_CHECKSUMS = 256  # files: the cases mostly share theirs, and a large trace should be read only once
+
 
 @dataclass(frozen=True)
 class Job:
-    point: str
-    source: str
-    document: dict[str, Any]  # resolved, so its paths are full and its profiles written out
+    """All that it takes to simulate one point."""
+
+    point: str  # the point's name
+    source: str  # the scenario's name or path, for messages
+    document: dict[str, Any]  # the scenario without its seed, with full paths, and with its profiles written out
     seed: int
-    files: tuple[Path, ...]
+    files: tuple[Path, ...]  # the user's files that the simulation reads
 
 
 def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
-    """The seeds count up from the scenario's own. A point is named by all that its outcome depends on."""
+    """A job for each of that many seeds, which count up from the scenario's own.
+
+    A point's name is a hash of the scenario, its files and edgeloop's version, followed by the seed. So a stored
+    outcome is used again only while none of those has changed.
+    """
     document = scenario.resolved()
-    files = tuple(sorted(set(_files(scenario))))
-    first = document["run"].pop("seed")
-    contents = [_checksum(path, fingerprint(path)) for path in files]
-    case = hashlib.sha256(json.dumps([__version__, document, contents], default=str).encode()).hexdigest()[:24]
-    return [Job(f"{case}-{seed}", scenario.source, document, seed, files) for seed in range(first, first + seeds)]
+    first_seed = document["run"].pop("seed")
+    files = tuple(sorted(set(_files_read(scenario))))
+    checksums = [_checksum(path, fingerprint(path)) for path in files]
+    inputs = json.dumps([__version__, document, checksums], default=str)
+    case_hash = hashlib.sha256(inputs.encode()).hexdigest()[:_HASH_DIGITS]
+    return [
+        Job(point=f"{case_hash}-{seed}", source=scenario.source, document=document, seed=seed, files=files)
+        for seed in range(first_seed, first_seed + seeds)
+    ]
 
 
 def run_job(job: Job, root: Path | None = None) -> Outcome:
-    """With a `root`, the job's files are copies under it."""
-    from edgeloop.experiments.simulator import summarise
+    """Simulate a point. An error becomes its outcome. With a `root`, the job's files are copies under that folder."""
+    from edgeloop.experiments.simulator import summarise  # slow to load, and only the workers need it
 
     try:
-        document = job.document if root is None else _moved(job.document, set(map(str, job.files)), root)
-        summary = summarise(build_scenario(document, job.source, Path(), {"run.seed": job.seed}))
+        document = job.document
+        if root is not None:
+            document = _relocate_paths(document, {str(path) for path in job.files}, root)
+        scenario = build_scenario(document, job.source, Path(), {"run.seed": job.seed})
+        summary = summarise(scenario)
     except EdgeloopError as error:
-        return Outcome(job.point, error=str(error))
+        return Outcome(point=job.point, error=str(error))
     except (Exception, SystemExit) as error:  # a user's policy may raise anything
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if Path(frame.filename).name in {path.name for path in job.files}]
-        frame = (own or frames)[-1]
-        place = f"{Path(frame.filename).name}, line {frame.lineno}"
-        return Outcome(job.point, error=f"{place}: {type(error).__name__}: {error}"[:2000])
-    del summary["devices"]
-    return Outcome(job.point, summary)
+        return Outcome(point=job.point, error=_describe_exception(error, job))
+    del summary["devices"]  # the tables do not use it, and it grows with the number of devices
+    return Outcome(point=job.point, summary=summary)
 
 
-def copy_under(root: Path, path: Path) -> Path:
+def path_under(root: Path, path: Path) -> Path:
+    """Where the copy of a file goes: `/lab/rssi.csv` becomes `ROOT/lab/rssi.csv`."""
     return root / path.relative_to(path.anchor)
 
 
-def _moved(value: Any, files: set[str], root: Path) -> Any:
+def module_file(module: object) -> str | None:
+    """The file that an entry of `sys.modules` came from. Asking for its attribute could make a lazy module load."""
+    attributes: dict[str, Any] = getattr(module, "__dict__", {})
+    return attributes.get("__file__")
+
+
+def _describe_exception(error: BaseException, job: Job) -> str:
+    """As in `mine.py, line 11: ValueError: no`. The place is the innermost in the user's files, or else of all."""
+    frames = traceback.extract_tb(error.__traceback__)
+    user_files = {path.name for path in job.files}
+    user_frames = [frame for frame in frames if Path(frame.filename).name in user_files]
+    frame = user_frames[-1] if user_frames else frames[-1]
+    description = f"{Path(frame.filename).name}, line {frame.lineno}: {type(error).__name__}: {error}"
+    return description[:_MAX_ERROR_LENGTH]
+
+
+def _relocate_paths(value: Any, files: set[str], root: Path) -> Any:
+    """A scenario's document, or a value in it, with each path to one of `files` led to its copy under `root`."""
     if isinstance(value, dict):
-        return {key: _moved(item, files, root) for key, item in value.items()}
-    if isinstance(value, str) and (value in files or value.rpartition(":")[0] in files):
-        return str(copy_under(root, Path(value)))
+        return {key: _relocate_paths(item, files, root) for key, item in value.items()}
+    if isinstance(value, str):
+        before_class_name, _, _ = value.rpartition(":")  # a policy is named FILE.py:Class
+        if value in files or before_class_name in files:
+            return str(path_under(root, Path(value)))
     return value
 
 
-def _files(scenario: Scenario) -> Iterator[Path]:
+def _files_read(scenario: Scenario) -> Iterator[Path]:
     """The traces, the policy's file, and the modules beside it that it imported."""
     for group in scenario.tables.devices.values():
-        yield from (source.file for source in (group.channel, group.arrivals) if isinstance(source, Trace))
-    if policy := policy_file(scenario.policy_name, scenario.folder):
+        for source in (group.channel, group.arrivals):
+            if isinstance(source, Trace):
+                yield source.file
+    policy = policy_file(scenario.policy_name, scenario.folder)
+    if policy is not None:
         yield policy
-        for name, module in list(sys.modules.items()):
-            file = getattr(module, "__dict__", {}).get("__file__")
-            stem = f"{policy.parent}/{name.replace('.', '/')}"
-            if file in (f"{stem}.py", f"{stem}/__init__.py") and name.partition(".")[0] != "edgeloop":
-                yield Path(file)
+        yield from _modules_imported_from(policy.parent)
 
 
-@lru_cache(maxsize=256)
+def _modules_imported_from(folder: Path) -> Iterator[Path]:
+    """The files of the loaded modules that were found in `folder`, apart from edgeloop's own."""
+    for name, module in list(sys.modules.items()):
+        package, _, _ = name.partition(".")
+        file = module_file(module)
+        if package == "edgeloop" or file is None:
+            continue
+        stem = f"{folder}/{name.replace('.', '/')}"
+        if file in (f"{stem}.py", f"{stem}/__init__.py"):
+            yield Path(file)
+
+
+@lru_cache(maxsize=_CACHED_CHECKSUMS)
 def _checksum(path: Path, _fingerprint: object) -> str:
+    """The fingerprint is there for the cache's key alone, so that a file is read again once it has changed."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -17,34 +17,41 @@ from multiprocessing.connection import Connection, wait
 from edgeloop.experiments.sweep.jobs import Job, run_job
 from edgeloop.results.sweep import Outcome
 
+_EXIT_TIMEOUT = 1  # seconds to wait for the exit status of a worker whose pipe has closed, and which is thus ending
+_STDOUT_FD = 1
+_STDERR_FD = 2
+
 
 class _Worker:
+    """A process that runs one job at a time."""
+
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
-        self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end,))
-        resource_tracker.ensure_running()  # its first start would unblock the signal
-        # The process inherits the mask, and so leaves Ctrl-C to this one from its first instant.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        self.pipe, worker_end = context.Pipe()
+        self._process = context.Process(target=_serve_jobs, args=(worker_end,))
+        # The worker starts with SIGINT blocked, which it inherits, so Ctrl-C is left to this process from the first
+        # instant. The resource tracker must be running by then, since starting it unblocks the signal.
+        resource_tracker.ensure_running()
+        earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             self._process.start()
         finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        far_end.close()
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
+        worker_end.close()
         self.alive = True
 
-    def give(self, job: Job) -> None:
+    def start_job(self, job: Job) -> None:
         self._job = job
-        with suppress(ConnectionError):  # `outcome` reports it
+        with suppress(ConnectionError):  # the process has died, which `receive_outcome` reports
             self.pipe.send(job)
 
-    def outcome(self) -> Outcome:
+    def receive_outcome(self) -> Outcome:
         try:
             outcome: Outcome = self.pipe.recv()
         except (EOFError, ConnectionError):
-            self._process.join(1)
+            self._process.join(_EXIT_TIMEOUT)
             self.alive = False
-            return Outcome(self._job.point, error=f"its process died, with status {self._process.exitcode}")
+            return Outcome(point=self._job.point, error=f"its process died, with status {self._process.exitcode}")
         return outcome
 
     def stop(self) -> None:
@@ -53,32 +60,42 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(pipe: Connection) -> None:
-    os.dup2(2, 1)  # what a policy prints must not get into the table
+def _serve_jobs(pipe: Connection) -> None:
+    os.dup2(_STDERR_FD, _STDOUT_FD)  # what a policy prints must not get into the table
     with suppress(EOFError, ConnectionError):
         while True:
             outcome = run_job(pipe.recv())
-            sys.stdout.flush()
+            sys.stdout.flush()  # a worker is stopped by a kill, which would lose what is buffered
             pipe.send(outcome)
 
 
 def run_locally(jobs: Sequence[Job], processes: int | None) -> Generator[Outcome, None, None]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Yield each job's outcome as it ends. By default there is one process for each core."""
+    if not processes:
+        processes = _usable_cores()
     waiting = deque(jobs)
-    workers = dict[object, _Worker]()
+    workers: dict[object, _Worker] = {}  # by pipe; each has a job
     try:
         while waiting or workers:
-            while waiting and len(workers) < (processes or cores):
+            while waiting and len(workers) < processes:
                 worker = _Worker()
                 workers[worker.pipe] = worker
-                worker.give(waiting.popleft())
+                worker.start_job(waiting.popleft())
             for pipe in wait([worker.pipe for worker in workers.values()]):
-                outcome = workers[pipe].outcome()
-                if waiting and workers[pipe].alive:
-                    workers[pipe].give(waiting.popleft())
+                worker = workers[pipe]
+                outcome = worker.receive_outcome()
+                if waiting and worker.alive:
+                    worker.start_job(waiting.popleft())
                 else:
-                    workers.pop(pipe).stop()
+                    del workers[pipe]
+                    worker.stop()
                 yield outcome
     finally:
         for worker in workers.values():
             worker.stop()
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # not on macOS
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -6,29 +6,34 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgeloop.errors import InputError, RunError
-from edgeloop.experiments.sweep.axes import refuse_too_many
+from edgeloop.experiments.sweep.axes import check_point_limit
 from edgeloop.experiments.sweep.jobs import Job, jobs_for
 from edgeloop.experiments.sweep.local import run_locally
-from edgeloop.experiments.sweep.store import stored
+from edgeloop.experiments.sweep.store import open_store
 from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep
 from edgeloop.scenario.loader import load_scenario
 from edgeloop.version import __version__
 
+# Takes a label and a total. Its context gives a function to call with the number that are done.
 ProgressBar = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+def _no_progress_bar(_label: str, _total: int) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda _done: None)
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where the points run."""
+    """Where the points run: in local processes, or on the Dask cluster whose `scheduler` has that address."""
 
     processes: int | None = None  # by default, one for each core
     scheduler: str | None = None
-    progress_bar: ProgressBar = lambda label, total: nullcontext(lambda done: None)
+    progress_bar: ProgressBar = _no_progress_bar
 
     def run(self, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
         if self.scheduler is None or not jobs:
             return run_locally(jobs, self.processes)
-        from edgeloop.experiments.sweep.cluster import run_on_cluster
+        from edgeloop.experiments.sweep.cluster import run_on_cluster  # Dask is optional
 
         return run_on_cluster(jobs, self.scheduler)
 
@@ -42,44 +47,71 @@ def run_sweep(
     folder: Path | None = None,
     floor_w: float | None = None,
 ) -> Sweep:
-    """Each case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do."""
-    refuse_too_many(len(cases) * seeds)
-    sweep = Sweep(Plan(SWEEP_FORMAT.version, f"edgeloop {__version__}", Path(source).stem, settings, [], floor_w), {})
-    jobs: dict[str, Job] = {}
+    """Simulate each case of the scenario named by `source`, with that many seeds.
+
+    A case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do.
+    With a `folder`, outcomes are saved as they come, and points that have succeeded there are not run again.
+    `floor_w` is only stored, for the plots.
+    """
+    check_point_limit(len(cases) * seeds)
+    plan = Plan(
+        version=SWEEP_FORMAT.version,
+        software=f"edgeloop {__version__}",
+        scenario=Path(source).stem,
+        settings=settings,
+        cases=[],
+        floor_w=floor_w,
+    )
+    jobs: dict[str, Job] = {}  # by point
+    invalid: list[Outcome] = []
     for index, case in enumerate(cases):
         try:
-            made = jobs_for(load_scenario(source, {k: v for k, v in settings.items() if k not in case} | case), seeds)
-            jobs |= {job.point: job for job in made}
-            points = {job.point: job.seed for job in made}
+            scenario = load_scenario(source, _with_case_last(settings, case))
+            case_jobs = jobs_for(scenario, seeds)
         except InputError as error:
             points = {f"invalid-{index}-{seed}": seed for seed in range(seeds)}
-            sweep.outcomes |= {point: Outcome(point, error=str(error)) for point in points}
-        sweep.plan.cases.append(Case(case, points))
-    invalid = list(sweep.outcomes.values())
+            invalid += [Outcome(point=point, error=str(error)) for point in points]
+        else:
+            points = {job.point: job.seed for job in case_jobs}
+            jobs |= {job.point: job for job in case_jobs}
+        plan.cases.append(Case(settings=case, points=points))
     if not jobs:
         raise InputError(invalid[0].error)
 
-    with stored(sweep, folder) as keep:
+    sweep = Sweep(plan=plan, outcomes={outcome.point: outcome for outcome in invalid})
+    with open_store(sweep, folder) as save:
         for outcome in invalid:
-            keep(outcome)
+            save(outcome)
         missing = [job for point, job in jobs.items() if point not in sweep.outcomes]
         done = len(jobs) - len(missing)
         try:
-            with workers.progress_bar("points", len(jobs)) as progress, closing(workers.run(missing)) as outcomes:
+            with workers.progress_bar("points", len(jobs)) as show_progress, closing(workers.run(missing)) as outcomes:
                 for outcome in outcomes:
-                    keep(outcome)
+                    save(outcome)
                     sweep.outcomes[outcome.point] = outcome
-                    progress(done := done + 1)
+                    done += 1
+                    show_progress(done)
         except KeyboardInterrupt:
-            remedy = (
-                f"they are kept in {folder}, so repeat the command to carry on" if folder else "--out would keep them"
-            )
-            raise RunError(f"interrupted after {done:,} of {len(jobs):,} points; {remedy}") from None
+            raise _interruption_error(done, len(jobs), folder) from None
     return sweep
 
 
 def require_success(sweep: Sweep) -> None:
-    if failed := sum(row["failed"] for row in sweep.table):
-        total = sum(len(case.points) for case in sweep.plan.cases)
-        first = next(row["error"] for row in sweep.table if row["error"])
-        raise RunError(f"{failed:,} of {total:,} points failed; the first: {first}")
+    """Raise RunError if any point failed."""
+    failed = sum(row["failed"] for row in sweep.table)
+    if failed:
+        first_error = next(row["error"] for row in sweep.table if row["error"])
+        raise RunError(f"{failed:,} of {sweep.plan.point_count:,} points failed; the first: {first_error}")
+
+
+def _with_case_last(common: Settings, case: Settings) -> Settings:
+    """Settings apply in order, and `common | case` would leave a key that is in both at its earlier place."""
+    only_common = {key: value for key, value in common.items() if key not in case}
+    return only_common | case
+
+
+def _interruption_error(done: int, total: int, folder: Path | None) -> RunError:
+    interrupted = f"interrupted after {done:,} of {total:,} points"
+    if folder is None:
+        return RunError(f"{interrupted}; --out would keep them")
+    return RunError(f"{interrupted}; they are kept in {folder}, so repeat the command to carry on")

@@ -10,56 +10,84 @@ import msgspec
 
 from edgeloop.errors import InputError
 from edgeloop.files import as_json, replace_file, require_unused
-from edgeloop.results import sweep as names
 from edgeloop.results.spreadsheet import write_rows
-from edgeloop.results.sweep import Outcome, Plan, Row, Sweep, as_typed, load_sweep
+from edgeloop.results.sweep import (
+    OUTCOMES_FILE,
+    PLAN_FILE,
+    POINTS_FILE,
+    TABLE_FILE,
+    Outcome,
+    Plan,
+    Row,
+    Sweep,
+    format_setting,
+    load_sweep,
+)
 
 
 @contextmanager
-def stored(sweep: Sweep, folder: Path | None) -> Iterator[Callable[[Outcome], None]]:
-    """Gives `sweep` the points that the folder has finished, and yields a function that keeps a new one."""
+def open_store(sweep: Sweep, folder: Path | None) -> Iterator[Callable[[Outcome], None]]:
+    """Add to `sweep` the points that have succeeded in `folder` before, and yield a function that saves a new one.
+
+    The tables are written when the block ends, however it ends. Without a folder, nothing is saved.
+    """
     if folder is None:
-        yield lambda outcome: None
+        yield lambda _outcome: None
         return
-    earlier = load_sweep(folder) if (folder / names.PLAN).exists() else None
-    if earlier is None:
-        require_unused(folder)
-    elif _identity(earlier.plan) != _identity(sweep.plan):
-        raise InputError(f"{folder}: holds a sweep of another scenario, settings or keys; give another --out")
-    else:
-        sweep.outcomes |= {point: outcome for point, outcome in earlier.outcomes.items() if outcome.summary}
+    sweep.outcomes |= _earlier_successes(folder, sweep.plan)
 
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / names.OUTCOMES).open("ab", buffering=0) as log:
+    log_path = folder / OUTCOMES_FILE
+    with log_path.open("ab", buffering=0) as log:
         try:
             fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another sweep is running there; wait, or give another --out") from None
-        replace_file(folder / names.PLAN, as_json(_plain(sweep.plan)))
-        if log.tell() and not (folder / names.OUTCOMES).read_bytes().endswith(b"\n"):
+        replace_file(folder / PLAN_FILE, as_json(_as_stored(sweep.plan)))
+        if log.tell() > 0 and not log_path.read_bytes().endswith(b"\n"):
             log.write(b"\n")  # a kill cut the last line short
 
-        def keep(outcome: Outcome) -> None:
+        def save(outcome: Outcome) -> None:
             log.write(msgspec.json.encode(outcome) + b"\n")
 
         try:
-            yield keep
+            yield save
         finally:
-            replace_file(folder / names.TABLE, _as_csv(sweep.table))
-            replace_file(folder / names.POINTS, _as_csv(list(sweep.points())))
+            replace_file(folder / TABLE_FILE, _as_csv(sweep.table))
+            replace_file(folder / POINTS_FILE, _as_csv(list(sweep.points())))
 
 
-def _plain(value: object) -> object:
+def _earlier_successes(folder: Path, plan: Plan) -> dict[str, Outcome]:
+    """By point. A folder that holds anything but the same sweep is refused."""
+    if not (folder / PLAN_FILE).exists():
+        require_unused(folder)
+        return {}
+    earlier = load_sweep(folder)
+    if not _same_sweep(earlier.plan, plan):
+        raise InputError(f"{folder}: holds a sweep of another scenario, settings or keys; give another --out")
+    return {point: outcome for point, outcome in earlier.outcomes.items() if outcome.summary}
+
+
+def _same_sweep(earlier: Plan, plan: Plan) -> bool:
+    """Other values of the same keys, and more seeds, still make the same sweep."""
+    return (
+        earlier.scenario == plan.scenario
+        and _as_stored(earlier.settings) == _as_stored(plan.settings)
+        and set(earlier.keys) == set(plan.keys)
+    )
+
+
+def _as_stored(value: object) -> object:
+    """What a value becomes when it is written as JSON and read back: a tuple, for example, becomes a list."""
     return msgspec.json.decode(msgspec.json.encode(value))
 
 
-def _identity(plan: Plan) -> object:
-    """More values and more seeds still make the same sweep."""
-    return plan.scenario, _plain(plan.settings), set(plan.keys)
-
-
 def _as_csv(rows: list[Row]) -> str:
+    if not rows:
+        return ""
+    lines: list[list[object]] = [list(rows[0].keys())]
+    for row in rows:
+        lines.append([format_setting(cell) if isinstance(cell, dict | list) else cell for cell in row.values()])
     text = io.StringIO()
-    cells = ([as_typed(cell) if isinstance(cell, dict | list) else cell for cell in row.values()] for row in rows)
-    write_rows(text, [list(rows[0]), *cells] if rows else [])
+    write_rows(text, lines)
     return text.getvalue()

@@ -12,17 +12,21 @@ from edgeloop.protocol.feed import Snapshot
 from edgeloop.results.monitor.screen import draw, progress_line
 from edgeloop.text import printable
 
-_LINE_EVERY = 2.0  # seconds
+_PROGRESS_INTERVAL = 2.0  # seconds between plain lines: often enough to show life, without flooding a log
 
 
 class Display:
+    """The live console, on standard output or standard error. On a terminal it owns the screen inside its `with`."""
+
     def __init__(self, stderr: bool) -> None:
-        self._console = console = Console(stderr=stderr, emoji=False)
-        interactive = console.is_terminal and not console.is_dumb_terminal
-        self._live = Live(console=console, screen=True, auto_refresh=False) if interactive else None
-        self._line_at = 0.0
-        self._told: set[tuple[int, bool, str]] = set()
-        self._note = ""
+        self._console = Console(stderr=stderr, emoji=False)
+        self._live: Live | None = None
+        if self._console.is_terminal and not self._console.is_dumb_terminal:
+            self._live = Live(console=self._console, screen=True, auto_refresh=False)
+        # For plain lines, which must not repeat what they have said
+        self._next_progress_at = 0.0
+        self._seen_events: set[tuple[int, bool, str]] = set()
+        self._last_note = ""
 
     def __enter__(self) -> Self:
         if self._live is not None:
@@ -34,21 +38,28 @@ class Display:
             self._live.stop()
 
     def show(self, snapshot: Snapshot | None, note: str) -> None:
-        if self._live is not None:
-            picture = Text(note) if snapshot is None else draw(snapshot, *self._console.size, note)
-            self._live.update(picture, refresh=True)
-            return
-        if note != self._note:
-            self._note = note
+        """`note` is a line for the user, such as how to leave. Without a snapshot, it is all that is shown."""
+        if self._live is None:
+            self._print_lines(snapshot, note)
+        elif snapshot is None:
+            self._live.update(Text(note), refresh=True)
+        else:
+            size = self._console.size
+            self._live.update(draw(snapshot, size.width, size.height, note), refresh=True)
+
+    def _print_lines(self, snapshot: Snapshot | None, note: str) -> None:
+        if note != self._last_note:
+            self._last_note = note
             self._print(note)
         if snapshot is None:
             return
-        for slot, warning, text in snapshot.events:
-            if warning and (slot, warning, text) not in self._told:
+        for event in snapshot.events:
+            slot, is_warning, text = event
+            if is_warning and event not in self._seen_events:
                 self._print(f"warning: slot {slot:,}: {text}")
-        self._told = set(snapshot.events)
-        if time.monotonic() >= self._line_at or snapshot.phase == "over":
-            self._line_at = time.monotonic() + _LINE_EVERY
+        self._seen_events = set(snapshot.events)
+        if time.monotonic() >= self._next_progress_at or snapshot.phase == "over":
+            self._next_progress_at = time.monotonic() + _PROGRESS_INTERVAL
             self._print(progress_line(snapshot))
 
     def _print(self, line: str) -> None:

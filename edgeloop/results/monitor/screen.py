@@ -1,6 +1,5 @@
-"""Draws a snapshot to fit a terminal of 80 by 24 or more."""
+"""Draws a snapshot to fit a terminal of 80 by 24 or more. Widths are in characters."""
 
-import math
 from collections.abc import Sequence
 
 from rich.console import Group, RenderableType
@@ -8,163 +7,156 @@ from rich.rule import Rule
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.decibels import to_db
 from edgeloop.protocol.feed import DeviceView, Snapshot
-from edgeloop.results.summary_view import offloaded_part
+from edgeloop.results.monitor.device_table import device_table
+from edgeloop.results.monitor.widgets import one_line, sparkline
 from edgeloop.text import printable, quantity
 
-_BARS = "▁▂▃▄▅▆▇█"
-_STATE_STYLES = {"ok": "green", "absent": "red"}
-_FIXED_LINES = 11  # all but the devices and the events
-_LEAST_EVENTS = 3
+_FIXED_LINES = 11  # the heading, 5 of overview, 2 section titles, 2 of column headings, and the note
+_MIN_EVENT_LINES = 3  # the devices leave this many, so that a warning is seen however many they are
+
+_PROGRESS_BAR_WIDTH = 10
+_LABEL_WIDTH = 7  # of the overview's first column
+_OVERVIEW_MARGIN = 2  # the gap after that column, and one to spare at the right edge
+_VALUE_WIDTH = 18  # before a sparkline: room for `308 mW modelled`
+_VALUE_WIDTH_WITH_METER = 34  # room for `308 mW modelled, 3.25 W metered`
+_MAX_CORE_BARS = 16  # one for each of the server's cores, while the line still fits
 
 
-def sparkline(values: Sequence[float], width: int, top: float | None = None) -> str:
-    """The latest values, from 0 to `top`, or to the highest of them."""
-    values = values[-width:]
-    top = top or max(values, default=0.0) or 1.0
-    return "".join(_BARS[min(round(value / top * 7), 7)] for value in values).rjust(width)
+def progress_line(snapshot: Snapshot) -> str:
+    """The snapshot in one line: for a log, or any output that is not a terminal."""
+    if snapshot.phase == "waiting":
+        return _waiting_message(snapshot)
+    fields = [
+        f"slot {snapshot.slot:,}/{snapshot.slots:,}",
+        f"devices {snapshot.present}/{snapshot.device_count}",
+        f"power {_latest(snapshot.power, 'W')} (modelled)",
+        f"delay {_latest(snapshot.delay, 's')}",
+        f"late {snapshot.late_slots:,}",
+    ]
+    tasks = snapshot.tasks
+    if tasks.submitted:
+        fields.append(f"tasks done {tasks.completed_local + tasks.completed_remote:,}")
+    return "  ".join(fields)
 
 
-def progress_line(now: Snapshot) -> str:
-    """For a log, or any output that is not a terminal."""
-    if now.phase == "waiting":
-        return _waiting_for(now)
-    power = _latest(now.power, "W")
-    delay = _latest(now.delay, "s")
-    line = f"slot {now.slot:,}/{now.slots:,}  devices {now.present}/{now.device_count}  power {power} (modelled)"
-    done = now.tasks.completed_local + now.tasks.completed_remote
-    return f"{line}  delay {delay}  late {now.late_slots:,}" + f"  tasks done {done:,}" * bool(now.tasks.submitted)
-
-
-def draw(now: Snapshot, width: int, height: int, note: str) -> RenderableType:
-    spare = max(height - _FIXED_LINES, 2)
-    shown = min(len(now.devices), max(spare - _LEAST_EVENTS, 1))
-    title = "Devices" if shown == now.device_count else f"Devices: the worst {shown} of {now.device_count}"
-    events = now.events[-(spare - shown) :]
+def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableType:
+    """The whole screen, with `note` as its last line. The devices and the events share the height that is free."""
+    free_lines = max(height - _FIXED_LINES, 2)  # one device and one event, at the least
+    max_device_lines = max(free_lines - _MIN_EVENT_LINES, 1)
+    devices = snapshot.devices[:max_device_lines]  # they come worst first
+    if len(devices) == snapshot.device_count:
+        devices = sorted(devices, key=_steady_order)
+    max_event_lines = free_lines - len(devices)
+    event_lines = [
+        one_line(f"slot {slot:,}: {text}", "yellow" if is_warning else "dim")
+        for slot, is_warning, text in snapshot.events[-max_event_lines:]
+    ]
     return Group(
-        _heading(now),
-        _overview(now, width),
-        _rule(title + (f", {now.device_count - now.present} absent" if now.present < now.device_count else "")),
-        _devices(sorted(now.devices, key=_natural_order) if shown == now.device_count else now.devices[:shown], width),
-        _rule("Events"),
-        *(_line(f"slot {slot:,}: {text}", "yellow" if warning else "dim") for slot, warning, text in events),
-        _line(note, "cyan"),
+        _heading(snapshot),
+        _overview(snapshot, width),
+        _section_title(_devices_title(snapshot, shown=len(devices))),
+        device_table(devices, width),
+        _section_title("Events"),
+        *event_lines,
+        one_line(note, "cyan"),
     )
 
 
-def _natural_order(device: DeviceView) -> tuple[bool, str, int, str]:
-    """When all fit, only trouble moves a row, so that the eye can rest on one."""
-    return device.state == "ok", device.name.rstrip("0123456789"), len(device.name), device.name
+def _steady_order(device: DeviceView) -> tuple[bool, str, int, str]:
+    """Devices in trouble first, then by name, with pi-2 before pi-10. A row then moves only if its state changes."""
+    group_name = device.name.rstrip("0123456789")
+    return device.state == "ok", group_name, len(device.name), device.name
 
 
-def _line(text: str, style: str = "") -> Text:
-    return Text(printable(text), style, no_wrap=True, overflow="ellipsis")
+def _devices_title(snapshot: Snapshot, shown: int) -> str:
+    title = "Devices"
+    if shown != snapshot.device_count:
+        title += f": the worst {shown} of {snapshot.device_count}"
+    absent = snapshot.device_count - snapshot.present
+    if absent > 0:
+        title += f", {absent} absent"
+    return title
 
 
-def _rule(title: str) -> Rule:
+def _section_title(title: str) -> Rule:
     return Rule(Text(title, "bold"), align="left", style="dim")
 
 
-def _latest(values: Sequence[float], unit: str) -> str:
-    return quantity(values[-1] if values else None, unit)
+def _latest(history: Sequence[float], unit: str) -> str:
+    return quantity(history[-1] if history else None, unit)
 
 
-def _waiting_for(now: Snapshot) -> str:
-    return f"waiting for agents: {now.present} of {now.device_count} devices, " + (
-        "and the server" if now.server_present else "no server"
-    )
+def _waiting_message(snapshot: Snapshot) -> str:
+    server = "and the server" if snapshot.server_present else "no server"
+    return f"waiting for agents: {snapshot.present} of {snapshot.device_count} devices, {server}"
 
 
-def _heading(now: Snapshot) -> Table:
-    clock = "real time" if now.realtime else "lockstep"
-    title = Text.assemble(("edgeloop ", "bold cyan"), printable(f"{now.scenario} · {now.policy} · {clock}"))
-    filled = round(10 * min(now.slot / max(now.slots, 1), 1))
-    progress = Text.assemble(("━" * filled, "cyan"), ("─" * (10 - filled), "dim"), f" {now.slot:,}/{now.slots:,}")
+def _heading(snapshot: Snapshot) -> Table:
+    clock = "real time" if snapshot.realtime else "lockstep"
+    title = Text.assemble(("edgeloop ", "bold cyan"), printable(f"{snapshot.scenario} · {snapshot.policy} · {clock}"))
+    progress = _progress_bar(snapshot) if snapshot.phase == "running" else Text(snapshot.phase, "yellow")
     table = Table.grid(Column(no_wrap=True, ratio=1), Column(no_wrap=True), expand=True, padding=(0, 1))
-    table.add_row(title, progress if now.phase == "running" else Text(now.phase, "yellow"))
+    table.add_row(title, progress)
     return table
 
 
-def _overview(now: Snapshot, width: int) -> Table:
-    def watts(modelled: str, metered: float | None) -> str:
-        return f"{modelled} modelled" + ("" if metered is None else f", {quantity(metered, 'W')} metered")
+def _progress_bar(snapshot: Snapshot) -> Text:
+    fraction_done = min(snapshot.slot / max(snapshot.slots, 1), 1)
+    filled = round(_PROGRESS_BAR_WIDTH * fraction_done)
+    empty = _PROGRESS_BAR_WIDTH - filled
+    return Text.assemble(("━" * filled, "cyan"), ("─" * empty, "dim"), f" {snapshot.slot:,}/{snapshot.slots:,}")
 
-    def with_history(text: str, values: Sequence[float], style: str) -> Text:
-        room = 34 if now.metered_device_power is not None else 18
-        return Text.assemble(text.ljust(room), (sparkline(values, max(width - room - 9, 1)), style))
 
-    clocks = [clock for clock, _ in now.cores]
-    cores = "".join(sparkline([clock], 1, top) for clock, top in now.cores[:16])
-    server = Text.assemble(
-        watts(quantity(now.server_power, "W"), now.metered_server_power),
-        f" · {len(clocks)} cores ",
-        (cores, "blue"),
-        f" {quantity(sum(clocks) / max(len(clocks), 1), 'Hz')}",
-    )
-    slot, wait, decide = (quantity(seconds, "s") for seconds in (now.slot_length, now.wait, now.decide))
-    loop = f"{slot} slots · reports {wait} · policy {decide} · "
-    tasks = now.tasks
-    work = f"{tasks.completed_local:,} local · {tasks.completed_remote:,} on the server · {tasks.pending:,} pending · "
-    rows = {
-        "Power": with_history(watts(_latest(now.power, "W"), now.metered_device_power), now.power, "magenta"),
-        "Delay": with_history(_latest(now.delay, "s"), now.delay, "cyan"),
-        "Server": server if now.server_present else Text("absent", "red"),
-        "Tasks": Text.assemble(work, (f"{tasks.failed:,} failed", "red" * bool(tasks.failed))),
-        "Loop": Text.assemble(loop, (f"{now.late_slots:,} late", "yellow" * bool(now.late_slots))),
-    }
+def _overview(snapshot: Snapshot, width: int) -> Table:
+    value_width = _VALUE_WIDTH if snapshot.metered_device_power is None else _VALUE_WIDTH_WITH_METER
+    sparkline_width = max(width - _LABEL_WIDTH - value_width - _OVERVIEW_MARGIN, 1)
+
+    def with_history(value: str, history: Sequence[float], style: str) -> Text:
+        return Text.assemble(value.ljust(value_width), (sparkline(history, sparkline_width), style))
+
+    power = _modelled_and_metered(_latest(snapshot.power, "W"), snapshot.metered_device_power)
+    table = Table.grid(Column(style="bold", width=_LABEL_WIDTH), Column(no_wrap=True), padding=(0, 1))
+    table.add_row("Power", with_history(power, snapshot.power, "magenta"))
+    table.add_row("Delay", with_history(_latest(snapshot.delay, "s"), snapshot.delay, "cyan"))
+    table.add_row("Server", _server_line(snapshot))
+    table.add_row("Tasks", _tasks_line(snapshot))
+    table.add_row("Loop", _loop_line(snapshot))
+    return table
+
+
+def _modelled_and_metered(modelled: str, metered_watts: float | None) -> str:
+    text = f"{modelled} modelled"
+    if metered_watts is not None:
+        text += f", {quantity(metered_watts, 'W')} metered"
+    return text
+
+
+def _server_line(snapshot: Snapshot) -> Text:
+    if not snapshot.server_present:
+        return Text("absent", "red")
+    power = _modelled_and_metered(quantity(snapshot.server_power, "W"), snapshot.metered_server_power)
+    clocks = [clock for clock, _ in snapshot.cores]
+    mean_clock = sum(clocks) / max(len(clocks), 1)
+    bars = [sparkline([clock], width=1, full_scale=max_clock) for clock, max_clock in snapshot.cores[:_MAX_CORE_BARS]]
+    return Text.assemble(power, f" · {len(clocks)} cores ", ("".join(bars), "blue"), f" {quantity(mean_clock, 'Hz')}")
+
+
+def _tasks_line(snapshot: Snapshot) -> Text:
+    tasks = snapshot.tasks
     if not tasks.submitted:
-        rows["Tasks"] = Text("no whole tasks", "dim")
-    if now.phase == "waiting":
-        rows["Loop"] = Text(_waiting_for(now), "yellow")
-    table = Table.grid(Column(style="bold", width=7), Column(no_wrap=True), padding=(0, 1))
-    for label, text in rows.items():
-        table.add_row(label, text)
-    return table
+        return Text("no whole tasks", "dim")
+    counts = f"{tasks.completed_local:,} local · {tasks.completed_remote:,} on the server · {tasks.pending:,} pending"
+    failed_style = "red" if tasks.failed else ""
+    return Text.assemble(f"{counts} · ", (f"{tasks.failed:,} failed", failed_style))
 
 
-def _devices(devices: list[DeviceView], width: int) -> Table:
-    name_width = min(max(6, *(len(device.name) for device in devices)), 10 + max(width - 80, 0) // 3)
-    state_width = max(5, *(len(device.state) for device in devices))
-    with_power = width >= 100
-    metered = any(device.metered_power is not None for device in devices)
-    numbers = [("gain", "dB", 4), ("clock", "MHz", 5), ("tx", "mW", 4), ("share", "", 5), ("off-", "load", 4)]
-    numbers += [("modelled", "power", 8)] * with_power + [("metered", "power", 8)] * (with_power and metered)
-    queue_width = (width - name_width - state_width - sum(size + 1 for _, _, size in numbers) - 3) // 2
-    history = min(max(queue_width - 7, 1), 24)
-
-    table = Table(box=None, padding=(0, 1, 0, 0), pad_edge=False, header_style="dim")
-    table.add_column("\nname", width=name_width, no_wrap=True)
-    table.add_column("\nstate", width=state_width, no_wrap=True)
-    for place in ("on device", "on server"):
-        table.add_column(f"backlog, bit\n{place}", width=history + 7, justify="right", no_wrap=True)
-    for top, bottom, size in numbers:
-        table.add_column(f"{top}\n{bottom}", width=size, justify="right", no_wrap=True)
-    for device in devices:
-        top_backlog = max([*device.device_backlog[-history:], *device.server_backlog[-history:]], default=0.0)
-        cells = [
-            f"{to_db(device.gain):.0f}" if device.gain else "-",
-            _rounded(device.frequency, 1e6),
-            _rounded(device.tx_power, 1e-3),
-            "-" if device.share is None else f"{device.share:.0%}",
-            offloaded_part(device.local_bits, device.offloaded_bits),
-            quantity(device.power, "W"),
-            quantity(device.metered_power, "W"),
-        ]
-        table.add_row(
-            _line(device.name),
-            Text(device.state, _STATE_STYLES.get(device.state, "yellow")),
-            _backlog(device.device_backlog, history, top_backlog, "cyan"),
-            _backlog(device.server_backlog, history, top_backlog, "blue"),
-            *cells[: len(numbers)],
-        )
-    return table
-
-
-def _backlog(values: Sequence[float], width: int, top: float, style: str) -> Text:
-    latest = quantity(math.floor(values[-1]) if values else None, "bit").removesuffix("bit").replace(" ", "")
-    return Text.assemble((sparkline(values, width, top), style), latest.rjust(6))
-
-
-def _rounded(value: float | None, unit: float) -> str:
-    return "-" if value is None else f"{value / unit:.0f}"
+def _loop_line(snapshot: Snapshot) -> Text:
+    if snapshot.phase == "waiting":
+        return Text(_waiting_message(snapshot), "yellow")
+    slot_length = quantity(snapshot.slot_length, "s")
+    wait = quantity(snapshot.wait, "s")
+    decide = quantity(snapshot.decide, "s")
+    times = f"{slot_length} slots · reports {wait} · policy {decide}"
+    late_style = "yellow" if snapshot.late_slots else ""
+    return Text.assemble(f"{times} · ", (f"{snapshot.late_slots:,} late", late_style))

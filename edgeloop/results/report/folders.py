@@ -5,28 +5,44 @@ from pathlib import Path
 
 from edgeloop.errors import InputError
 from edgeloop.results.manifest import MANIFEST
-from edgeloop.results.report.curves import sweep_parts
 from edgeloop.results.report.page import Heading, Part, write_page
-from edgeloop.results.report.runs import Predict, run_parts
+from edgeloop.results.report.run_parts import Predictor, run_parts
+from edgeloop.results.report.sweep_parts import sweep_parts
 from edgeloop.results.run import Run
-from edgeloop.results.sweep import PLAN, load_sweep
+from edgeloop.results.sweep import PLAN_FILE, Sweep, load_sweep
+
+_MAX_NAMES_IN_TITLE = 4  # keeps the title to a line or two
 
 
-def write_report(folders: Sequence[Path], out: Path, predict: Predict) -> Path:
-    named = {folder.resolve().name: folder for folder in folders}
-    if len(named) < len(folders):
-        named = {str(folder): folder for folder in folders}
+def write_report(folders: Sequence[Path], out: Path, predict: Predictor) -> Path:
+    """Write one page in `out` about the runs and sweeps in `folders`, and return its path."""
     for folder in folders:
-        if not (folder / MANIFEST).is_file() and not (folder / PLAN).is_file():
-            raise InputError(f"{folder}: has neither {MANIFEST} nor {PLAN}; give the folder that --out named")
-    sweeps = {name: load_sweep(folder) for name, folder in named.items() if (folder / PLAN).is_file()}
-    runs = {name: Run(folder) for name, folder in named.items() if name not in sweeps}
+        if not (folder / MANIFEST).is_file() and not (folder / PLAN_FILE).is_file():
+            raise InputError(f"{folder}: has neither {MANIFEST} nor {PLAN_FILE}; give the folder that --out named")
+    by_name = _name_folders(folders)
+    sweeps = {name: load_sweep(folder) for name, folder in by_name.items() if (folder / PLAN_FILE).is_file()}
+    runs = {name: Run(folder) for name, folder in by_name.items() if name not in sweeps}
+    return write_page(out, _title(list(by_name)), _parts(runs, sweeps, predict))
 
-    def parts() -> Iterator[Part]:
-        if runs:
-            yield from run_parts(runs, predict)
-        for name, sweep in sweeps.items():
-            yield Heading(f"{name}: a sweep of {sweep.plan.scenario}")
-            yield from sweep_parts(sweep)
 
-    return write_page(out, ", ".join(list(named)[:4]) + ", …" * (len(named) > 4), parts())
+def _name_folders(folders: Sequence[Path]) -> dict[str, Path]:
+    """Each goes by the last part of its path. If two would share a name, all go by their paths as given."""
+    by_last_part = {folder.resolve().name: folder for folder in folders}
+    if len(by_last_part) == len(folders):
+        return by_last_part
+    return {str(folder): folder for folder in folders}
+
+
+def _title(names: list[str]) -> str:
+    title = ", ".join(names[:_MAX_NAMES_IN_TITLE])
+    if len(names) > _MAX_NAMES_IN_TITLE:
+        title += ", …"
+    return title
+
+
+def _parts(runs: dict[str, Run], sweeps: dict[str, Sweep], predict: Predictor) -> Iterator[Part]:
+    if runs:
+        yield from run_parts(runs, predict)
+    for name, sweep in sweeps.items():
+        yield Heading(f"{name}: a sweep of {sweep.plan.scenario}")
+        yield from sweep_parts(sweep)

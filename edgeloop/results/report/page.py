@@ -1,4 +1,4 @@
-"""Writes the page. It holds its own pictures and styles, and no script."""
+"""The parts that a report is made of, and how they become a page. It holds its own pictures, and has no script."""
 
 import re
 from base64 import b64encode
@@ -10,14 +10,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from edgeloop.files import replace_file, require_unused
-from edgeloop.results.report.style import styled
+from edgeloop.results.report.style import plot_style
 from edgeloop.text import printable
 from edgeloop.version import __version__
 
-PAGE = "report.html"
-
-_MARK = '<meta name="generator" content="edgeloop">'
-_STYLE = """
+_PAGE_FILE = "report.html"
+_GENERATOR_TAG = '<meta name="generator" content="edgeloop">'  # marks a page as ours, and so as safe to replace
+_CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 60rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: break-word }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
@@ -35,16 +34,22 @@ ul { background: #fff6e0; border-left: 4px solid #e69f00; padding: .6rem 1rem .6
 
 @dataclass(frozen=True)
 class Heading:
+    """The title of the parts that follow it."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Warnings:
+    """A highlighted list. An empty one shows nothing."""
+
     lines: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are text already."""
+
     title: str
     caption: str
     rows: Sequence[Sequence[str]]  # the headings first
@@ -52,7 +57,9 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    name: str  # of its files
+    """A figure, which is shown in the page and also saved beside it as NAME.png and NAME.pdf."""
+
+    name: str
     title: str
     caption: str
     figure: Figure
@@ -61,69 +68,106 @@ class Plot:
 Part = Heading | Warnings | Table | Plot
 
 
-def earlier_plots(folder: Path) -> set[str]:
-    """The plots of a report that is there already. A folder that holds anything else is refused."""
-    page = (folder / PAGE).read_text("utf-8", "replace") if (folder / PAGE).is_file() else ""
-    if _MARK not in page:
+def require_report_folder(folder: Path) -> None:
+    """Refuse a folder that is in use, unless it holds an earlier report, which may be replaced."""
+    if _GENERATOR_TAG not in _existing_page(folder):
         require_unused(folder)
-    return set(re.findall(r'<section id="([a-z0-9-]+)">', page))
 
 
 def write_page(folder: Path, title: str, parts: Iterable[Part]) -> Path:
-    """`parts` is best a generator: its figures are then made in the house style, one at a time."""
-    stale = earlier_plots(folder)
-    names = list[str]()
-    body = []
+    """Write the page and its plots in place of any earlier report, and return the page's path.
+
+    Give `parts` as a generator: its figures are then made inside `plot_style`, and one at a time.
+    """
+    require_report_folder(folder)
+    earlier_plots = set(re.findall(r'<section id="([a-z0-9-]+)">', _existing_page(folder)))
+    page = folder / _PAGE_FILE
     folder.mkdir(parents=True, exist_ok=True)
-    if not (folder / PAGE).exists():
-        replace_file(folder / PAGE, _document(title, []))  # claims the folder, in case this is interrupted
-    with styled():
+    if not page.exists():
+        replace_file(page, _document(title, body=[]))  # so that a retry after an interruption is not refused
+
+    plot_names: list[str] = []
+    body = []
+    with plot_style():
         for part in parts:
-            body.append(_plot(part, folder, names) if isinstance(part, Plot) else _words(part))
-    replace_file(folder / PAGE, _document(title, body))
-    for name in stale.difference(names):
+            match part:
+                case Heading():
+                    body.append(_element("h2", part.text))
+                case Warnings():
+                    body.append(_warnings_html(part))
+                case Table():
+                    body.append(_table_html(part))
+                case Plot():
+                    name = _unique_name(part.name, plot_names)
+                    plot_names.append(name)
+                    png = _save_figure(part.figure, folder, name)
+                    body.append(_plot_html(part, name, png))
+    replace_file(page, _document(title, body))
+
+    for name in earlier_plots.difference(plot_names):
         for suffix in ("png", "pdf"):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-    return folder / PAGE
+    return page
+
+
+def _existing_page(folder: Path) -> str:
+    page = folder / _PAGE_FILE
+    return page.read_text(encoding="utf-8", errors="replace") if page.is_file() else ""
+
+
+def _unique_name(name: str, taken: list[str]) -> str:
+    """`timing` the first time, then `timing-2`, and so on."""
+    repeats = [other for other in taken if re.fullmatch(rf"{name}(-\d+)?", other)]
+    return f"{name}-{len(repeats) + 1}" if repeats else name
+
+
+def _save_figure(figure: Figure, folder: Path, name: str) -> bytes:
+    """Save it as PNG and PDF, and return the PNG."""
+    png_path = folder / f"{name}.png"
+    figure.savefig(png_path)
+    figure.set_layout_engine("none")  # laid out already
+    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    return png_path.read_bytes()
 
 
 def _document(title: str, body: list[str]) -> str:
+    footer = f"Made by edgeloop {__version__}. Each plot was also saved beside this page, as PNG and PDF."
     lines = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8">{_MARK}',
+        f'<!doctype html><html lang="en"><meta charset="utf-8">{_GENERATOR_TAG}',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"{_tag('title', title)}<style>{_STYLE}</style>{_tag('h1', title)}",
+        f"{_element('title', title)}<style>{_CSS}</style>{_element('h1', title)}",
         *body,
-        _tag("footer", f"Made by edgeloop {__version__}. Each plot was also saved beside this page, as PNG and PDF."),
+        _element("footer", footer),
     ]
     return "\n".join(lines) + "</html>\n"
 
 
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(printable(text))}</{name}>"
+def _element(tag: str, text: str) -> str:
+    """An HTML element around text, which is escaped."""
+    return f"<{tag}>{escape(printable(text))}</{tag}>"
 
 
-def _words(part: Heading | Warnings | Table) -> str:
-    match part:
-        case Heading():
-            return _tag("h2", part.text)
-        case Warnings():
-            return f"<ul>{''.join(_tag('li', line) for line in part.lines)}</ul>" if part.lines else ""
-        case Table():
-            rows = "\n".join(
-                f"<tr>{''.join(_tag('td' if number else 'th', cell) for cell in row)}</tr>"
-                for number, row in enumerate(part.rows)
-            )
-            return f'{_tag("h3", part.title)}{_tag("p", part.caption)}<div class="scroll"><table>{rows}</table></div>'
+def _warnings_html(warnings: Warnings) -> str:
+    if not warnings.lines:
+        return ""
+    items = "".join(_element("li", line) for line in warnings.lines)
+    return f"<ul>{items}</ul>"
 
 
-def _plot(plot: Plot, folder: Path, names: list[str]) -> str:
-    repeats = sum(re.fullmatch(rf"{plot.name}(-\d+)?", name) is not None for name in names)
-    names.append(name := f"{plot.name}-{repeats + 1}" if repeats else plot.name)
-    plot.figure.savefig(folder / f"{name}.png")
-    plot.figure.set_layout_engine("none")  # laid out already
-    plot.figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    picture = b64encode((folder / f"{name}.png").read_bytes()).decode()
-    return (
-        f'<section id="{name}">{_tag("h3", plot.title)}{_tag("p", plot.caption)}'
-        f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{picture}"></section>'
-    )
+def _table_html(table: Table) -> str:
+    lines = []
+    for index, row in enumerate(table.rows):
+        tag = "th" if index == 0 else "td"
+        cells = "".join(_element(tag, cell) for cell in row)
+        lines.append(f"<tr>{cells}</tr>")
+    rows = "\n".join(lines)
+    return f'{_title_and_caption(table)}<div class="scroll"><table>{rows}</table></div>'
+
+
+def _plot_html(plot: Plot, name: str, png: bytes) -> str:
+    image = f'<img alt="{escape(plot.title)}" src="data:image/png;base64,{b64encode(png).decode()}">'
+    return f'<section id="{name}">{_title_and_caption(plot)}{image}</section>'
+
+
+def _title_and_caption(part: Table | Plot) -> str:
+    return _element("h3", part.title) + _element("p", part.caption)

@@ -1,25 +1,39 @@
 """How every plot looks: sized for a paper's page, and readable in grey and by the colour-blind."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from edgeloop.results.sweep import as_typed
+from edgeloop.results.sweep import format_setting
 from edgeloop.text import printable, quantity
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")  # Okabe and Ito's
+REFERENCE_COLOUR = "#777777"  # of a line that the data are read against, such as the power floor
 _MARKERS = "os^Dv<>P"
-_MOST_IN_LEGEND = 20
-_LONGEST_LABEL = 48
 
-_SETTINGS: Any = {
+_FIGURE_WIDTH = 7.0  # inches: the text width of a two-column paper
+_MAX_LABEL_LENGTH = 48  # characters: a longer label would crowd out the plot
+
+# Both are the ratio of an axis's largest value to its smallest.
+_MIN_LOG_RATIO = 8  # about a decade: less reads well on a linear axis
+_MAX_RATIO_FOR_EXTRA_TICKS = 60  # under two decades, where powers of ten alone would give too few ticks
+
+_MAX_LEGEND_ENTRIES = 20  # with more, the legend would be larger than the plot, so there is none
+_MAX_LEGEND_COLUMNS = 4
+_LEGEND_WIDTH = 100  # characters: about what fits across a figure
+_LEGEND_HANDLE_WIDTH = 8  # characters: about what an entry's sample line and padding take
+_LEGEND_ROW_HEIGHT = 0.18  # inches
+
+_RC_PARAMS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
@@ -32,62 +46,94 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "savefig.dpi": 200,
-    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "pdf.fonttype": 42,  # TrueType: publishers refuse Type 3
     "text.parse_math": False,  # a name may hold dollar signs
     "text.usetex": False,
 }
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Figures are made and saved inside this."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+def plot_style() -> Iterator[None]:
+    """Apply this module's Matplotlib settings. Figures must be both made and saved inside the block."""
+    with matplotlib.rc_context(_RC_PARAMS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
         yield
 
 
-def panels(columns: int = 1, rows: int = 1, height: float = 3.0, **layout: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure((7.0, height * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+def new_figure(columns: int = 1, rows: int = 1, row_height: float = 3.0, **layout: Any) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row. `row_height` is in inches, and `layout` goes to `Figure.subplots`."""
+    figure = Figure(figsize=(_FIGURE_WIDTH, row_height * rows), layout="constrained")
+    panels = figure.subplots(rows, columns, squeeze=False, **layout)
+    return figure, list(panels.flat)
 
 
-def look(index: int) -> dict[str, Any]:
-    """The colour and marker of a curve. No two of the first 56 are alike."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+def curve_colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
 
 
-def short(text: str) -> str:
-    """Users' text as a label. Matplotlib would leave one that starts with an underscore out of the legend."""
-    text = " " * text.startswith("_") + printable(text)
-    half = _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+def curve_style(index: int) -> dict[str, Any]:
+    """The colour and marker of a curve. With 7 colours and 8 markers, no two of the first 56 are alike."""
+    return {"color": curve_colour(index), "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def label(axis: Axis, text: str, unit: str | None = None, log: bool = False) -> None:
-    """Call it once the data are drawn. With `log`, the scale is logarithmic if they are positive and spread wide."""
+def as_label(text: str) -> str:
+    """A user's text, made printable, and cut in the middle if it is too long."""
+    label = printable(text)
+    if text.startswith("_"):
+        label = f" {label}"  # Matplotlib leaves a label that starts with an underscore out of the legend
+    if len(label) <= _MAX_LABEL_LENGTH:
+        return label
+    half = _MAX_LABEL_LENGTH // 2
+    return f"{label[: half - 1]}…{label[-half:]}"
+
+
+def label_axis(axis: Axis, text: str, unit: str | None = None, log: bool = False) -> None:
+    """Name an axis, and choose its scale and ticks. Call it once the data are drawn.
+
+    A `unit` such as "W" gives ticks like `300 mW`, "%" shows 0.5 as `50%`, and "" gives ticks like `3e9`.
+    With `log`, the scale is logarithmic if the data are positive and spread over about a decade or more.
+    """
     axis.set_label_text(text)
     low, high = axis.get_data_interval()
-    if log and 0 < 8 * low < high:
-        (axis.axes.set_xscale if isinstance(axis, XAxis) else axis.axes.set_yscale)("log")
-        within_a_decade = (1, 3) if isinstance(axis, XAxis) else (1, 2, 5)  # labels side by side need more room
-        axis.set_major_locator(LogLocator(subs=within_a_decade if high < 60 * low else (1,)))
-        axis.set_minor_formatter(NullFormatter())
+    if log and low > 0 and high > _MIN_LOG_RATIO * low:
+        _use_log_scale(axis, extra_ticks=high < _MAX_RATIO_FOR_EXTRA_TICKS * low)
     if unit is not None or axis.get_scale() == "log":
-        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, unit)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _position: _format_tick(value, unit)))
 
 
-def _tick(value: float, unit: str | None) -> str:
+def _use_log_scale(axis: Axis, extra_ticks: bool) -> None:
+    ticks_per_decade: tuple[int, ...]
+    if isinstance(axis, XAxis):
+        axis.axes.set_xscale("log")
+        ticks_per_decade = (1, 3)  # labels side by side need more room than labels one above another
+    else:
+        axis.axes.set_yscale("log")
+        ticks_per_decade = (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=ticks_per_decade if extra_ticks else (1,)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _format_tick(value: float, unit: str | None) -> str:
     if unit == "%":
         return f"{100 * value:.4g}%"
-    return quantity(value, unit) if unit else as_typed(float(value))
+    if unit:
+        return quantity(value, unit)
+    return format_setting(float(value))
 
 
-def legend(figure: Figure) -> None:
-    """Under the panels, where it hides no data. Each label stands once."""
-    entries = {
-        text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if 0 < len(entries) <= _MOST_IN_LEGEND:
-        columns = max(min(100 // (max(map(len, entries)) + 8), len(entries), 4), 1)
-        figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(entries) // columns))
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+def add_legend(figure: Figure) -> None:
+    """Put one legend under the panels, where it hides no data. A label that several panels share appears once."""
+    handles_by_label: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        handles_by_label.update(zip(labels, handles, strict=True))
+    entry_count = len(handles_by_label)
+    if not 0 < entry_count <= _MAX_LEGEND_ENTRIES:
+        return
+
+    column_width = max(len(label) for label in handles_by_label) + _LEGEND_HANDLE_WIDTH
+    columns_that_fit = max(_LEGEND_WIDTH // column_width, 1)
+    columns = min(columns_that_fit, entry_count, _MAX_LEGEND_COLUMNS)
+    rows = math.ceil(entry_count / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_HEIGHT * rows)
+    figure.legend(list(handles_by_label.values()), list(handles_by_label), loc="outside lower center", ncols=columns)

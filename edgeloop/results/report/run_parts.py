@@ -1,0 +1,168 @@
+"""The parts of a page about one run or several: warnings, tables and plots, in their order."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from edgeloop.results.report import overlays, run_plots
+from edgeloop.results.report.page import Heading, Part, Plot, Table, Warnings
+from edgeloop.results.report.plot_data import PlotData
+from edgeloop.results.run import Run
+from edgeloop.results.statistics import Summary
+from edgeloop.results.summary_view import offloaded_percentage
+from edgeloop.text import quantity
+
+# Both keep the page to a length that can be read.
+_MAX_RUNS_WITH_DETAILS = 6  # with more runs, none gets plots and tables of its own
+_MAX_EVENTS = 200  # of one run; `edgeloop export` has them all
+
+_MISSING = "-"  # as `quantity` writes a missing value
+
+# What follows the number in a warning, by the summary's key for that number
+_SLOT_WARNINGS = {
+    "skipped_slots": "slots were skipped, and have no record",
+    "throttled_slots": "slots had a throttled CPU",
+    "fallback_slots": "slots had a safe decision in place of the policy's",
+}
+
+# Simulates the scenario of a run. The caller gives it, as this package may not import the simulator.
+Predictor = Callable[[Run], Run]
+
+
+def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
+    """Each real-time run is shown beside the simulator's prediction for it."""
+    recorded = [PlotData(run, name) for name, run in runs.items()]
+    warnings = [f"{data.name}: {text}" for data in recorded for text in _warnings(data.summary)]
+    with_predictions = []
+    for data in recorded:
+        with_predictions.append(data)
+        if data.summary["mode"] == "realtime" and data.has_slots:
+            try:
+                with_predictions.append(PlotData(predict(data.run), f"{data.name} (predicted)"))
+            except Exception as error:  # a trace may have moved, and a user's policy may raise anything
+                warnings.append(f"{data.name}: the simulator has no prediction for it: {error}")
+
+    yield Warnings(warnings)
+    yield _summary_table(with_predictions, has_predictions=len(with_predictions) > len(recorded))
+    yield from _overlay_plots([data for data in with_predictions if data.has_slots])
+    if len(recorded) <= _MAX_RUNS_WITH_DETAILS:
+        for data in recorded:
+            if len(with_predictions) > 1:
+                yield Heading(data.name)
+            yield from _details(data)
+
+
+def _warnings(summary: Summary) -> list[str]:
+    if not summary["slots"]:
+        return ["no slot was recorded", *summary["warnings"]]
+    warnings = []
+    if not summary["finished"]:
+        warnings.append(f"cut short after {summary['slots']:,} slots")
+    for key, text in _SLOT_WARNINGS.items():
+        if summary[key]:
+            warnings.append(f"{summary[key]:,} {text}")
+    warnings += summary["warnings"]
+    return warnings
+
+
+def _summary_table(runs: Sequence[PlotData], has_predictions: bool) -> Table:
+    """A column for each run. A row that no run has a value for is left out."""
+    columns = [_summary_column(data.summary) for data in runs]
+    names = [data.name for data in runs]
+    rows = [["", *names]]
+    for label in columns[0]:
+        cells = [column[label] for column in columns]
+        if any(cell != _MISSING for cell in cells):
+            rows.append([label, *cells])
+    caption = "A prediction is the simulator's, for the same scenario and seed." if has_predictions else ""
+    return Table(title="Summary", caption=caption, rows=rows)
+
+
+def _summary_column(summary: Summary) -> dict[str, str]:
+    """One run's cells, by the label of their row."""
+    latency = summary["task_latency_s"] or {}
+    return {
+        "scenario": summary["scenario"],
+        "policy": summary["policy"],
+        "mode": summary["mode"],
+        "length": f"{summary['slots']:,} slots, {quantity(summary['duration_s'], 's')}",
+        "weighted power, modelled": quantity(summary["weighted_power_w"], "W"),
+        "device power, modelled": quantity(summary["device_power_w"], "W"),
+        "device power, metered": _metered_device_power(summary),
+        "server power, modelled": quantity(summary["server_power_w"], "W"),
+        "server power, metered": quantity(summary["metered_server_power_w"], "W"),
+        "mean delay": quantity(summary["mean_delay_s"], "s"),
+        "work arrived": quantity(summary["arrived_bits"], "bit"),
+        "offloaded": offloaded_percentage(summary["local_bits"], summary["offloaded_bits"]),
+        "tasks submitted": _task_count(summary, "submitted"),
+        "tasks failed": _task_count(summary, "failed"),
+        "tasks pending": _task_count(summary, "pending"),
+        "task latency, median": quantity(latency.get("p50"), "s"),
+        "task latency, 99%": quantity(latency.get("p99"), "s"),
+        "late slots": f"{summary['late_slots']:,}" if summary["mode"] == "realtime" else _MISSING,
+    }
+
+
+def _metered_device_power(summary: Summary) -> str:
+    metered_devices = summary["metered_devices"]
+    if not metered_devices:
+        return _MISSING
+    power = quantity(summary["metered_device_power_w"], "W")
+    return f"{power}, on {metered_devices} of {len(summary['devices'])}"
+
+
+def _task_count(summary: Summary, key: str) -> str:
+    tasks = summary["tasks"]
+    return f"{tasks[key]:,}" if tasks["submitted"] else _MISSING
+
+
+def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Plot]:
+    if not runs:
+        return
+    yield overlays.power_against_delay(runs)
+    yield overlays.backlog_over_time(runs)
+    yield overlays.power_over_time(runs)
+    latency_plot = overlays.latency_distribution(runs)
+    if latency_plot is not None:
+        yield latency_plot
+    yield overlays.energy_by_part(runs)
+
+
+def _details(data: PlotData) -> Iterator[Part]:
+    """The plots and tables of one run alone."""
+    if data.has_slots:
+        yield run_plots.energy_by_device(data)
+        yield run_plots.frequency_residency(data)
+        timing_plot = run_plots.loop_timing(data)
+        if timing_plot is not None:
+            yield timing_plot
+        yield _device_table(data.summary)
+    if data.run.events:
+        yield _event_table(data.run.events)
+
+
+def _device_table(summary: Summary) -> Table:
+    devices = summary["devices"]
+    headings = ["device", "mean delay", "offloaded", "power, modelled"]
+    if summary["metered_devices"]:
+        headings.append("power, metered")
+    rows = [headings]
+    for name in sorted(devices, key=lambda name: devices[name]["mean_delay_s"], reverse=True):
+        device = devices[name]
+        row = [
+            name,
+            quantity(device["mean_delay_s"], "s"),
+            offloaded_percentage(device["local_bits"], device["offloaded_bits"]),
+            quantity(device["power_w"], "W"),
+        ]
+        if summary["metered_devices"]:
+            row.append(quantity(device["metered_power_w"], "W"))
+        rows.append(row)
+    return Table(title="Devices", caption="The longest delay first.", rows=rows)
+
+
+def _event_table(events: list[dict[str, Any]]) -> Table:
+    rows = [["slot", "level", "text"]]
+    for event in events[:_MAX_EVENTS]:
+        rows.append([f"{event['slot']:,}", event["level"], event["text"]])
+    caption = f"The first {_MAX_EVENTS} of {len(events):,}." if len(events) > _MAX_EVENTS else ""
+    return Table(title="Events", caption=caption, rows=rows)

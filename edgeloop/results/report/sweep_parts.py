@@ -1,0 +1,147 @@
+"""The parts of a page about a sweep: its warnings, its plots and its table."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from edgeloop.results.report.curves import (
+    BELOW_FLOOR_CAPTION,
+    HOLLOW_MARK_CAPTION,
+    draw_curve,
+    draw_floor,
+    label_tradeoff,
+)
+from edgeloop.results.report.page import Part, Plot, Table, Warnings
+from edgeloop.results.report.style import add_legend, as_label, curve_style, label_axis, new_figure
+from edgeloop.results.sweep import Row, Settings, Sweep, format_setting, format_settings
+from edgeloop.results.sweep_view import errors_and_warnings, table_caption, table_cells
+
+_MAX_WARNINGS = 20  # more would push the plots out of sight; table.csv has each case's own
+_TRADEOFF_KEYS = ("policy.V", "policy.delay")  # the parameters with which a policy trades power for delay
+
+_Curves = dict[str, list[Row]]  # each curve's rows of the table, by its name in the legend
+
+
+class _Measure(NamedTuple):
+    column: str
+    label: str
+    unit: str
+
+
+_MEASURES_AGAINST_KEY = (
+    _Measure(column="weighted_power_w", label="weighted power, modelled", unit="W"),
+    _Measure(column="mean_delay_s", label="mean delay", unit="s"),
+)
+
+
+def sweep_parts(sweep: Sweep) -> Iterator[Part]:
+    yield _warnings(sweep)
+    curve_keys = _keys_along_curves(sweep.plan.keys)
+    curves = _group_into_curves(sweep, curve_keys)
+    if curves:
+        yield _power_against_delay(sweep, curves, curve_keys)
+        if len(curve_keys) == 1:
+            yield _measures_against_key(sweep, curves, curve_keys[0])
+    yield _cases_table(sweep)
+
+
+def _warnings(sweep: Sweep) -> Warnings:
+    ended = len(list(sweep.points()))
+    total = sweep.plan.point_count
+    lines = []
+    if ended < total:
+        lines.append(f"Only {ended:,} of {total:,} points have ended; repeat the sweep to finish it.")
+    lines += errors_and_warnings(sweep)[:_MAX_WARNINGS]
+    return Warnings(lines)
+
+
+def _keys_along_curves(keys: list[str]) -> list[str]:
+    """The varied keys that change along a curve. The other keys tell one curve from another.
+
+    They are the policies' trade-off parameters. Failing those, it is the last key other than the policy's name.
+    """
+    tradeoff_keys = [key for key in keys if key in _TRADEOFF_KEYS]
+    if tradeoff_keys:
+        return tradeoff_keys
+    other_keys = [key for key in keys if key != "policy.name"]
+    return other_keys[-1:]
+
+
+def _group_into_curves(sweep: Sweep, curve_keys: list[str]) -> _Curves:
+    curves: _Curves = {}
+    for case, row in zip(sweep.plan.cases, sweep.table, strict=True):
+        if row["seeds"]:  # some point of the case has succeeded
+            name = _curve_name(case.settings, curve_keys)
+            curves.setdefault(name, []).append(row)
+    shortened = {as_label(name): rows for name, rows in curves.items()}
+    still_distinct = len(shortened) == len(curves)
+    return shortened if still_distinct else curves
+
+
+def _curve_name(settings: Settings, curve_keys: list[str]) -> str:
+    """For example `lyapunov, server.cpu.cores = 8`."""
+    words = []
+    for key, value in settings.items():
+        if key == "policy.name":
+            words.append(format_setting(value))
+        elif key not in curve_keys:
+            words.append(f"{key} = {format_setting(value)}")
+    return ", ".join(words)
+
+
+def _power_against_delay(sweep: Sweep, curves: _Curves, curve_keys: list[str]) -> Plot:
+    figure, (axes,) = new_figure(row_height=3.8)
+    for index, (name, rows) in enumerate(curves.items()):
+        draw_curve(axes, rows, x="mean_delay_s", y="weighted_power_w", label=name, **curve_style(index))
+    draw_floor(axes, sweep.plan.floor_w)
+    label_tradeoff(axes)
+    add_legend(figure)
+
+    sentences = []
+    if curve_keys:
+        sentences.append(f"Each curve runs along {' or '.join(curve_keys)}.")
+    sentences += ["Lower left is better.", HOLLOW_MARK_CAPTION]
+    if sweep.plan.floor_w:
+        sentences.append(BELOW_FLOOR_CAPTION)
+    return Plot(name="power-delay", title="Power against delay", caption=" ".join(sentences), figure=figure)
+
+
+def _measures_against_key(sweep: Sweep, curves: _Curves, key: str) -> Plot:
+    """Power and delay against one key. Values that are not all numbers, such as `2 ms`, are spaced evenly."""
+    values = [row[key] for row in sweep.table if row[key] is not None]
+    categories = None
+    if not all(isinstance(value, int | float) for value in values):
+        categories = list(dict.fromkeys(format_setting(value) for value in values))
+
+    figure, panels = new_figure(columns=2)
+    for axes, measure in zip(panels, _MEASURES_AGAINST_KEY, strict=True):
+        for index, (name, rows) in enumerate(curves.items()):
+            positioned = _with_positions(rows, key, categories)
+            draw_curve(axes, positioned, x="position", y=measure.column, label=name, **curve_style(index))
+        if categories is None:
+            label_axis(axes.xaxis, as_label(key), unit="", log=True)
+        else:
+            tick_labels = [as_label(category) for category in categories]
+            axes.set_xticks(range(len(categories)), tick_labels, rotation=30, ha="right")
+            label_axis(axes.xaxis, as_label(key))
+        label_axis(axes.yaxis, measure.label, measure.unit, log=True)
+    add_legend(figure)
+    caption = f"Bars are 95% intervals. {HOLLOW_MARK_CAPTION}"
+    return Plot(name="against-key", title=f"Power and delay against {key}", caption=caption, figure=figure)
+
+
+def _with_positions(rows: list[Row], key: str, categories: list[str] | None) -> list[Row]:
+    """The rows that set `key`, from left to right, each with its `position` on the horizontal axis."""
+    positioned = []
+    for row in rows:
+        value = row[key]
+        if value is not None:
+            position = value if categories is None else categories.index(format_setting(value))
+            positioned.append(row | {"position": position})
+    return sorted(positioned, key=lambda row: row["position"])
+
+
+def _cases_table(sweep: Sweep) -> Table:
+    caption = table_caption(sweep)
+    if sweep.plan.settings:
+        caption = f"All have {format_settings(sweep.plan.settings)}. {caption}"
+    return Table(title="Cases", caption=caption, rows=table_cells(sweep))
