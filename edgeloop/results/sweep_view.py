@@ -14,16 +14,18 @@ _MAX_PRINTED_WARNINGS = 10  # more would scroll the table away; table.csv has ea
 _FILE_WIDTH = 1000  # characters: so wide that output to a file or a pipe is not wrapped
 
 
-class _ShownMeasure(NamedTuple):
+class ShownMeasure(NamedTuple):
+    """A column of a sweep's table, with the words and the unit that a reader sees."""
+
     column: str
-    heading: str
+    label: str
     unit: str
 
 
 _SHOWN_MEASURES = (
-    _ShownMeasure(column="weighted_power_w", heading="weighted power", unit="W"),
-    _ShownMeasure(column="mean_delay_s", heading="mean delay", unit="s"),
-    _ShownMeasure(column="task_latency_p99_s", heading="99% of tasks", unit="s"),
+    ShownMeasure(column="weighted_power_w", label="weighted power", unit="W"),
+    ShownMeasure(column="mean_delay_s", label="mean delay", unit="s"),
+    ShownMeasure(column="task_latency_p99_s", label="99% of tasks", unit="s"),
 )
 
 
@@ -46,7 +48,7 @@ def table_cells(sweep: Sweep) -> list[list[str]]:
     measures = [measure for measure in _SHOWN_MEASURES if _has_values(sweep, measure.column)]
     has_status = any(_status(row) for row in sweep.table)
 
-    headings = keys + [measure.heading for measure in measures]
+    headings = keys + [measure.label for measure in measures]
     if has_status:
         headings.append("")
     table = [headings]
@@ -96,7 +98,7 @@ def _has_values(sweep: Sweep, column: str) -> bool:
     return any(row[column] is not None for row in sweep.table)
 
 
-def _format_estimate(row: Row, measure: _ShownMeasure) -> str:
+def _format_estimate(row: Row, measure: ShownMeasure) -> str:
     """For example `308 mW ±0.4%`."""
     mean = row[measure.column]
     margin = row[margin_column(measure.column)]

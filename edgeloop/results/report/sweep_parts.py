@@ -1,7 +1,6 @@
 """The parts of a page about a sweep: its warnings, its plots and its table."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from edgeloop.results.report.curves import (
     BELOW_FLOOR_CAPTION,
@@ -13,23 +12,16 @@ from edgeloop.results.report.curves import (
 from edgeloop.results.report.page import Part, Plot, Table, Warnings
 from edgeloop.results.report.style import add_legend, as_label, curve_style, label_axis, new_figure
 from edgeloop.results.sweep import Row, Settings, Sweep, format_setting, format_settings
-from edgeloop.results.sweep_view import errors_and_warnings, table_caption, table_cells
+from edgeloop.results.sweep_view import ShownMeasure, errors_and_warnings, table_caption, table_cells
 
 _MAX_WARNINGS = 20  # more would push the plots out of sight; table.csv has each case's own
 _TRADEOFF_KEYS = ("policy.V", "policy.delay")  # the parameters with which a policy trades power for delay
 
 _Curves = dict[str, list[Row]]  # each curve's rows of the table, by its name in the legend
 
-
-class _Measure(NamedTuple):
-    column: str
-    label: str
-    unit: str
-
-
 _MEASURES_AGAINST_KEY = (
-    _Measure(column="weighted_power_w", label="weighted power, modelled", unit="W"),
-    _Measure(column="mean_delay_s", label="mean delay", unit="s"),
+    ShownMeasure(column="weighted_power_w", label="weighted power, modelled", unit="W"),
+    ShownMeasure(column="mean_delay_s", label="mean delay", unit="s"),
 )
 
 
