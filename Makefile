@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-docs test-kernel test-system lint bench
+.PHONY: demo test test-docs test-release test-kernel test-system lint bench reference surface
 
 demo: $(VENV)/installed
 	$(BIN)/edgeloop run demo
@@ -13,6 +13,9 @@ test: $(VENV)/installed-dev
 
 test-docs: $(VENV)/installed-dev
 	$(BIN)/pytest -m docs tests/docs
+
+test-release: $(VENV)/installed-dev
+	$(BIN)/pytest -m release tests/release
 
 # These two need root, and Debian's packages, which they install.
 test-kernel: $(VENV)/installed-dev
@@ -31,6 +34,14 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
+
+# Rewrites docs/reference.md from the docstrings.
+reference: $(VENV)/installed-dev
+	$(BIN)/python -m tools.reference
+
+# Rewrites the snapshot of the public surface, after a deliberate addition to it.
+surface: $(VENV)/installed-dev
+	$(BIN)/python -m tests.surface --output tests/surface/current.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

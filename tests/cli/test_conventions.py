@@ -1,3 +1,5 @@
+"""What all the commands have in common, and what the package costs to import."""
+
 import subprocess
 import sys
 from collections import defaultdict
@@ -6,31 +8,20 @@ import click
 import pytest
 
 import edgeloop
-from controller.__main__ import controller
-from device_agent.__main__ import device
-from edgeloop.cli.main import edgeloop as main
-from server_agent.__main__ import server
+from tests.cli.programs import all_commands
+
+COMMANDS = all_commands()
 
 
-def walk(command):
-    yield command
-    if isinstance(command, click.Group):
-        context = click.Context(command)
-        for name in command.list_commands(context):
-            yield from walk(command.get_command(context, name))
-
-
-COMMANDS = [*walk(main), controller, device, server]
-
-
-@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
-def test_each_help_has_an_example(command):
-    assert "edgeloop" in command.help.partition("Example")[2]
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_help_has_an_example(name):
+    """`make test-docs` runs them."""
+    assert name in COMMANDS[name].help.partition("Example")[2]
 
 
 def test_a_flag_takes_the_same_kind_of_value_everywhere():
     kinds = defaultdict(set)
-    for command in COMMANDS:
+    for command in COMMANDS.values():
         for option in command.params:
             if isinstance(option, click.Option):
                 kinds[option.opts[0]].add((option.is_flag, option.type.name))

@@ -1,32 +1,34 @@
-"""A plain install, outside the checkout, runs the main job."""
+"""A plain install stands alone, outside the checkout, and runs the main job."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from tests.docs.checkout import PACKAGES, ROOT
 from tests.lab import balanced
 
-ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.docs
 
 
-@pytest.mark.docs
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_runs(source, tmp_path):
-    def run(*command):
-        return subprocess.check_output(list(map(str, command)), cwd=tmp_path, timeout=900)
+def test_it_cannot_reach_the_checkout(installation, shell):
+    for package in PACKAGES:
+        location = shell.run(f"python -c 'import {package}; print({package}.__file__)'").stdout
+        assert Path(location).is_relative_to(installation.folder)
+    search_path = json.loads(shell.run("python -c 'import json, sys; print(json.dumps(sys.path))'").stdout)
+    assert [entry for entry in search_path if Path(entry).is_relative_to(ROOT)] == []
 
-    requirement = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
-        [requirement] = tmp_path.glob("*.whl")
-    run(sys.executable, "-m", "venv", "venv")
-    run("venv/bin/pip", "install", "--quiet", requirement)
-    (tmp_path / "controller.py").write_text("raise SystemExit('a file in the working directory was imported')")
 
-    summary = json.loads(run("venv/bin/edgeloop", "run", "--set", "run.duration=5s", "--json"))
+@pytest.mark.parametrize("module", ["dask", "gymnasium", "prometheus_client", "pyarrow", "pytest"])
+def test_it_has_no_extras(shell, module):
+    found = shell.run(f"""python -c 'from importlib.util import find_spec; print(find_spec("{module}"))'""")
+    assert found.stdout == "None\n"
+
+
+def test_it_runs(shell):
+    (shell.folder / "controller.py").write_text("raise SystemExit('a file in the working directory was imported')")
+
+    summary = json.loads(shell.run("edgeloop run --set run.duration=5s --json").stdout)
     assert summary["slots"] == 50
     assert min(summary["tasks"]["completed_local"], summary["tasks"]["completed_remote"]) > 0
     assert balanced(summary["tasks"])

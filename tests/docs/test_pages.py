@@ -1,61 +1,85 @@
-"""Runs each page's `sh` and `python` blocks, in order, in a folder of its own."""
+"""Runs each page's `sh` and `python` blocks, in order, in a folder of its own, against the installed wheel.
 
-import os
+test_page_text.py checks the blocks that cannot be run.
+"""
+
 import re
-import signal
-import subprocess
-import sys
-from contextlib import suppress
-from pathlib import Path
+import shutil
+from contextlib import closing
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+from tests.docs.checkout import ROOT
+from tests.docs.installation import EXAMPLE_PORT, Shell, require_free_example_port
+from tests.docs.manual import PAGES
+
+# Written out, so that a page cannot drop out of the test unnoticed, as by a change of `sh` to `console`.
+PAGES_WITH_COMMANDS = {
+    "applications.md",
+    "deployment.md",
+    "experiments.md",
+    "getting-started.md",
+    "hardware.md",
+    "policies.md",
+    "results.md",
+    "scenarios.md",
+    "target-delay.md",
+}
+EXTRAS = {"policies.md": "gym"}  # every other page gets the plain wheel
+
+# The shell's own `wait` succeeds however the jobs ended. This one fails if any of them did.
+PRELUDE = """
+background_jobs=()
+wait() {
+    for job in "${background_jobs[@]}"; do builtin wait "$job"; done
+    background_jobs=()
+}
+set -x
+"""
 
 
 def script_of(page):
-    """Python blocks share one namespace, so each runs after those before it."""
+    """The page's commands as one shell script. Python blocks share a namespace, so each runs after those before it."""
     lines = []
     python = ""
-    for language, block in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
-        if language == "python":
-            python += block
+    for block in page.blocks:
+        if block.language == "python":
+            python += block.text
             lines.append(f"python - <<'END_OF_PYTHON'\n{python}END_OF_PYTHON")
-        else:  # make's targets are what CI itself runs
-            lines += [line for line in block.splitlines() if not line.startswith("make ")]
+        elif block.language == "sh":
+            lines += shell_lines(block)
     return "\n".join(lines)
 
 
+def shell_lines(block):
+    for line in block.text.splitlines():
+        if line.startswith("make "):  # it needs the checkout, and CI itself runs make
+            continue
+        yield line
+        if line.endswith(" &"):
+            yield "background_jobs+=($!)"
+
+
+def test_the_pages_with_commands_are_those_listed():
+    assert {page.name for page in PAGES if script_of(page).strip()} == PAGES_WITH_COMMANDS
+
+
+@pytest.mark.parametrize(("name", "extra"), EXTRAS.items())
+def test_a_page_that_gets_an_extra_says_that_it_needs_it(name, extra):
+    [page] = [page for page in PAGES if page.name == name]
+    assert re.search(rf"needs the (extra `{extra}`|`{extra}` extra)", page.text)
+
+
 @pytest.mark.docs
-@each_page
-def test_its_commands_work(page, tmp_path):
-    for folder in ("examples", "benchmarks", "deploy"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    with (log := tmp_path / "page.log").open("w") as output:
-        shell = subprocess.Popen(
-            ["bash", "-exc", script_of(page)],
-            cwd=tmp_path,
-            env=environment,
-            stdout=output,
-            stderr=output,
-            process_group=0,
-        )
-    try:
-        assert shell.wait(900) == 0, log.read_text()[-4000:]
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)
-    assert "Traceback" not in log.read_text()
-
-
-@each_page
-def test_its_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings]
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.name in PAGES_WITH_COMMANDS], ids=lambda page: page.name
+)
+def test_its_commands_work(page, install_wheel, tmp_path):
+    script = script_of(page)
+    assert script.strip()
+    if f":{EXAMPLE_PORT}" in script:
+        require_free_example_port()
+    installation = install_wheel(EXTRAS.get(page.name))
+    with closing(Shell(installation, tmp_path)) as shell:
+        shutil.copytree(ROOT / "examples", shell.folder / "examples")
+        shell.run(f"{PRELUDE}{script}\nwait")
