@@ -65,4 +65,6 @@ class Fleet:
         command = [*self._operator.enter, "ansible-playbook", "-i", "inventory.yml", f"deploy/{playbook}", *flags]
         output = run(command, timeout=900, cwd=self.checkout, env=environment, input="")
         print(output)
-        return {name: int(count) for name, count in re.findall(r"(?m)^(\S+) +: ok=\d+ +changed=(\d+)", output)}
+        recap = re.findall(r"(?m)^(\S+) +: ok=\d+ +changed=(\d+)", output)
+        assert recap, "the playbook reached no machine"  # Ansible exits with 0 when no host matches
+        return {name: int(count) for name, count in recap}

@@ -22,7 +22,9 @@ print(urlopen('http://127.0.0.1:9100/metrics').read().decode())"
 def fleet(tmp_path_factory):
     with Network() as network:
         fleet = Fleet(network, tmp_path_factory.mktemp("fleet"))
-        assert all(fleet.play("install.yml").values())
+        changes = fleet.play("install.yml")
+        assert changes["hub"] > 0
+        assert changes["pi-0"] > 0
         yield fleet
 
 
@@ -35,6 +37,7 @@ def test_ansible_lint_passes(tmp_path):
 
 def test_a_second_play_changes_nothing(fleet):
     agent = fleet.pi.unit("device", "InvocationID")
+    assert agent  # it is empty for a unit that does not run
     assert fleet.play("install.yml") == {"hub": 0, "pi-0": 0}
     assert fleet.pi.unit("device", "InvocationID") == agent
 
@@ -63,8 +66,10 @@ def test_a_pi_works_with_the_small_install(fleet):
         edgeloop --help
         edgeloop doctor
         edgeloop restore
-        edgeloop keys make spare && rm -r keys
-        printf 'MHz,W\n600,1.4\n1200,2.2\n' > power.csv && edgeloop calibrate --from power.csv
+        edgeloop keys make spare
+        rm -r keys
+        printf 'MHz,W\n600,1.4\n1200,2.2\n' > power.csv
+        edgeloop calibrate --from power.csv
         /opt/edgeloop/venv/bin/python -c 'import edgeloop.hardware.nl80211'
         """,
         user="pi",
@@ -152,7 +157,7 @@ def test_an_upgrade_takes_an_edited_checkout_and_a_key_made_on_the_pi(fleet, tmp
     for machine in (hub, pi):
         assert machine.shell("/opt/edgeloop/venv/bin/python -m edgeloop.novelty") == "upgraded"
     assert pi.shell(f"ls {folder}").split() == ["controller.pub", "pi-0.key", "pi-0.pub"]
-    assert hub.unit("server", "InvocationID") != server
+    wait_for(lambda: hub.unit("server", "InvocationID") not in (server, ""), "the server to be started again")
     assert hub.unit("controller@second", "InvocationID") == controller
     wait_for(lambda: hub.journal("controller@second").count("pi-0 joined") > joins, "the device to join")
 
