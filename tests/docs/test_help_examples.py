@@ -8,7 +8,6 @@ import csv
 import json
 import os
 import re
-import shutil
 import tomllib
 import zlib
 from contextlib import closing
@@ -195,8 +194,8 @@ def calibrate(shell, with_meter, from_table):
     [cluster] = tomllib.loads((shell.folder / "cm4.toml").read_text())["clusters"]
     assert [step["busy"] for step in cluster["steps"]] == ["1.4 W", "2.2 W"]
 
-    if shutil.which("vcgencmd", path=os.defpath):
-        pytest.skip("this is a Raspberry Pi, whose clock the example would really change")
+    if any(Path("/sys/devices/system/cpu/cpufreq").glob("policy*")):
+        pytest.skip("this machine's clock can be set, and the example with a meter would set it")
     [error] = shell.run(with_meter, status=1).stderr.splitlines()
     assert re.fullmatch(r"error: .*vcgencmd is not installed.*apt install raspi-utils.*", error)
     assert not (shell.folder / "my-pi.toml").exists()
