@@ -83,12 +83,12 @@ class Bench:
     def controller(self, scenario, *flags, **options):
         return self.start("controller", scenario, "--bind", self.address, "--out", self.out, *flags, **options)
 
-    def server(self, *flags):
-        return self.start("server_agent", "--controller", self.address, "--backend", "simulated", *flags)
+    def server(self, *flags, **options):
+        return self.start("server_agent", "--controller", self.address, "--backend", "simulated", *flags, **options)
 
-    def device(self, name, *flags):
+    def device(self, name, *flags, **options):
         return self.start(
-            "device_agent", "--controller", self.address, "--backend", "simulated", "--name", name, *flags
+            "device_agent", "--controller", self.address, "--backend", "simulated", "--name", name, *flags, **options
         )
 
     def recorded(self, column="slot"):

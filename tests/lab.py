@@ -13,6 +13,7 @@ from device_agent.machine import DeviceMachine
 from edgeloop.client.futures import OpenTasks, TaskFuture
 from edgeloop.hardware.simulated import simulated_hardware
 from edgeloop.protocol import data, messages, submission
+from edgeloop.protocol.capabilities import own_capabilities
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
@@ -110,7 +111,14 @@ class AgentNode(Node):
 
     def hello(self, role):
         boot = self.lab.random.getrandbits(62)
-        return messages.Hello(role, self.name, boot, clusters=self.hardware.cpu.limits, workloads=self.workloads)
+        return messages.Hello(
+            role=role,
+            name=self.name,
+            boot=boot,
+            clusters=self.hardware.cpu.limits,
+            workloads=self.workloads,
+            capabilities=own_capabilities(),
+        )
 
     def tick(self):
         lab = self.lab

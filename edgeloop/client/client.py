@@ -77,7 +77,7 @@ class Client:
             block: Whether to wait while `max_pending` tasks are open.
 
         Returns:
-            A `TaskFuture` of the result's bytes.
+            A future of the result's bytes.
 
         Raises:
             InputError: The input is too large, or the name is empty or too long.

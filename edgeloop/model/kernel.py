@@ -1,4 +1,4 @@
-"""Compiles kernels with Numba, or leaves them as plain Python where Numba is absent."""
+"""Compiles kernels with Numba, or leaves them as plain Python where Numba is absent or switched off."""
 
 import os
 import zlib
@@ -13,11 +13,11 @@ try:
     from numba import literal_unroll
     from numba.experimental import structref
     from numba.extending import register_jitable
+
+    _COMPILING = not numba.config.DISABLE_JIT
 except ImportError:
-    numba = None
+    _COMPILING = False
     literal_unroll = tuple  # in a kernel, it lets a loop over field names index a record
-else:
-    register_equations(register_jitable(forceinline=True, error_model="numpy"))
 
 __all__ = ["Bundle", "bundle", "kernel", "literal_unroll"]
 
@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
 
     A kernel may call other kernels and any `@equation`, from its own file, the model or the policies.
     """
-    if numba is None:
+    if not _COMPILING:
         return function
     users_cache = numba.config.CACHE_DIR
     fingerprint = _fingerprint(Path(function.__code__.co_filename))
@@ -76,7 +76,7 @@ def bundle(contents: _Arguments) -> Bundle[_Arguments]:
     Numba converts each argument at each call, which for a few devices costs more than the kernel's own work.
     A bundle is converted once. Python and the kernel share its arrays, so change them in place.
     """
-    wrapper: Any = _PlainBundle() if numba is None else _compiled_bundle(contents)
+    wrapper: Any = _compiled_bundle(contents) if _COMPILING else _PlainBundle()
     wrapper.contents = contents
     return cast(Bundle[_Arguments], wrapper)
 
@@ -85,7 +85,8 @@ class _PlainBundle:
     pass
 
 
-if numba is not None:
+if _COMPILING:
+    register_equations(register_jitable(forceinline=True, error_model="numpy"))
 
     @structref.register
     class _BundleType(numba.types.StructRef):  # type: ignore[misc]

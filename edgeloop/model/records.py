@@ -37,6 +37,9 @@ class Records(Protocol[Row]):
 def record_dtype(row_class: type, names: tuple[str, ...] | None = None) -> np.dtype[Any]:
     """The type of a row with the fields of `row_class`, or with only those in `names`, in that order."""
     types = get_type_hints(row_class)
+    for name in types:
+        if hasattr(np.record, name):  # such as `size`: outside a kernel, NumPy's own attribute would be read
+            raise TypeError(f"{row_class.__name__}.{name}: NumPy's records have that attribute; rename the field")
     fields = np.dtype([(name, types[name]) for name in names or types], align=True)
     return np.dtype((np.record, fields))
 

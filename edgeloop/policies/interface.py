@@ -38,7 +38,7 @@ class Observation:
         arrived: A: the bits that arrived since the last observation.
         cycles_per_bit: L, of the work that waits.
         rate_scale: Measured goodput over the modelled rate; 1 in a simulation.
-        **further: Any other field that is declared as observed in `edgeloop.model.fields`.
+        **further: Any other field that is declared as one that policies observe.
 
     Raises:
         TypeError: A keyword is not an observed field.

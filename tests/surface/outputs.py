@@ -103,7 +103,8 @@ def _filled_in(kind):
     parts = get_args(kind)
     if origin is None:  # a record
         types = get_type_hints(kind)
-        return kind(**{name: _filled_in(types[name]) for name in kind.__struct_fields__})
+        names = getattr(kind, "__struct_fields__", None) or kind._fields
+        return kind(**{name: _filled_in(types[name]) for name in names})
     if origin is Literal:
         return parts[0]
     if origin is list:

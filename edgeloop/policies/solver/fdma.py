@@ -32,7 +32,7 @@ _SHARE_TOLERANCE = 1e-12
 class _Entrant:
     """A device that may get more than the least share."""
 
-    device: int
+    sender_index: int
     first_slope: float  # the price at which it enters
     weight: float  # a
     full_snr: float  # g·p_max: its signal-to-noise ratio at full power on the whole band
@@ -117,7 +117,7 @@ def fdma_shares(band: Band, links: Records[Link], senders: Records[Sender]) -> N
         while ranked < min(trial + 1, candidate_count):
             negated_slope, device = heapq.heappop(waiting)
             candidate = candidates[ranked]
-            candidate.device = device
+            candidate.sender_index = device
             candidate.first_slope = -negated_slope
             candidate.weight = senders[device].worth * band.bandwidth / LN2
             candidate.full_snr = senders[device].gain / band.noise * links[device].max_power
@@ -138,7 +138,7 @@ def fdma_shares(band: Band, links: Records[Link], senders: Records[Sender]) -> N
         next_slope = candidates[count].first_slope if count < candidate_count else 0.0
         _fill_the_band(entrants, next_slope, min_share, room)
     for entrant in entrants:
-        senders[entrant.device].share = entrant.share
+        senders[entrant.sender_index].share = entrant.share
 
 
 @equation

@@ -1,0 +1,66 @@
+"""An agent takes part if it can do what the scenario asks of it, and is refused by name if it cannot."""
+
+import pytest
+from msgspec.structs import replace
+
+import edgeloop
+from edgeloop.protocol import capabilities
+from edgeloop.protocol.capabilities import FIRST_RELEASE, own_capabilities
+from edgeloop.protocol.messages import DeviceSetup, Hello
+from tests.lab import Lab
+
+
+def demo_where(name, announces):
+    """The demo, in which the agent of that name announces those capabilities."""
+
+    def tamper(message):
+        if isinstance(message, Hello) and message.name == name:
+            return replace(message, capabilities=announces)
+        return message
+
+    lab = Lab(edgeloop.load_scenario("demo", {"run.slots": 5}))
+    lab.tamper = tamper
+    return lab
+
+
+def without(capability):
+    return tuple(name for name in own_capabilities() if name != capability)
+
+
+def test_agents_can_still_do_all_that_the_first_release_could():
+    assert set(own_capabilities()) >= FIRST_RELEASE
+
+
+@pytest.mark.parametrize(
+    ("name", "lacking"),
+    [
+        ("logger-0", "OnOff arrivals"),
+        ("camera-1", "Rayleigh channels"),
+        ("sensor-0", "real time"),
+        ("server", "whole tasks"),
+    ],
+)
+def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking):
+    lab = demo_where(name, announces=without(lacking))
+    with pytest.raises(edgeloop.RunError, match=f"refused '{name}': the scenario needs {lacking}, .* install"):
+        lab.start().run(1)
+    assert any(event.startswith(f"refused '{name}'") for event in lab.events())
+
+
+@pytest.mark.parametrize(("name", "lacking"), [("camera-0", "OnOff arrivals"), ("logger-0", "airtime")])
+def test_an_agent_may_lack_what_its_own_part_does_not_need(name, lacking):
+    lab = demo_where(name, announces=without(lacking))
+    summary = lab.start().finish()
+    assert f"{name} joined" in lab.events()
+    assert summary["finished"]
+    assert summary["warnings"] == []
+
+
+def test_an_agent_that_announces_nothing_can_do_what_the_first_release_could_and_no_more(monkeypatch):
+    def of_a_camera(setup):
+        return isinstance(setup, DeviceSetup) and setup.device.name.startswith("camera")
+
+    monkeypatch.setitem(capabilities._FEATURES, "a later feature", of_a_camera)
+    assert demo_where("sensor-0", announces=None).start().finish()["warnings"] == []
+    with pytest.raises(edgeloop.RunError, match="refused 'camera-0': the scenario needs a later feature"):
+        demo_where("camera-0", announces=None).start().run(1)

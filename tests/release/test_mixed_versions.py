@@ -1,0 +1,155 @@
+"""A lab is upgraded one machine at a time, so released programs and today's must work together."""
+
+import os
+import signal
+import subprocess
+import sys
+import zlib
+
+import numpy as np
+import pytest
+
+import edgeloop
+from tests.bench import PATIENCE, settings, wait_for
+from tests.commands import edgeloop as command
+from tests.lab import balanced
+from tests.scenarios import AIRTIME, TABLE, UNLIKE
+
+pytestmark = pytest.mark.release
+
+APPLICATION = """
+import sys, zlib, edgeloop
+with edgeloop.Client(state_dir=sys.argv[1], wait=150) as client:
+    future = client.submit("compress", b"some text " * 20_000)
+    print(zlib.decompress(future.result()) == b"some text " * 20_000, future.place in ("local", "server"))
+    print(type(client.submit("compres", b"").exception()).__name__)
+"""
+ONE_PI = settings(**{"run.duration": "1h", "devices.pi.count": 1, "policy.name": "max-performance"})
+
+
+def every_kind_of_device(folder):
+    """With each channel model, each arrival model, fluid work and whole tasks."""
+    (folder / "rssi.csv").write_text("time,rssi\n0,-70\n0.02,-90\n0.05,-60\n")
+    (folder / "sizes.csv").write_text("time,bits\n0,8000\n0.01,16000\n0.04,4000\n")
+    traced = {
+        "workload": "fft",
+        "cpu": TABLE,
+        "channel": {"model": "trace", "file": folder / "rssi.csv"},
+        "arrivals": {"model": "trace", "file": folder / "sizes.csv"},
+    }
+    cabled = {
+        "workload": ["edges", "compress"],
+        "cpu": TABLE,
+        "channel": {"model": "wired", "rate": "8 Mbit/s"},
+        "arrivals": {"model": "periodic", "period": "3 ms", "size": "2 kB"},
+    }
+    groups = {"devices.traced": traced, "devices.cabled": cabled}
+    return edgeloop.load_scenario("paper", UNLIKE | AIRTIME | groups | {"run.slots": 200, "run.timeout": PATIENCE})
+
+
+@pytest.mark.parametrize(
+    "released", ["device", "server", "device server", "controller", "controller device", "controller server"]
+)
+def test_any_mix_of_programs_gives_the_simulators_answer(released, release, bench):
+    def options(program):
+        return release.options if program in released else {}
+
+    scenario = every_kind_of_device(bench.folder)
+    (bench.folder / "scenario.toml").write_text(scenario.to_toml())
+    keys = ["--keys", bench.folder / "keys"]
+    command("keys", "make", "controller", "server", *scenario.device_names, *keys, **release.options)
+    first, *others = scenario.device_names
+    programs = [
+        bench.controller(bench.folder / "scenario.toml", *keys, **options("controller")),
+        bench.server(*keys, **options("server")),
+        bench.device(first, *(f"--name={name}" for name in others), *keys, **options("device")),
+    ]
+    for program in programs:
+        program.ends()
+
+    live = edgeloop.load_run(bench.out)
+    simulated = edgeloop.simulate(scenario)
+    for column in live.slots.keys() - {"wait_s", "decide_s"}:
+        np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-9, err_msg=column)
+    assert live.summary["tasks"] == simulated.summary["tasks"]
+    assert min(live.summary["tasks"]["completed_local"], live.summary["tasks"]["completed_remote"]) > 0
+    assert live.summary["dropped_messages"] == 0
+
+
+@pytest.mark.parametrize("released", ["client and monitor", "agents"])
+def test_an_application_and_a_monitor_work_in_real_time(released, release, bench):
+    agents_options = release.options if released == "agents" else {}
+    users_options = {} if released == "agents" else release.options
+    state = bench.folder / "state"
+    bench.controller("pi-lab", *ONE_PI)
+    bench.server(**agents_options)
+    bench.device("pi-0", "--state-dir", state, "--meter", "command:echo 3.25", **agents_options)
+    monitor = bench.start("edgeloop", "monitor", bench.address, **users_options)
+    monitor.says(r"devices 1/1 .* tasks done [1-9]")
+    wait_for(lambda: 3.25 in bench.recorded("metered_power_w"), "a reading")
+
+    application = [sys.executable, "-P", "-c", APPLICATION, state]
+    printed = subprocess.check_output(application, text=True, timeout=PATIENCE, **users_options)
+    assert printed.split() == ["True", "True", "TaskError"]
+
+
+def test_a_released_agent_is_refused_by_name_where_the_scenario_needs_more(release, bench):
+    """No scenario of today needs more than the release can do, so this controller is given a feature that does."""
+    (bench.folder / "later_controller.py").write_text(
+        "from controller.__main__ import main\n"
+        "from edgeloop.protocol import capabilities\n"
+        "capabilities._FEATURES['a later feature'] = lambda setup: hasattr(setup, 'device')\n"
+        "main()\n"
+    )
+    environment = os.environ | {"PYTHONPATH": str(bench.folder)}
+    controller = bench.start("later_controller", "pi-lab", "--bind", bench.address, "--out", bench.out, env=environment)
+    bench.server(**release.options)
+    said = bench.device("pi-0", **release.options).ends(status=1)
+    assert "the controller refused 'pi-0': the scenario needs a later feature, which its edgeloop (0.1.0) lacks" in said
+    assert "install the controller's edgeloop on that machine" in said
+    controller.says("refused 'pi-0'")
+    controller.says("server joined")
+
+
+def test_an_upgrade_in_mid_run_loses_neither_the_run_nor_a_task(release, bench):
+    """The released controller and device are killed, and today's carry on from their folder and their journal."""
+    state = bench.folder / "state"
+    gate = bench.folder / "gate"
+    (own := bench.folder / "own.py").write_text(
+        "import os, time\n"
+        "def gated(path):\n"
+        "    while not os.path.exists(path):\n"
+        "        time.sleep(0.02)\n"
+        "    return b'through'\n"
+    )
+    controller_arguments = ["pi-lab", *ONE_PI, "--set=run.task_timeout=10min"]
+    device_arguments = ["pi-0", "--state-dir", state, "--workloads", own]
+    bench.server(**release.options)
+    released = [
+        bench.controller(*controller_arguments, **release.options),
+        bench.device(*device_arguments, **release.options),
+    ]
+    wait_for(lambda: len(bench.recorded()) > 5)
+
+    with edgeloop.Client(state_dir=state, wait=PATIENCE) as client:
+        held_up = client.submit("gated", bytes(gate))
+        try:
+            assert held_up.acknowledged.wait(PATIENCE)
+            for program in released:
+                program.signal(signal.SIGKILL)
+                program.process.wait()
+        finally:
+            gate.touch()
+        rows_before = len(bench.recorded())
+        controller = bench.controller(*controller_arguments)
+        bench.device(*device_arguments)
+        assert held_up.result(PATIENCE) == b"through"
+        assert zlib.decompress(client.submit("compress", b"after").result(PATIENCE)) == b"after"
+    wait_for(lambda: len(bench.recorded()) > rows_before + 5)
+    controller.signal(signal.SIGINT)
+    controller.ends()
+
+    summary = edgeloop.load_run(bench.out).summary
+    assert any("after a gap" in warning for warning in summary["warnings"])
+    assert summary["tasks"]["failed"] == 0
+    assert balanced(summary["tasks"])
