@@ -3,31 +3,51 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MAX_CHOICES_SHOWN = 20  # a longer list would bury the rest of a one-line message
+
 
 class EdgeloopError(Exception):
-    """Shown by the commands as one line, without a traceback."""
+    """The base class of the errors that edgeloop raises on purpose.
+
+    Its text is one line, which says what went wrong and what to do about it. A command prints
+    that line without a traceback, and exits.
+
+    Attributes:
+        exit_status: The status with which a command exits on this error.
+    """
 
     exit_status = 1
 
 
 class InputError(EdgeloopError, ValueError):
-    """A file, flag or value is wrong."""
+    """A file, flag or value is wrong.
+
+    The message names the file and the line or key, where there is one, and the remedy. This is
+    also a `ValueError`. A command exits on it with status 2.
+    """
 
     exit_status = 2
 
 
 class RunError(EdgeloopError):
-    """The input was good, but the work could not go on."""
+    """The input was good, but the work could not go on.
+
+    For example, an agent did not answer in time. A command exits on it with status 1.
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The remedy for a misspelt name: the nearest right one, or else the choices."""
+    """The remedy for a misspelt name: the nearest right one, or else a list of the choices."""
     known = sorted(choices)
     by_lower_case = {choice.lower(): choice for choice in known}
     if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
-    return "choose from " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+    shown = known[:_MAX_CHOICES_SHOWN]
+    if len(known) > _MAX_CHOICES_SHOWN:
+        shown.append("...")
+    return "choose from " + ", ".join(shown)
 
 
 def missing_extra(feature: str, extra: str) -> InputError:
+    """The error for a feature whose optional dependencies are not installed."""
     return InputError(f"{feature} needs the '{extra}' extra: run `pip install '.[{extra}]'` in the checkout")

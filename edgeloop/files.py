@@ -1,4 +1,4 @@
-"""Writing files so that nothing is lost."""
+"""Writes output files so that nothing is lost: none is left half written, and no earlier result is overwritten."""
 
 from pathlib import Path
 
@@ -8,16 +8,22 @@ from edgeloop.errors import InputError
 
 
 def replace_file(path: Path, text: str) -> None:
-    """A reader, or a crash, meets the old file or the new, never a part."""
-    draft = path.with_name(f".{path.name}.new")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    """Write a file atomically: a reader finds the old text or the new, even if this process dies midway."""
+    temporary = path.with_name(f".{path.name}.new")
+    temporary.write_text(text, encoding="utf-8")
+    temporary.replace(path)
 
 
 def as_json(document: object) -> str:
-    return msgspec.json.format(msgspec.json.encode(document, enc_hook=float), indent=2).decode() + "\n"
+    """The text of an indented JSON file. NumPy's numbers are written as floats."""
+    compact = msgspec.json.encode(document, enc_hook=float)
+    indented = msgspec.json.format(compact, indent=2)
+    return indented.decode() + "\n"
 
 
 def require_unused(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    """Raise InputError unless `folder` is absent or empty."""
+    if not folder.exists():
+        return
+    if not folder.is_dir() or any(folder.iterdir()):
         raise InputError(f"{folder}: exists already, and is never overwritten; give another --out, or remove it")

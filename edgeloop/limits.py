@@ -1,22 +1,52 @@
-"""Every stated limit. docs/scenarios.md lists them for users."""
+"""Every stated limit, with its reason. docs/scenarios.md lists those that users can meet.
 
-MIB = 2**20
+The figures are round choices, not measured ones. A limit turns a slip, such as an extra zero or the wrong file,
+into a clear message before it can exhaust a machine. Several also bound the fields of network messages, where a
+peer of an earlier release refuses anything larger.
+"""
 
+MIB = 2**20  # bytes
+
+# The size of an experiment.
+
+# Devices in a scenario. It bounds the lists in messages, and the connections that a server must be ready for.
 DEVICES = 10_000
-CORES = 1024  # of one cluster
+# Cores in a cluster, and clusters in a CPU. A policy gets an entry for each of the server's cores.
+CORES = 1024
+# Runs in a sweep. Their number is the product of the axes' lengths and the seeds, so it grows faster than one expects.
 SWEEP_POINTS = 100_000
+# Slots in a run: over 11 days at the paper's 1 ms. It bounds the slot numbers in messages.
 SLOTS = 1_000_000_000
-NAME_LENGTH = 64  # of a group or a workload
+# Characters in the name of a group or a workload. Names go into messages, logs and the columns of tables.
+NAME_LENGTH = 64
+# Characters in the name of a device, which is its group's name and a suffix such as `-9999`.
 DEVICE_NAME_LENGTH = NAME_LENGTH + 8
 
+# The size of an input file.
+
+# A scenario, profile or key file. These take a few kilobytes as a rule, so a larger one is most likely the wrong file.
 SCENARIO_BYTES = 4 * MIB
+# A trace or a power table. It is read into memory whole, where it takes several times its size while it is parsed.
 TABLE_BYTES = 2048 * MIB
 
-TASK_BYTES = 64 * MIB  # of an input, and of a result
-TASKS_PER_SLOT = 10_000  # arriving at one device
-QUEUE_TASKS = 100_000  # that one device owns, or that the server holds for it
-QUEUE_BYTES = 128 * MIB  # of the inputs and results that applications have with one device
-SERVER_BYTES = 2048 * MIB  # of all inputs and results at the server
+# Tasks, which are held in memory. The smallest device, a Pi Zero 2 W, has 512 MiB.
 
+# A task's input, and its result. Each is copied whole between an application, the agent and a worker.
+TASK_BYTES = 64 * MIB
+# Arrivals at one device in one slot. Each is drawn and stored on its own, so a mistyped rate would fill the memory.
+TASKS_PER_SLOT = 10_000
+# Tasks that one device owns, or that the server holds for it. Under overload the queue would grow without end.
+QUEUE_TASKS = 100_000
+# The inputs and results that applications have with one device: room for the largest input and the largest result.
+QUEUE_BYTES = 128 * MIB
+# All inputs and results at the server, so that many devices together cannot exhaust its memory.
+SERVER_BYTES = 2048 * MIB
+
+# The network.
+
+# The piece in which an input, a result or an agent's setup is sent. Smaller pieces can be paced more evenly over a
+# slot; larger ones need fewer messages.
 CHUNK_BYTES = 64 * 1024
+# One message, and so what a peer can make a receiver allocate at once. A list of QUEUE_TASKS task ids takes up to
+# 0.9 MB, and has to fit.
 MESSAGE_BYTES = 2 * MIB

@@ -20,27 +20,39 @@ def load_file(path: Path) -> ModuleType:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give the path of a Python file") from None
     path = path.resolve()
-    module = ModuleType(f"edgeloop_plugin_{zlib.crc32(bytes(path)):08x}")
+    # Named after the whole path, so that it replaces neither an installed module nor a like-named file elsewhere.
+    path_checksum = zlib.crc32(bytes(path))
+    module = ModuleType(f"edgeloop_plugin_{path_checksum:08x}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     try:
-        exec(compile(source, path, "exec"), vars(module))
+        code = compile(source, path, "exec")
+        exec(code, vars(module))
     except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
+        line = _failing_line(error, path)
         raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}; mend the file") from error
     return module
 
 
+def _failing_line(error: Exception, path: Path) -> int | None:
+    """The last line of the user's file that ran before `error`."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if frame.filename == str(path):
+            return frame.lineno
+    return getattr(error, "lineno", 1)  # after a syntax error no line ran, but the error names one
+
+
 def entry_points(group: str) -> dict[str, "EntryPoint"]:
+    """What installed packages offer under `group`, by name. None of it is imported yet."""
     from importlib import metadata  # slow to import, and seldom needed
 
     return {entry.name: entry for entry in metadata.entry_points(group=group)}
 
 
 def load_entry_point(entry: "EntryPoint") -> Any:
+    """Import what an entry point names. Raises InputError if its package is broken."""
     try:
         return entry.load()
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Starting this package's own processes."""
+"""The command line and the environment with which edgeloop starts its own processes."""
 
 import os
 import sys
@@ -6,10 +6,16 @@ from collections.abc import Iterable
 
 
 def python_module(module: str, arguments: Iterable[object]) -> list[str]:
-    """-P keeps the working directory off the path, where a user's `controller.py` might stand."""
+    """The command that runs `module` with this interpreter.
+
+    `-P` keeps the working directory off the import path, where a user's `controller.py` would hide our package.
+    """
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
 def lean_environment() -> dict[str, str]:
-    """No pool of BLAS threads in each of many small processes, unless the user asked for one."""
+    """This process's environment, with NumPy held to one BLAS thread unless the user has set a number.
+
+    Otherwise each of many small processes would start a thread for every core.
+    """
     return {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)

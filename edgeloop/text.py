@@ -1,23 +1,33 @@
-"""Numbers and users' text, made fit to show."""
+"""Formats numbers and users' text for a terminal or a report."""
 
 import math
 
-_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
+_SI_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
 
 
 def printable(text: str) -> str:
-    """One line that a terminal cannot take for a command."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    """`text` on one line, with its control characters escaped, so that a terminal cannot take them for commands."""
+    if text.isprintable():
+        return text
+    return "".join(map(_escaped, text))
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable():
+        return character
+    return repr(character)[1:-1]  # as Python writes it, without the quotes
 
 
 def quantity(value: float | None, unit: str) -> str:
     """Three significant digits with an SI prefix, as in `21.9 ms`. A missing value is a dash."""
     if value is None or not math.isfinite(value):
         return "-"
-    value = float(f"{value:.3g}")
-    if value == 0:
+    rounded = float(f"{value:.3g}")
+    if rounded == 0:
         return f"0 {unit}"
-    lowest = 0 if unit.startswith("bit") else -3
-    highest = 0 if unit == "s" else 4
-    power = min(max(math.floor(math.log10(abs(value)) / 3), lowest), highest)
-    return f"{value / 1000**power:g} {_PREFIXES[power]}{unit}"
+    # Nobody speaks of millibits or kiloseconds.
+    lowest_power = 0 if unit.startswith("bit") else min(_SI_PREFIXES)
+    highest_power = 0 if unit == "s" else max(_SI_PREFIXES)
+    power = math.floor(math.log10(abs(rounded)) / 3)
+    power = min(max(power, lowest_power), highest_power)
+    return f"{rounded / 1000**power:g} {_SI_PREFIXES[power]}{unit}"

@@ -6,6 +6,7 @@ __version__ = "0.1.0"
 
 
 def this_machine() -> dict[str, str]:
+    """The host's name and the versions of its software, for the record of an experiment."""
     system = platform.uname()
     return {
         "host": system.node,
