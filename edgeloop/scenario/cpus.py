@@ -1,7 +1,7 @@
 """The `cpu` key: one cluster, a list of them, or a profile."""
 
+import math
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
@@ -9,82 +9,133 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.model.cpu import Cluster, cubic_power
-from edgeloop.scenario.fields import Frequency, Number, Power, Section, Whole, mistake
+from edgeloop.scenario.fields import (
+    MAX_STEPS,
+    CoreCount,
+    Frequency,
+    Kappa,
+    Power,
+    Section,
+    invalid_key,
+    scenario_folder,
+)
 from edgeloop.scenario.profiles import Profile, load_profile
 
 
 def _as_list(value: Any) -> Any:
+    """Lets a single item stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 class ClusterSection(Section):
-    cores: Annotated[Whole, Field(ge=1, le=limits.CORES)] = 1
+    """Cores that share a clock.
+
+    The clock is either continuous, up to `max_frequency`, or one of `steps`. The power is either κf³ for each core,
+    or listed for each step in `busy_power`.
+    """
+
+    cores: CoreCount = 1
     max_frequency: Frequency | None = None
-    kappa: Annotated[Number, Field(ge=0, le=1e-9)] | None = None
-    steps: Annotated[list[Frequency], Field(min_length=1, max_length=1000)] | None = None
+    kappa: Kappa | None = None
+    steps: Annotated[list[Frequency], Field(min_length=1, max_length=MAX_STEPS)] | None = None
     busy_power: list[Power] | None = None
     idle_power: Annotated[list[Power], BeforeValidator(_as_list)] | None = None
 
     @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def _check_keys_agree(self) -> Self:
         if self.steps is None:
-            if self.busy_power or self.idle_power:
-                raise mistake("steps", 'is missing; list the clocks of the powers, like ["600 MHz", "1 GHz"]')
-            if self.max_frequency is None:
-                raise mistake("max_frequency", 'is missing; add it, like "1 GHz", or give steps or a profile')
-        elif any(lower >= upper for lower, upper in pairwise(self.steps)):
-            raise mistake("steps", "must rise; list each clock once, lowest first")
-        elif self.max_frequency is not None and self.max_frequency < self.steps[0]:
-            raise mistake("max_frequency", "is below the lowest step; raise it")
-        elif self.busy_power is not None and len(self.busy_power) != len(self.steps):
-            raise mistake("busy_power", f"needs one value for each step; give {len(self.steps)}")
-        elif self.idle_power is not None and len(self.idle_power) not in (1, len(self.steps)):
-            raise mistake("idle_power", f"needs one value, or one for each step; give 1 or {len(self.steps)}")
-        if (self.kappa is None) == (self.busy_power is None):
-            raise mistake("kappa", "give either kappa, like 1e-27, or steps with busy_power")
+            self._check_continuous_clock()
+        else:
+            self._check_steps(self.steps)
+        has_kappa = self.kappa is not None
+        has_busy_power = self.busy_power is not None
+        if has_kappa == has_busy_power:
+            raise invalid_key("kappa", "give either kappa, like 1e-27, or steps with busy_power")
         if any(busy < idle for _, busy, idle in self.build().steps):
-            raise mistake("busy_power", "is below idle_power; it is the whole draw, idle power included")
+            raise invalid_key("busy_power", "is below idle_power; it is the whole draw, idle power included")
         return self
 
+    def _check_continuous_clock(self) -> None:
+        if self.busy_power or self.idle_power:
+            raise invalid_key("steps", 'is missing; list the clocks of the powers, like ["600 MHz", "1 GHz"]')
+        if self.max_frequency is None:
+            raise invalid_key("max_frequency", 'is missing; add it, like "1 GHz", or give steps or a profile')
+
+    def _check_steps(self, clocks: list[float]) -> None:
+        if any(lower >= upper for lower, upper in pairwise(clocks)):
+            raise invalid_key("steps", "must rise; list each clock once, lowest first")
+        if self.max_frequency is not None and self.max_frequency < clocks[0]:
+            raise invalid_key("max_frequency", "is below the lowest step; raise it")
+        if self.busy_power is not None and len(self.busy_power) != len(clocks):
+            raise invalid_key("busy_power", f"needs one value for each step; give {len(clocks)}")
+        if self.idle_power is not None and len(self.idle_power) not in (1, len(clocks)):
+            raise invalid_key("idle_power", f"needs one value, or one for each step; give 1 or {len(clocks)}")
+
     def build(self) -> Cluster:
+        """The model's cluster, without the steps above `max_frequency`."""
         kappa = self.kappa or 0.0
-        top = self.max_frequency or float("inf")
+        max_frequency = self.max_frequency or math.inf
         if self.steps is None:
-            return Cluster(self.cores, top, kappa)
-        idle = self.idle_power or [0.0]
-        idle = idle * (len(self.steps) // len(idle))
-        busy = self.busy_power or [
-            rest + cubic_power(self.cores, kappa, clock) for clock, rest in zip(self.steps, idle, strict=True)
-        ]
-        steps = tuple(step for step in zip(self.steps, busy, idle, strict=True) if step[0] <= top)
-        return Cluster(self.cores, steps[-1][0], steps=steps)
+            return Cluster(cores=self.cores, max_frequency=max_frequency, kappa=kappa)
+
+        idle_powers = self.idle_power or [0.0]
+        if len(idle_powers) == 1:
+            idle_powers = idle_powers * len(self.steps)
+        busy_powers = self.busy_power
+        if busy_powers is None:
+            busy_powers = [
+                idle + cubic_power(self.cores, kappa, clock)
+                for clock, idle in zip(self.steps, idle_powers, strict=True)
+            ]
+        steps = tuple(
+            (clock, busy, idle)
+            for clock, busy, idle in zip(self.steps, busy_powers, idle_powers, strict=True)
+            if clock <= max_frequency
+        )
+        top_clock, _, _ = steps[-1]
+        return Cluster(cores=self.cores, max_frequency=top_clock, steps=steps)
 
 
 def named_profile(cpu: Any, info: ValidationInfo) -> Profile | None:
+    """The profile that a `cpu` value names, as in `{ profile = "pi-4b" }`, or None if it names none."""
     if not (isinstance(cpu, dict) and "profile" in cpu):
         return None
     try:
-        return load_profile(str(cpu["profile"]), (info.context or {}).get("folder", Path()))
+        return load_profile(str(cpu["profile"]), scenario_folder(info))
     except InputError as error:
-        raise mistake("cpu.profile" if info.field_name is None else "profile", str(error)) from None
+        # An error's key starts from what is being checked: a whole group, or just its `cpu`.
+        key = "cpu.profile" if info.field_name is None else "profile"
+        raise invalid_key(key, str(error)) from None
 
 
-def _expand(cpu: Any, info: ValidationInfo) -> Any:
-    """A profile is written out in full, so that a run's record does not depend on its file."""
+def _as_cluster_tables(cpu: Any, info: ValidationInfo) -> Any:
+    """Any form of `cpu` as a list of clusters.
+
+    A profile is written out in full, so that a run's record does not depend on the profile's file.
+    """
     profile = named_profile(cpu, info)
     if profile is None:
         return _as_list(cpu)
-    for key in cpu.keys() - {"profile", "max_frequency"}:
-        raise mistake(key, "cannot stand beside a profile, which only max_frequency can; remove it")
-    cap = {key: cpu[key] for key in cpu.keys() & {"max_frequency"}}
-    return [_as_table(cluster) | cap for cluster in profile.clusters]
+    for key in cpu:
+        if key not in ("profile", "max_frequency"):
+            raise invalid_key(key, "cannot stand beside a profile, which only max_frequency can; remove it")
+    tables = [_as_table(cluster) for cluster in profile.clusters]
+    if "max_frequency" in cpu:
+        for table in tables:
+            table["max_frequency"] = cpu["max_frequency"]
+    return tables
 
 
 def _as_table(cluster: Cluster) -> dict[str, Any]:
+    """The keys of a ClusterSection that builds this cluster."""
     if not cluster.steps:
         return {"cores": cluster.cores, "max_frequency": cluster.max_frequency, "kappa": cluster.kappa}
-    clocks, busy, idle = zip(*cluster.steps, strict=True)
-    return {"cores": cluster.cores, "steps": clocks, "busy_power": busy, "idle_power": idle}
+    clocks, busy_powers, idle_powers = zip(*cluster.steps, strict=True)
+    return {"cores": cluster.cores, "steps": clocks, "busy_power": busy_powers, "idle_power": idle_powers}
 
 
-CpuSection = Annotated[list[ClusterSection], BeforeValidator(_expand), Field(min_length=1, max_length=limits.CORES)]
+CpuSection = Annotated[
+    list[ClusterSection],
+    BeforeValidator(_as_cluster_tables),
+    Field(min_length=1, max_length=limits.CORES),
+]

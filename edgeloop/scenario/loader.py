@@ -1,4 +1,4 @@
-"""Loads a scenario, checks it, and resolves it into the model."""
+"""Loads a scenario, checks it, and builds the model that it describes."""
 
 import copy
 from collections.abc import Mapping
@@ -19,19 +19,31 @@ from edgeloop.scenario.builtin import BUILTIN_SCENARIOS
 from edgeloop.scenario.policy import resolve_policy
 from edgeloop.scenario.schema import SCENARIO_FORMAT, RunSection, ScenarioFile
 from edgeloop.scenario.settings import apply_setting
-from edgeloop.scenario.sources import past_limits
+from edgeloop.scenario.sources import describe_exceeded_limit
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.toml_files import read_toml
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked scenario. Public: `name`, `slot`, `slots`, `device_names`, `system` and `with_settings`."""
+    """A checked description of an experiment: its devices, server, radio, policy and length.
+
+    Get one from `load_scenario`. It cannot be changed, but `with_settings` makes a changed copy.
+
+    Attributes:
+        name: The built-in scenario's name, or the file's name without its folder and suffix.
+        slot: The length of a slot, τ, in seconds.
+        slots: The length of the run, in slots.
+        device_names: The devices' names, in the order of the file. Every array with a value for
+            each device is in this order.
+        system: What a policy may know of the devices, the server and the radio, such as their
+            weights and highest clocks, in SI units.
+    """
 
     source: str  # the file or built-in name, as the user gave it
     folder: Path  # what its paths are relative to
     document: dict[str, Any] = field(repr=False)  # as written, with the settings applied
-    tables: ScenarioFile = field(repr=False)
+    tables: ScenarioFile = field(repr=False)  # the document's TOML tables once checked, with defaults and SI numbers
     policy_name: str  # a file in it has its full path
     policy_parameters: dict[str, Any]
     devices: tuple[Device, ...] = field(repr=False)
@@ -47,7 +59,6 @@ class Scenario:
 
     @property
     def slot(self) -> float:
-        """τ, in seconds."""
         return self.run.slot
 
     @property
@@ -64,32 +75,72 @@ class Scenario:
 
     @cached_property
     def system(self) -> System:
-        return System(self.slot, self.tables.radio.band(), self.devices, self.server_cpu, self.tables.server.weight)
+        return System(
+            slot=self.slot,
+            band=self.tables.radio.band(),
+            devices=self.devices,
+            server=self.server_cpu,
+            server_weight=self.tables.server.weight,
+        )
 
     def with_settings(self, settings: Mapping[str, object]) -> "Scenario":
-        """A copy with some dotted keys changed."""
+        """Make a copy of this scenario with some keys changed.
+
+        Args:
+            settings: New values by dotted key, as for `load_scenario`, such as
+                `{"policy.V": 1e9, "run.duration": "2 s"}`. They apply in order.
+
+        Returns:
+            The changed scenario, checked afresh. This one stays as it is.
+
+        Raises:
+            InputError: A key is unknown, or the changed scenario is not valid.
+        """
         return build_scenario(self.document, self.source, self.folder, settings)
 
     def resolved(self) -> dict[str, Any]:
         """The whole scenario as a document: every default filled in, SI numbers and full paths."""
         document = self.tables.model_dump(mode="json", exclude_none=True)
-        return document | {"policy": {"name": self.policy_name, **self.policy_parameters}}
+        document["policy"] = {"name": self.policy_name, **self.policy_parameters}
+        return document
 
     def to_toml(self) -> str:
+        """The text of a file that holds `resolved()`."""
         return tomli_w.dumps(self.resolved())
 
 
 def load_scenario(source: str | PathLike[str], settings: Mapping[str, object] | None = None) -> Scenario:
-    """Load a TOML file or a built-in scenario. `settings` change it by dotted key, in order."""
+    """Load a scenario, and check it.
+
+    Args:
+        source: The path of a TOML file, or the name of a built-in scenario such as `"paper"`. A file
+            wins over a built-in scenario of the same name.
+        settings: Changes to make first, by dotted key, as `--set` makes them on the command line:
+            `{"server.cpu.cores": 6, "run.duration": "2 s"}`. They apply in order. A quantity is a
+            number in SI units (seconds, hertz, watts, bits), or a string with its unit.
+
+    Returns:
+        The scenario, with its traces and CPU profiles read.
+
+    Raises:
+        InputError: The scenario, a setting, or a file that they name is missing or wrong. The message
+            gives the key or the line, and the remedy.
+    """
+    name = str(source)
     path = Path(source)
-    if str(source) in BUILTIN_SCENARIOS and not path.is_file():
-        return build_scenario(read_toml(BUILTIN_SCENARIOS[str(source)]), str(source), Path.cwd(), settings or {})
-    if not path.suffix and not path.exists():
-        raise InputError(f"{source}: no such file or built-in scenario; {suggest(str(source), BUILTIN_SCENARIOS)}")
-    return build_scenario(read_toml(path), str(source), path.resolve().parent, settings or {})
+    if name in BUILTIN_SCENARIOS and not path.is_file():
+        document = read_toml(BUILTIN_SCENARIOS[name])
+        folder = Path.cwd()
+    elif not path.suffix and not path.exists():
+        raise InputError(f"{source}: no such file or built-in scenario; {suggest(name, BUILTIN_SCENARIOS)}")
+    else:
+        document = read_toml(path)
+        folder = path.resolve().parent
+    return build_scenario(document, name, folder, settings or {})
 
 
 def build_scenario(document: dict[str, Any], source: str, folder: Path, settings: Mapping[str, object]) -> Scenario:
+    """As `load_scenario`, for a document that has been read already. It is left unchanged."""
     document = copy.deepcopy(document)
     for key, value in settings.items():
         try:
@@ -103,20 +154,31 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         raise InputError(f"{source}: {describe_first_error(error, upgraded)}") from None
     try:
         policy = resolve_policy(tables.policy.name, tables.policy.model_extra or {}, folder)
-        devices = _devices(tables)
+        devices = _build_devices(tables)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    server_cpu = tuple(cluster.build() for cluster in tables.server.cpu)
-    return Scenario(source, folder, document, tables, *policy, devices, server_cpu)
+    return Scenario(
+        source=source,
+        folder=folder,
+        document=document,
+        tables=tables,
+        policy_name=policy.name,
+        policy_parameters=policy.parameters,
+        devices=devices,
+        server_cpu=tuple(cluster.build() for cluster in tables.server.cpu),
+    )
 
 
-def _devices(tables: ScenarioFile) -> tuple[Device, ...]:
+def _build_devices(tables: ScenarioFile) -> tuple[Device, ...]:
+    slot = tables.run.slot
+    duration = tables.run.length * slot
     devices: list[Device] = []
-    for name, group in tables.devices.items():
+    for group_name, group in tables.devices.items():
         try:
-            devices += group.devices(name, tables.radio.link(group), tables.run.length * tables.run.slot)
+            devices += group.devices(group_name, tables.radio.link(group), duration)
         except InputError as error:
-            raise InputError(f"devices.{name}: {error}") from None
-        if problem := past_limits(devices[-1].arrivals, tables.run.slot, not devices[-1].fluid):
-            raise InputError(f"devices.{name}.arrivals: {problem}")
+            raise InputError(f"devices.{group_name}: {error}") from None
+        device = devices[-1]  # all of a group's devices have the same model of arrivals
+        if problem := describe_exceeded_limit(device.arrivals, slot, whole_tasks=not device.fluid):
+            raise InputError(f"devices.{group_name}.arrivals: {problem}")
     return tuple(devices)

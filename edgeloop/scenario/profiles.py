@@ -10,97 +10,130 @@ from edgeloop import limits
 from edgeloop.errors import InputError, suggest
 from edgeloop.formats import DocumentFormat
 from edgeloop.model.cpu import Cluster
-from edgeloop.scenario.fields import Frequency, Number, Power, Section, Time, Whole, mistake
+from edgeloop.scenario.fields import (
+    MAX_CYCLES_PER_BIT,
+    MAX_STEPS,
+    CoreCount,
+    Frequency,
+    Kappa,
+    Number,
+    Power,
+    Section,
+    Time,
+    Whole,
+    invalid_key,
+    portable_path,
+)
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.toml_files import read_toml
 
 PROFILE_FORMAT = DocumentFormat("profile")
-_BOARDS = Path(__file__).with_name("boards")
-_Kappa = Annotated[Number, Field(ge=0, le=1e-9)]
+_BOARDS_FOLDER = Path(__file__).with_name("boards")
 
 
 @dataclass(frozen=True)
 class Profile:
+    """What a scenario takes from a profile: a CPU, and what each workload costs on it."""
+
     clusters: tuple[Cluster, ...]
     cycles_per_bit: dict[str, float]  # by workload
 
 
-class _Step(Section):
+class _StepSection(Section):
+    """One clock of a cluster, and the whole cluster's power at it."""
+
     clock: Frequency
     busy: Power
     idle: Power
-    estimated: list[Literal["busy", "idle"]] = Field(default_factory=list)
+    estimated: list[Literal["busy", "idle"]] = Field(default_factory=list)  # the figures that were not measured
 
     @model_validator(mode="after")
-    def _work_costs_power(self) -> Self:
+    def _check_busy_is_not_below_idle(self) -> Self:
         if self.busy < self.idle:
-            raise mistake("busy", "less than the idle power; are the two swapped?")
+            raise invalid_key("busy", "less than the idle power; are the two swapped?")
         return self
 
 
-class _Fit(Section):
-    """How well κf³ describes a table. For the reader: policies use the table itself."""
+class _FitSection(Section):
+    """How well κf³ describes the steps. It is only for people to read: policies use the steps themselves."""
 
-    kappa: _Kappa
+    kappa: Kappa
     worst_error: Number
 
 
-class _Cluster(Section):
-    cores: Annotated[Whole, Field(ge=1, le=limits.CORES)]
-    steps: Annotated[list[_Step], Field(max_length=1000)] = Field(default_factory=list)
+class _ClusterSection(Section):
+    """Cores that share a clock, with either steps or κf³ up to `max_frequency`."""
+
+    cores: CoreCount
+    steps: Annotated[list[_StepSection], Field(max_length=MAX_STEPS)] = Field(default_factory=list)
     max_frequency: Frequency | None = None
-    kappa: _Kappa | None = None
+    kappa: Kappa | None = None
     estimated: list[Literal["cores", "max_frequency", "kappa"]] = Field(default_factory=list)
     switch_time: Time | None = None
-    fit: _Fit | None = None
+    fit: _FitSection | None = None
 
     @model_validator(mode="after")
-    def _has_one_power_model(self) -> Self:
-        if [self.max_frequency is None, self.kappa is None] != [bool(self.steps)] * 2:
-            raise mistake("steps", "give either steps, or both max_frequency and kappa")
-        if len({step.clock for step in self.steps}) < len(self.steps):
-            raise mistake("steps", "a clock is listed twice; keep one line for each")
+    def _check_one_power_model(self) -> Self:
+        if self.steps:
+            has_one_model = self.max_frequency is None and self.kappa is None
+        else:
+            has_one_model = self.max_frequency is not None and self.kappa is not None
+        if not has_one_model:
+            raise invalid_key("steps", "give either steps, or both max_frequency and kappa")
+        clocks = {step.clock for step in self.steps}
+        if len(clocks) < len(self.steps):
+            raise invalid_key("steps", "a clock is listed twice; keep one line for each")
         return self
 
     def build(self) -> Cluster:
-        steps = tuple(sorted((step.clock, step.busy, step.idle) for step in self.steps))
-        return Cluster(self.cores, self.max_frequency or steps[-1][0], self.kappa or 0.0, steps)
+        if self.max_frequency is not None and self.kappa is not None:
+            return Cluster(cores=self.cores, max_frequency=self.max_frequency, kappa=self.kappa)
+        ascending = sorted(self.steps, key=lambda step: step.clock)
+        steps = tuple((step.clock, step.busy, step.idle) for step in ascending)
+        return Cluster(cores=self.cores, max_frequency=ascending[-1].clock, steps=steps)
 
 
-class _Radio(Section):
+class _RadioSection(Section):
+    """What `calibrate` found out about the radio. It is only for people to read."""
+
     obeys_tx_power: bool
     slope: Number  # dB at the receiver for each dB asked for
 
 
-class _File(Section):
+_CyclesPerBit = Annotated[Number, Field(gt=0, le=MAX_CYCLES_PER_BIT)]
+
+
+class _ProfileFile(Section):
     version: Annotated[Whole, Field(ge=1)]
     notes: list[str] = Field(default_factory=list)
-    clusters: Annotated[list[_Cluster], Field(min_length=1, max_length=limits.CORES)]
-    cycles_per_bit: dict[str, Annotated[Number, Field(gt=0, le=1e12)]] = Field(default_factory=dict)
-    radio: _Radio | None = None
+    clusters: Annotated[list[_ClusterSection], Field(min_length=1, max_length=limits.CORES)]
+    cycles_per_bit: dict[str, _CyclesPerBit] = Field(default_factory=dict)
+    radio: _RadioSection | None = None
 
 
 def board_names() -> list[str]:
-    return sorted(path.stem for path in _BOARDS.glob("*.toml"))
+    """The boards whose profiles ship with edgeloop."""
+    return sorted(path.stem for path in _BOARDS_FOLDER.glob("*.toml"))
 
 
 def load_profile(name: str, folder: Path) -> Profile:
-    """A shipped board by its name, or a file by its path from `folder`."""
-    path = _locate(name, folder)
-    table = read_toml(path)
-    if "version" in table:  # a profile must have one, which the schema says
-        table = PROFILE_FORMAT.upgrade(table, path)
+    """A shipped board by its name, or a file by its path from `folder`. Raises InputError."""
+    path = _profile_path(name, folder)
+    document = read_toml(path)
+    if "version" in document:  # without one, the schema refuses the profile below
+        document = PROFILE_FORMAT.upgrade(document, path)
     try:
-        file = _File.model_validate(table)
+        tables = _ProfileFile.model_validate(document)
     except ValidationError as error:
-        raise InputError(f"{path}: {describe_first_error(error, table)}") from None
-    return Profile(tuple(cluster.build() for cluster in file.clusters), file.cycles_per_bit)
+        raise InputError(f"{path}: {describe_first_error(error, document)}") from None
+    clusters = tuple(cluster.build() for cluster in tables.clusters)
+    return Profile(clusters=clusters, cycles_per_bit=tables.cycles_per_bit)
 
 
-def _locate(name: str, folder: Path) -> Path:
+def _profile_path(name: str, folder: Path) -> Path:
     if name in board_names():
-        return _BOARDS / f"{name}.toml"
-    path = folder / Path(name.replace("\\", "/")).expanduser()
+        return _BOARDS_FOLDER / f"{name}.toml"
+    path = folder / portable_path(name).expanduser()
     if not path.suffix and not path.is_file():
         raise InputError(f"'{name}' is neither a board nor a profile file; {suggest(name, board_names())}")
     return path

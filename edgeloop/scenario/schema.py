@@ -9,58 +9,87 @@ from edgeloop.formats import DocumentFormat
 from edgeloop.model.radio import Band, Link
 from edgeloop.scenario.cpus import CpuSection
 from edgeloop.scenario.fields import (
+    DEFAULT_AP_TX_POWER,
+    MAX_BITRATE,
     Bitrate,
     Frequency,
     NoiseDensity,
     Number,
+    PositivePower,
     Power,
     Section,
     Time,
     Weight,
     Whole,
-    mistake,
+    invalid_key,
 )
 from edgeloop.scenario.groups import Group, PlainName
 from edgeloop.scenario.sources import WiredChannel
 
 SCENARIO_FORMAT = DocumentFormat("scenario")
-_NO_TOP_RATE = 1e15  # bit/s
+
+# In seconds. The bounds are round numbers, well outside what an experiment needs.
+_MIN_SLOT = 1e-6
+_MAX_SLOT = 3600
+_MAX_TASK_TIMEOUT = 1e6
+# In seconds. Longer waits put up with slower machines; shorter ones report a dead or stuck one sooner.
+_DEFAULT_TIMEOUT = 30.0
+_DEFAULT_WAIT = 10.0
+_DEFAULT_TASK_TIMEOUT = 30.0
+_MAX_SEED = 2**63  # exclusive, since TOML's integers have 64 bits and a sign
+
+# The paper's radio.
+_DEFAULT_BANDWIDTH = 10e6  # ω, Hz
+_DEFAULT_NOISE_DENSITY = 10 ** (-20.4)  # N₀, W/Hz: −174 dBm/Hz
+_DEFAULT_MIN_SHARE = 1e-4  # ε
+_SHARE_TOLERANCE = 1e-12  # so that rounding cannot refuse a `min_share` of 1/N for N devices
+
+_LENGTH_KEYS = ("slots", "duration")
+_AIRTIME_KEYS = ("efficiency", "top_rate", "active_power")
+_RESERVED_NAMES = frozenset({"server", "controller", "monitor"})  # of a run's other parties, so no device's
 
 
 class RunSection(Section):
-    slot: Annotated[Time, Field(ge=1e-6, le=3600)]
+    """The `[run]` table: the slots, the seed, and how long the programs wait for each other."""
+
+    slot: Annotated[Time, Field(ge=_MIN_SLOT, le=_MAX_SLOT)]
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] | None = None
     duration: Time | None = None
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    seed: Annotated[Whole, Field(ge=0, lt=_MAX_SEED)] = 0
     clock: Literal["lockstep", "realtime"] = "lockstep"
-    timeout: Time = 30.0
-    wait: Time = 10.0
-    task_timeout: Annotated[Time, Field(le=1e6)] = 30.0
+    timeout: Time = _DEFAULT_TIMEOUT  # in lockstep, for a party that is missing
+    wait: Time = _DEFAULT_WAIT  # in real time, for more devices to join before the start
+    task_timeout: Annotated[Time, Field(le=_MAX_TASK_TIMEOUT)] = _DEFAULT_TASK_TIMEOUT
 
     @model_validator(mode="before")
     @classmethod
-    def _later_length_wins(cls, table: Any) -> Any:
-        if isinstance(table, dict) and {"slots", "duration"} <= table.keys():
-            earlier = next(key for key in table if key in ("slots", "duration"))
-            return {key: value for key, value in table.items() if key != earlier}
-        return table
+    def _keep_later_length(cls, table: Any) -> Any:
+        """If a file gives both `slots` and `duration`, the one that stands later counts."""
+        if not isinstance(table, dict):
+            return table
+        length_keys = [key for key in table if key in _LENGTH_KEYS]
+        overridden = length_keys[:-1]
+        return {key: value for key, value in table.items() if key not in overridden}
 
     @model_validator(mode="after")
-    def _has_a_length(self) -> Self:
+    def _check_length(self) -> Self:
         if self.slots is None and self.duration is None:
-            raise mistake("duration", 'is missing; add duration = "10 s", or slots = 1000')
+            raise invalid_key("duration", 'is missing; add duration = "10 s", or slots = 1000')
         if not 1 <= self.length <= limits.SLOTS:
-            raise mistake("duration", f"must be from 1 to {limits.SLOTS:,} slots long; change it or run.slot")
+            raise invalid_key("duration", f"must be from 1 to {limits.SLOTS:,} slots long; change it or run.slot")
         return self
 
     @property
     def length(self) -> int:
-        """In slots."""
-        return self.slots or round((self.duration or 0) / self.slot)
+        """The number of slots in the run, whether the file gives `slots` or `duration`."""
+        if self.slots is not None:
+            return self.slots
+        assert self.duration is not None
+        return round(self.duration / self.slot)
 
 
 class PolicySection(Section):
-    """Its other keys are the policy's parameters."""
+    """The `[policy]` table. Its keys other than `name` are the policy's parameters, which `policy.py` checks."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -68,39 +97,58 @@ class PolicySection(Section):
 
 
 class RadioSection(Section):
+    """The `[radio]` table: the medium that the devices share."""
+
     access: Literal["fdma", "airtime"] = "fdma"
-    bandwidth: Frequency = 10e6
-    noise_density: NoiseDensity = 10 ** (-20.4)
-    min_share: Annotated[Number, Field(ge=0, le=1)] = 1e-4
-    ap_tx_power: Annotated[Power, Field(gt=0)] = 0.1
+    bandwidth: Frequency = _DEFAULT_BANDWIDTH
+    noise_density: NoiseDensity = _DEFAULT_NOISE_DENSITY
+    min_share: Annotated[Number, Field(ge=0, le=1)] = _DEFAULT_MIN_SHARE
+    ap_tx_power: PositivePower = DEFAULT_AP_TX_POWER
     efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
     top_rate: Bitrate | None = None
     active_power: Power | None = None
 
     @model_validator(mode="after")
-    def _airtime_keys_need_airtime(self) -> Self:
-        for key in ("efficiency", "top_rate", "active_power"):
-            if self.access == "fdma" and getattr(self, key) is not None:
-                raise mistake(key, 'has no meaning under FDMA; remove it, or set radio.access = "airtime"')
+    def _refuse_airtime_keys_under_fdma(self) -> Self:
+        if self.access == "fdma":
+            for key in _AIRTIME_KEYS:
+                if getattr(self, key) is not None:
+                    raise invalid_key(key, 'has no meaning under FDMA; remove it, or set radio.access = "airtime"')
         return self
 
     def band(self) -> Band:
-        noise = self.noise_density * self.bandwidth
-        return Band(self.access == "airtime", self.bandwidth, noise, self.min_share, self.efficiency or 1.0)
+        """The model of the medium."""
+        return Band(
+            airtime=self.access == "airtime",
+            bandwidth=self.bandwidth,
+            noise=self.noise_density * self.bandwidth,
+            min_share=self.min_share,
+            efficiency=self.efficiency or 1.0,
+        )
 
     def link(self, group: Group) -> Link:
+        """The model of the transmitter that each device of `group` has."""
         if isinstance(group.channel, WiredChannel):
-            return Link(0.0, 0.0, group.channel.rate, 0.0, wired=True)
-        top_rate = self.top_rate or _NO_TOP_RATE
-        return Link(group.max_tx_power, group.min_tx_power, top_rate, self.active_power or 0.0, wired=False)
+            return Link(max_power=0.0, min_power=0.0, top_rate=group.channel.rate, active_power=0.0, wired=True)
+        return Link(
+            max_power=group.max_tx_power,
+            min_power=group.min_tx_power,
+            top_rate=self.top_rate or MAX_BITRATE,  # which is as good as none
+            active_power=self.active_power or 0.0,
+            wired=False,
+        )
 
 
 class ServerSection(Section):
+    """The `[server]` table."""
+
     weight: Weight = 0.0
     cpu: CpuSection
 
 
 class ScenarioFile(Section):
+    """A whole scenario file, with the checks that span several of its tables."""
+
     version: int
     run: RunSection
     policy: PolicySection
@@ -109,17 +157,24 @@ class ScenarioFile(Section):
     devices: Annotated[dict[PlainName, Group], Field(min_length=1)]
 
     @model_validator(mode="after")
-    def _fits_together(self) -> Self:
+    def _check_device_count(self) -> Self:
         count = sum(group.count for group in self.devices.values())
         if count > limits.DEVICES:
-            raise mistake("devices", f"{count:,} devices are past the limit of {limits.DEVICES:,}; lower a count")
-        if count * self.radio.min_share > 1 + 1e-12:
-            raise mistake("radio.min_share", f"{count} devices cannot each have so much; set {1 / count:.2g} or less")
-        taken = {"server", "controller", "monitor"}
-        for name, group in self.devices.items():
-            if clashes := taken.intersection(names := group.device_names(name)):
-                raise mistake(f"devices.{name}", f"the name '{min(clashes)}' is taken; choose another")
-            taken.update(names)
+            raise invalid_key("devices", f"{count:,} devices are past the limit of {limits.DEVICES:,}; lower a count")
+        if count * self.radio.min_share > 1 + _SHARE_TOLERANCE:
+            message = f"{count} devices cannot each have so much; set {1 / count:.2g} or less"
+            raise invalid_key("radio.min_share", message)
+        return self
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        taken_names = set(_RESERVED_NAMES)
+        for group_name, group in self.devices.items():
+            key = f"devices.{group_name}"
+            names = group.device_names(group_name)
+            if clashes := taken_names.intersection(names):
+                raise invalid_key(key, f"the name '{min(clashes)}' is taken; choose another")
+            taken_names.update(names)
             if isinstance(group.channel, WiredChannel) and self.radio.access != "airtime":
-                raise mistake(f"devices.{name}.channel", 'a wired device needs radio.access = "airtime"; set it')
+                raise invalid_key(f"{key}.channel", 'a wired device needs radio.access = "airtime"; set it')
         return self

@@ -1,4 +1,4 @@
-"""Changes to a scenario by dotted key, as `--set` makes them."""
+"""Changes to a scenario by dotted key, as `--set server.cpu.cores=6` makes them."""
 
 import tomllib
 from pathlib import Path
@@ -8,7 +8,8 @@ from edgeloop.errors import InputError, suggest
 from edgeloop.scenario.policy import parameter_names
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection
 
-_MODELS = {"channel": ChannelSection, "arrivals": ArrivalSection}
+# The tables that have a key `model`, and the sections that it chooses among.
+_MODEL_SECTIONS = {"channel": get_args(ChannelSection), "arrivals": get_args(ArrivalSection)}
 
 
 def parse_value(text: str) -> Any:
@@ -19,86 +20,113 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def apply_setting(document: dict[str, Any], key: str, value: Any, folder: Path) -> None:
-    """Set `key` in `document`. Raises InputError with the remedy."""
-    *parents, last = _split(key)
-    table: Any = document
-    for depth, step in enumerate(parents):
-        if parents[:depth] == ["devices"] and isinstance(table, dict) and step not in table:
-            raise InputError(f"there is no device group '{step}'; {suggest(step, table)}")
-        table, place = _place(table, step)
-        table = table.setdefault(place, {}) if isinstance(table, dict) else table[place]
-    table, place = _place(table, last)
-
-    value = _from_here(last, _plain(value), folder)
-    if parents == ["policy"] and last == "name":
-        _drop_parameters(table, str(value), folder)
-    elif last == "model" and parents and parents[-1] in _MODELS:
-        _drop_keys_of_other_models(table, value, _MODELS[parents[-1]])
-    elif parents == ["run"] and last in ("slots", "duration"):
-        table.pop("duration" if last == "slots" else "slots", None)
-    elif parents[-1:] == ["cpu"] and last == "profile":
-        table.clear()
-    table[place] = value
+def apply_setting(document: dict[str, Any], dotted_key: str, value: Any, folder: Path) -> None:
+    """Set a key in `document`, whose paths start from `folder`. Raises InputError with the remedy."""
+    *parents, key = _split_key(dotted_key)
+    parent = _descend(document, parents)
+    container, index = _locate(parent, key)
+    value = _as_toml_value(value)
+    value = _with_shell_paths_resolved(key, value, folder)
+    _drop_superseded_keys(container, parents, key, value, folder)
+    container[index] = value
 
 
-def _split(key: str) -> list[str]:
-    """Dotted as in TOML, where a name with dots in it stands in quotes."""
+def _split_key(dotted_key: str) -> list[str]:
+    """Split as TOML does, where a name with dots in it stands in quotes: `devices."pi.lab".count`."""
     try:
-        nested = tomllib.loads(f"{key} = 0")
+        nested = tomllib.loads(f"{dotted_key} = 0")
     except tomllib.TOMLDecodeError:
-        return key.split(".")
-    steps = []
+        return dotted_key.split(".")
+    keys = []
     while isinstance(nested, dict) and nested:
-        step, nested = nested.popitem()
-        steps.append(step)
-    return steps or [key]
+        key, nested = nested.popitem()
+        keys.append(key)
+    return keys or [dotted_key]
 
 
-def _place(table: Any, step: str) -> tuple[Any, Any]:
-    """The container and the index that `step` means. A list of one cluster stands for that cluster."""
-    if isinstance(table, list):
-        if step.isdecimal() and int(step) < len(table):
-            return table, int(step)
-        if len(table) != 1:
-            raise InputError(f"'{step}' follows a list; choose an item by its number, 0 to {len(table) - 1}")
-        table = table[0]
-    if not isinstance(table, dict):
-        raise InputError(f"'{step}' follows a plain value, which has no keys; set the whole of it")
-    return table, step
-
-
-def _plain(value: Any) -> Any:
-    """What TOML would have given for a value that came from Python."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, Path):
-        return str(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _from_here(key: str, value: Any, folder: Path) -> Any:
-    """A path typed in a shell may be relative to the working directory, not to the scenario."""
-    if isinstance(value, dict):
-        return {name: _from_here(name, item, folder) for name, item in value.items()}
-    if key in ("file", "profile", "name") and isinstance(value, str):
-        path = Path(value.rpartition(":")[0] if key == "name" else value)
-        if path.is_file() and not (folder / path).is_file():
-            return str(Path.cwd() / value)
+def _descend(document: dict[str, Any], keys: list[str]) -> Any:
+    """The value that `keys` lead to. A table on the way is added if it is missing, unless it is a device group."""
+    value: Any = document
+    for depth, key in enumerate(keys):
+        is_group_name = keys[:depth] == ["devices"]
+        if is_group_name and isinstance(value, dict) and key not in value:
+            raise InputError(f"there is no device group '{key}'; {suggest(key, value)}")
+        container, index = _locate(value, key)
+        if isinstance(container, dict):
+            container.setdefault(index, {})
+        value = container[index]
     return value
 
 
-def _drop_parameters(policy: dict[str, Any], new_name: str, folder: Path) -> None:
-    taken = parameter_names(new_name, folder)
-    for key in list(policy):
-        if key != "name" and taken is not None and key not in taken:
-            del policy[key]
+def _locate(parent: Any, key: str) -> tuple[Any, str | int]:
+    """The table or list that `key` refers to within `parent`, and the index into it.
+
+    A number picks from a list. A list of one table stands for that table, so `cpu.cores` works as `cpu.0.cores`.
+    """
+    if isinstance(parent, list):
+        if key.isdecimal() and int(key) < len(parent):
+            return parent, int(key)
+        if len(parent) != 1:
+            raise InputError(f"'{key}' follows a list; choose an item by its number, 0 to {len(parent) - 1}")
+        parent = parent[0]
+    if not isinstance(parent, dict):
+        raise InputError(f"'{key}' follows a plain value, which has no keys; set the whole of it")
+    return parent, key
 
 
-def _drop_keys_of_other_models(table: dict[str, Any], model: Any, union: Any) -> None:
-    for section in get_args(union):
-        if model in get_args(section.model_fields["model"].annotation):
+def _as_toml_value(value: Any) -> Any:
+    """What TOML would have given for a value that came from Python."""
+    if isinstance(value, dict):
+        return {key: _as_toml_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml_value(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        return value.tolist()
+    return value
+
+
+def _with_shell_paths_resolved(key: str, value: Any, folder: Path) -> Any:
+    """A path typed in a shell may start from the working directory. Make it absolute, unless `folder` has it too."""
+    if isinstance(value, dict):
+        return {inner_key: _with_shell_paths_resolved(inner_key, item, folder) for inner_key, item in value.items()}
+    if key not in ("file", "profile", "name") or not isinstance(value, str):
+        return value
+    file_name = value
+    if key == "name":  # a policy's, as in `mine.py:Mine`
+        file_name, _, _ = value.rpartition(":")
+    if Path(file_name).is_file() and not (folder / file_name).is_file():
+        return str(Path.cwd() / value)
+    return value
+
+
+def _drop_superseded_keys(table: Any, parents: list[str], key: str, value: Any, folder: Path) -> None:
+    """Remove what would be refused beside the new value, such as `V` once the policy becomes one that has none."""
+    table_name = parents[-1] if parents else ""
+    if parents == ["policy"] and key == "name":
+        _drop_parameters_of_other_policies(table, str(value), folder)
+    elif table_name in _MODEL_SECTIONS and key == "model":
+        _drop_keys_of_other_models(table, value, _MODEL_SECTIONS[table_name])
+    elif parents == ["run"] and key == "slots":
+        table.pop("duration", None)
+    elif parents == ["run"] and key == "duration":
+        table.pop("slots", None)
+    elif table_name == "cpu" and key == "profile":
+        table.clear()
+
+
+def _drop_parameters_of_other_policies(table: dict[str, Any], policy_name: str, folder: Path) -> None:
+    accepted = parameter_names(policy_name, folder)
+    if accepted is None:
+        return
+    for key in table.keys() - accepted - {"name"}:
+        del table[key]
+
+
+def _drop_keys_of_other_models(table: dict[str, Any], model: Any, sections: tuple[Any, ...]) -> None:
+    for section in sections:
+        model_names = get_args(section.model_fields["model"].annotation)  # the values of its Literal
+        if model in model_names:
             for key in table.keys() - section.model_fields.keys():
                 del table[key]

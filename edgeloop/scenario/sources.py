@@ -8,54 +8,74 @@ from pydantic import Field, model_validator
 from edgeloop import limits
 from edgeloop.model import arrivals, channel
 from edgeloop.model.streams import ROUNDING
-from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Size, Time, mistake
+from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Size, Time, invalid_key
 from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
+from edgeloop.units import BITS_PER_BYTE
+
+# The paper's path loss.
+_DEFAULT_GAIN_AT_1M = 1e-4  # g₀: −40 dB
+_DEFAULT_EXPONENT = 4.0  # θ
+_MAX_EXPONENT = 10  # free space has 2, and buildings up to about 6
 
 
 class RayleighChannel(Section):
+    """A gain that fades anew in each slot, around a mean of `gain_at_1m` / `distance` ^ `exponent`."""
+
     model: Literal["rayleigh"]
     distance: Distance
-    gain_at_1m: Gain = 1e-4
-    exponent: Annotated[Number, Field(ge=0, le=10)] = 4.0
+    gain_at_1m: Gain = _DEFAULT_GAIN_AT_1M
+    exponent: Annotated[Number, Field(ge=0, le=_MAX_EXPONENT)] = _DEFAULT_EXPONENT
 
 
 class ConstantChannel(Section):
+    """The same gain in every slot."""
+
     model: Literal["constant"]
     gain: Gain
 
 
 class WiredChannel(Section):
+    """A cable of a fixed rate, which takes none of the radio's time."""
+
     model: Literal["wired"]
     rate: Bitrate
 
 
 class UniformArrivals(Section):
+    """One arrival in each slot, whose size is uniform between `min` and `max`, as in the paper."""
+
     model: Literal["uniform"]
     min: Size = 0.0
     max: Size
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_min_is_not_above_max(self) -> Self:
         if self.min > self.max:
-            raise mistake("min", "is above max; lower it")
+            raise invalid_key("min", "is above max; lower it")
         return self
 
 
 class PoissonArrivals(Section):
+    """Arrivals of one size at random times, `rate` a second on average."""
+
     model: Literal["poisson"]
     rate: Rate
     size: Size
 
 
 class PeriodicArrivals(Section):
+    """Arrivals of one size, `period` apart."""
+
     model: Literal["periodic"]
     period: Time
     size: Size
 
 
 class OnOffArrivals(Section):
+    """Poisson arrivals in bursts. `on` and `off` are the mean lengths of a burst and of a pause."""
+
     model: Literal["on-off"]
-    rate: Rate
+    rate: Rate  # during a burst
     size: Size
     on: Time
     off: Time
@@ -72,53 +92,62 @@ ArrivalSection = UniformArrivals | PoissonArrivals | PeriodicArrivals | OnOffArr
 
 
 def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
+    """The model of a channel. A trace is cut to the run's `duration`, in seconds."""
     match section:
         case RayleighChannel():
-            return channel.Rayleigh(min(channel.path_gain(section.gain_at_1m, section.distance, section.exponent), 1.0))
+            path_gain = channel.path_gain(section.gain_at_1m, section.distance, section.exponent)
+            return channel.Rayleigh(mean_gain=min(path_gain, 1.0))  # very near, the formula would amplify
         case ConstantChannel():
-            return channel.Constant(section.gain)
+            return channel.Constant(gain=section.gain)
         case WiredChannel():
-            return channel.Constant(1.0)
+            return channel.Constant(gain=1.0)  # its rate is in the device's Link
         case ChannelTrace():
-            times, gains = section.read()
-            return channel.GainTrace.of(times[times <= duration], gains[times <= duration])
+            series = section.read().until(duration)
+            return channel.GainTrace.of(series.seconds, series.values)
 
 
 def build_arrivals(section: ArrivalSection, duration: float) -> arrivals.Arrivals:
+    """The model of a device's arrivals. A trace is cut to the run's `duration`, in seconds."""
     match section:
         case UniformArrivals():
-            return arrivals.Uniform(section.min, section.max)
+            return arrivals.Uniform(least=section.min, most=section.max)
         case PoissonArrivals():
-            return arrivals.Poisson(section.rate, section.size)
+            return arrivals.Poisson(rate=section.rate, size=section.size)
         case PeriodicArrivals():
-            return arrivals.Periodic(section.period, section.size)
+            return arrivals.Periodic(period=section.period, size=section.size)
         case OnOffArrivals():
-            return arrivals.OnOff(section.rate, section.size, section.on, section.off)
+            return arrivals.OnOff(rate=section.rate, size=section.size, on=section.on, off=section.off)
         case NoArrivals():
-            return arrivals.Poisson(0.0, 0.0)
+            return arrivals.Poisson(rate=0.0, size=0.0)
         case ArrivalTrace():
-            times, bits = section.read()
-            return arrivals.SizeTrace.of(times[times <= duration], bits[times <= duration])
+            series = section.read().until(duration)
+            return arrivals.SizeTrace.of(series.seconds, series.values)
 
 
-def past_limits(model: arrivals.Arrivals, slot: float, whole_tasks: bool) -> str | None:
-    """What is wrong, if arrivals are too many for a slot or too large for a task."""
+def describe_exceeded_limit(model: arrivals.Arrivals, slot: float, *, whole_tasks: bool) -> str | None:
+    """What is wrong, if the arrivals are too many for a slot or too large for a task. Else None."""
     match model:
         case arrivals.Uniform():
-            each_slot = 1.0
-            largest = model.most
+            per_slot = 1.0
+            largest_bits = model.most
         case arrivals.Poisson() | arrivals.OnOff():
-            each_slot = model.rate * slot
-            largest = model.size
+            per_slot = model.rate * slot
+            largest_bits = model.size
         case arrivals.Periodic():
-            each_slot = slot / model.period
-            largest = model.size
+            per_slot = slot / model.period
+            largest_bits = model.size
         case arrivals.SizeTrace():
-            _, counts = np.unique(np.floor(model.times / slot + ROUNDING), return_counts=True)
-            each_slot = counts.max(initial=0) * whole_tasks
-            largest = model.values.max(initial=0)
-    if each_slot > limits.TASKS_PER_SLOT:
-        return f"{each_slot:,.0f} arrivals in a slot are past the limit of {limits.TASKS_PER_SLOT:,}; shorten run.slot"
-    if whole_tasks and largest > 8 * limits.TASK_BYTES:
+            # A trace's rows are in memory already, and as fluid work those of a slot are only added up.
+            per_slot = _most_rows_in_a_slot(model, slot) if whole_tasks else 0
+            largest_bits = model.values.max(initial=0)
+    if per_slot > limits.TASKS_PER_SLOT:
+        return f"{per_slot:,.0f} arrivals in a slot are past the limit of {limits.TASKS_PER_SLOT:,}; shorten run.slot"
+    if whole_tasks and largest_bits > BITS_PER_BYTE * limits.TASK_BYTES:
         return f"a task is larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB; split it"
     return None
+
+
+def _most_rows_in_a_slot(trace: arrivals.SizeTrace, slot: float) -> int:
+    slot_of_each_row = np.floor(trace.times / slot + ROUNDING)
+    _, rows_in_each_slot = np.unique(slot_of_each_row, return_counts=True)
+    return int(rows_in_each_slot.max(initial=0))

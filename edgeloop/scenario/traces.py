@@ -1,9 +1,8 @@
 """Measured channels and arrivals, from the user's own tables. docs/traces.md describes the keys."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,44 +10,78 @@ from pydantic import BeforeValidator, Field, model_validator
 from edgeloop import units
 from edgeloop.model.channel import gain_from_rssi
 from edgeloop.model.types import Floats
-from edgeloop.scenario.fields import FilePath, Power, Section, Time, mistake
+from edgeloop.scenario.fields import (
+    DEFAULT_AP_TX_POWER,
+    MAX_BITS,
+    MAX_SECONDS,
+    FilePath,
+    PositivePower,
+    Section,
+    Time,
+    invalid_key,
+)
 from edgeloop.tables.cells import MISSING, PERCENT, fold
-from edgeloop.tables.numbers import NumberColumn, read_numbers
+from edgeloop.tables.numbers import NumberColumn, Readings, read_numbers
 from edgeloop.tables.options import DateOrder, DecimalMark, TableOptions
-from edgeloop.tables.reader import fingerprint, read_table
+from edgeloop.tables.reader import Fingerprint, fingerprint, read_table
 from edgeloop.tables.table import Table
 from edgeloop.tables.times import find_seconds
 
+# What each column is usually called, with the best name first.
 _RSSI_WORDS = ["rssi", "rss", "rsrp", "signal", "dbm"]
 _SIZE_WORDS = ["size", "bits", "bytes", "length", "len"]
+
 _SIGNAL_UNITS = PERCENT | units.LEVEL.units | units.POWER.units
-_WEAKEST_DBM = -200
+_MIN_RSSI_DBM = -200  # far below any receiver's noise, so a lower figure is a marker such as -9999
+# A sweep loads its scenario again for every point, and this spares it the parsing. Each takes 16 bytes for a row.
+_CACHED_SERIES = 16
 
 
-def _column(value: object) -> object:
-    if type(value) not in (str, int):
+def _check_column_choice(value: object) -> object:
+    if type(value) not in (str, int):  # `isinstance` would let a bool pass
         raise ValueError(f"{value!r} is not a column; give its name in quotes, or its number from 1")
     return value
 
 
-def _cell(value: object) -> object:
+def _as_cell_value(value: object) -> object:
+    """A value to compare cells with. `true` is compared as that word, not as the number 1."""
     if not isinstance(value, str | int | float):
         raise ValueError(f"{value} is not a single value; give one number, or one text in quotes")
     return str(value) if isinstance(value, bool) else value
 
 
-def _level_or_word(value: object) -> object:
-    with suppress(ValueError):
+def _as_level_or_word(value: object) -> object:
+    try:
         return units.LEVEL.parse(value)
-    return _cell(value)
+    except ValueError:
+        return _as_cell_value(value)
 
 
-def _one_of(dimension: units.Dimension) -> BeforeValidator:
-    """A unit alone, such as `ms`, means one of it."""
-    return BeforeValidator(lambda v: dimension.parse(f"1 {v}" if isinstance(v, str) and v.strip().isalpha() else v))
+def _unit_validator(dimension: units.Dimension) -> BeforeValidator:
+    """Reads a quantity such as `32 bit`, or a unit alone, which means one of it: `ms` is `1 ms`."""
+
+    def parse(value: object) -> float:
+        if isinstance(value, str) and value.strip().isalpha():
+            value = f"1 {value}"
+        return dimension.parse(value)
+
+    return BeforeValidator(parse)
 
 
-ColumnChoice = Annotated[str | int, BeforeValidator(_column)]
+ColumnChoice = Annotated[str | int, BeforeValidator(_check_column_choice)]
+_CellValue = Annotated[str | int | float, BeforeValidator(_as_cell_value)]
+
+
+class Series(NamedTuple):
+    """The values of a trace, in the order of their times."""
+
+    seconds: Floats  # from the earliest row
+    values: Floats
+
+    def until(self, end: float) -> "Series":
+        """The rows up to and including `end` seconds."""
+        kept = self.seconds <= end
+        return Series(seconds=self.seconds[kept], values=self.values[kept])
 
 
 class Trace(Section):
@@ -56,113 +89,145 @@ class Trace(Section):
 
     model: Literal["trace"] = "trace"
     file: FilePath
-    where: dict[str, Annotated[str | int | float, BeforeValidator(_cell)]] | None = None
+    where: dict[str, _CellValue] | None = None
     time: ColumnChoice | None = None
-    time_unit: Annotated[float, _one_of(units.TIME), Field(gt=0, le=1e12)] | None = None
+    time_unit: Annotated[float, _unit_validator(units.TIME), Field(gt=0, le=MAX_SECONDS)] | None = None
     period: Time | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
 
     @model_validator(mode="after")
-    def _one_source_of_times(self) -> Self:
+    def _check_one_source_of_times(self) -> Self:
         if self.period is not None and self.time is not None:
-            raise mistake("period", "is for a table without times; give either time or period")
+            raise invalid_key("period", "is for a table without times; give either time or period")
         return self
 
-    def read(self) -> tuple[Floats, Floats]:
-        """Ascending seconds from the earliest row, and their values. Both are shared, and so read-only."""
-        return _read_once(type(self), self.model_dump_json(exclude_none=True), fingerprint(self.file))
+    def read(self) -> Series:
+        """Read the file. Traces with the same keys share the arrays, which are read-only. Raises InputError."""
+        keys_as_json = self.model_dump_json(exclude_none=True)
+        return _read_cached(type(self), keys_as_json, fingerprint(self.file))
 
-    def _series(self, table: Table) -> tuple[Floats, Floats]:
+    def _read_table(self) -> Table:
+        options = TableOptions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
+        table = read_table(self.file, options)
+        return table.where(self.where or {})
+
+    def _read_series(self, table: Table) -> Series:
+        """Each kind of trace finds its own values in the table."""
         raise NotImplementedError
 
-    def _table(self) -> Table:
-        return read_table(self.file, TableOptions(self.encoding, self.decimal, self.date_order)).where(self.where or {})
-
-    def _value_column(self, table: Table, key: str, choice: str | int | None, words: Sequence[str]) -> int:
-        """Without a header, a table that has no column to spare is plain: the times, then the values."""
+    def _find_value_column(self, table: Table, key: str, choice: str | int | None, words: Sequence[str]) -> int:
+        """As `Table.find`. But a table without a header needs no choice if only one column can hold the values."""
         column = table.search(key, choice, words)
         if column is not None:
             return column
-        if not table.has_header and len(table.columns) == (1 if self.period else 2):
-            return 0 if self.period or table.search("time", self.time) == 1 else 1
-        if not table.has_header and len(table.columns) == 2 and table.separator == ",":
+        if table.has_header:
+            raise table.no_column(key)
+        width = len(table.columns)
+        if self.period is None and width == 2:
+            # The times come first, unless the user says otherwise.
+            time_column = table.search("time", self.time)
+            return 0 if time_column == 1 else 1
+        if self.period is not None and width == 1:
+            return 0
+        if width == 2 and table.separator == ",":
             raise table.no_column(key, 'set decimal = "," if each line is one number, or ')
         raise table.no_column(key)
 
-    def _in_time_order(self, table: Table, values: Floats, value_column: int | None) -> tuple[Floats, Floats]:
+    def _in_time_order(self, table: Table, values: Floats, value_column: int | None) -> Series:
+        """Give each value its time, and sort by it. Rows with the same time keep their order."""
         if self.period is not None:
-            return np.arange(len(table), dtype=np.float64) * self.period, values
-        seconds = find_seconds(table, self.time, self.time_unit, besides=value_column)
+            row_numbers = np.arange(len(table), dtype=np.float64)
+            return Series(seconds=row_numbers * self.period, values=values)
+        seconds = find_seconds(table, self.time, self.time_unit, value_column=value_column)
         order = np.argsort(seconds, kind="stable")
-        return seconds[order], values[order]
+        return Series(seconds=seconds[order], values=values[order])
 
 
-@lru_cache(maxsize=16)
-def _read_once(kind: type[Trace], settings: str, _fingerprint: object) -> tuple[Floats, Floats]:
-    trace = kind.model_validate_json(settings)
-    seconds, values = trace._series(trace._table())
-    seconds.flags.writeable = False
-    values.flags.writeable = False
-    return seconds, values
+@lru_cache(maxsize=_CACHED_SERIES)
+def _read_cached(trace_class: type[Trace], keys_as_json: str, _fingerprint: Fingerprint) -> Series:
+    """The trace comes as JSON, since its `where` is a dictionary, which cannot be a part of the cache's key."""
+    trace = trace_class.model_validate_json(keys_as_json)
+    series = trace._read_series(trace._read_table())
+    series.seconds.flags.writeable = False
+    series.values.flags.writeable = False
+    return series
 
 
 class ChannelTrace(Trace):
-    """Its values are linear gains, 0 for no signal. Of rows with the same time, the last one counts."""
+    """A measured channel. Its values are linear gains, with 0 for no signal."""
 
     rssi: ColumnChoice | None = None
     gain: ColumnChoice | None = None
-    no_signal: Annotated[float | str, BeforeValidator(_level_or_word)] | None = None
-    ap_tx_power: Annotated[Power, Field(gt=0)] = 0.1  # 20 dBm
+    no_signal: Annotated[float | str, BeforeValidator(_as_level_or_word)] | None = None
+    ap_tx_power: PositivePower = DEFAULT_AP_TX_POWER
 
     @model_validator(mode="after")
-    def _one_source_of_gains(self) -> Self:
+    def _check_one_source_of_gains(self) -> Self:
         if self.rssi is not None and self.gain is not None:
-            raise mistake("gain", "replaces rssi; give only one of them")
+            raise invalid_key("gain", "replaces rssi; give only one of them")
         return self
 
-    def _series(self, table: Table) -> tuple[Floats, Floats]:
+    def _read_series(self, table: Table) -> Series:
         if self.gain is None:
-            column = self._value_column(table, "rssi", self.rssi, _RSSI_WORDS)
+            column = self._find_value_column(table, "rssi", self.rssi, _RSSI_WORDS)
         else:
             column = table.find("gain", self.gain)
-        seconds, gains = self._in_time_order(table, self._gains(table, column), column)
-        last = np.append(np.diff(seconds) > 0, True)
-        return seconds[last], gains[last]
+        series = self._in_time_order(table, self._read_gains(table, column), column)
+        # Of rows with the same time, the last one counts.
+        is_last_at_its_time = np.append(np.diff(series.seconds) > 0, True)
+        return Series(seconds=series.seconds[is_last_at_its_time], values=series.values[is_last_at_its_time])
 
-    def _gains(self, table: Table, column: int) -> Floats:
-        words = {"-inf", fold(self.no_signal)} if isinstance(self.no_signal, str) else {"-inf"}
-        readings = NumberColumn(table, column, MISSING | words).read()
+    def _read_gains(self, table: Table, column: int) -> Floats:
+        readings = self._read_signal(table, column)
+        # Brackets in a heading may hold a remark, as in `RSSI (mean)`. A scale of 1 keeps it from counting as a unit.
+        heading_has_unit = table.headings[column].unit.lower() in _SIGNAL_UNITS
+        scale = None if heading_has_unit else 1.0
+        if self.gain is None:
+            rssi_dbm = readings.in_si(units.LEVEL, scale)
+            _refuse_impossible_rssi(table, column, rssi_dbm)
+            gains = gain_from_rssi(rssi_dbm, self.ap_tx_power)
+        else:
+            gains = readings.in_si(units.GAIN, scale)
+            table.refuse(column, gains < 0, "is not a linear gain; for a column in dBm use the key rssi")
+        return np.nan_to_num(gains, nan=0.0)
+
+    def _read_signal(self, table: Table, column: int) -> Readings:
+        """The column's numbers, with NaN for no signal: an empty cell, `-inf`, or the user's `no_signal`."""
+        missing = MISSING | {"-inf"}
+        if isinstance(self.no_signal, str):
+            missing |= {fold(self.no_signal)}
+        readings = NumberColumn(table, column, missing=missing).read()
         values = readings.values
         if self.no_signal is None and np.isnan(values).all():
             raise table.error_at(column, 0, "is no reading, nor is any below it; is this the right column?")
-        marker = self.no_signal if isinstance(self.no_signal, float) else np.nan
-        values[np.isneginf(values) | (values == marker)] = np.nan
-        # Brackets in a heading may hold a remark, as in `RSSI (mean)`.
-        scale = None if table.headings[column].unit.lower() in _SIGNAL_UNITS else 1.0
-        if self.gain is not None:
-            gains = readings.in_si(units.GAIN, scale)
-            table.refuse(column, gains < 0, "is not a linear gain; for a column in dBm use the key rssi")
-            return np.nan_to_num(gains)
-        levels = readings.in_si(units.LEVEL, scale)
-        remedy = "if it marks a missing reading, set no_signal to it"
-        percentage = "is not an RSSI in dBm, which is negative; if it is a percentage, log dBm instead"
-        table.refuse(column, levels >= 0, f"{percentage}; {remedy}")
-        table.refuse(column, levels < _WEAKEST_DBM, f"is too weak for an RSSI in dBm; {remedy}")
-        return np.nan_to_num(gain_from_rssi(levels, self.ap_tx_power))
+        values[np.isneginf(values)] = np.nan
+        if isinstance(self.no_signal, float):
+            values[values == self.no_signal] = np.nan
+        return readings
+
+
+def _refuse_impossible_rssi(table: Table, column: int, rssi_dbm: Floats) -> None:
+    remedy = "if it marks a missing reading, set no_signal to it"
+    not_negative = "is not an RSSI in dBm, which is negative; if it is a percentage, log dBm instead"
+    table.refuse(column, rssi_dbm >= 0, f"{not_negative}; {remedy}")
+    table.refuse(column, rssi_dbm < _MIN_RSSI_DBM, f"is too weak for an RSSI in dBm; {remedy}")
 
 
 class ArrivalTrace(Trace):
-    """Its values are bits. Each row is a task of its own."""
+    """Measured arrivals. Each row is a task of its own, and its value is the task's size in bits."""
 
     size: ColumnChoice | None = None
-    size_unit: Annotated[float, _one_of(units.SIZE), Field(gt=0, le=1e15)] | None = None
+    size_unit: Annotated[float, _unit_validator(units.SIZE), Field(gt=0, le=MAX_BITS)] | None = None
 
-    def _series(self, table: Table) -> tuple[Floats, Floats]:
-        if self.size is None and self.size_unit and not self.period and len(table.columns) == 1:
-            return self._in_time_order(table, np.full(len(table), self.size_unit), None)
-        column = self._value_column(table, "size", self.size, _SIZE_WORDS)
+    def _read_series(self, table: Table) -> Series:
+        has_only_times = len(table.columns) == 1 and self.size is None and self.period is None
+        if has_only_times and self.size_unit is not None:
+            bits = np.full(len(table), self.size_unit)  # every task is one `size_unit` large
+            return self._in_time_order(table, bits, value_column=None)
+        column = self._find_value_column(table, "size", self.size, _SIZE_WORDS)
         bits = read_numbers(table, column, units.SIZE, scale=self.size_unit)
-        table.refuse(column, ~(bits >= 0), "is not a size; give 0 or more, or start the line with # to skip it")
+        is_not_a_size = np.isnan(bits) | (bits < 0)
+        table.refuse(column, is_not_a_size, "is not a size; give 0 or more, or start the line with # to skip it")
         return self._in_time_order(table, bits, column)

@@ -1,174 +1,129 @@
-"""Reads a column of dates and clock times, to the nanosecond."""
+"""Reads a column of dates and clock times, to the nanosecond. `timestamps` parses the single cells."""
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
-from functools import lru_cache
 from typing import get_args
 
 import numpy as np
 
 from edgeloop.model.types import Floats, Integers
-from edgeloop.tables.cells import fold, is_time
+from edgeloop.tables.cells import is_time
 from edgeloop.tables.options import DateOrder
 from edgeloop.tables.table import Table
+from edgeloop.tables.timestamps import DAY, HOUR, SECOND, STARTS_WITH_CLOCK, parse_iso_batch, parse_timestamp
 
-_SECOND = 10**9
-_HOUR = 3600 * _SECOND
-_DAY = 24 * _HOUR
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# 01/02/2024 or 01-02-2024. A date with points, 01.02.2024, is always taken to have the day first.
+_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d")
 
-_ISO = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
-_ISO_BATCHES = {"": re.compile(rf"(?:{_ISO}\0)*+"), "Z": re.compile(rf"(?:{_ISO}Z\0)*+")}
-_AROUND_SECONDS = re.compile(r"([^:]*:\d\d):([0-5]\d|60)(?:[.,](\d+))?(.*)")
-_MINUTE = re.compile(r"(?:(.*?)(?:t|_|,? +))??(\d+):([0-5]\d)")
-_AFTER_SECONDS = re.compile(r" ?([ap]m)? ?([a-z]*) ?(?:([+-])(\d\d):?(\d\d)?)?( \d{4})?")
-_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/]\d\d?[-/]\d")
-_CLOCK_ONLY = re.compile(r"\s*\d+:")
+# For clock times without dates. A step of more than 22 hours, as from 23:30 to 00:30, is a short one across
+# midnight. A step back of up to 12 hours is a row out of order. One between the two could be either, and is refused.
+_MIN_MIDNIGHT_STEP = 22 * HOUR
+_MAX_STEP_BACK = 12 * HOUR
 
 
 @dataclass
-class _BadRow(Exception):
+class _RowError(Exception):
+    """A row that cannot be read. It becomes an InputError unless the other date order can read it."""
+
     row: int
-    complaint: str
+    problem: str
 
 
 def read_dates(table: Table, column: int) -> Floats:
-    """Seconds from the earliest, in the file's order."""
-    day_column = None
-    if clock_only := bool(_CLOCK_ONLY.match(table.cell(column, 0))):
-        others = (i for i in range(len(table.columns)) if table.headings[i].is_called("date") or i == column - 1)
-        day_column = next((i for i in others if is_time(day := table.cell(i, 0)) and ":" not in day), None)
-    first = table.cell(column if day_column is None else day_column, 0)
+    """Each row's seconds since the earliest row, in the file's order."""
+    is_clock_only = bool(STARTS_WITH_CLOCK.match(table.cell(column, 0)))
+    date_column = _find_date_column(table, column) if is_clock_only else column
+    stated_order = table.options.date_order
     try:
-        if table.options.date_order or not _DAY_AND_MONTH.match(first):
-            instants = _instants(table, column, day_column, table.options.date_order or "dmy")
+        if stated_order is None and _DAY_OR_MONTH_FIRST.match(table.cell(date_column, 0)):
+            nanoseconds = _parse_in_either_order(table, column, date_column)
         else:
-            instants = _in_either_order(table, column, day_column)
-    except _BadRow as failure:
-        raise table.error_at(column, failure.row, failure.complaint) from None
-    if clock_only and day_column is None:
-        instants = _across_midnight(table, column, instants)
-    return np.asarray((instants - instants.min()) / _SECOND)
+            nanoseconds = _parse_column(table, column, date_column, stated_order or "dmy")
+    except _RowError as error:
+        raise table.error_at(column, error.row, error.problem) from None
+    if is_clock_only and date_column == column:
+        nanoseconds = _unwrap_midnights(table, column, nanoseconds)
+    return np.asarray((nanoseconds - nanoseconds.min()) / SECOND)
 
 
-def _in_either_order(table: Table, column: int, day_column: int | None) -> Integers:
-    """The order in 01/02 matters only if both readings are valid and space the rows differently."""
+def _find_date_column(table: Table, clock_column: int) -> int:
+    """The dates for a column of clock times: in a column called `date`, or in the one just before.
+
+    If the table has no dates, this is `clock_column` itself.
+    """
+    for column, heading in enumerate(table.headings):
+        if heading.is_called("date") or column == clock_column - 1:
+            first_cell = table.cell(column, 0)
+            if is_time(first_cell) and ":" not in first_cell:
+                return column
+    return clock_column
+
+
+def _parse_in_either_order(table: Table, column: int, date_column: int) -> Integers:
+    """Try both readings of 01/02. The order matters only if both are valid, and space the rows differently."""
     readings = []
-    failures = []
+    errors = []
     for order in get_args(DateOrder):
         try:
-            readings.append(_instants(table, column, day_column, order))
-        except _BadRow as failure:
-            failures.append(failure)
+            readings.append(_parse_column(table, column, date_column, order))
+        except _RowError as error:
+            errors.append(error)
     if not readings:
-        raise max(failures, key=lambda failure: failure.row)
-    shift = readings[0] - readings[-1]
-    setting = table.options.setting("date_order", "dmy", "mdy")
-    complaint = f"may have the day or the month first; set {setting}"
-    table.refuse(column if day_column is None else day_column, shift != shift[0], complaint)
-    return readings[0]
+        # The order that read more rows is the one that was meant.
+        raise max(errors, key=lambda error: error.row)
+    if len(readings) == 1:
+        return readings[0]
+    day_first, month_first = readings
+    shift = day_first - month_first
+    setting = table.options.format_setting("date_order", "dmy", "mdy")
+    table.refuse(date_column, shift != shift[0], f"may have the day or the month first; set {setting}")
+    return day_first
 
 
-def _across_midnight(table: Table, column: int, instants: Integers) -> Integers:
-    steps = np.diff(instants, prepend=instants[0])
-    days = np.where((np.abs(steps) > 22 * _HOUR) & (instants.max() < _DAY), -np.sign(steps), 0)
-    table.refuse(column, (days == 0) & (steps < -12 * _HOUR), "may be earlier or on the next day; add the dates")
-    return np.asarray(instants + np.cumsum(days) * _DAY)
+def _unwrap_midnights(table: Table, column: int, since_midnight: Integers) -> Integers:
+    """Add a day wherever the clock passes midnight, so that 00:00:01 comes two seconds after 23:59:59."""
+    steps = np.diff(since_midnight, prepend=since_midnight[0])
+    is_time_of_day = since_midnight.max() < DAY  # else it is the time since a start, which never wraps
+    crosses_midnight = (np.abs(steps) > _MIN_MIDNIGHT_STEP) & is_time_of_day
+    is_ambiguous = ~crosses_midnight & (steps < -_MAX_STEP_BACK)
+    table.refuse(column, is_ambiguous, "may be earlier or on the next day; add the dates")
+    # A long step back leads into the next day. A long step forward is a row out of order, from the day before.
+    day_steps = np.where(crosses_midnight, -np.sign(steps), 0)
+    return np.asarray(since_midnight + np.cumsum(day_steps) * DAY)
 
 
-def _instants(table: Table, column: int, day_column: int | None, order: DateOrder) -> Integers:
-    """Nanoseconds since 1970."""
-    instants = np.empty(len(table), np.int64)
+def _parse_column(table: Table, column: int, date_column: int, order: DateOrder) -> Integers:
+    """Each row's nanoseconds since 1970, or since midnight if it has no date. Raises _RowError."""
+    nanoseconds = np.empty(len(table), np.int64)
     row = 0
-    kind = None
-    for cells in _texts(table, column, day_column):
-        if (iso := _iso_instants(cells)) and kind in (None, iso[1]):
-            instants[row : row + len(cells)], kind = iso
+    first_clock = None
+    for cells in _timestamp_batches(table, column, date_column):
+        iso_batch = parse_iso_batch(cells)
+        if iso_batch is not None and first_clock in (None, iso_batch.clock):
+            nanoseconds[row : row + len(cells)] = iso_batch.nanoseconds
+            first_clock = iso_batch.clock
             row += len(cells)
             continue
         for cell in cells:
             try:
-                instants[row], this_kind = _instant(cell, order)
+                nanoseconds[row], clock = parse_timestamp(cell, order)
             except (ValueError, OverflowError):
-                complaint = "is not a time; write it like 2024-01-31 14:05:09.25 or 14:05:09, or skip the line with #"
-                raise _BadRow(row, complaint) from None
-            if (kind := kind or this_kind) != this_kind:
-                complaint = "differs from the first row in its time zone or in having a date; write all rows alike"
-                raise _BadRow(row, complaint)
+                problem = "is not a time; write it like 2024-01-31 14:05:09.25 or 14:05:09, or skip the line with #"
+                raise _RowError(row=row, problem=problem) from None
+            if first_clock is None:
+                first_clock = clock
+            elif clock != first_clock:
+                problem = "differs from the first row in its time zone or in having a date; write all rows alike"
+                raise _RowError(row=row, problem=problem)
             row += 1
-    return instants
+    return nanoseconds
 
 
-def _texts(table: Table, column: int, day_column: int | None) -> Iterator[list[str]]:
-    if day_column is None:
+def _timestamp_batches(table: Table, column: int, date_column: int) -> Iterator[list[str]]:
+    """The cells of `column`, each after its date if that stands in another column."""
+    if date_column == column:
         yield from table.batches(column)
-    else:
-        for days, clocks in zip(table.batches(day_column), table.batches(column), strict=True):
-            yield [f"{day.strip()} {clock.strip()}" for day, clock in zip(days, clocks, strict=True)]
-
-
-def _iso_instants(cells: list[str]) -> tuple[Integers, str] | None:
-    """NumPy reads the commonest form at once."""
-    text = "\0".join(cells) + "\0"
-    for zone, pattern in _ISO_BATCHES.items():
-        if pattern.fullmatch(text):
-            with suppress(ValueError):
-                stamps = np.array(text.replace("Z", "").split("\0")[:-1], "datetime64[ns]")
-                return stamps.view(np.int64), "utc" if zone else "local"
-    return None
-
-
-def _instant(cell: str, order: DateOrder) -> tuple[int, str]:
-    """Nanoseconds, and the kind of clock that counted them."""
-    if match := _AROUND_SECONDS.fullmatch(cell):
-        head, seconds, fraction, tail = match.groups("")
-        start, kind = _minute(head, tail, order)
-        return start + int(seconds + fraction[:9].ljust(9, "0")), kind
-    head, colon, rest = cell.partition(":")
-    if not colon and cell.strip():
-        return _minute(f"{cell.strip()} 0:00", "", order)
-    if _CLOCK_ONLY.match(cell):
-        raise ValueError("hours and minutes, or minutes and seconds?")
-    return _minute(f"{head}:{rest[:2]}", rest[2:], order)
-
-
-@lru_cache(maxsize=1024)
-def _minute(head: str, tail: str, order: DateOrder) -> tuple[int, str]:
-    """All of a time but its seconds, which many rows share."""
-    before = _MINUTE.fullmatch(fold(head))
-    after = _AFTER_SECONDS.fullmatch(fold("_" + tail)[1:])
-    if not (before and after):
-        raise ValueError(head)
-    day = before[1]
-    hour = int(before[2])
-    minute = int(before[3])
-    half, zone, sign, zone_hours, zone_minutes, year = after.groups("")
-    if hour > (12 if half else 23 if day else 10**5):
-        raise ValueError(head)
-    if half:
-        hour = hour % 12 + 12 * (half == "pm")
-    if sign:
-        minute -= int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
-    kind = "utc" if sign or zone in ("z", "utc", "gmt") else zone or "local"
-    start = hour * _HOUR + minute * 60 * _SECOND
-    return (start + _days(day + year, order) * _DAY, kind) if day else (start, f"{kind} clock")
-
-
-def _days(text: str, order: DateOrder) -> int:
-    """Since 1970."""
-    fields = re.findall(r"\d+", text)
-    if months := [_MONTHS.index(word) + 1 for word in re.findall(r"\b[a-z]{3}", text) if word in _MONTHS]:
-        (day, year) = fields[::-1] if fields and len(fields[0]) == 4 else fields
-        month = str(months[0])
-    elif not is_time(text):
-        raise ValueError(text)
-    elif len(fields[0]) == 4:
-        year, month, day = fields
-    elif order == "dmy":
-        day, month, year = fields
-    else:
-        month, day, year = fields
-    return (date(int(year) + 2000 * (len(year) == 2), int(month), int(day)) - date(1970, 1, 1)).days
+        return
+    for dates, times in zip(table.batches(date_column), table.batches(column), strict=True):
+        yield [f"{date.strip()} {time.strip()}" for date, time in zip(dates, times, strict=True)]

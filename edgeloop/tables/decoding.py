@@ -8,81 +8,107 @@ from typing import NamedTuple
 from edgeloop import limits
 from edgeloop.errors import InputError
 
-_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_NOT_TEXT = {
-    (
-        b"PK\x03\x04",
-        b"\xd0\xcf\x11\xe0",
-    ): "a workbook or an archive; save or unpack it as plain text, such as CSV",
-    (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
-    (b"PAR1", b"\x93NUMPY", b"MATLAB 5", b"\x89", b"%PDF", b"{\\rtf"): "not plain text; export it as such",
+
+# The first bytes of files that are not text.
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip, which .xlsx and .ods are too; .xls
+_COMPRESSED_SIGNATURES = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"\x28\xb5\x2f\xfd")  # gzip, xz, bzip2, zstd
+_OTHER_SIGNATURES = (b"PAR1", b"\x93NUMPY", b"MATLAB 5", b"\x89", b"%PDF", b"{\\rtf")  # \x89 starts HDF5 and PNG
+_PROBLEM_BY_SIGNATURES = {
+    _WORKBOOK_SIGNATURES: "a workbook or an archive; save or unpack it as plain text, such as CSV",
+    _COMPRESSED_SIGNATURES: "compressed; unpack it first",
+    _OTHER_SIGNATURES: "not plain text; export it as such",
 }
+
+_UTF16_SAMPLE_BYTES = 2000  # a thousand characters, so that a title in another script does not outweigh the digits
+_CP1252_FALLBACK = "edgeloop-western"  # the name under which `_decode_as_cp1252` is registered
 
 
 class Decoded(NamedTuple):
+    """A file's text."""
+
     text: str
-    guessed: bool  # the file is in some legacy code page, and Windows-1252 was assumed
+    guessed_encoding: bool  # the file is in some legacy code page, and Windows-1252 was assumed
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> Decoded:
-    """Read at most `limit` bytes. A byte-order mark outranks `encoding`."""
-    data = _read_bytes(path, limit)
-    for signatures, complaint in _NOT_TEXT.items():
+def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decoded:
+    """Read a text file. What it shows of its own encoding outranks `encoding`. Raises InputError."""
+    data = _read_bytes(path, max_bytes)
+    for signatures, problem in _PROBLEM_BY_SIGNATURES.items():
         if data.startswith(signatures):
-            raise InputError(f"{path}: the file is {complaint}")
-    encoding = _evident_encoding(data) or encoding
+            raise InputError(f"{path}: the file is {problem}")
+    encoding = _detect_encoding(data) or encoding
     try:
         text = data.decode(encoding or "utf-8")
-        guessed = False
+        guessed_encoding = False
     except UnicodeDecodeError as error:
         if encoding not in (None, "utf-8"):
-            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            text_before = data[: error.start].decode(encoding, "replace")
+            line = text_before.count("\n") + 1
             raise InputError(f"{path}, line {line}: not valid {encoding}; save the file as UTF-8") from None
-        text = data.decode("utf-8", "edgeloop-western")
-        guessed = True
+        text = data.decode("utf-8", _CP1252_FALLBACK)
+        guessed_encoding = True
     except (LookupError, UnicodeError):
         raise InputError(f"{path}: '{encoding}' is not an encoding; name one such as cp1251 or gbk") from None
-    del data
-    # Joined files have marks in the middle, fixed-width exports pad with NUL, and DOS ends with Ctrl-Z.
-    text = text.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a")
-    return Decoded(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    del data  # each step below may copy the text, and the file may be large
+
+    text = text.replace("\ufeff", "")  # files that were joined have byte-order marks in the middle
+    text = text.replace("\0", "")  # fixed-width exports pad with NUL
+    text = text.removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+    for line_end in ("\r\r\n", "\r\n", "\r"):  # the first is a Windows line end that was converted twice
+        text = text.replace(line_end, "\n")
+    return Decoded(text=text, guessed_encoding=guessed_encoding)
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    limit = f"{max_bytes // limits.MIB} MiB"
+    too_large = f"{path}: larger than the limit of {limit}; check the path, or cut it down"
     try:
         with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
-            data = b"" if size > limit else file.read(size or limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            if size > max_bytes:
+                raise InputError(too_large)
+            # A pipe reports a size of 0. One byte more than the limit shows whether it is past it.
+            data = file.read(size if size > 0 else max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
-    if max(size, len(data)) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit // limits.MIB} MiB; check the path, or cut it down")
+    if len(data) > max_bytes:
+        raise InputError(too_large)
     return data
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _detect_encoding(data: bytes) -> str | None:
+    """The encoding, if a byte-order mark or the zero bytes of UTF-16 show it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # UTF-16 without a mark: every other byte of digits and Latin letters is zero.
-    even = data[0:2000:2]
-    odd = data[1:2000:2]
-    for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return encoding
+    even_bytes = data[0:_UTF16_SAMPLE_BYTES:2]
+    odd_bytes = data[1:_UTF16_SAMPLE_BYTES:2]
+    if _looks_like_utf16(high_bytes=odd_bytes, low_bytes=even_bytes):
+        return "utf-16-le"
+    if _looks_like_utf16(high_bytes=even_bytes, low_bytes=odd_bytes):
+        return "utf-16-be"
     return None
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Only the bytes that are not UTF-8 change, so a file edited on two systems reads well too."""
+def _looks_like_utf16(*, high_bytes: bytes, low_bytes: bytes) -> bool:
+    """In UTF-16, a digit or a Latin letter has a zero high byte. Padding with NUL would zero the low bytes too."""
+    most_high_are_zero = high_bytes.count(0) > len(high_bytes) / 2
+    few_low_are_zero = low_bytes.count(0) < len(low_bytes) / 10
+    return most_high_are_zero and few_low_are_zero
+
+
+def _decode_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler. Only the bytes that are not UTF-8 change, so a file edited on two systems reads well."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    invalid_bytes = error.object[error.start : error.end]
+    return invalid_bytes.decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("edgeloop-western", _as_western)
+codecs.register_error(_CP1252_FALLBACK, _decode_as_cp1252)

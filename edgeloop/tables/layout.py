@@ -3,150 +3,167 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import TypeVar
 
-from edgeloop.tables.cells import MISSING, TWO_READINGS, UNITS, fold, is_value
+from edgeloop.tables.cells import AMBIGUOUS_NUMBER, is_value
+from edgeloop.tables.header_search import Header, Sample, names_in_comment
 from edgeloop.tables.headings import Heading
-from edgeloop.tables.splitting import COMMENT, SPACES, split_line, with_units_joined, without_remarks
+from edgeloop.tables.splitting import COMMENT_LINE, SPACES, split_line, without_trailing_comments
 
 _SEPARATORS = ["\t", ";", ",", "|", SPACES]  # on a tie the earlier one wins
-_ONE_COLUMN = "\x1f"  # a separator that no file has
-_SAMPLE_CHARACTERS = 2**20
-_SAMPLE_LINES = 300
-_LONGEST_LINE = 2**16
-_NOTE_ON_UNIT = re.compile(r"[(\[].*[)\]]|[-=:]*|utc|local|[ymdhsf:/.\-t ]{5,}")
-_STARTS_AS_NUMBER = re.compile(r"\s*[+-]?\d")
+_NO_SEPARATOR = "\x1f"  # for a table of one column: a character that no file has
 
-_Item = TypeVar("_Item")
+# How much of a file is looked at. Each sampled line is split and parsed several times, so these keep the search
+# quick whatever the file holds. The price is that the data must begin within the sample.
+_SAMPLE_CHARACTERS = 2**20
+_SAMPLE_LINES = 300  # that are neither empty nor comments
+_SAMPLE_LINE_LENGTH = 2**16  # characters
+
+# The shape of the data is judged from the sample's last lines: enough that one odd line is outvoted, and no more
+# than is quick to try with every separator.
+_MIN_BODY_LINES = 3
+_MAX_BODY_LINES = 40
+
+_Line = TypeVar("_Line")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """What is needed to cut a file into columns."""
+
     separator: str
-    first_line: int  # of data, counted from 1
+    first_data_line: int  # counted from 1
     headings: list[Heading]
-    header_rows: list[list[str]]  # none if the names are absent, or may be only a comment or a title
-    fewest_cells: int  # a row may leave out the last columns only where most rows do
+    header_rows: list[list[str]]  # empty if the names are absent, or may be only a comment or a title
+    min_cells: int  # in a row, which may leave out the last columns only where most rows do
 
 
-def find_layout(text: str, decimal: str | None) -> Layout | None:
-    """None if no line near the top holds a number or a time."""
-    top = [line[:_LONGEST_LINE] for line in without_remarks(text[:_SAMPLE_CHARACTERS]).split("\n")]
-    filled = ((n, line) for n, line in enumerate(top, 1) if line.strip(" \t,;") and not COMMENT.match(line))
-    lines = dict(islice(filled, _SAMPLE_LINES))
-    separator = _find_separator(lines, decimal)
+def find_layout(text: str, decimal_mark: str | None) -> Layout | None:
+    """The layout of a file's text, or None if no line near the top holds a number or a time."""
+    top_text = without_trailing_comments(text[:_SAMPLE_CHARACTERS])
+    top_lines = [line[:_SAMPLE_LINE_LENGTH] for line in top_text.split("\n")]
+    sample = _take_sample(top_lines, decimal_mark)
+    if sample is None:
+        return None
+    header = sample.find_header()
+    if header is None:
+        return _layout_without_header(sample, top_lines)
+    return _layout_with_header(sample, header)
+
+
+def _layout_with_header(sample: Sample, header: Header) -> Layout:
+    names = header.names
+    units = header.units[: len(names)]
+    first_data_line = header.line_numbers[-1] + 1
+    # Above a single column, a line of text that does not touch the data may as well be a title.
+    may_be_title = sample.width == 1 and first_data_line not in sample.rows
+    header_rows = [] if may_be_title else [sample.rows[number] for number in header.line_numbers]
+    # Between spaces an empty cell leaves no trace, so in a short row there is no telling which one is missing.
+    min_cells = len(names) if sample.separator == SPACES else min(sample.width, len(names))
+    return Layout(
+        separator=sample.separator,
+        first_data_line=first_data_line,
+        headings=[Heading.parse(name, unit) for name, unit in zip_longest(names, units, fillvalue="")],
+        header_rows=header_rows,
+        min_cells=min_cells,
+    )
+
+
+def _layout_without_header(sample: Sample, top_lines: list[str]) -> Layout:
+    first_data_line = sample.first_data_line_without_header()
+    lines_above = top_lines[: first_data_line - 1]
+    names = names_in_comment(lines_above, sample.separator, sample.width)
+    return Layout(
+        separator=sample.separator,
+        first_data_line=first_data_line,
+        headings=[Heading.parse(name) for name in names],
+        header_rows=[],
+        min_cells=sample.width,
+    )
+
+
+def _take_sample(top_lines: list[str], decimal_mark: str | None) -> Sample | None:
+    """Split the first lines into cells, and find the shape of their data. None if they hold no data."""
+    lines = _lines_with_content(top_lines)
+    separator = _find_separator(lines, decimal_mark)
     rows = {number: split_line(line, separator) for number, line in lines.items()}
-    body = _later([row for row in rows.values() if any(map(is_value, row))])
+    body = _body([row for row in rows.values() if any(map(is_value, row))])
     if not body:
         return None
-    width = Counter(map(len, body)).most_common(1)[0][0]
-    holds_value = [[is_value(row[i]) for row in body if len(row) == width] for i in range(width)]
-    numeric = [i for i in range(width) if all(holds_value[i])]
-    sample = _Sample(separator, lines, rows, width, numeric or [i for i in range(width) if any(holds_value[i])])
-
-    if header := sample.header():
-        names, *below = header.values()
-        units = below[0][: len(names)] if below else []
-        headings = [Heading.parse(*cells) for cells in zip_longest(names, units, fillvalue="")]
-        fewest_cells = len(names) if separator == SPACES else min(width, len(names))
-        may_be_title = width == 1 and max(header) + 1 not in rows
-        header_rows = [] if may_be_title else [rows[number] for number in header]
-        return Layout(separator, max(header) + 1, headings, header_rows, fewest_cells)
-    first = sample.first_without_header()
-    names = _names_in_comment(top[: first - 1], separator, width)
-    return Layout(separator, first, [Heading.parse(name) for name in names], [], width)
+    width_counts = Counter(map(len, body))
+    width = max(width_counts, key=width_counts.__getitem__)
+    full_rows = [row for row in body if len(row) == width]
+    return Sample(separator=separator, lines=lines, rows=rows, width=width, value_columns=_value_columns(full_rows))
 
 
-def _later(items: list[_Item]) -> list[_Item]:
-    """The part that is clear of any notes at the top."""
-    return items[-min(max(len(items) // 2, 3), 40) :]
+def _lines_with_content(top_lines: list[str]) -> dict[int, str]:
+    """The first lines that are neither empty nor comments, by their number from 1."""
+    lines = {}
+    for number, line in enumerate(top_lines, 1):
+        is_empty = not line.strip(" \t,;")
+        if is_empty or COMMENT_LINE.match(line):
+            continue
+        lines[number] = line
+        if len(lines) == _SAMPLE_LINES:
+            break
+    return lines
 
 
-def _find_separator(lines: dict[int, str], decimal: str | None) -> str:
+def _body(lines: list[_Line]) -> list[_Line]:
+    """The later half of some lines, within bounds. It is the part most likely to be clear of titles and notes."""
+    count = max(len(lines) // 2, _MIN_BODY_LINES)
+    count = min(count, _MAX_BODY_LINES)
+    return lines[-count:]
+
+
+def _value_columns(rows: list[list[str]]) -> list[int]:
+    """The columns that hold a number or a time in every row; failing that, in any row."""
+    columns = list(zip(*rows, strict=True))
+    in_every_row = [i for i, cells in enumerate(columns) if all(map(is_value, cells))]
+    if in_every_row:
+        return in_every_row
+    return [i for i, cells in enumerate(columns) if any(map(is_value, cells))]
+
+
+def _find_separator(lines: dict[int, str], decimal_mark: str | None) -> str:
     """The separator that leaves the most digits inside well-formed numbers and times."""
-    body = _later([line for line in lines.values() if re.search(r"\d", line)])
-    if all(is_value(line) and len(split_line(line, SPACES)) == 1 for line in body):
-        # `12,5` is one number or two. A line of text right above the numbers tells which.
-        above = lines.get(next((n for n, line in lines.items() if is_value(line)), 0) - 1)
-        rules_out_one = decimal == "." and not any(map(TWO_READINGS.search, body))
-        if ("," not in above and not rules_out_one) if above else decimal == ",":
-            return _ONE_COLUMN
-
-    def score(separator: str) -> int:
-        rows = [row for line in body if len(row := split_line(line, separator)) > 1]
-        digits = sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_value(cell))
-        return digits if 2 * len(rows) >= len(body) else 0
-
-    best = max(_SEPARATORS, key=score)
-    return best if score(best) else _ONE_COLUMN
+    body = _body([line for line in lines.values() if re.search(r"\d", line)])
+    if _is_one_column(lines, body, decimal_mark):
+        return _NO_SEPARATOR
+    scores = {separator: _digits_in_values(body, separator) for separator in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] > 0 else _NO_SEPARATOR
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """The first lines that are neither empty nor comments, by number, and the shape of their data."""
-
-    separator: str
-    lines: dict[int, str]
-    rows: dict[int, list[str]]
-    width: int
-    numeric: list[int]  # the columns that hold numbers or times
-
-    def header(self) -> dict[int, list[str]]:
-        """The last row of names above the data, then any rows of units or rules under it."""
-        found: dict[int, list[str]] = {}
-        for number, row in self.rows.items():
-            cells = self._numeric_cells(row)
-            if any(map(is_value, row)):
-                if all(map(is_value, cells)):
-                    break
-            elif self.width == 1 and (self._is_blank(number) or self._may_be_data(row)):
-                continue
-            elif found and all(fold(cell) in UNITS or _NOTE_ON_UNIT.fullmatch(fold(cell)) for cell in cells):
-                found[number] = row
-            elif not self._is_blank(number) and (names := self._as_names(number)):
-                found = {number: names}
-        return found
-
-    def first_without_header(self) -> int:
-        """The first line with a value where data has one, even if its other cells are wrong."""
-        first = next((n for n, row in self.rows.items() if self._may_be_data(row)), min(self.rows))
-        while first - 1 in self.rows and self._is_blank(first - 1):
-            first -= 1
-        return first
-
-    def _may_be_data(self, row: list[str]) -> bool:
-        if self.width == 1:
-            return bool(_STARTS_AS_NUMBER.match(row[0])) or is_value(row[0])
-        if self.separator == SPACES and len(row) != self.width:
-            return len(row) > 1 and is_value(row[0])  # else a title, such as `Run 3 of 5`
-        return 2 * len(row) > self.width and any(map(is_value, self._numeric_cells(row)))
-
-    def _as_names(self, number: int) -> list[str] | None:
-        """A header of the wrong width is taken, and so refused, rather than lose the units it states."""
-        row = self.rows[number]
-        is_next_to_data = number + 1 in self.rows
-        if self.separator != SPACES:
-            enough = sum(1 for cell in row if cell.strip()) >= min(2, self.width)
-            return row if enough and (len(row) >= self.width or is_next_to_data) else None
-        for names in row, re.split(r"\s{2,}", self.lines[number].strip()), with_units_joined(row):
-            if len(names) == self.width:
-                return names
-        return row if is_next_to_data and any(Heading.parse(cell).unit for cell in row) else None
-
-    def _numeric_cells(self, row: list[str]) -> list[str]:
-        return [row[i] if i < len(row) else "" for i in self.numeric]
-
-    def _is_blank(self, number: int) -> bool:
-        return all(fold(cell) in MISSING for cell in self.rows[number])
+def _is_one_column(lines: dict[int, str], body: list[str], decimal_mark: str | None) -> bool:
+    """Whether to take each line as one number, although `12,5` might also be two."""
+    for line in body:
+        if not is_value(line) or len(split_line(line, SPACES)) != 1:
+            return False
+    header = _line_above_first_value(lines)
+    if header is None:
+        return decimal_mark == ","
+    if "," in header:
+        return False
+    if decimal_mark == ".":
+        # Then a comma can be part of a number only as a thousands mark, as in `1,200`.
+        return any(map(AMBIGUOUS_NUMBER.search, body))
+    return True
 
 
-def _names_in_comment(above: list[str], separator: str, width: int) -> list[str]:
-    """NumPy and gnuplot put the header in a comment; and `#` may itself name a first column."""
-    nearest = next((line for line in reversed(above) if any(map(str.isalpha, line))), "")
-    if comment := COMMENT.match(nearest):
-        words = split_line(comment[1], SPACES)
-        for names in split_line(comment[1].strip(), separator), words, with_units_joined(words):
-            if len(names) == width and not any(map(is_value, names + words)):
-                return names
-    return [""] * width
+def _line_above_first_value(lines: dict[int, str]) -> str | None:
+    for number, line in lines.items():
+        if is_value(line):
+            return lines.get(number - 1)
+    return None
+
+
+def _digits_in_values(body: list[str], separator: str) -> int:
+    """The digits in the cells that are numbers or times, or 0 if `separator` splits fewer than half of the lines."""
+    rows = [split_line(line, separator) for line in body]
+    split_rows = [row for row in rows if len(row) > 1]
+    if len(split_rows) < len(body) / 2:
+        return 0
+    values = [cell for row in split_rows for cell in row if is_value(cell)]
+    return sum(map(str.isdigit, "".join(values)))

@@ -1,195 +1,190 @@
-"""Reads a column of numbers, with their decimal marks and units."""
+"""Reads a column of numbers, and converts them from their units to SI."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.model.types import Floats, Integers
-from edgeloop.tables.cells import MISSING, PERCENT, TWO_READINGS, evident_mark, fold, plain, split_quantity
+from edgeloop.tables.cells import MISSING, PERCENT, fold, split_quantity
+from edgeloop.tables.decimal_marks import DecimalMarkFinder
 from edgeloop.tables.table import Table
 from edgeloop.units import FREQUENCY, SIZE, TIME, Dimension
 
-_EVIDENCE_ROWS = 200  # of the other columns
-_EVIDENCE_CELLS = 50
-_NEVER_THOUSANDS = ("v", "a", "w", "ghz")  # no small computer takes 4,149 V
-_THREE_PLACES = re.compile(r"[.,](?<!\d{4}.)\d{3}(?!\d)")  # a far quicker search than TWO_READINGS
+_ToFloat = Callable[[str], float]
 
 
 def read_numbers(
     table: Table, column: int, dimension: Dimension, *, scale: float | None = None, bare: float = 1.0
 ) -> Floats:
-    """SI values, NaN where a cell is empty.
-
-    A cell without a unit is multiplied by `scale`; failing that it is in the header's unit, and failing that
-    it is multiplied by `bare`.
-    """
-    readings = NumberColumn(table, column, often_grouped=dimension in (SIZE, FREQUENCY)).read()
-    if not readings.rows_by_unit:
-        readings = replace(readings, rows_by_unit=_units_beside(table, column + 1, dimension))
+    """The column's values in SI, with NaN where a cell is empty. `Readings.in_si` explains `scale` and `bare`."""
+    often_grouped = dimension in (SIZE, FREQUENCY)
+    readings = NumberColumn(table, column, often_grouped=often_grouped).read()
+    # Instruments often write each number's unit in the next column.
+    next_column = column + 1
+    if not readings.rows_by_unit and _is_unit_column(table, next_column, dimension):
+        cells = chain.from_iterable(table.batches(next_column))
+        readings = replace(readings, rows_by_unit=_rows_by_unit(map(str.strip, cells)))
     return readings.in_si(dimension, scale, bare)
 
 
-def _units_beside(table: Table, column: int, dimension: Dimension) -> dict[str, Integers]:
-    """Instruments often write each number's unit in the next column."""
-    if column == len(table.columns) or fold(table.cell(column, 0)) not in dimension.units:
-        return {}
-    if table.has_header and table.headings[column].name and {"unit", "units"}.isdisjoint(table.headings[column].words):
-        return {}
-    return _rows_by_unit([cell.strip() for cells in table.batches(column) for cell in cells])
+def _is_unit_column(table: Table, column: int, dimension: Dimension) -> bool:
+    """Whether the column starts with a unit of `dimension`, and has no name other than `unit`."""
+    if column == len(table.columns):
+        return False
+    if fold(table.cell(column, 0)) not in dimension.units:
+        return False
+    heading = table.headings[column]
+    if table.has_header and heading.name:
+        return "unit" in heading.words or "units" in heading.words
+    return True
 
 
-def _rows_by_unit(units: list[str]) -> dict[str, Integers]:
-    rows = defaultdict(list)
-    for row, unit in enumerate(units):
-        rows[unit].append(row)
-    return {unit: np.array(numbers) for unit, numbers in rows.items() if unit}
+def _rows_by_unit(unit_of_each_row: Iterable[str]) -> dict[str, Integers]:
+    """The rows that have each unit. Rows without one are left out."""
+    rows_by_unit = defaultdict(list)
+    for row, unit in enumerate(unit_of_each_row):
+        rows_by_unit[unit].append(row)
+    return {unit: np.array(rows) for unit, rows in rows_by_unit.items() if unit}
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Numbers as they were written, and the rows whose cells have a unit."""
+    """The numbers of a column as they were written, before any unit is applied."""
 
     table: Table
     column: int
-    values: Floats
-    rows_by_unit: dict[str, Integers]
+    values: Floats  # NaN where a cell is empty
+    rows_by_unit: dict[str, Integers]  # the rows whose cells have a unit of their own, such as `8 kB`
 
     def in_si(self, dimension: Dimension, scale: float | None = None, bare: float = 1.0) -> Floats:
-        unitless = ~np.isnan(self.values)
+        """The values in SI. Each takes its unit from the first of these that there is:
+
+        1. its own cell;
+        2. `scale`, the SI value of a 1 according to the user's setting;
+        3. the column's heading;
+        4. `bare`, the SI value of a 1 when nothing states a unit.
+        """
         result = self.values.copy()
-        with np.errstate(over="ignore"):
+        unitless = ~np.isnan(self.values)
+        heading_unit = self.table.headings[self.column].unit
+        with np.errstate(over="ignore"):  # an overflow is refused below, with its line
             for unit, rows in self.rows_by_unit.items():
                 unitless[rows] = False
-                result[rows] = self._convert(self.values[rows], unit, dimension, int(rows[0]))
-            heading_unit = self.table.headings[self.column].unit
+                result[rows] = self._convert(self.values[rows], unit, dimension, first_row=int(rows[0]))
             if scale is not None:
                 result[unitless] *= scale
             elif heading_unit and unitless.any():
-                first = int(unitless.argmax())
-                result[unitless] = self._convert(self.values[unitless], heading_unit, dimension, first)
+                first_row = int(unitless.argmax())
+                result[unitless] = self._convert(self.values[unitless], heading_unit, dimension, first_row)
             else:
                 if self.rows_by_unit:
-                    self._refuse(unitless & (self.values != 0), "has no unit, though other cells do; add it")
+                    needs_unit = unitless & (self.values != 0)
+                    self._refuse(needs_unit, "has no unit, though other cells do; add it")
                 result[unitless] *= bare
         self._refuse(np.isinf(result), "is not a finite number; correct it")
         return result
 
-    def _convert(self, values: Floats, unit: str, dimension: Dimension, row: int) -> Floats:
+    def _convert(self, values: Floats, unit: str, dimension: Dimension, first_row: int) -> Floats:
+        unit = self._canonical_unit(unit, dimension, first_row)
+        if unit in dimension.logarithmic:
+            to_linear = dimension.logarithmic[unit]
+            return np.asarray(to_linear(values))  # type: ignore[arg-type]
+        factor = dimension.factors[unit]
+        if factor >= 1:
+            return values * factor
+        # Dividing by 1000 rounds correctly, which multiplying by 0.001 does not.
+        return values / round(1 / factor)
+
+    def _canonical_unit(self, unit: str, dimension: Dimension, row: int) -> str:
+        """As `Dimension.canonical_unit`, but raises an InputError that points at `row`."""
         table = self.table
         if unit.lower() in PERCENT:
             remedy = f'log a {dimension.name} such as "{dimension.example}" instead'
             raise table.error_at(self.column, row, f"is a percentage, whose scale is unknown; {remedy}")
         try:
-            key = dimension.key(unit)
+            return dimension.canonical_unit(unit)
         except ValueError as error:
-            complaint = f"is in {unit}, but {error}"
-            if dimension in (TIME, SIZE) and unit not in self.rows_by_unit:
-                complaint += f", or set {table.options.setting(f'{dimension.name}_unit', dimension.example)}"
-            raise table.error_at(self.column, row, complaint) from None
-        if key in dimension.logarithmic:
-            return np.asarray(dimension.logarithmic[key](values))  # type: ignore[arg-type]
-        factor = dimension.factors[key]
-        # Dividing by 1000 rounds correctly, which multiplying by 0.001 does not.
-        return values * factor if factor >= 1 else values / round(1 / factor)
+            problem = f"is in {unit}, but {error}"
+            # The settings `time_unit` and `size_unit` outrank a heading's unit, but not a cell's.
+            is_from_heading = unit not in self.rows_by_unit
+            if dimension in (TIME, SIZE) and is_from_heading:
+                setting = table.options.format_setting(f"{dimension.name}_unit", dimension.example)
+                problem += f", or set {setting}"
+            raise table.error_at(self.column, row, problem) from None
 
-    def _refuse(self, wrong: NDArray[np.bool_], complaint: str) -> None:
-        self.table.refuse(self.column, wrong, complaint)
+    def _refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
+        self.table.refuse(self.column, wrong, problem)
 
 
 @dataclass
 class NumberColumn:
+    """Parses the cells of one column into numbers, a batch at a time."""
+
     table: Table
     column: int
-    missing: Collection[str] = MISSING  # in lower case
-    often_grouped: bool = False  # whole thousands are as likely here as three decimals
+    missing: Collection[str] = MISSING  # the cells that mean "no value", in lower case
+    often_grouped: bool = False  # whether 1.200 is as likely to be 1200 as 1.2 here, as it is for a size
 
-    def read(self, convert: Callable[[str], float] = float) -> Readings:
-        """`convert` is given each number as Python writes it."""
+    def read(self, to_float: _ToFloat = float) -> Readings:
+        """Parse every row. `to_float` is given each number as Python writes it, such as `1234.5`."""
         values = np.empty(len(self.table))
-        rows_by_unit: defaultdict[str, list[Integers]] = defaultdict(list)
-        start = 0
+        batches_by_unit: defaultdict[str, list[Integers]] = defaultdict(list)
+        first_row = 0
         for cells in self.table.batches(self.column):
-            text = "\0".join(cells)
-            doubtful = (not text.isascii() or _THREE_PLACES.search(text)) and TWO_READINGS.search(plain(text))
-            mark = self._mark_for(cells, start) if doubtful else "," if "," in text else "."
-            numbers = self._all_at_once(cells, text, mark, convert)
+            joined_cells = "\0".join(cells)
+            decimal_mark = self._mark_finder.for_batch(cells, joined_cells, first_row)
+            numbers = _parse_plain_numbers(cells, joined_cells, decimal_mark, to_float)
             if numbers is None:
-                numbers, units = self._one_by_one(cells, start, mark, convert)
+                numbers, units = self._parse_each_cell(cells, first_row, decimal_mark, to_float)
                 for unit, rows in _rows_by_unit(units).items():
-                    rows_by_unit[unit].append(start + rows)
-            values[start : start + len(cells)] = numbers
-            start += len(cells)
-        joined = {unit: np.concatenate(rows) for unit, rows in rows_by_unit.items()}
-        return Readings(self.table, self.column, values, joined)
-
-    def _all_at_once(
-        self, cells: list[str], text: str, mark: str, convert: Callable[[str], float]
-    ) -> list[float] | None:
-        if "_" in text or (mark == "," and "." in text):
-            return None
-        with suppress(ValueError, ArithmeticError):
-            return list(map(convert, text.replace(",", ".").split("\0") if mark == "," else cells))
-        return None
-
-    def _one_by_one(
-        self, cells: list[str], start: int, mark: str, convert: Callable[[str], float]
-    ) -> tuple[list[float], list[str]]:
-        parsed = {}
-        for cell in dict.fromkeys(cells):
-            if quantity := split_quantity(cell, mark):
-                parsed[cell] = convert(quantity[0]), quantity[1]
-            elif fold(cell) in self.missing:
-                parsed[cell] = np.nan, ""
-            else:
-                complaint = "is not a number; correct it, or start the line with # to skip it"
-                raise self.table.error_at(self.column, start + cells.index(cell), complaint)
-        return [parsed[cell][0] for cell in cells], [parsed[cell][1] for cell in cells]
-
-    def _mark_for(self, cells: list[str], start: int) -> str:
-        """The decimal mark, for a batch in which some cell has two readings."""
-        if self._stated_mark:
-            return self._stated_mark
-        unit = self.table.headings[self.column].unit.lower()
-        if unit in _NEVER_THOUSANDS:
-            return "," if "," in "".join(cells) else "."
-        # A point is a decimal point, except in what a spreadsheet set to decimal commas may have saved.
-        often_grouped = self.often_grouped or unit in FREQUENCY.units
-        doubt_points = self.table.separator == ";" or (self.table.separator == "\t" and often_grouped)
-        for row, cell in enumerate(cells, start):
-            if TWO_READINGS.search(plain(cell)) and ("," in cell or doubt_points):
-                setting = self.table.options.setting("decimal", ".", ",")
-                raise self.table.error_at(
-                    self.column, row, f"may have a decimal mark or a thousands mark; set {setting}"
-                )
-        return "."
+                    batches_by_unit[unit].append(first_row + rows)
+            values[first_row : first_row + len(cells)] = numbers
+            first_row += len(cells)
+        rows_by_unit = {unit: np.concatenate(batches) for unit, batches in batches_by_unit.items()}
+        return Readings(table=self.table, column=self.column, values=values, rows_by_unit=rows_by_unit)
 
     @cached_property
-    def _stated_mark(self) -> str | None:
-        """What the user says, else the column's other cells, else the other columns."""
-        table = self.table
-        if table.options.decimal:
-            return table.options.decimal
-        batches = table.columns[self.column].batches(np.arange(len(table.lines)))
-        marks = _marks(chain.from_iterable(map(_unlike_thousands, batches)), by_grouping=True)
-        if not marks:
-            top = np.arange(min(len(table.lines), _EVIDENCE_ROWS))
-            cells = chain.from_iterable(next(column.batches(top)) for column in table.columns)
-            marks = _marks(cells, by_grouping=False) - ({","} if table.separator == "," else set())
-        return marks.pop() if len(marks) == 1 else None
+    def _mark_finder(self) -> DecimalMarkFinder:
+        return DecimalMarkFinder(table=self.table, column=self.column, often_grouped=self.often_grouped)
+
+    def _parse_each_cell(
+        self, cells: list[str], first_row: int, decimal_mark: str, to_float: _ToFloat
+    ) -> tuple[list[float], list[str]]:
+        """The slow path, for units, thousands marks and empty cells: the number of each cell, and its unit."""
+        number_of: dict[str, float] = {}
+        unit_of: dict[str, str] = {}
+        for cell in dict.fromkeys(cells):  # a text that repeats is parsed once
+            if quantity := split_quantity(cell, decimal_mark):
+                number, unit = quantity
+                number_of[cell] = to_float(number)
+                unit_of[cell] = unit
+            elif fold(cell) in self.missing:
+                number_of[cell] = np.nan
+                unit_of[cell] = ""
+            else:
+                problem = "is not a number; correct it, or start the line with # to skip it"
+                raise self.table.error_at(self.column, first_row + cells.index(cell), problem)
+        numbers = [number_of[cell] for cell in cells]
+        units = [unit_of[cell] for cell in cells]
+        return numbers, units
 
 
-def _unlike_thousands(cells: list[str]) -> Iterable[str]:
-    rest = TWO_READINGS.sub("", "\0".join(cells))
-    return rest.split("\0") if "." in rest or "," in rest else []
-
-
-def _marks(cells: Iterable[str], *, by_grouping: bool) -> set[str]:
-    marks = (evident_mark(cell, by_grouping=by_grouping) for cell in cells)
-    return set(islice(filter(None, marks), _EVIDENCE_CELLS))
+def _parse_plain_numbers(
+    cells: list[str], joined_cells: str, decimal_mark: str, to_float: _ToFloat
+) -> list[float] | None:
+    """The fast path, for a batch that holds nothing but plain numbers. None for any other."""
+    if "_" in joined_cells:  # Python would read 1_0 as 10
+        return None
+    if decimal_mark == ",":
+        if "." in joined_cells:
+            return None
+        cells = joined_cells.replace(",", ".").split("\0")
+    try:
+        return list(map(to_float, cells))
+    except (ValueError, ArithmeticError):
+        return None

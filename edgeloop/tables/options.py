@@ -1,4 +1,4 @@
-"""The settings that say what a table itself leaves open."""
+"""The user's settings for what a table itself leaves open."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,13 +9,23 @@ DateOrder = Literal["dmy", "mdy"]
 
 @dataclass(frozen=True)
 class TableOptions:
+    """How to read a table. What is None is worked out from the file, or asked for if the file is ambiguous."""
+
     encoding: str | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     flags: bool = False  # the user gives settings on a command line, not in a scenario
 
-    def setting(self, key: str, *values: str | int) -> str:
-        """A setting with its possible values, as the user would type it."""
+    def format_setting(self, key: str, *values: str | int) -> str:
+        """A setting with its possible values, for a message, as the user would type it.
+
+        That is `date_order = "dmy" or "mdy"` in a scenario, and `--date-order 'dmy' or 'mdy'` on a command line.
+        """
         if self.flags:
-            return f"--{key.replace('_', '-')} " + " or ".join(map(repr, values))
-        return f"{key} = " + " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
+            flag = "--" + key.replace("_", "-")
+            return f"{flag} " + " or ".join(map(repr, values))
+        return f"{key} = " + " or ".join(map(_as_toml, values))
+
+
+def _as_toml(value: str | int) -> str:
+    return f'"{value}"' if isinstance(value, str) else str(value)

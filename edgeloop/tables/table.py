@@ -1,7 +1,8 @@
 """A table that has been read: finds its columns, picks its rows, and words what is wrong with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,47 +16,64 @@ from edgeloop.tables.headings import Heading
 from edgeloop.tables.options import TableOptions
 from edgeloop.text import printable
 
-_LONGEST_QUOTE = 40
+# How much of a table a message shows, so that it stays one readable line.
+_MAX_QUOTED_CHARACTERS = 40
+_MAX_CANDIDATES_SHOWN = 5
+_MAX_COLUMNS_SHOWN = 12
+# The distinct cells that are searched for a near miss. A column may have millions, and each comparison is slow.
+_MAX_TEXTS_COMPARED = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """In code a column is an index from 0. To users it is a name, or a number from 1."""
+    """The cells of a file, still as text, and which of its rows are kept.
+
+    In code, a column is an index from 0, and a row is an index from 0 among the kept rows. To users, a column is
+    a name or a number from 1, and a row is a line of the file.
+    """
 
     path: Path
     options: TableOptions
     separator: str
     has_header: bool
-    guessed_encoding: bool
+    guessed_encoding: bool  # the file is in some legacy code page, and Windows-1252 was assumed
     headings: list[Heading]
     columns: list[Column]
     lines: Integers  # the line number of each row of the file
-    rows: Integers  # the rows that are kept
+    rows: Integers  # the rows of the file that are kept, in ascending order
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def batches(self, column: int) -> Iterator[list[str]]:
+        """The column's cells in the kept rows, some thousands at a time."""
         return self.columns[column].batches(self.rows)
 
     def cell(self, column: int, row: int) -> str:
-        return next(self.columns[column].batches(self.rows[row : row + 1]))[0]
+        """The text of one cell. For many cells, `batches` is far quicker."""
+        only_row = self.rows[row : row + 1]
+        cells = next(self.columns[column].batches(only_row))
+        return cells[0]
 
     def search(self, key: str, choice: str | int | None, words: Sequence[str] = ()) -> int | None:
-        """The column that the user chose with the setting `key`, or else the one that `words` suggest.
+        """The column that the user chose, or else the one that `words` suggest, or else None.
 
-        A heading that is one of the words outranks one that only contains it; then earlier words win.
+        Args:
+            key: The setting with which the user chooses this column, such as `rssi`. Messages name it.
+            choice: The value of that setting: a name, a number from 1, or None.
+            words: What such a column is usually called, with the best name first.
+
+        Raises:
+            InputError: The user's choice does not exist, or several columns fit equally well.
         """
         if choice is not None:
-            return self._chosen(key, choice)
-        headings = list(enumerate(self.headings))
-        exact = ([i for i, heading in headings if heading.is_called(word)] for word in words)
-        partial = [i for i, heading in headings if any(len(word) > 1 and word in heading.words for word in words)]
-        found = next(filter(None, exact), partial)
-        if len(found) > 1:
-            setting = self.options.setting(key, *(self._label(column) for column in found[:5]))
+            return self._chosen_column(key, choice)
+        candidates = self._columns_suggested_by(words)
+        if len(candidates) > 1:
+            labels = [self._label(column) for column in candidates[:_MAX_CANDIDATES_SHOWN]]
+            setting = self.options.format_setting(key, *labels)
             raise self.error(f"several columns could hold the {key}; choose with {setting}")
-        return found[0] if found else None
+        return candidates[0] if candidates else None
 
     def find(self, key: str, choice: str | int | None, words: Sequence[str] = ()) -> int:
         """As `search`, for a column that must be there."""
@@ -65,73 +83,114 @@ class Table:
         return column
 
     def where(self, wanted: Mapping[str, str | float]) -> "Table":
-        """Keep the rows whose cells have these values, in any letter case."""
+        """The table with only those rows in which each named column has the given value, in any letter case."""
         rows = self.rows
         for name, value in wanted.items():
-            groups = self.columns[self._chosen("where", name)].rows_by_text
-            texts = {fold(str(value))} & groups.keys()
-            if not isinstance(value, str):
-                texts |= {text for text in groups if (n := split_quantity(text, ".")) and float(n[0]) == value}
-            if not texts:
-                remedy = (
-                    suggest(str(value), [_shorten(text) or "''" for text in list(groups)[:1000]])
-                    + self._encoding_hint()
-                )
-                raise self.error(f"where: no row has {name} = '{value}'; {remedy}")
-            matching = np.sort(np.concatenate([groups[text] for text in texts]))
-            rows = matching if len(rows) == len(self.lines) else np.intersect1d(rows, matching, assume_unique=True)
-        if not len(rows):
+            matching = self._rows_with(name, value)
+            keeps_every_row = len(rows) == len(self.lines)  # then the slow intersection can be spared
+            rows = matching if keeps_every_row else np.intersect1d(rows, matching, assume_unique=True)
+        if len(rows) == 0:
             raise self.error("where: no row meets all the conditions; drop one")
         return replace(self, rows=rows)
 
     def error(self, message: str) -> InputError:
+        """An error about the file as a whole."""
         return InputError(printable(f"{self.path}: {message}"))
 
-    def error_at(self, column: int, row: int, complaint: str) -> InputError:
-        """`complaint` follows the cell's text, as in "is negative; correct it"."""
+    def error_at(self, column: int, row: int, problem: str) -> InputError:
+        """An error about one cell. `problem` follows the cell's text, as in "is negative; correct it"."""
         cell = self.cell(column, row).strip()
         quoted = f"'{_shorten(cell)}'" if cell else "the empty cell"
-        place = f"line {self.lines[self.rows[row]]}, column {self._label(column)!r}"
-        return InputError(printable(f"{self.path}, {place}: {quoted} {complaint}"))
+        line = self.lines[self.rows[row]]
+        place = f"line {line}, column {self._label(column)!r}"
+        return InputError(printable(f"{self.path}, {place}: {quoted} {problem}"))
 
-    def refuse(self, column: int, wrong: NDArray[np.bool_], complaint: str) -> None:
-        """Raise about the first row that is `wrong`, if any is."""
+    def refuse(self, column: int, wrong: NDArray[np.bool_], problem: str) -> None:
+        """Raise `error_at` the first row for which `wrong` is true, if there is one."""
         if wrong.any():
-            raise self.error_at(column, int(wrong.argmax()), complaint)
+            raise self.error_at(column, int(wrong.argmax()), problem)
 
     def no_column(self, key: str, alternative: str = "") -> InputError:
-        labels = [self._label(column) for column in range(min(len(self.headings), 12))]
-        start = f"the data from line {self.lines[0]} on has no column that plainly holds the {key}"
-        return self.error(f"{start}; {alternative}choose one with {self.options.setting(key, *labels)}")
+        """The error for a column that was not found. `alternative` is another remedy, which ends with "or "."""
+        shown_count = min(len(self.headings), _MAX_COLUMNS_SHOWN)
+        labels = [self._label(column) for column in range(shown_count)]
+        setting = self.options.format_setting(key, *labels)
+        problem = f"the data from line {self.lines[0]} on has no column that plainly holds the {key}"
+        return self.error(f"{problem}; {alternative}choose one with {setting}")
 
-    def _chosen(self, key: str, choice: str | int) -> int:
+    def _columns_suggested_by(self, words: Sequence[str]) -> list[int]:
+        """Those called by the earliest word that names any. Failing that, those that have a word in their name."""
+        for word in words:
+            if columns := self._columns_called(word):
+                return columns
+        long_words = {word for word in words if len(word) > 1}  # `t` counts only as a whole name
+        return [i for i, heading in enumerate(self.headings) if long_words.intersection(heading.words)]
+
+    def _columns_called(self, name: str) -> list[int]:
+        return [i for i, heading in enumerate(self.headings) if heading.is_called(name)]
+
+    def _chosen_column(self, key: str, choice: str | int) -> int:
         names = [heading.name for heading in self.headings]
-        found = (
-            [i for i, name in enumerate(names) if name == choice]
-            or [i for i, name in enumerate(names) if fold(name) == fold(str(choice))]
-            or [i for i, heading in enumerate(self.headings) if heading.is_called(str(choice))]
-        )
-        if len(found) == 1 and isinstance(choice, str):
-            return found[0]
+        # The strictest match counts: letter for letter, then in any case, then whatever the spacing and unit.
+        matches = [i for i, name in enumerate(names) if name == choice]
+        if not matches:
+            matches = [i for i, name in enumerate(names) if fold(name) == fold(str(choice))]
+        if not matches:
+            matches = self._columns_called(str(choice))
+
+        if len(matches) == 1 and isinstance(choice, str):
+            return matches[0]
         if str(choice).isdecimal() and 1 <= int(choice) <= len(names):
             return int(choice) - 1
-        if found:
-            numbers = " or ".join(str(column + 1) for column in found)
+        if matches:
+            numbers = " or ".join(str(column + 1) for column in matches)
             raise self.error(f"{key}: several columns are called '{choice}'; give its number, {numbers}")
         if isinstance(choice, str) and any(names):
-            remedy = suggest(choice, map(_shorten, filter(None, names))) + self._encoding_hint()
+            known_names = [_shorten(name) for name in names if name]
+            remedy = suggest(choice, known_names) + self._encoding_hint()
         else:
             remedy = f"give a column's number, from 1 to {len(names)}"
         raise self.error(f"{key}: the data from line {self.lines[0]} on has no column '{choice}'; {remedy}")
 
+    def _rows_with(self, name: str, value: str | float) -> Integers:
+        """The rows of the whole file in which the column `name` holds `value`. Raises InputError if none does."""
+        column = self._chosen_column("where", name)
+        rows_by_text = self.columns[column].rows_by_text
+        texts = {fold(str(value))} & rows_by_text.keys()
+        if not isinstance(value, str):
+            texts.update(_spellings_of(value, rows_by_text))
+        if not texts:
+            known_texts = [_shorten(text) if text else "''" for text in islice(rows_by_text, _MAX_TEXTS_COMPARED)]
+            remedy = suggest(str(value), known_texts) + self._encoding_hint()
+            raise self.error(f"where: no row has {name} = '{value}'; {remedy}")
+        rows = np.concatenate([rows_by_text[text] for text in texts])
+        return np.sort(rows)
+
     def _label(self, column: int) -> str | int:
+        """What a user would type to choose the column: its name if that is unique, else its number."""
         name = self.headings[column].name
-        return _shorten(name) if name and sum(name == other.name for other in self.headings) == 1 else column + 1
+        names = [heading.name for heading in self.headings]
+        if name and names.count(name) == 1:
+            return _shorten(name)
+        return column + 1
 
     def _encoding_hint(self) -> str:
-        setting = self.options.setting("encoding", "cp1251", "gbk")
-        return f" (the file is not UTF-8: name its code page, as in {setting})" if self.guessed_encoding else ""
+        if not self.guessed_encoding:
+            return ""
+        setting = self.options.format_setting("encoding", "cp1251", "gbk")
+        return f" (the file is not UTF-8: name its code page, as in {setting})"
+
+
+def _spellings_of(value: float, texts: Iterable[str]) -> Iterator[str]:
+    """Those of `texts` that are this number, as `5.0` and `5 GHz` are 5."""
+    for text in texts:
+        if quantity := split_quantity(text, "."):
+            number, _ = quantity
+            if float(number) == value:
+                yield text
 
 
 def _shorten(text: str) -> str:
-    return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
+    if len(text) <= _MAX_QUOTED_CHARACTERS:
+        return text
+    return text[:_MAX_QUOTED_CHARACTERS] + "..."

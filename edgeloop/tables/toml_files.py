@@ -1,4 +1,4 @@
-"""Reads the TOML files that people edit: scenarios, profiles and keys."""
+"""Reads the TOML files that people edit (scenarios, profiles and keys), and explains their usual mistakes."""
 
 import re
 import tomllib
@@ -9,14 +9,30 @@ from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.tables.decoding import read_text
 
-_STRING_OR_COMMENT = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
-_PASTED_SPACE = re.compile(rf"({_STRING_OR_COMMENT.pattern})|[\u00a0\u202f\u3000\u200b]")
-_LINE_OF_ERROR = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+_STRING_OR_COMMENT = re.compile(
+    r'"""[\s\S]*?"""'
+    r"|'''[\s\S]*?'''"
+    r'|"(?:[^"\\\n]|\\.)*"'
+    r"|'[^'\n]*'"
+    r"|#.*"
+)
+# Text pasted from a web page has no-break and other special spaces, which TOML allows only in strings and comments.
+_SPECIAL_SPACE = re.compile(rf"(?P<string_or_comment>{_STRING_OR_COMMENT.pattern})|[\u00a0\u202f\u3000\u200b]")
 
-_BACKSLASH = "a backslash in double quotes starts an escape; write paths with / or in single quotes"
-_PATH_WITH_ESCAPE = re.compile(r'"(?:[^\\]|\\\\)*\\[btnfr].*\.\w{1,5}(?::\w+)?"|"[A-Za-z]:\\[btnfr].*')
-# What a line may show outside its strings, and the remedy. No value is quoted: it may be a secret key.
-_SLIPS = {
+_PARSER_MESSAGE = re.compile(r"(?P<reason>.*) \(at (?:line (?P<line>\d+), column \d+|end of document)\)", re.DOTALL)
+_REPEATED_KEY_REASON = re.compile("overwrite|twice")
+_BAD_ESCAPE_REASON = re.compile(r"Unescaped '\\'|hex value|Unicode scalar")
+_MAX_EXAMINED_CHARACTERS = 2000  # of the failing line, since the patterns below would be slow on a huge one
+
+_BACKSLASH_REMEDY = "a backslash in double quotes starts an escape; write paths with / or in single quotes"
+_ESCAPED_CLOSING_QUOTE = re.compile(r'(?<!\\)\\"\s*(?:[,}]|$)')  # as in "data\"
+# "data\rssi.csv" is valid TOML, but holds a carriage return.
+_PATH_WITH_ESCAPE = re.compile(
+    r'"(?:[^\\]|\\\\)*\\[btnfr].*\.\w{1,5}(?::\w+)?"'  # it ends like `.csv` or `.py:Class`
+    r'|"[A-Za-z]:\\[btnfr].*'  # or it starts with a drive
+)
+# What a failing line may show outside its strings, and the remedy. No value is quoted: it may be a secret key.
+_REMEDY_BY_PATTERN = {
     r"[\u2018\u2019\u201c\u201d\u201e«»]": 'curly quotes; retype them as straight ones (")',
     r"^\s*```": "a code fence; delete this line",
     r"^\s*(;|//)": "a comment starts with #",
@@ -27,41 +43,69 @@ _SLIPS = {
     r"=\s*(?!true\b|false\b|inf\b|nan\b)[^\W\d]": 'text needs quotes, as in "lockstep"',
     r"^\s*[\w.]+\s*:": "write key = value, with an equals sign",
 }
-# Windows-1252 is believed only where it yields Western words: other code pages come out as symbols and runs.
-_NOT_WESTERN = re.compile(r"[^\0-\x7fÀ-ÖØ-öø-ÿµœŒšŠžŽ–−°\xa0]|[À-ÿ]{3}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])")
+# A guess of Windows-1252 is believed only where it yields Western words. Text in another code page comes out as:
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7fÀ-ÖØ-öø-ÿµœŒšŠžŽ–−°\xa0]"  # an unusual symbol,
+    r"|[À-ÿ]{3}"  # three accented letters in a row,
+    r"|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])"  # or two that stand alone
+)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text, guessed = read_text(path, limits.SCENARIO_BYTES)
-    text = _PASTED_SPACE.sub(lambda match: match[1] or " ", text)
+    """Parse a TOML file, in any usual encoding. Raises InputError with the line and the remedy."""
+    decoded = read_text(path, limits.SCENARIO_BYTES)
+    text = _SPECIAL_SPACE.sub(_as_plain_space, decoded.text)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise _explain(path, text, str(error)) from None
+        raise _syntax_error(path, text, str(error)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is too long or too deeply nested; is it the right file?") from None
-    for match in _STRING_OR_COMMENT.finditer(text):
-        # "data\rssi.csv" is valid TOML, but holds a carriage return.
-        if _PATH_WITH_ESCAPE.fullmatch(match[0]):
-            complaint = _BACKSLASH
-        elif guessed and not match[0].startswith("#") and _NOT_WESTERN.search(match[0]):
-            complaint = "text in an unknown code page; save the file as UTF-8"
-        else:
-            continue
-        line = text.count("\n", 0, match.start()) + 1
-        raise InputError(f"{path}, line {line}: {complaint}")
+    _refuse_misread_strings(path, text, decoded.guessed_encoding)
     return document
 
 
-def _explain(path: Path, text: str, error: str) -> InputError:
+def _as_plain_space(match: re.Match[str]) -> str:
+    """Strings and comments are matched only so that the spaces inside them stay as they are."""
+    return match["string_or_comment"] or " "
+
+
+def _refuse_misread_strings(path: Path, text: str, guessed_encoding: bool) -> None:
+    """Refuse a string that is valid TOML, but cannot be what its writer meant."""
+    for match in _STRING_OR_COMMENT.finditer(text):
+        token = match[0]
+        if token.startswith("#"):
+            continue
+        if _PATH_WITH_ESCAPE.fullmatch(token):
+            problem = _BACKSLASH_REMEDY
+        elif guessed_encoding and _NOT_WESTERN.search(token):
+            problem = "text in an unknown code page; save the file as UTF-8"
+        else:
+            continue
+        line_number = text.count("\n", 0, match.start()) + 1
+        raise InputError(f"{path}, line {line_number}: {problem}")
+
+
+def _syntax_error(path: Path, text: str, parser_message: str) -> InputError:
     lines = text.rstrip("\n").split("\n")
-    match = _LINE_OF_ERROR.fullmatch(error)
-    reason, number = (match[1], min(int(match[2] or len(lines)), len(lines))) if match else (error, len(lines))
-    line = lines[number - 1][:2000]
+    reason = parser_message
+    line_number = len(lines)  # unless the parser names an earlier one
+    if match := _PARSER_MESSAGE.fullmatch(parser_message):
+        reason = match["reason"]
+        if match["line"]:
+            line_number = min(int(match["line"]), len(lines))
+    line = lines[line_number - 1][:_MAX_EXAMINED_CHARACTERS]
+    return InputError(f"{path}, line {line_number}: not valid TOML: {_remedy(line, reason)}")
+
+
+def _remedy(line: str, reason: str) -> str:
+    """What to do about a line that the parser refused for `reason`."""
+    if _REPEATED_KEY_REASON.search(reason):
+        return "this key or table is given twice; keep one"
+    if _BAD_ESCAPE_REASON.search(reason) or _ESCAPED_CLOSING_QUOTE.search(line):
+        return _BACKSLASH_REMEDY
     outside_strings = _STRING_OR_COMMENT.sub('""', line)
-    slips = [remedy for pattern, remedy in _SLIPS.items() if re.search(pattern, outside_strings)]
-    if re.search(r"Unescaped '\\'|hex value|Unicode scalar", reason) or re.search(r'(?<!\\)\\"\s*(?:[,}]|$)', line):
-        slips.insert(0, _BACKSLASH)
-    if re.search("overwrite|twice", reason):
-        slips.insert(0, "this key or table is given twice; keep one")
-    return InputError(f"{path}, line {number}: not valid TOML: {slips[0] if slips else f'{reason}; correct it'}")
+    for pattern, remedy in _REMEDY_BY_PATTERN.items():
+        if re.search(pattern, outside_strings):
+            return remedy
+    return f"{reason}; correct it"
