@@ -1,3 +1,5 @@
+"""Quantities as people type them."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -32,12 +34,17 @@ def test_as_people_type_them(dimension, spellings, expected):
         (units.BITRATE, "8 Mb/s", "bits or bytes"),
         (units.SIZE, "1,500 bit", "1500 or 1.500"),
         (units.TIME, "5 MHz", "not a unit of time"),
-        *((units.TIME, value, "100 ms") for value in ("", "soon", "1e999 s", True, float("nan"), [1], 10**400)),
     ],
 )
 def test_refusals_give_the_remedy(dimension, value, message):
     with pytest.raises(ValueError, match=message):
         dimension.parse(value)
+
+
+@pytest.mark.parametrize("value", ["", "soon", "1e999 s", True, float("nan"), [1], pytest.param(10**400, id="huge")])
+def test_what_is_no_quantity_gets_an_example(value):
+    with pytest.raises(ValueError, match="100 ms"):
+        units.TIME.parse(value)
 
 
 @given(st.floats(-1e200, 1e200))

@@ -1,3 +1,5 @@
+"""Loading a scenario: its settings, its resolved form, and the messages for its mistakes."""
+
 import tomllib
 
 import numpy as np
@@ -61,7 +63,8 @@ def test_a_mistake_gets_one_line_with_the_source_and_key(key, value, message):
 def test_the_command_names_the_file_and_exits_2(tmp_path):
     command("init", "paper", cwd=tmp_path)
     path = tmp_path / "paper.toml"
-    path.write_text(edited := path.read_text().replace("bandwidth", "bandwith"))
+    edited = path.read_text().replace("bandwidth", "bandwith")
+    path.write_text(edited)
     done = command("run", "paper.toml", cwd=tmp_path, status=2)
     assert done.stderr == "error: paper.toml: radio.bandwith: unknown key; did you mean 'bandwidth'?\n"
     command("init", "paper", cwd=tmp_path, status=2)
@@ -69,26 +72,38 @@ def test_the_command_names_the_file_and_exits_2(tmp_path):
 
 
 def test_settings_apply_in_order():
-    load = edgeloop.load_scenario
-    assert load("paper", {"run.duration": "2s"}).slots == 2000
-    assert load("paper", {"run.duration": "2s", "run.slots": np.int64(7)}).slots == 7
-    assert load("paper", {"policy.delay": "5ms", "policy.name": "target-delay"}).policy_parameters == {"delay": 0.005}
-    assert load("paper", {"policy.name": "lyapunov"}).policy_parameters["V"] == 3e9
-    assert len(load("paper", UNLIKE | {"server.cpu.1.cores": 6}).system.core_max_frequency) == 9
+    assert edgeloop.load_scenario("paper", {"run.duration": "2s"}).slots == 2000
+    assert edgeloop.load_scenario("paper", {"run.duration": "2s", "run.slots": np.int64(7)}).slots == 7
+
+
+def test_a_new_policy_keeps_only_the_parameters_that_it_takes():
+    target_delay = edgeloop.load_scenario("paper", {"policy.delay": "5ms", "policy.name": "target-delay"})
+    assert target_delay.policy_parameters == {"delay": 0.005}
+    lyapunov = edgeloop.load_scenario("paper", {"policy.name": "lyapunov"})
+    assert lyapunov.policy_parameters["V"] == 3e9
+
+
+def test_a_number_in_a_key_picks_from_a_list():
+    scenario = edgeloop.load_scenario("paper", UNLIKE | {"server.cpu.1.cores": 6})
+    assert len(scenario.system.core_max_frequency) == 9
 
 
 def test_devices_stand_in_file_order():
     assert edgeloop.load_scenario("paper", UNLIKE).device_names == ["mobile-0", "mobile-1", "big-0", "mains-0"]
 
 
+def test_the_built_in_scenarios_are_found():
+    """They are found by a search of their folder. If that found none, the next test would have no cases."""
+    assert {"demo", "paper", "pi-lab"} <= BUILTIN_SCENARIOS.keys()
+
+
 @pytest.mark.parametrize("name", BUILTIN_SCENARIOS)
 def test_the_resolved_form_loads_as_the_same_scenario(name, tmp_path):
     scenario = edgeloop.load_scenario(name)
-    (path := tmp_path / "resolved.toml").write_text(scenario.to_toml())
+    path = tmp_path / "resolved.toml"
+    path.write_text(scenario.to_toml())
     again = edgeloop.load_scenario(path)
-    assert (again.devices, again.server_cpu, again.to_toml()) == (
-        scenario.devices,
-        scenario.server_cpu,
-        path.read_text(),
-    )
+    assert again.devices == scenario.devices
+    assert again.server_cpu == scenario.server_cpu
+    assert again.to_toml() == path.read_text()
     assert tomllib.loads(path.read_text())["version"] == 1

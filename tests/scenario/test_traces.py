@@ -1,3 +1,5 @@
+"""Channels and arrivals from users' tables, and the keys that say how to read them."""
+
 import tomllib
 
 import numpy as np
@@ -6,20 +8,25 @@ import tomli_w
 from pydantic import ValidationError
 
 from edgeloop.errors import InputError
-from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
+from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace, Series
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(kind, text, **keys):
-        (tmp_path / "t.csv").write_text(text)
-        return tuple(array.tolist() for array in kind(file=tmp_path / "t.csv", **keys).read())
+    """Reads `text` as a trace with the given keys. The series holds lists, so that `==` compares it whole."""
+
+    def read(trace_class, text, **keys):
+        path = tmp_path / "t.csv"
+        path.write_text(text)
+        series = trace_class(file=path, **keys).read()
+        return Series(seconds=series.seconds.tolist(), values=series.values.tolist())
 
     return read
 
 
 def test_gain_is_rssi_less_the_transmit_power(read):
-    assert read(ChannelTrace, "0,-60\n", ap_tx_power="10 dBm")[1] == pytest.approx([1e-7], rel=1e-12, abs=0)
+    gains = read(ChannelTrace, "0,-60\n", ap_tx_power="10 dBm").values
+    assert gains == pytest.approx([1e-7], rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +40,8 @@ def test_no_signal_is_zero_gain(read, cell, marker):
 
 
 def test_a_missing_reading_keeps_its_turn_in_a_period(read):
-    assert np.sign(read(ChannelTrace, 'rssi\n-\n-50\n""\n-50\n', period=1)[1]).tolist() == [0, 1, 0, 1]
+    gains = read(ChannelTrace, 'rssi\n-\n-50\n""\n-50\n', period=1).values
+    assert np.sign(gains).tolist() == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize(
@@ -55,7 +63,7 @@ def test_a_percentage_is_never_dbm(read, text):
 
 
 @pytest.mark.parametrize(
-    ("kind", "text", "keys", "message"),
+    ("trace_class", "text", "keys", "message"),
     [
         (ChannelTrace, "time,rssi\n0,-50\n1,-9999\n", {}, "line 3.*no_signal"),
         (ChannelTrace, "time,rssi\n0,\n1,\n", {}, "right column"),
@@ -72,9 +80,9 @@ def test_a_percentage_is_never_dbm(read, text):
         (ArrivalTrace, "time,tokens\n0,5\n", {"size_unit": 32}, '"tokens"'),
     ],
 )
-def test_refusals(read, kind, text, keys, message):
+def test_refusals(read, trace_class, text, keys, message):
     with pytest.raises(InputError, match=message):
-        read(kind, text, **keys)
+        read(trace_class, text, **keys)
 
 
 def test_settings_resolve_a_table_without_header(read):
@@ -87,7 +95,7 @@ def test_arrivals_keep_repeats_zeros_and_their_order(read):
 
 
 def test_size_unit(read):
-    assert read(ArrivalTrace, "time,size_kb\n0,2\n1,3 bit\n", size_unit="kB")[1] == [16000, 3]
+    assert read(ArrivalTrace, "time,size_kb\n0,2\n1,3 bit\n", size_unit="kB").values == [16000, 3]
     assert read(ArrivalTrace, "time\n4\n6\n", size_unit="1 kB") == ([0, 2], [8000, 8000])
 
 
@@ -98,10 +106,13 @@ def test_units_beside_the_sizes(read, text):
 
 def test_recorded_floats_come_back_exactly(read):
     random = np.random.default_rng(0)
-    values = [1.234, 0.0, *(random.random(2000) * 10.0 ** random.integers(-20, 7, 2000)).tolist()]
+    of_every_magnitude = random.random(2000) * 10.0 ** random.integers(-20, 7, 2000)
+    values = [1.234, 0.0, *of_every_magnitude.tolist()]
     times = (np.arange(len(values)) * 0.001).tolist()
-    text = "time_s,gain,bits\n" + "".join(f"{t!r},{v!r},{v!r}\n" for t, v in zip(times, values, strict=True))
-    assert read(ChannelTrace, text, gain="gain") == read(ArrivalTrace, text) == (times, values)
+    rows = [f"{time!r},{value!r},{value!r}\n" for time, value in zip(times, values, strict=True)]
+    text = "time_s,gain,bits\n" + "".join(rows)
+    assert read(ChannelTrace, text, gain="gain") == (times, values)
+    assert read(ArrivalTrace, text) == (times, values)
 
 
 def test_time_starts_at_the_first_kept_row_and_other_rows_are_not_judged(read):
@@ -109,14 +120,16 @@ def test_time_starts_at_the_first_kept_row_and_other_rows_are_not_judged(read):
 
 
 def test_devices_share_one_result(tmp_path):
-    (tmp_path / "t.csv").write_text("0,-50\n")
-    first, second = (ChannelTrace(file=tmp_path / "t.csv").read()[1] for _ in range(2))
+    path = tmp_path / "t.csv"
+    path.write_text("0,-50\n")
+    first = ChannelTrace(file=path).read().values
+    second = ChannelTrace(file=path).read().values
     assert first is second
     assert not first.flags.writeable
 
 
 @pytest.mark.parametrize(
-    ("kind", "keys"),
+    ("trace_class", "keys"),
     [
         (
             ChannelTrace,
@@ -126,23 +139,24 @@ def test_devices_share_one_result(tmp_path):
         (ArrivalTrace, {"size_unit": "32 bit", "decimal": ",", "date_order": "mdy", "encoding": "gbk"}),
     ],
 )
-def test_settings_survive_toml(kind, keys):
-    trace = kind(file="t.csv", **keys)
-    assert kind(**tomllib.loads(tomli_w.dumps(trace.model_dump(mode="json", exclude_none=True)))) == trace
+def test_settings_survive_toml(trace_class, keys):
+    trace = trace_class(file="t.csv", **keys)
+    text = tomli_w.dumps(trace.model_dump(mode="json", exclude_none=True))
+    assert trace_class(**tomllib.loads(text)) == trace
 
 
 @pytest.mark.parametrize(
-    "keys",
+    ("keys", "message"),
     [
-        {"time": 1, "period": 1},
-        {"rssi": 1, "gain": 2},
-        {"rssi": True},
-        {"where": {"a": [1]}},
-        {"ap_tx_power": 0},
+        ({"time": 1, "period": 1}, "either time or period"),
+        ({"rssi": 1, "gain": 2}, "replaces rssi"),
+        ({"rssi": True}, "not a column"),
+        ({"where": {"a": [1]}}, "not a single value"),
+        ({"ap_tx_power": 0}, "greater than 0"),
     ],
 )
-def test_bad_settings(keys):
-    with pytest.raises(ValidationError):
+def test_bad_settings(keys, message):
+    with pytest.raises(ValidationError, match=message):
         ChannelTrace(file="t.csv", **keys)
 
 
@@ -150,10 +164,13 @@ def test_bad_settings(keys):
 def test_real_rssi(real_data, sender, readings):
     path = real_data / "rssi_feup_vehicle_ap1_ap2.csv"
     seconds, gains = ChannelTrace(file=path, where={"senderId": sender}, no_signal=-100).read()
-    assert (len(seconds), np.count_nonzero(gains)) == (3905, readings)
+    assert len(seconds) == 3905
+    assert np.count_nonzero(gains) == readings
 
 
 def test_real_arrivals(real_data):
     path = real_data / "arrivals_azure_llm_code.csv"
     seconds, bits = ArrivalTrace(file=path, size="ContextTokens", size_unit="32 bit").read()
-    assert (len(bits), bits.sum(), seconds[1]) == (8819, 32 * 18_059_974, 0.052)
+    assert len(bits) == 8819
+    assert bits.sum() == 32 * 18_059_974
+    assert seconds[1] == 0.052

@@ -9,9 +9,9 @@ from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
 
 CLEAN = "time,rssi\n0,-57.5\n0.5,-60\n2,-61.25\n"
 SECONDS = [0, 0.5, 2]
-GAINS = 10 ** (np.array([-57.5, -60, -61.25]) / 10) / 100
-ROWS = CLEAN.partition("\n")[2]
-GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+GAINS = 10 ** (np.array([-57.5, -60, -61.25]) / 10) / 100  # the mW received, over the 100 mW sent
+ROWS = CLEAN.removeprefix("time,rssi\n")
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")  # semicolons and decimal commas
 
 FORMS = {
     "clean": CLEAN,
@@ -26,7 +26,7 @@ FORMS = {
     "decimal commas and tabs": GERMAN.replace(";", "\t"),
     "decimal commas and spaces": GERMAN.replace(";", " "),
     "decimal commas in quotes": 'time,rssi\n0,"-57,5"\n"0,5",-60\n2,"-61,25"\n',
-    "decimal commas, no header": GERMAN.partition("\n")[2],
+    "decimal commas, no header": GERMAN.removeprefix("time;rssi\n"),
     "three decimal places": "time;rssi\n0,000;-57,500\n0,500;-60,000\n2,000;-61,250\n",
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "mac line ends": CLEAN.replace("\n", "\r"),
@@ -72,7 +72,7 @@ FORMS = {
 }
 
 
-def check(path):
+def assert_reads_as_clean(path):
     seconds, gains = ChannelTrace(file=path).read()
     assert seconds.tolist() == SECONDS
     assert gains == pytest.approx(GAINS, rel=1e-12, abs=0)
@@ -80,14 +80,14 @@ def check(path):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_form(save, form):
-    check(save(FORMS[form]))
+    assert_reads_as_clean(save(FORMS[form]))
 
 
 @pytest.mark.parametrize(
     "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac-roman"]
 )
 def test_encoding(save, encoding):
-    check(save("Büro\r\n" + GERMAN, encoding))
+    assert_reads_as_clean(save("Büro\r\n" + GERMAN, encoding))
 
 
 @pytest.mark.parametrize(
@@ -109,18 +109,25 @@ def test_one_column_and_a_period(save, text):
 @given(
     rows=st.lists(st.tuples(st.integers(0, 10**7), st.integers(0, 10**9)), min_size=1, max_size=8),
     separator=st.sampled_from([",", ";", "\t", " ", "|"]),
-    comma=st.booleans(),
+    decimal_comma=st.booleans(),
     above=st.sampled_from(["", "# note\n", "Log\n\n", "\n"]),
-    header=st.booleans(),
-    end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    has_header=st.booleans(),
+    line_end=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
 )
-def test_forms_combine(tmp_path_factory, rows, separator, comma, above, header, end, encoding):
-    lines = [f"Time{separator}SIZE"] * header + [f"{time / 100:.2f}{separator}{size}" for time, size in rows]
-    text = above + end.join(lines)
+def test_forms_combine(tmp_path_factory, rows, separator, decimal_comma, above, has_header, line_end, encoding):
+    lines = [f"{centiseconds / 100:.2f}{separator}{size}" for centiseconds, size in rows]
+    if has_header:
+        lines.insert(0, f"Time{separator}SIZE")
+    text = above + line_end.join(lines)
+    if decimal_comma and separator != ",":
+        text = text.replace(".", ",")
     path = tmp_path_factory.mktemp("forms") / "a.txt"
-    path.write_bytes((text.replace(".", ",") if comma and separator != "," else text).encode(encoding))
+    path.write_bytes(text.encode(encoding))
+
     seconds, bits = ArrivalTrace(file=path, time=1, time_unit="s").read()
-    rows = sorted(rows, key=lambda row: row[0])
-    assert seconds == pytest.approx([(time - rows[0][0]) / 100 for time, _ in rows], abs=1e-9)
-    assert bits.tolist() == [size for _, size in rows]
+
+    in_time_order = sorted(rows, key=lambda row: row[0])
+    earliest, _ = in_time_order[0]
+    assert seconds == pytest.approx([(centiseconds - earliest) / 100 for centiseconds, _ in in_time_order], abs=1e-9)
+    assert bits.tolist() == [size for _, size in in_time_order]

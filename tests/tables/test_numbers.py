@@ -1,9 +1,11 @@
+"""Columns of numbers: thousands marks, decimal marks and units."""
+
 import numpy as np
 import pytest
 
 from edgeloop import units
 from edgeloop.errors import InputError
-from edgeloop.tables.column import BATCH
+from edgeloop.tables.column import BATCH_ROWS
 from edgeloop.tables.numbers import NumberColumn, read_numbers
 from edgeloop.tables.options import TableOptions
 from edgeloop.tables.reader import read_table
@@ -11,9 +13,12 @@ from edgeloop.tables.reader import read_table
 
 @pytest.fixture
 def numbers(save):
-    def numbers(cells, heading="size", dimension=units.SIZE, other="1", **options):
-        path = save(f"n;{heading}\n" + "".join(f"{other};{cell}\n" for cell in cells.split("|")))
-        return read_numbers(read_table(path, TableOptions(**options)), 1, dimension).tolist()
+    """Reads `cells`, given with bars between them, as the second column of a table with semicolons."""
+
+    def numbers(cells, heading="size", dimension=units.SIZE, first_column="1", **options):
+        rows = "".join(f"{first_column};{cell}\n" for cell in cells.split("|"))
+        table = read_table(save(f"n;{heading}\n{rows}"), TableOptions(**options))
+        return read_numbers(table, 1, dimension).tolist()
 
     return numbers
 
@@ -33,22 +38,26 @@ def test_thousands(numbers, cells):
 
 
 @pytest.mark.parametrize(("cell", "if_point", "if_comma"), [("1,200", 1200, 1.2), ("1.200", 1.2, 1200)])
-def test_two_readings_are_asked_about_unless_the_file_tells(numbers, cell, if_point, if_comma):
+def test_an_ambiguous_number_is_asked_about_unless_the_file_tells(numbers, cell, if_point, if_comma):
     with pytest.raises(InputError, match=r'line 3.*decimal = "\." or ","'):
         numbers(f"7|{cell}")
     with pytest.raises(InputError, match=r"--decimal '\.' or ','"):
         numbers(cell, flags=True)
-    assert numbers(cell, decimal=".") == numbers(cell, other="0.5") == [if_point]
-    assert numbers(cell, decimal=",") == numbers(cell, other="0,5") == [if_comma]
+    assert numbers(cell, decimal=".") == [if_point]
+    assert numbers(cell, decimal=",") == [if_comma]
+    assert numbers(cell, first_column="0.5") == [if_point]
+    assert numbers(cell, first_column="0,5") == [if_comma]
 
 
 def test_megahertz_among_tabs_may_be_grouped(save):
+    table = read_table(save("freq_mhz\tmw\n1.200\t900\n"))
     with pytest.raises(InputError, match=r"line 2.*decimal"):
-        NumberColumn(read_table(save("freq_mhz\tmw\n1.200\t900\n")), 0).read()
+        NumberColumn(table, 0).read()
 
 
 def test_evidence_far_down_the_column_counts(numbers):
-    assert numbers("1.200|" * (BATCH + 5) + "0,5")[0] == 1200
+    more_than_a_batch = "1.200|" * (BATCH_ROWS + 5)
+    assert numbers(more_than_a_batch + "0,5")[0] == 1200
 
 
 @pytest.mark.parametrize(
@@ -99,6 +108,8 @@ def test_empty_cells_are_nan(numbers):
 
 def test_real_power_table(real_data):
     table = read_table(real_data / "power_cm4_uconsole_build.csv").where({"arm_freq_mhz": 1200})
-    volts = read_numbers(table, table.find("voltage", None, ["voltage"]), units.VOLTAGE)
-    amperes = read_numbers(table, table.find("current", None, ["current"]), units.CURRENT, scale=1e-3)
+    voltage_column = table.find("voltage", None, ["voltage"])
+    current_column = table.find("current", None, ["current"])
+    volts = read_numbers(table, voltage_column, units.VOLTAGE)
+    amperes = read_numbers(table, current_column, units.CURRENT, scale=1e-3)
     assert np.median(volts * amperes) == pytest.approx(2.52, abs=0.02)

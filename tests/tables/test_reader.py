@@ -1,6 +1,7 @@
+"""Reading a file into a table, and finding its columns and rows."""
+
 import gzip
 import os
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -12,7 +13,7 @@ from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
 from edgeloop.tables.options import TableOptions
 from edgeloop.tables.reader import read_table
 
-ROWS = "".join(f"{i},-50\n" for i in range(1200))
+ROWS = "".join(f"{i},-50\n" for i in range(1200))  # more than two of the reader's batches
 
 
 @pytest.mark.parametrize(
@@ -36,11 +37,13 @@ def test_refusals(save, content, message):
         read_table(save(content))
 
 
-def test_only_regular_files_are_read(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "message"), [("pipe", "not a regular file"), (".", "not a regular file"), ("absent", "check the path")]
+)
+def test_only_regular_files_are_read(tmp_path, name, message):
     os.mkfifo(tmp_path / "pipe")
-    for name, message in ("pipe", "regular"), (".", "regular"), ("absent", "check the path"):
-        with pytest.raises(InputError, match=message):
-            read_table(tmp_path / name)
+    with pytest.raises(InputError, match=message):
+        read_table(tmp_path / name)
 
 
 def test_a_file_past_the_limit_is_refused(save):
@@ -65,24 +68,32 @@ def test_total_as_a_label_is_kept(save):
     assert len(read_table(save("rail,power\ncpu,1\ntotal,2\ncpu,1\ntotal,3\n"))) == 4
 
 
-def test_finding_columns(save):
-    table = read_table(save("Time (ms),rssiMean,rssi_max,x,x\n0,1,2,3,4\n"))
-    assert [table.find("it", choice) for choice in ("TIME (MS)", "time", "rssi mean", 5, "5")] == [
-        0,
-        0,
-        1,
-        4,
-        4,
-    ]
-    assert table.search("power", None, ["power"]) is None
-    for choice, message in (
+@pytest.fixture
+def five_columns(save):
+    return read_table(save("Time (ms),rssiMean,rssi_max,x,x\n0,1,2,3,4\n"))
+
+
+@pytest.mark.parametrize(("choice", "column"), [("TIME (MS)", 0), ("time", 0), ("rssi mean", 1), (5, 4), ("5", 4)])
+def test_a_column_is_chosen_by_name_or_number(five_columns, choice, column):
+    assert five_columns.find("it", choice) == column
+
+
+def test_a_search_may_find_nothing(five_columns):
+    assert five_columns.search("power", None, ["power"]) is None
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
         (None, 'it = "rssiMean" or "rssi_max"'),
         ("x", "4 or 5"),
         (6, "1 to 5"),
-        ("rssi_ma", "rssi_max"),
-    ):
-        with pytest.raises(InputError, match=message):
-            table.find("it", choice, ["rssi"])
+        ("rssi_ma", "did you mean 'rssi_max'"),
+    ],
+)
+def test_a_choice_that_fits_no_single_column_gets_the_remedy(five_columns, choice, message):
+    with pytest.raises(InputError, match=message):
+        five_columns.find("it", choice, ["rssi"])
 
 
 def test_where(save):
@@ -101,40 +112,42 @@ def test_a_code_page_is_asked_for_only_where_it_matters(save, name, encoding):
     assert len(read_table(path)) == 2
     with pytest.raises(InputError, match="encoding = "):
         read_table(path).where({"ap": name})
-    assert len(read_table(path, TableOptions(encoding)).where({"ap": name})) == 1
+    assert len(read_table(path, TableOptions(encoding=encoding)).where({"ap": name})) == 1
     with pytest.raises(InputError, match="not an encoding"):
-        read_table(path, TableOptions("zip"))
+        read_table(path, TableOptions(encoding="zip"))
 
 
-PIECES = [
-    *',;\t "#.-:/%\n\n\n\0\xa0\x0c',
-    "0",
-    "-57",
-    "1,200",
-    "1e400",
-    "time",
-    "rssi",
-    "size",
-    "ms",
-    "kB",
-    "nan",
-    "total",
-]
-PIECES += ["2024-01-31", "1/2/24", "10:00:00", "Jan 5", "1706745599", "(", ")", "²", "٣"]
+PUNCTUATION = list(',;\t "#.-:/%\n\n\n\0\xa0\x0c()')
+NUMBERS = ["0", "-57", "1,200", "1e400", "nan", "²", "٣"]
+WORDS = ["time", "rssi", "size", "ms", "kB", "total"]
+TIMES = ["2024-01-31", "1/2/24", "10:00:00", "Jan 5", "1706745599"]
+ANY_TEXT = st.lists(st.sampled_from(PUNCTUATION + NUMBERS + WORDS + TIMES), max_size=25).map("".join)
+# Most random text is refused. After a sound start, enough of it is read for the checks on the result to matter.
+STARTS = ["", "time,size,rssi\n", "time,size,rssi\n0,8,-50\n1,8,-50\n"]
 
 
-@settings(max_examples=400)
-@given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join), st.sampled_from(["", "time,size,rssi\n"]))
-def test_any_text_is_read_or_refused(tmp_path_factory, text, header):
-    path = tmp_path_factory.getbasetemp() / "any.csv"
-    path.write_bytes((header + text).encode())
-    for trace in (
-        ArrivalTrace(file=path),
-        ArrivalTrace(file=path, size_unit=8),
-        ChannelTrace(file=path, period=1),
-    ):
-        with suppress(InputError):
-            seconds, values = trace.read()
+def test_any_text_is_read_or_refused(tmp_path):
+    path = tmp_path / "any.csv"
+    traces = {
+        "arrivals": ArrivalTrace(file=path),
+        "arrivals with a unit": ArrivalTrace(file=path, size_unit=8),
+        "channel": ChannelTrace(file=path, period=1),
+    }
+    ever_read = set()
+
+    @settings(max_examples=600)
+    @given(start=st.sampled_from(STARTS), text=ANY_TEXT)
+    def read_or_refuse(start, text):
+        path.write_bytes((start + text).encode())
+        for name, trace in traces.items():
+            try:
+                seconds, values = trace.read()
+            except InputError:
+                continue
+            ever_read.add(name)
             assert seconds[0] == 0
             assert len(seconds) == len(values)
             assert (values >= 0).all()
+
+    read_or_refuse()
+    assert ever_read == set(traces)  # a reader that refused everything would pass the rest

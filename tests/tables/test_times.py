@@ -1,3 +1,5 @@
+"""Columns of times: numbers, dates and clock times, all read as seconds from the earliest."""
+
 import pytest
 
 from edgeloop.errors import InputError
@@ -8,9 +10,12 @@ from edgeloop.tables.times import find_seconds
 
 @pytest.fixture
 def seconds(save):
+    """Reads `cells`, given with bars between them, as the first column of a table with tabs."""
+
     def seconds(cells, unit=None, heading="time", **options):
-        path = save(f"{heading}\tn\n" + "".join(f"{cell}\t1\n" for cell in cells.split("|")))
-        return find_seconds(read_table(path, TableOptions(**options)), None, unit, besides=1).tolist()
+        rows = "".join(f"{cell}\t1\n" for cell in cells.split("|"))
+        table = read_table(save(f"{heading}\tn\n{rows}"), TableOptions(**options))
+        return find_seconds(table, choice=None, unit=unit, value_column=1).tolist()
 
     return seconds
 
@@ -81,13 +86,13 @@ def test_doubt_names_the_line_and_the_remedy(seconds, cells, message):
 def test_settings_resolve_the_doubt(seconds):
     assert seconds("01/02/2024|02/02/2024", date_order="dmy") == [0, 86400]
     assert seconds("01/02/2024|02/02/2024", date_order="mdy") == [0, 31 * 86400]
-    assert seconds("50000000000|50000000100", 1e-3) == [0, 0.1]
-    assert seconds("45322.5|45322.75", 86400) == [0, 21600]
+    assert seconds("50000000000|50000000100", unit=1e-3) == [0, 0.1]
+    assert seconds("45322.5|45322.75", unit=86400) == [0, 21600]
 
 
 def test_a_duration_is_not_taken_for_the_time(seconds):
     assert seconds("1|2|4", heading="arrival_time") == [0, 1, 3]
-    with pytest.raises(InputError, match="period"):
+    with pytest.raises(InputError, match="period = "):
         seconds("1|2|4", heading="inter-arrival time")
     with pytest.raises(InputError, match=r"line 3.*time = 1"):
         seconds("3|1|2", heading="cpu_time")

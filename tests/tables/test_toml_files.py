@@ -1,3 +1,5 @@
+"""TOML files in any usual encoding, and the messages for their usual mistakes."""
+
 import subprocess
 import sys
 
@@ -17,10 +19,10 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_as_saved_on_windows(read, encoding, end):
-    text = "# “Büro”\n[run]\nslot\xa0= \"100\xa0µs\"\nfile = 'data\\Größe.csv'\n".replace("\n", end)
+def test_as_saved_on_windows(read, encoding, line_end):
+    text = "# “Büro”\n[run]\nslot\xa0= \"100\xa0µs\"\nfile = 'data\\Größe.csv'\n".replace("\n", line_end)
     assert read(text, encoding) == {"run": {"slot": "100\xa0µs", "file": "data\\Größe.csv"}}
 
 
@@ -42,14 +44,14 @@ def test_other_code_pages_load_unless_a_value_depends_on_them(read, word, encodi
         ("slot = 100ms", "unit needs quotes"),
         ("cpu = { cores = 1, max_frequency = 1.5 GHz }", "unit needs quotes"),
         ("clock = lockstep", "text needs quotes"),
-        ("weight = 1,5", "1.5"),
+        ("weight = 1,5", r"write 1\.5"),
         ("on = True", "lower case"),
         ("seed: 1", "equals sign"),
         ("a = 2", "twice"),
         ("b = [1,", "correct it"),
     ],
 )
-def test_slips_name_the_line_and_the_remedy(read, line, remedy):
+def test_mistakes_name_the_line_and_the_remedy(read, line, remedy):
     with pytest.raises(InputError, match=rf"s\.toml, line 2: .*{remedy}"):
         read(f"a = 1\n{line}\n")
 
@@ -61,10 +63,17 @@ def test_deliberate_escapes_are_kept(read):
     }
 
 
-def test_hopeless_files(read, tmp_path):
-    for text, message in ("#" * (limits.SCENARIO_BYTES + 1), "4 MiB"), ("a = " + "[" * 5000, "nested"):
-        with pytest.raises(InputError, match=message):
-            read(text)
+def test_a_file_past_the_limit_is_refused(read):
+    with pytest.raises(InputError, match="4 MiB"):
+        read("#" * (limits.SCENARIO_BYTES + 1))
+
+
+def test_endless_nesting_is_refused(read):
+    with pytest.raises(InputError, match="too deeply nested"):
+        read("a = " + "[" * 5000)
+
+
+def test_an_absent_file_is_refused(tmp_path):
     with pytest.raises(InputError, match="check the path"):
         read_toml(tmp_path / "absent.toml")
 
