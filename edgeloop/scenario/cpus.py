@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from edgeloop import limits
 from edgeloop.errors import InputError
-from edgeloop.model.cpu import Cluster, cubic_power
+from edgeloop.model.cpu import Cluster, Step, cubic_power
 from edgeloop.scenario.fields import (
     MAX_STEPS,
     CoreCount,
@@ -51,7 +51,7 @@ class ClusterSection(Section):
         has_busy_power = self.busy_power is not None
         if has_kappa == has_busy_power:
             raise invalid_key("kappa", "give either kappa, like 1e-27, or steps with busy_power")
-        if any(busy < idle for _, busy, idle in self.build().steps):
+        if any(step.busy_power < step.idle_power for step in self.build().steps):
             raise invalid_key("busy_power", "is below idle_power; it is the whole draw, idle power included")
         return self
 
@@ -88,12 +88,11 @@ class ClusterSection(Section):
                 for clock, idle in zip(self.steps, idle_powers, strict=True)
             ]
         steps = tuple(
-            (clock, busy, idle)
+            Step(clock=clock, busy_power=busy, idle_power=idle)
             for clock, busy, idle in zip(self.steps, busy_powers, idle_powers, strict=True)
             if clock <= max_frequency
         )
-        top_clock, _, _ = steps[-1]
-        return Cluster(cores=self.cores, max_frequency=top_clock, steps=steps)
+        return Cluster(cores=self.cores, max_frequency=steps[-1].clock, steps=steps)
 
 
 def named_profile(cpu: Any, info: ValidationInfo) -> Profile | None:
@@ -130,8 +129,12 @@ def _as_table(cluster: Cluster) -> dict[str, Any]:
     """The keys of a ClusterSection that builds this cluster."""
     if not cluster.steps:
         return {"cores": cluster.cores, "max_frequency": cluster.max_frequency, "kappa": cluster.kappa}
-    clocks, busy_powers, idle_powers = zip(*cluster.steps, strict=True)
-    return {"cores": cluster.cores, "steps": clocks, "busy_power": busy_powers, "idle_power": idle_powers}
+    return {
+        "cores": cluster.cores,
+        "steps": [step.clock for step in cluster.steps],
+        "busy_power": [step.busy_power for step in cluster.steps],
+        "idle_power": [step.idle_power for step in cluster.steps],
+    }
 
 
 CpuSection = Annotated[

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from edgeloop import limits
 from edgeloop.errors import InputError, suggest
 from edgeloop.formats import DocumentFormat
-from edgeloop.model.cpu import Cluster
+from edgeloop.model.cpu import Cluster, Step
 from edgeloop.scenario.fields import (
     MAX_CYCLES_PER_BIT,
     MAX_STEPS,
@@ -89,7 +89,7 @@ class _ClusterSection(Section):
         if self.max_frequency is not None and self.kappa is not None:
             return Cluster(cores=self.cores, max_frequency=self.max_frequency, kappa=self.kappa)
         ascending = sorted(self.steps, key=lambda step: step.clock)
-        steps = tuple((step.clock, step.busy, step.idle) for step in ascending)
+        steps = tuple(Step(clock=step.clock, busy_power=step.busy, idle_power=step.idle) for step in ascending)
         return Cluster(cores=self.cores, max_frequency=ascending[-1].clock, steps=steps)
 
 
