@@ -121,7 +121,7 @@ def as_rows(cpus: Sequence[Sequence[Cluster]]) -> tuple[list[ClusterRow], list[S
                 end_step=len(steps) + len(cluster.steps),
             )
             clusters.append(row)
-            steps += map(Step._make, cluster.steps)
+            steps += cluster.steps
     return clusters, steps
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import edgeloop
 from edgeloop.model import arrivals, channel
-from edgeloop.model.cpu import Cluster, ClusterLimits, as_rows, cluster_clock, cluster_power, fit_to_hardware
+from edgeloop.model.cpu import Cluster, ClusterLimits, Step, as_rows, cluster_clock, cluster_power, fit_to_hardware
 
 
 def drawn(model, blocks, slot=0.01):
@@ -44,7 +44,9 @@ def test_a_device_meets_the_same_workload_whoever_else_is_there_and_whatever_the
 
 
 def test_a_table_races_to_idle_where_that_is_cheaper():
-    [cluster], steps = as_rows([[Cluster(1, 3e9, steps=((1e9, 2.0, 1.0), (2e9, 2.5, 1.0), (3e9, 6.0, 1.0)))]])
+    [cluster], steps = as_rows(
+        [[Cluster(1, 3e9, steps=(Step(1e9, 2.0, 1.0), Step(2e9, 2.5, 1.0), Step(3e9, 6.0, 1.0)))]]
+    )
     assert cluster_clock(cluster, steps, 1e9) == 2e9
     assert cluster_power(cluster, steps, 1e9, 1.0) == 1.75
     assert cluster_power(cluster, steps, 3e9, 0.5) == 3.5
@@ -52,6 +54,6 @@ def test_a_table_races_to_idle_where_that_is_cheaper():
 
 
 def test_a_real_cpu_keeps_its_own_steps_and_takes_the_scenarios_power():
-    described = [Cluster(4, 2e9, steps=((1e9, 4.0, 2.0), (2e9, 8.0, 2.0)))]
+    described = [Cluster(4, 2e9, steps=(Step(1e9, 4.0, 2.0), Step(2e9, 8.0, 2.0)))]
     fitted = fit_to_hardware(described, [ClusterLimits(2, (1.5e9, 2e9, 3e9))] * 3)
-    assert fitted == (Cluster(2, 2e9, steps=((1.5e9, 3.0, 1.0), (2e9, 4.0, 1.0))),) * 2
+    assert fitted == (Cluster(2, 2e9, steps=(Step(1.5e9, 3.0, 1.0), Step(2e9, 4.0, 1.0))),) * 2

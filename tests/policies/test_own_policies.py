@@ -3,9 +3,9 @@ import threading
 
 import numpy as np
 import pytest
+from controller.decider import Decider
 
 import edgeloop
-from controller.decider import Decider
 from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
 from tests.commands import edgeloop as command
 from tests.lab import Lab
