@@ -4,16 +4,20 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from edgeloop.experiments.bound.market import Bracket, Market
-from edgeloop.experiments.bound.suppliers import Suppliers
+from edgeloop.experiments.bound.column_generation import Bounds, ColumnGeneration
+from edgeloop.experiments.bound.resources import DeviceClasses
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
 
-_MOST_NAMED = 5
+_ROUNDING = 1e-9  # a part of the load so small that only rounding can have left it unserved
+_LOAD_MARGIN = 1e-7  # taken off the most that can be served, lest the solver's tolerance put that just out of reach
+_LEAST_BLAME = 0.02  # of the highest price of a device's load; prices are inexact, so a lower one counts as none
+_GAP_WORTH_TELLING = 0.01  # of the floor; a search that ran to its end leaves less
+_MOST_NAMED = 5  # devices, so that the sentence stays readable
 
 
 class Floor(TypedDict):
-    """docs/experiments.md describes each key."""
+    """The least power that serves a load, or why none does. docs/experiments.md describes each key."""
 
     feasible: bool
     weighted_power_w: float | None
@@ -24,51 +28,65 @@ class Floor(TypedDict):
 
 
 def power_floor(scenario: Scenario) -> Floor:
-    suppliers = Suppliers(scenario)
-    market = Market(suppliers)
-    load = market.most_load()
-    if load.proved < 1 - 1e-9:
-        return _shortage(scenario, suppliers, load)
-    power = market.least_power(load.reached * (1 - 1e-7))
+    """Find whether the scenario's mean load can be served, and if so, on how little weighted power."""
+    search = ColumnGeneration(scenario)
+    load = search.most_load()
+    if load.dual < 1 - _ROUNDING:
+        return _shortage(scenario, search.classes, load)
+    power = search.least_power(served=load.primal * (1 - _LOAD_MARGIN))
     return Floor(
         feasible=True,
-        weighted_power_w=power.proved,
-        gap_w=float(max(power.reached - power.proved, 0.0)),
-        servable_load=float(load.reached),
+        weighted_power_w=power.dual,
+        gap_w=float(max(power.primal - power.dual, 0.0)),
+        servable_load=float(load.primal),
         short=None,
         short_devices=[],
     )
 
 
-def _shortage(scenario: Scenario, suppliers: Suppliers, load: Bracket) -> Floor:
-    """What is short has a price, and so have the bits of the devices that depend on it."""
-    of_bits, _, of_sending = suppliers.split(load.prices)
-    of_bits = of_bits * suppliers.load
-    of_device = (of_bits / np.bincount(suppliers.kind))[suppliers.kind]
-    dearest = np.argsort(-of_device, kind="stable")[: (of_device > 0.02 * of_device.max()).sum()]
+def _shortage(scenario: Scenario, classes: DeviceClasses, load: Bounds) -> Floor:
+    """Only a resource that is short has a price, and only the devices that depend on it have a price on their load."""
+    price_by_class = load.prices.local * classes.load
+    price_by_device = (price_by_class / classes.sizes)[classes.of_device]
+    short_count = np.count_nonzero(price_by_device > _LEAST_BLAME * price_by_device.max())
+    highest_first = np.argsort(-price_by_device, kind="stable")
+    # A bit's price at the device is that of sending it plus that of the server's cycles. The larger part is blamed.
+    radio_is_short = load.prices.sent.sum() > price_by_class.sum() / 2
     return Floor(
         feasible=False,
         weighted_power_w=None,
         gap_w=None,
-        servable_load=load.proved,
-        short="radio" if 2 * of_sending.sum() > of_bits.sum() else "server",
-        short_devices=[scenario.device_names[index] for index in dearest],
+        servable_load=load.dual,
+        short="radio" if radio_is_short else "server",
+        short_devices=[scenario.device_names[index] for index in highest_first[:short_count]],
     )
 
 
 def describe(floor: Floor) -> str:
+    """The result in a sentence or two."""
     power = floor["weighted_power_w"]
     gap = floor["gap_w"]
-    if power is not None and gap is not None:
-        text = f"No policy serves this load on less than {quantity(power, 'W')} of modelled weighted power."
-        return text + f" The least that one can reach may be up to {quantity(gap, 'W')} more." * (gap > power / 100)
+    if power is None or gap is None:
+        return _describe_shortage(floor)
+    text = f"No policy serves this load on less than {quantity(power, 'W')} of modelled weighted power."
+    if gap > _GAP_WORTH_TELLING * power:
+        text += f" The least that one can reach may be up to {quantity(gap, 'W')} more."
+    return text
+
+
+def _describe_shortage(floor: Floor) -> str:
     names = floor["short_devices"]
-    named = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-    shortage, remedy = {
-        "server": ("the server cannot run", "add cores to the server"),
-        "radio": ("the radio cannot carry", "add bandwidth, transmit power or signal"),
-    }[floor["short"] or "radio"]
+    devices = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        devices += f" and {len(names) - _MOST_NAMED:,} more"
+    if floor["short"] == "server":
+        shortage = "the server cannot run"
+        remedy = "add cores to the server"
+    else:
+        shortage = "the radio cannot carry"
+        remedy = "add bandwidth, transmit power or signal"
+    percent = np.floor(1000 * floor["servable_load"]) / 10  # rounded down to a tenth, so that it never reads 100%
     return (
-        f"This load cannot be served: {shortage} what is beyond the CPUs of {named}. "
-        f"At most {np.floor(1000 * floor['servable_load']) / 10:g}% of it can be; {remedy}, or lower the arrivals."
+        f"This load cannot be served: {shortage} what is beyond the CPUs of {devices}. "
+        f"At most {percent:g}% of it can be; {remedy}, or lower the arrivals."
     )

@@ -1,0 +1,169 @@
+"""The Lagrangian subproblems: the paper's per-slot problem, with fixed prices in place of backlogs.
+
+Each one maximises  prices · supply − weighted power,  whatever the others do.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+from scipy import sparse
+
+from edgeloop.experiments.bound.channel_samples import sample_gains
+from edgeloop.experiments.bound.resources import DeviceClasses, ResourceVector
+from edgeloop.model.cpu import ClusterRow, Steps, cluster_power
+from edgeloop.model.kernel import kernel
+from edgeloop.model.radio import Band, Link, link_power, link_rate
+from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.types import Floats, Integers
+from edgeloop.policies.solver.frequency import best_frequency
+from edgeloop.policies.solver.slot import optimal_power, optimal_shares
+from edgeloop.policies.solver.transmission import Sender
+from edgeloop.scenario.loader import Scenario
+
+# The sampled slots are cut into batches, each a subproblem. With more batches, one round gives the master problem more
+# ways to share the band among the classes, but also makes it larger. These are round figures.
+_BATCHES_PER_CLASS = 2
+_EXTRA_BATCHES = 8
+_MOST_BATCHES = 1000
+
+_SEED = 0  # fixed, so that a scenario always gets the same bound
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One answer from each subproblem: the power that it draws, and the resources that it supplies."""
+
+    power: Floats  # weighted W, by subproblem
+    supply: sparse.csc_array  # amounts, by [resource, subproblem]
+
+    def total_supply(self) -> ResourceVector:
+        return ResourceVector(self.supply.sum(axis=1))
+
+    def value(self, prices: ResourceVector) -> Floats:
+        """What the supply of each subproblem is worth."""
+        values: Floats = prices.values @ self.supply
+        return values
+
+
+class _Answers(NamedTuple):
+    """A `Columns` of the CPUs alone, or of the band alone, with only the resources that it can supply."""
+
+    supply: Floats
+    power: Floats
+
+
+class Subproblems:
+    """There is one for the CPUs of each class, then one for the server, then one for the band in each batch of slots.
+
+    Where a method takes `count_power` and it is false, power is free, and the answer is the most that can be supplied.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        system = scenario.system
+        self.classes = DeviceClasses(scenario)
+        self._batch_count = min(_BATCHES_PER_CLASS * self.classes.count + _EXTRA_BATCHES, _MOST_BATCHES)
+        self.count = self.classes.count + 1 + self._batch_count
+
+        self._system = system
+        self._random = np.random.default_rng(_SEED)
+        self._gains = sample_gains(scenario, self._batch_count, self._random)
+        self._band = as_records(Band, [replace(system.band, min_share=0.0)])[0]  # only the paper's policies keep to ε
+        self._senders = zero_records(Sender, system.device_count)
+        self._senders["emptying_rate"] = np.inf  # work may wait without limit, so there is always more to send
+
+    def solve(self, prices: ResourceVector, *, count_power: bool, noise: float = 0.0, rough: bool = False) -> Columns:
+        """The best answer of each subproblem at these prices.
+
+        With `noise`, each subproblem sees each price times a random factor, whose logarithm has that standard
+        deviation. Near a tie they then answer differently, which gives the master problem both sides to mix.
+        A `rough` answer comes from fewer slots. Only answers with neither prove a bound.
+        """
+        class_count = self.classes.count
+        cpu_factors = self._random.lognormal(0, noise, class_count + 1)
+        band_factors = self._random.lognormal(0, noise, (self._batch_count, class_count))
+
+        cpus = self._solve_cpus(np.append(prices.local, prices.server) * cpu_factors, count_power)
+        bit_worth = prices.sent / self.classes.bit_rate * band_factors
+        band = self._solve_band(bit_worth, self._gains.rough if rough else self._gains.full, count_power)
+
+        supply = sparse.block_diag([sparse.diags(cpus.supply), sparse.csc_array(band.supply.T)])
+        return Columns(power=np.append(cpus.power, band.power), supply=sparse.csc_array(supply))
+
+    def local_supply(self, local_prices: Floats, *, count_power: bool) -> Floats:
+        """The amount that each class would run on its own CPUs, at these prices."""
+        server_price = 0.0
+        cpus = self._solve_cpus(np.append(local_prices, server_price), count_power)
+        return cpus.supply[: self.classes.count]
+
+    def _solve_cpus(self, prices: Floats, count_power: bool) -> _Answers:
+        """The prices and the answers are by class, and then for the server."""
+        system = self._system
+        classes = self.classes
+        subproblem_of_machine = np.append(classes.of_device, classes.count)
+        cycle_rate = np.append(classes.cycle_rate, classes.server_cycle_rate)
+
+        cycle_worth = (prices / cycle_rate)[subproblem_of_machine]
+        power_cost = system.weights if count_power else np.zeros_like(system.weights)
+        cycles, power = _run_machines(system.tables.clusters, system.tables.steps, cycle_worth, power_cost)
+        return _Answers(
+            supply=np.bincount(subproblem_of_machine, cycles) / cycle_rate,
+            power=np.bincount(subproblem_of_machine, power * system.weights).astype(float),
+        )
+
+    def _solve_band(self, bit_worth: Floats, gains: Floats, count_power: bool) -> _Answers:
+        """The worth of one bit/s and the supply are by [batch, class], and the power is by batch."""
+        system = self._system
+        self._senders["cost"] = system.weight if count_power else 0.0
+        sent, power = _run_band(
+            self._band, system.tables.links, self._senders, gains, self.classes.of_device, bit_worth, system.weight
+        )
+        return _Answers(supply=sent / self.classes.bit_rate, power=power)
+
+
+@kernel
+def _run_machines(clusters: Records[ClusterRow], steps: Steps, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    """The cycles per second and the watts of each machine. `worth` is of one cycle per second, and `cost` of a watt."""
+    cycles = np.zeros(len(cost))
+    power = np.zeros(len(cost))
+    for cluster in clusters:
+        machine = int(cluster.machine)
+        frequency = best_frequency(cluster, steps, worth[machine], cost[machine])
+        cycles[machine] += cluster.cores * frequency
+        power[machine] += cluster_power(cluster, steps, frequency, 1.0)  # busy all the time
+    return cycles, power
+
+
+@kernel
+def _run_band(
+    band: Band,
+    links: Records[Link],
+    senders: Records[Sender],
+    gains: Floats,
+    class_of_device: Integers,
+    bit_worth: Floats,
+    weight: Floats,
+) -> tuple[Floats, Floats]:
+    """What each batch of slots adds to the mean bit/s of each class, and to the mean weighted power."""
+    slot_count = len(gains)
+    batch_count = len(bit_worth)
+    sent = np.zeros(bit_worth.shape)
+    weighted_power = np.zeros(batch_count)
+    for batch in range(batch_count):
+        first_slot = batch * slot_count // batch_count
+        end_slot = (batch + 1) * slot_count // batch_count
+        for slot_gains in gains[first_slot:end_slot]:
+            for device, sender in enumerate(senders):
+                sender.worth = bit_worth[batch, class_of_device[device]]
+                sender.gain = slot_gains[device]
+            optimal_shares(band, links, senders)
+            for device, sender in enumerate(senders):
+                if sender.share == 0:
+                    continue
+                link = links[device]
+                tx_power = optimal_power(band, link, sender)
+                sent[batch, class_of_device[device]] += link_rate(band, link, sender.gain, tx_power, sender.share)
+                drawn = link_power(band, link, tx_power, sender.share, 1.0)  # busy for all of its share
+                weighted_power[batch] += weight[device] * drawn
+    return sent / slot_count, weighted_power / slot_count
