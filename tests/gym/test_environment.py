@@ -52,7 +52,10 @@ def test_the_adapter_repeats_an_episode_exactly():
 
 def test_episodes_without_a_seed_differ():
     environment = Environment()
-    assert (environment.reset(seed=0)[0] != environment.reset()[0]).any()
+    environment.reset(seed=0)  # fixes the seeds that the next episodes draw
+    first, _ = environment.reset()
+    second, _ = environment.reset()
+    assert (first != second).any()
 
 
 @pytest.mark.parametrize(("action", "complaint"), [(np.zeros(15), r"shape \(16,\)"), (np.full(16, np.nan), "NaN")])

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from edgeloop import load_scenario
 from tests.commands import edgeloop
+from tests.lab import Lab
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -33,5 +35,11 @@ def test_the_example_agent_learns_and_then_runs_live(tmp_path):
     policy = f"policy.name={EXAMPLES / 'agent.py'}:Trained", f"policy.weights={weights}"
     live = summary("run", tmp_path, *policy)
     simulated = summary("simulate", tmp_path, *policy)
-    assert live["slots"] == 200 and live["fallback_slots"] == 0 and live["mean_delay_s"] < 0.02
+    assert live["slots"] == 200 and live["mean_delay_s"] < 0.02
     assert live["weighted_power_w"] == pytest.approx(simulated["weighted_power_w"], rel=1e-6)
+
+    # Only in real time does a safe decision stand in for a policy that fails. The long slot keeps it from overrunning.
+    trained = {"policy.name": f"{EXAMPLES / 'agent.py'}:Trained", "policy.weights": str(weights)}
+    real_time = {"run.clock": "realtime", "run.slot": 60, "run.slots": 20}
+    result = Lab(load_scenario("paper", trained | real_time)).start().finish()
+    assert (result["slots"], result["fallback_slots"]) == (20, 0)

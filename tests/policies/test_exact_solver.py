@@ -13,6 +13,9 @@ from edgeloop.policies.feasibility import FeasibilityCheck
 from tests.scenarios import AIRTIME, TABLE, random_slot
 
 GIGA = 1e9
+# Of random airtime slots. In the silent ones, no signal is good enough to pay for its power.
+SILENT_SEEDS = [14, 17, 21]
+BUSY_SEEDS = [seed for seed in range(31) if seed not in SILENT_SEEDS] + [32, 33]
 
 
 def clusters_of(scenario):
@@ -82,10 +85,15 @@ def test_decisions_are_feasible_and_match_cvxpy(seed):
     assert ours == pytest.approx(convex_optimum(scenario, seen, scale), abs=1e-6 * scale)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_airtime_matches_a_search_over_power(seed):
+def airtime_slot(seed):
     scenario, seen = random_slot(seed, **AIRTIME, **{"run.slot": "1 us", "policy.V": 1e6})  # no queue can empty
     seen.device_backlog[:] += 1e4
+    return scenario, seen
+
+
+@pytest.mark.parametrize("seed", BUSY_SEEDS)
+def test_airtime_matches_a_search_over_power(seed):
+    scenario, seen = airtime_slot(seed)
     system = scenario.system
     radio = scenario.tables.radio
     V = scenario.policy_parameters["V"]
@@ -106,7 +114,15 @@ def test_airtime_matches_a_search_over_power(seed):
     slopes = [best(index) for index in devices]
     optimum = radio.min_share * sum(slopes) + (1 - radio.min_share * len(slopes)) * max(slopes)
     ours = sum(decision.share[index] * slope(decision.tx_power[index], index) for index in devices)
+    assert optimum > 0
     assert ours == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", SILENT_SEEDS)
+def test_airtime_goes_unused_where_sending_does_not_pay(seed):
+    scenario, seen = airtime_slot(seed)
+    assert (seen.device_backlog > seen.server_backlog).all() and (seen.gain > 0).all()
+    assert not edgeloop.make_policy(scenario).decide(seen).tx_power.any()
 
 
 def test_airtime_that_one_device_cannot_fill_goes_to_the_next():

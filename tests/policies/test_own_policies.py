@@ -3,10 +3,11 @@ import threading
 
 import numpy as np
 import pytest
-from controller.decider import Decider
 
 import edgeloop
+from controller.policy_runner import PolicyRunner
 from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
+from tests.bench import wait_for
 from tests.commands import edgeloop as command
 from tests.lab import Lab
 from tests.scenarios import UNLIKE
@@ -82,17 +83,23 @@ def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
 
 
 def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
-    decider = Decider(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
+    runner = PolicyRunner(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
     seen = edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5))
     gate = threading.Event()
-    decide = decider._policy.decide
-    decider._policy.decide = lambda observation: gate.wait() and decide(observation)
+    decide = runner._policy.decide
 
-    assert [decider.decide(seen, 0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
+    def decide_once_the_gate_opens(observation):
+        gate.wait()
+        return decide(observation)
+
+    def own_decision():
+        result = runner.decide(seen, budget=60)
+        return result.decision if result.fault is None else None
+
+    runner._policy.decide = decide_once_the_gate_opens
+    assert [runner.decide(seen, budget=0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
     gate.set()
-    while (verdict := decider.decide(seen, 60)).fault:
-        pass
-    assert verdict.decision.device_frequency[0] == 5e8
+    assert wait_for(own_decision, "the policy to come back").device_frequency[0] == 5e8
 
 
 @pytest.mark.parametrize(

@@ -2,14 +2,17 @@ import csv
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from edgeloop import load_scenario, simulate
+from edgeloop import load_run, load_scenario, simulate
 from edgeloop.results.export import TABLES, write_csv
 from edgeloop.results.spreadsheet import write_rows
 from tests.commands import edgeloop
+
+LIVE_RUN = Path(__file__).parents[1] / "formats" / "v1" / "run"  # a simulation has no events
 
 
 @pytest.fixture(scope="module")
@@ -36,10 +39,13 @@ def test_csv_keeps_every_digit_and_leaves_unknowns_empty(run):
 
 
 def test_the_other_tables(run):
+    assert len(run.tasks["latency_s"]) > 0
     assert [float(row["latency_s"]) for row in exported(run, "tasks")] == run.tasks["latency_s"].tolist()
     clocks = [float(row["applied_core_frequency_hz"]) for row in exported(run, "cores")]
     assert clocks == run.slots["applied_core_frequency_hz"].ravel().tolist()
-    assert len(exported(run, "events")) == len(run.events)
+    parties = ["server", "camera-0", "camera-1", "logger-0", "sensor-0"]
+    events = [{"slot": "0", "level": "info", "text": f"{party} joined"} for party in parties]
+    assert exported(load_run(LIVE_RUN), "events") == events
 
 
 def test_parquet_holds_the_same_with_names_as_they_are(run, tmp_path):

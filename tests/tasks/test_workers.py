@@ -62,7 +62,11 @@ def test_a_withdrawn_task_is_not_started(own):
 
 
 def test_workers_are_pinned(own):
-    core = max(os.sched_getaffinity(0))
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2:
+        pytest.skip("on one core, a pinned worker looks like any other")
+    assert run_all(own, ["pinned"]) == {"pinned": bytes(cores)}
+    core = cores[-1]
     assert run_all(own, ["pinned"], [core]) == {"pinned": bytes([core])}
 
 
