@@ -6,8 +6,18 @@ import sys
 
 from edgeloop.version import this_machine
 
-DEFAULT = ["solver", "rounds", "realtime", "throughput", "footprint", "scaling", "recovery", "soak", "traces"]
-DEFAULT += ["target_delay"]
+DEFAULT = [
+    "solver",
+    "rounds",
+    "realtime",
+    "throughput",
+    "footprint",
+    "scaling",
+    "recovery",
+    "soak",
+    "traces",
+    "target_delay",
+]
 
 if __name__ == "__main__":
     machine = this_machine()
@@ -17,4 +27,5 @@ if __name__ == "__main__":
         print(f"\n{name}", flush=True)
         if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
             failed.append(name)
-    sys.exit(f"\nmissed a target, or failed: {', '.join(failed)}" if failed else 0)
+    if failed:
+        sys.exit(f"\nmissed a target, or failed: {', '.join(failed)}")

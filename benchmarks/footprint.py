@@ -8,23 +8,29 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.harness import finish, new_bench, show
+from benchmarks.harness import finish, new_bench, resident_bytes, show
 from tests.bench import settings, wait_for
 
-WATCHED = 30  # seconds
+WARM_UP = 30  # slots, so that the agent's start-up is not counted
+WATCHED = 30  # seconds: long enough that the CPU time is many ticks of the system's clock
+HELP_REPEATS = 15  # each is short, and so noisy
+START_REPEATS = 5
 
 
-def agent() -> None:
+def show_agent_costs() -> None:
     """One of `pi-lab`'s devices, with its journal, taking twelve 64 kB tasks a second."""
     with new_bench() as bench:
         bench.controller("pi-lab", *settings(**{"run.duration": "1h", "devices.pi.count": 1}))
         bench.server("--state-dir", bench.folder / "server")
-        process = psutil.Process(bench.device("pi-0", "--state-dir", bench.folder / "device").process.pid)
-        wait_for(lambda: len(bench.recorded()) > 30)
-        process.cpu_percent()
+        agent = bench.device("pi-0", "--state-dir", bench.folder / "device")
+        process = psutil.Process(agent.process.pid)
+        wait_for(lambda: len(bench.recorded()) > WARM_UP)
+        process.cpu_percent()  # the next call gives the mean since this one
         time.sleep(WATCHED)
-        show("device agent at 100 ms slots: CPU", process.cpu_percent(), "%", "of a core", most=2)
-        show("device agent at 100 ms slots: resident", process.memory_info().rss / 1e6, " MB", most=60)
+        cpu_percent = process.cpu_percent()
+        resident = resident_bytes(agent)
+        show("device agent at 100 ms slots: CPU", cpu_percent, "%", "of a core", most=2)
+        show("device agent at 100 ms slots: resident", resident / 1e6, " MB", most=60)
 
 
 def seconds_for(*command: object) -> float:
@@ -47,12 +53,17 @@ def first_slot() -> float:
 
 def main() -> None:
     script = Path(sys.executable).with_name("edgeloop")
-    pairs = [(seconds_for(script, "--help"), seconds_for(sys.executable, "-c", "import numpy, zmq")) for _ in range(15)]
-    ours, imports = map(statistics.median, zip(*pairs, strict=True))
+    help_times = []
+    import_times = []
+    for _ in range(HELP_REPEATS):
+        help_times.append(seconds_for(script, "--help"))
+        import_times.append(seconds_for(sys.executable, "-c", "import numpy, zmq"))
+    ours = statistics.median(help_times)
+    imports = statistics.median(import_times)
     show("edgeloop --help over importing numpy and zmq", ours / imports, "×", f"{ours * 1e3:.0f} ms", most=1.5)
     first_slot()  # warms the caches
-    show("first slot of demo", statistics.median(first_slot() for _ in range(5)), " s", most=3)
-    agent()
+    show("first slot of demo", statistics.median(first_slot() for _ in range(START_REPEATS)), " s", most=3)
+    show_agent_costs()
     finish()
 
 

@@ -2,39 +2,62 @@
 
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
 import psutil
 
+from benchmarks.echo import WARM_UP
 from benchmarks.harness import finish, new_bench, paper_load, show
 from tests.bench import settings
 
-# the most growth, for ten times the size, that counts as such
+# The most growth, for ten times the size, that counts as linear or as flat. Each leaves room for noise.
 LINEAR = 13
 FLAT = 1.1
+# Most of the memory of 100 devices is that of the processes themselves, so a ratio would hide what a device adds.
+MOST_KB_PER_DEVICE = 300  # half as much again as docs/performance.md shows
+SAMPLING_PERIOD = 0.1  # seconds between readings of memory; reading more often would slow the run
 
 
-def measure(command: str, changes: dict[str, object]) -> tuple[float, float]:
-    """The mean round in seconds, and the peak resident bytes of all processes together."""
+class Cost(NamedTuple):
+    """What one run took."""
+
+    round_seconds: float  # the mean
+    peak_bytes: int  # resident, of all processes together
+
+
+def measure(command: str, changes: dict[str, object]) -> Cost:
     with new_bench() as bench:
         program = bench.start("edgeloop", command, "paper", "--out", bench.out, *settings(**changes))
         parent = psutil.Process(program.process.pid)
         peak = 0
         while program.process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
-            time.sleep(0.1)
+            with suppress(psutil.Error):  # a process may end while it is being read
+                processes = [parent, *parent.children(recursive=True)]
+                peak = max(peak, sum(process.memory_info().rss for process in processes))
+            time.sleep(SAMPLING_PERIOD)
         program.ends()
-        return float(bench.recorded("wait_s")[20:].mean()), peak
+        return Cost(round_seconds=float(bench.recorded("wait_s")[WARM_UP:].mean()), peak_bytes=peak)
+
+
+def show_growth_with_devices(few: int, many: int) -> None:
+    small = measure("run", paper_load(few) | {"run.slots": 300})
+    large = measure("run", paper_load(many) | {"run.slots": 300})
+    show(f"{few} to {many} devices: time for a round", large.round_seconds / small.round_seconds, "×", most=LINEAR)
+    kb_per_device = (large.peak_bytes - small.peak_bytes) / (many - few) / 1e3
+    totals = f"{small.peak_bytes / 1e6:.0f} to {large.peak_bytes / 1e6:.0f} MB"
+    show(f"{few} to {many} devices: memory for each", kb_per_device, " kB", totals, most=MOST_KB_PER_DEVICE)
+
+
+def show_growth_with_slots(command: str, few: int, many: int) -> None:
+    short = measure(command, {"run.slots": few}).peak_bytes
+    long = measure(command, {"run.slots": many}).peak_bytes
+    show(f"{command}, {few:,} to {many:,} slots: memory", long / short, "×", f"{long / 1e6:.0f} MB", most=FLAT)
 
 
 def main() -> None:
-    small, large = (measure("run", paper_load(count) | {"run.slots": 300}) for count in (100, 1000))
-    show("100 to 1000 devices: time for a round", large[0] / small[0], "×", most=LINEAR)
-    each = f"{small[1] / 1e6:.0f} to {large[1] / 1e6:.0f} MB, or {(large[1] - small[1]) / 900e3:.0f} kB a device"
-    show("100 to 1000 devices: memory", large[1] / small[1], "×", each, most=LINEAR)
+    show_growth_with_devices(few=100, many=1000)
     for command in ("run", "simulate"):
-        short, long = (measure(command, {"run.slots": slots})[1] for slots in (10_000, 100_000))
-        show(f"{command}, 10,000 to 100,000 slots: memory", long / short, "×", f"{long / 1e6:.0f} MB", most=FLAT)
+        show_growth_with_slots(command, few=10_000, many=100_000)
     finish()
 
 

@@ -13,9 +13,12 @@ import edgeloop
 from benchmarks.harness import finish, paper_load, show
 from edgeloop.experiments.simulator import Simulator, summarise
 
-SETTLING = 500
-SLOTS = 500
-ROUNDS = 5
+SETTLING = 500  # slots that are not timed, while the queues fill from empty
+SLOTS = 500  # that are timed
+PASSES = 5  # over those slots; the median counts
+SLOW_STRIDE = 50  # CVXPY and Gauss-Seidel are timed on one slot in this many, as they are so slow
+LEAST_SPEED_UP = {5: 100, 100: 300, 1000: 300}  # the targets against CVXPY, by the number of devices
+PAPER_DEVICES = 5
 
 
 def observations(scenario: edgeloop.Scenario) -> list[edgeloop.Observation]:
@@ -53,10 +56,13 @@ def radio_solver(scenario: edgeloop.Scenario) -> Callable[[edgeloop.Observation]
     rate = cp.Variable(count)
     worth = cp.Parameter(count, nonneg=True)
     gain = cp.Parameter(count, nonneg=True)
-    limits = [rate <= -cp.rel_entr(share, share + cp.multiply(gain, power)), power <= system.max_tx_power]
-    problem = cp.Problem(
-        cp.Minimize(system.weight @ power - worth @ rate), [*limits, share >= radio.min_share, cp.sum(share) <= 1]
-    )
+    limits = [
+        rate <= -cp.rel_entr(share, share + cp.multiply(gain, power)),  # α·ln(1 + gain·power/α), in a concave form
+        power <= system.max_tx_power,
+        share >= radio.min_share,
+        cp.sum(share) <= 1,
+    ]
+    problem = cp.Problem(cp.Minimize(system.weight @ power - worth @ rate), limits)
     assert problem.is_dpp()
     scale = radio.bandwidth * scenario.slot / np.log(2) / scenario.policy_parameters["V"]
 
@@ -74,37 +80,45 @@ def slot_time(scenario: edgeloop.Scenario) -> float:
     return mean_time(summarise, [scenario]) / scenario.slots
 
 
-def main() -> None:
-    for count, least in ((5, 100), (100, 300), (1000, 300)):
-        scenario = edgeloop.load_scenario("paper", paper_load(count))
-        target = scenario.with_settings({"policy.name": "target-delay", "policy.delay": "20 ms"})
-        seen = observations(scenario)
-        targets_own = observations(target)
-        convex = radio_solver(scenario)
-        convex(seen[-1])
-        # Interleaved, so that a slow moment of the machine falls on all of them.
-        rounds = [
-            (
-                decide_time(scenario, seen),
-                mean_time(convex, seen[SETTLING + start :: 50]),
-                decide_time(target, targets_own),
-                slot_time(scenario) if count == 5 else 0,
-            )
-            for start in range(ROUNDS)
-        ]
-        ours, cvxpy, target_delay, slot = np.median(rounds, axis=0)
-        iterative = edgeloop.make_policy(scenario.with_settings({"policy.radio_solver": "gauss-seidel"}))
-        iterative.decide(seen[-1])
-        gauss_seidel = mean_time(iterative.decide, seen[SETTLING::50])
+def compare(count: int, least_speed_up: float) -> None:
+    scenario = edgeloop.load_scenario("paper", paper_load(count))
+    target_delay_scenario = scenario.with_settings({"policy.name": "target-delay", "policy.delay": "20 ms"})
+    seen = observations(scenario)
+    seen_by_target_delay = observations(target_delay_scenario)
+    convex = radio_solver(scenario)
+    convex(seen[-1])  # compiles it
 
-        times = f"{cvxpy * 1e3:.3g} ms against {ours * 1e6:.3g} µs"
-        show(f"N = {count}: CVXPY over decide", cvxpy / ours, "×", times, least=least)
-        show(f"N = {count}: Gauss-Seidel over decide", gauss_seidel / ours, "×", f"{gauss_seidel * 1e3:,.0f} ms")
-        show(
-            f"N = {count}: target-delay over decide", target_delay / ours, "×", f"{target_delay * 1e6:.3g} µs", most=10
-        )
-        if slot:
-            show("CVXPY over one simulated slot of paper", cvxpy / slot, "×", f"{slot * 1e6:.3g} µs", least=40)
+    # Interleaved, so that a slow moment of the machine falls on all of them.
+    our_times = []
+    cvxpy_times = []
+    target_delay_times = []
+    slot_times = []
+    for offset in range(PASSES):
+        our_times.append(decide_time(scenario, seen))
+        cvxpy_times.append(mean_time(convex, seen[SETTLING + offset :: SLOW_STRIDE]))
+        target_delay_times.append(decide_time(target_delay_scenario, seen_by_target_delay))
+        if count == PAPER_DEVICES:
+            slot_times.append(slot_time(scenario))
+    ours = np.median(our_times)
+    cvxpy = np.median(cvxpy_times)
+    target_delay = np.median(target_delay_times)
+
+    iterative = edgeloop.make_policy(scenario.with_settings({"policy.radio_solver": "gauss-seidel"}))
+    iterative.decide(seen[-1])  # loads its kernel
+    gauss_seidel = mean_time(iterative.decide, seen[SETTLING::SLOW_STRIDE])
+
+    times = f"{cvxpy * 1e3:.3g} ms against {ours * 1e6:.3g} µs"
+    show(f"N = {count}: CVXPY over decide", cvxpy / ours, "×", times, least=least_speed_up)
+    show(f"N = {count}: Gauss-Seidel over decide", gauss_seidel / ours, "×", f"{gauss_seidel * 1e3:,.0f} ms")
+    show(f"N = {count}: target-delay over decide", target_delay / ours, "×", f"{target_delay * 1e6:.3g} µs", most=10)
+    if slot_times:
+        slot = np.median(slot_times)
+        show("CVXPY over one simulated slot of paper", cvxpy / slot, "×", f"{slot * 1e6:.3g} µs", least=40)
+
+
+def main() -> None:
+    for count, least_speed_up in LEAST_SPEED_UP.items():
+        compare(count, least_speed_up)
     finish()
 
 

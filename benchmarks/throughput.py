@@ -13,11 +13,14 @@ from edgeloop.protocol.keys import KeyFolder
 from tests.bench import Bench
 from tests.commands import edgeloop as command
 
-SIZE = 64_000  # bytes in a task
-EACH_SLOT = 200
+TASK_BYTES = 64_000
+TASKS_PER_SLOT = 200  # enough that moving them, and not the control round, takes most of a slot
 SLOTS = 60
-WARM_UP = 10
+WARM_UP = 10  # of those slots are not timed, as they pay for connections and for starting workers
+REPEATS = 3  # the median counts
+_RECEIVE_TIMEOUT_MS = 60_000  # so that a dead sender fails the benchmark, and does not hang it
 
+# A workload that does next to nothing, and a policy that offloads all that it can.
 FILES = {
     "own.py": "def length(data):\n    return str(len(data)).encode()\n",
     "open.py": """
@@ -25,10 +28,17 @@ import edgeloop
 
 class Open:
     def __init__(self, scenario, serve):
-        self.cores, self.serve = scenario.system.core_max_frequency, serve
+        self.core_frequency = scenario.system.core_max_frequency
+        self.served_part = 1 if serve else 0
 
     def decide(self, observation):
-        return edgeloop.Decision([0], [0.5], [1], self.serve * observation.server_backlog, self.cores)
+        return edgeloop.Decision(
+            device_frequency=[0],
+            tx_power=[0.5],
+            share=[1],
+            server_bits=self.served_part * observation.server_backlog,
+            core_frequency=self.core_frequency,
+        )
 """,
 }
 
@@ -37,12 +47,20 @@ def offloaded(bench: Bench, keys: Path, serve: bool) -> float:
     """Bytes per second through the real programs. In lockstep, a slot ends once its tasks have all crossed."""
     for name, text in FILES.items():
         (bench.folder / name).write_text(text)
-    device = {"count": 1, "workload": "length", "cycles_per_bit": 1e-3, "channel": {"model": "constant", "gain": 1}}
-    device["arrivals"] = {"model": "periodic", "period": 1 / EACH_SLOT, "size": 8 * SIZE}
-    changes = {"run.slot": 1, "run.slots": SLOTS, "policy": {"name": f"{bench.folder}/open.py:Open", "serve": serve}}
-    scenario = edgeloop.load_scenario("paper", changes | {f"devices.mobile.{k}": v for k, v in device.items()})
-    (path := bench.folder / "scenario.toml").write_text(scenario.to_toml())
-    flags = "--keys", keys, "--workloads", bench.folder / "own.py"
+    changes = {
+        "run.slot": 1,
+        "run.slots": SLOTS,
+        "policy": {"name": f"{bench.folder}/open.py:Open", "serve": serve},
+        "devices.mobile.count": 1,
+        "devices.mobile.workload": "length",
+        # So cheap a task and so strong a signal that the model holds nothing back.
+        "devices.mobile.cycles_per_bit": 1e-3,
+        "devices.mobile.channel": {"model": "constant", "gain": 1},
+        "devices.mobile.arrivals": {"model": "periodic", "period": 1 / TASKS_PER_SLOT, "size": 8 * TASK_BYTES},
+    }
+    path = bench.folder / "scenario.toml"
+    path.write_text(edgeloop.load_scenario("paper", changes).to_toml())
+    flags = ["--keys", keys, "--workloads", bench.folder / "own.py"]
     programs = [
         bench.controller(path, "--keys", keys),
         bench.server(*flags, "--bind", "tcp://127.0.0.1:0", "--state-dir", bench.folder / "server"),
@@ -57,50 +75,52 @@ def offloaded(bench: Bench, keys: Path, serve: bool) -> float:
 def _send(port: int, keys: Path) -> None:
     folder = KeyFolder(keys)
     own = folder.credentials("device", "mobile-0")
-    payload = np.random.default_rng(0).bytes(SIZE)
+    payload = np.random.default_rng(0).bytes(TASK_BYTES)
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         socket.curve_publickey = own.public.encode()
         socket.curve_secretkey = own.secret.encode()
         socket.curve_serverkey = folder.credentials("server", "server").public.encode()
         socket.connect(f"tcp://127.0.0.1:{port}")
-        for _ in range(EACH_SLOT * SLOTS):
+        for _ in range(TASKS_PER_SLOT * SLOTS):
             socket.send(payload)
 
 
 def bare(keys: Path) -> float:
+    """Bytes per second from one ZeroMQ socket to another."""
     with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
         socket.curve_server = True
-        socket.rcvtimeo = 60_000
+        socket.rcvtimeo = _RECEIVE_TIMEOUT_MS
         socket.curve_secretkey = KeyFolder(keys).credentials("server", "server").secret.encode()
-        sender = multiprocessing.get_context("spawn").Process(
-            target=_send, args=(socket.bind_to_random_port("tcp://127.0.0.1"), keys)
-        )
+        port = socket.bind_to_random_port("tcp://127.0.0.1")
+        sender = multiprocessing.get_context("spawn").Process(target=_send, args=(port, keys))
         sender.start()
-        for number in range(EACH_SLOT * SLOTS):
-            if number == EACH_SLOT * WARM_UP:
+        for number in range(TASKS_PER_SLOT * SLOTS):
+            if number == TASKS_PER_SLOT * WARM_UP:
                 start = time.perf_counter()
             socket.recv_multipart()
         seconds = time.perf_counter() - start
         sender.join()
-    return EACH_SLOT * (SLOTS - WARM_UP) * SIZE / seconds
+    return TASKS_PER_SLOT * (SLOTS - WARM_UP) * TASK_BYTES / seconds
 
 
-def measure(serve: bool) -> tuple[float, float]:
-    with new_bench() as bench:
-        command("keys", "make", "controller", "server", "mobile-0", "--keys", keys := bench.folder / "keys")
-        return offloaded(bench, keys, serve), bare(keys)
+def compare(what: str, serve: bool, least: float = -np.inf) -> None:
+    our_rates = []
+    bare_rates = []
+    for _ in range(REPEATS):
+        with new_bench() as bench:
+            keys = bench.folder / "keys"
+            command("keys", "make", "controller", "server", "mobile-0", "--keys", keys)
+            our_rates.append(offloaded(bench, keys, serve))
+            bare_rates.append(bare(keys))
+    ours = np.median(our_rates)
+    theirs = np.median(bare_rates)
+    rates = f"{ours / 1e6:.0f} against {theirs / 1e6:.0f} MB/s"
+    show(f"64 kB tasks {what}, over bare", ours / theirs, "×", rates, least=least)
 
 
 def main() -> None:
-    for serve, what, least in ((False, "made, sent and queued", 0.5), (True, "also run and answered", -np.inf)):
-        ours, theirs = np.median([measure(serve) for _ in range(3)], axis=0)
-        show(
-            f"64 kB tasks {what}, over bare",
-            ours / theirs,
-            "×",
-            f"{ours / 1e6:.0f} against {theirs / 1e6:.0f} MB/s",
-            least=least,
-        )
+    compare("made, sent and queued", serve=False, least=0.5)
+    compare("also run and answered", serve=True)
     finish()
 
 
