@@ -40,7 +40,7 @@ def every_kind_of_device(folder):
     cabled = {
         "workload": ["edges", "compress"],
         "cpu": TABLE,
-        "channel": {"model": "wired", "rate": "8 Mbit/s"},
+        "channel": {"model": "wired", "rate": "2 Mbit/s"},  # slow enough that some tasks stay on the device
         "arrivals": {"model": "periodic", "period": "3 ms", "size": "2 kB"},
     }
     groups = {"devices.traced": traced, "devices.cabled": cabled}

@@ -17,6 +17,8 @@ pytestmark = pytest.mark.release
 
 def leaves(tree, path=""):
     """Each value of a nested summary, by its dotted key."""
+    if isinstance(tree, list):
+        tree = dict(enumerate(tree)) | {"length": len(tree)}
     if not isinstance(tree, dict):
         return {path: tree}
     return {key: value for name, part in tree.items() for key, value in leaves(part, f"{path}.{name}").items()}
