@@ -66,7 +66,7 @@ def controller(
     address = Address.parse(bind)
     require_protection(address, keys is not None, insecure)
     with ExitStack() as stack:
-        stack.enter_context(options.printing_aside(as_json))
+        stack.enter_context(options.redirect_prints(as_json))
         loaded = load_scenario(scenario, settings)
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())

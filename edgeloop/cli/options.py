@@ -11,7 +11,7 @@ from edgeloop.errors import InputError
 PATH = click.Path(path_type=Path)
 
 
-def printing_aside(as_json: bool) -> AbstractContextManager[object]:
+def redirect_prints(as_json: bool) -> AbstractContextManager[object]:
     """With --json, what a user's policy or workload file prints goes to standard error."""
     return redirect_stdout(sys.stderr if as_json else sys.stdout)
 

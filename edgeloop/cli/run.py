@@ -40,7 +40,7 @@ def run(
     from edgeloop.results.summary_view import print_summary
     from edgeloop.scenario.loader import load_scenario
 
-    with options.printing_aside(as_json):
+    with options.redirect_prints(as_json):
         loaded = load_scenario(scenario, settings)
         address = Address.parse(bind)
         check_workloads(loaded, workload_files)

@@ -24,13 +24,13 @@ def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_js
     from edgeloop.cli.progress import progress_bar
     from edgeloop.scenario.loader import load_scenario
 
-    with options.printing_aside(as_json):
+    with options.redirect_prints(as_json):
         loaded = load_scenario(scenario, settings)
 
     # These are slow to load, so a mistake in the scenario is reported first.
     from edgeloop.experiments.simulator import summarise
     from edgeloop.results.summary_view import print_summary
 
-    with options.printing_aside(as_json), progress_bar("slots", loaded.slots) as progress:
+    with options.redirect_prints(as_json), progress_bar("slots", loaded.slots) as progress:
         summary = summarise(loaded, out, progress)
     print_summary(summary, out, as_json)
