@@ -25,7 +25,8 @@ class Reported(DeviceFields):
     server_reachable: float
 
 
-# A row has the fields of each message side by side, so that those are stored in one step.
+# A row has the fields of each message side by side, so that those are stored in one step. `Inbox.add` relies on
+# the gain and the rest of the report coming first.
 _OF_REPORT = ("slot", *(name for name in DEVICE_FIELDS_IN_REPORT if name != "gain"))  # the gain may be None
 _OF_STATUS = ("server_reachable", *DEVICE_FIELDS_IN_STATUS)
 _COLUMNS = ("gain", *_OF_REPORT, *_OF_STATUS, *DEVICE_FIELDS_IN_READINGS, *FURTHER_DEVICE_FIELDS)

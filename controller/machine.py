@@ -110,13 +110,14 @@ class ControllerMachine:
 
     def _on_hello(self, peer: Hashable, hello: Hello, host: str, key: str, now: float) -> None:
         earlier_address = self.roster.server_address()
-        party = self.roster.on_hello(peer, hello, host, now)
-        if isinstance(party, Refusal):
-            self._refuse(peer, hello.name, party, now)
+        answer = self.roster.on_hello(peer, hello, host, now)
+        if isinstance(answer, Refusal):
+            self._refuse(peer, hello.name, answer, now)
             return
-        if not isinstance(party, Party):
-            self._send(peer, party)  # a piece of its setup
+        if not isinstance(answer, Party):
+            self._send(peer, answer)  # a piece of its setup
             return
+        party = answer
         if hello.busy:  # each task has its own time limit, so that wait will end
             self._workers_busy_at = now
         if self.phase is Phase.STOPPING:

@@ -16,7 +16,7 @@ _SHORTEST_WINDOW = 0.5  # of a slot: even after a late decision, a slot's bits a
 
 
 class DeviceRun:
-    """Whatever is set in `fields` is in the next report."""
+    """A newly declared field only has to be set in `fields`, and the next report carries it."""
 
     def __init__(self, setup: DeviceSetup, hardware: Hardware, tasks: TaskManager, remote: bool) -> None:
         """`remote` says that task data crosses a real network."""

@@ -19,7 +19,7 @@ _LEAST_CYCLES_PER_BIT = 1e-9  # stands in for a divisor of 0
 
 
 class ServerRun:
-    """Whatever is set in `fields` is in the next report.
+    """A newly declared field only has to be set in `fields`, and the next report carries it.
 
     As on a device, a covered task starts at once on a real CPU, and as its slot ends on a simulated one.
     """

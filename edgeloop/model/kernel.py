@@ -1,7 +1,9 @@
 """Compiles kernels with Numba, or leaves them as plain Python where Numba is absent or switched off."""
 
+import inspect
 import os
 import zlib
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
@@ -35,9 +37,12 @@ def kernel(function: Function) -> Function:
     """
     if not _COMPILING:
         return function
+    return _compile(function, cache_key=_fingerprint(Path(function.__code__.co_filename)))
+
+
+def _compile(function: Function, cache_key: str) -> Function:
     users_cache = numba.config.CACHE_DIR
-    fingerprint = _fingerprint(Path(function.__code__.co_filename))
-    numba.config.CACHE_DIR = str(Path(users_cache or _cache_home()) / fingerprint)
+    numba.config.CACHE_DIR = str(Path(users_cache or _cache_home()) / cache_key)
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     finally:
@@ -76,9 +81,25 @@ def bundle(contents: _Arguments) -> Bundle[_Arguments]:
     Numba converts each argument at each call, which for a few devices costs more than the kernel's own work.
     A bundle is converted once. Python and the kernel share its arrays, so change them in place.
     """
-    wrapper: Any = _compiled_bundle(contents) if _COMPILING else _PlainBundle()
+    kind: type = type(contents)
+    wrapper: Any = _compiled_constructor(kind)(contents) if _COMPILING else _PlainBundle()
     wrapper.contents = contents
     return cast(Bundle[_Arguments], wrapper)
+
+
+@cache
+def _compiled_constructor(kind: type) -> Callable[[object], object]:
+    """Each kind of contents has a cache to itself.
+
+    Numba imports the module of every type in a cache that it opens. It also takes no lock, so two processes that
+    compile different types into one cache can leave one type with the other's code.
+    """
+    fingerprint = _fingerprint(Path(inspect.getfile(kind)))
+    return _compile(_new_bundle, cache_key=f"{fingerprint}-{kind.__name__}")
+
+
+def _new_bundle(contents: object) -> object:
+    return _CompiledBundle(contents)
 
 
 class _PlainBundle:
@@ -98,7 +119,3 @@ if _COMPILING:
             return bundle, (self.contents,)
 
     structref.define_proxy(_CompiledBundle, _BundleType, ["contents"])
-
-    @kernel
-    def _compiled_bundle(contents: object) -> object:
-        return _CompiledBundle(contents)

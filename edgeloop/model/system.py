@@ -101,6 +101,9 @@ class System:
         Raises:
             ValueError: An array does not have one value for each device.
         """
+        gain = np.asarray(gain, float)  # a neural network's float32 would overflow at a tiny share
+        tx_power = np.asarray(tx_power, float)
+        share = np.asarray(share, float)
         rates = [
             link_rate(self.band, link, own_gain, own_power, own_share)
             for link, own_gain, own_power, own_share in zip(self.links, gain, tx_power, share, strict=True)

@@ -18,10 +18,12 @@ def observed_records(system: System) -> Records[DeviceFields]:
     return zero_records(DeviceFields, system.device_count, OBSERVED_FIELDS)
 
 
-def load_observation(observation: Observation, system: System, records: Records[DeviceFields]) -> None:
-    """Copy an observation into `records`. What it leaves out is the scenario's value, or else NaN."""
+def load_observation(
+    observation: Observation, system: System, records: Records[DeviceFields], names: tuple[str, ...] = OBSERVED_FIELDS
+) -> None:
+    """Copy those fields of an observation into `records`. What it leaves out is the scenario's value, or else NaN."""
     shape = system.weight.shape
-    for name in OBSERVED_FIELDS:
+    for name in names:
         values = getattr(observation, name)
         if values is None:
             values = {"cycles_per_bit": system.cycles_per_bit, "rate_scale": 1.0}.get(name, np.nan)

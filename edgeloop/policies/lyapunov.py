@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
+from edgeloop.model.fields import OBSERVED_FIELDS
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import zero_records
 from edgeloop.model.system import System
@@ -14,6 +15,8 @@ from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
+
+_FIELDS_READ = tuple(name for name in OBSERVED_FIELDS if name != "arrived")  # the paper's policies go by the backlogs
 
 
 def equal_shares(system: System, sending: NDArray[np.bool_]) -> Floats:
@@ -52,7 +55,7 @@ class Lyapunov:
 
     def decide(self, observation: Observation) -> Decision:
         problem = self._problem
-        load_observation(observation, self._system, problem.observed)
+        load_observation(observation, self._system, problem.observed, _FIELDS_READ)
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
         solve_slot(self._bundle)

@@ -66,7 +66,11 @@ class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
     ap_tx_power: Positive  # W
 
 
-class ServedDevice(Struct, frozen=True, array_like=True):
+class FixedArray(Struct, frozen=True, array_like=True):
+    """A part of a message that has no tag. It cannot gain a field: a released reader refuses any other length."""
+
+
+class ServedDevice(FixedArray, frozen=True):
     """What the server knows of one device."""
 
     name: Name
@@ -180,7 +184,7 @@ class Report(Value, frozen=True, tag="Report"):
     further: FurtherFields | None = None
 
 
-class QueueReport(Struct, frozen=True, array_like=True):
+class QueueReport(FixedArray, frozen=True):
     """One device's queue at the server."""
 
     device: DeviceIndex
@@ -212,7 +216,7 @@ class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
     events_seen: Count
 
 
-class Grant(Struct, frozen=True, array_like=True):
+class Grant(FixedArray, frozen=True):
     """What the server may run of one device's queue."""
 
     device: DeviceIndex
@@ -220,7 +224,7 @@ class Grant(Struct, frozen=True, array_like=True):
     cycles_per_bit: Amount
 
 
-class Incoming(Struct, frozen=True, array_like=True):
+class Incoming(FixedArray, frozen=True):
     """What one device offloaded in the last slot."""
 
     device: DeviceIndex

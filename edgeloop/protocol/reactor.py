@@ -17,6 +17,7 @@ import zmq
 
 _LONGEST_WAIT = 1.0  # seconds: it bounds the harm of a wake-up that goes missing
 _PRECISE_BELOW = 0.02  # seconds: a shorter wait must not be rounded up to whole milliseconds
+_EARLY_BY = 0.002  # seconds: a longer one is, so it ends this early, and the next wait is short and precise
 _SELECT_LIMIT = 1024  # select() takes no descriptor from here up
 _WAKE_BYTES = 4096  # read at once from the pipe, which has one for each `wake`
 
@@ -53,7 +54,7 @@ class Reactor:
             os.write(self._wake_writer, b"!")
 
     def wait(self, seconds: float, active: Iterable[Hashable]) -> list[Any]:
-        """The owners that may have a message to read, each once.
+        """The owners that may have a message to read, each once. It may return early, with none.
 
         `active` are the owners that have used a socket since the last wait.
         """
@@ -65,7 +66,9 @@ class Reactor:
                     break
         if ready or seconds <= 0:
             seconds = 0
-        elif seconds < _PRECISE_BELOW and self._selector.fileno() < _SELECT_LIMIT:
+        elif seconds >= _PRECISE_BELOW:
+            seconds -= _EARLY_BY
+        elif self._selector.fileno() < _SELECT_LIMIT:
             select.select([self._selector], [], [], seconds)  # it counts in microseconds
             seconds = 0
         for key, _ in self._selector.select(min(seconds, _LONGEST_WAIT)):

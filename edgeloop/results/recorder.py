@@ -134,8 +134,12 @@ class Recorder:
 
 
 def _is_of(run: Run, scenario: Scenario) -> bool:
-    """The run's own scenario is loaded afresh, so that it gains any key or default that has been added since."""
+    """Whether the run was begun with this scenario. Raises InputError if its own can no longer be loaded."""
+    text = scenario.to_toml()
+    if (run.folder / SCENARIO).read_bytes() == text.encode():
+        return True
     try:
-        return run.scenario.to_toml() == scenario.to_toml()
-    except InputError:
-        return False  # it names a file that is gone, which `scenario` does not
+        # Loaded afresh, it gains any key or default that a later release has added.
+        return run.scenario.to_toml() == text
+    except InputError as error:
+        raise InputError(f"{run.folder}: cannot resume its run, so use another --out, or mend this: {error}") from None

@@ -147,6 +147,12 @@ def test_a_run_of_another_scenario_does_not(unfinished, settings):
         Recorder.resume(unfinished.scenario.with_settings(settings), unfinished.folder)
 
 
+def test_a_run_whose_scenario_cannot_be_loaded_says_why(unfinished):
+    edit(unfinished.folder / "scenario.toml", lambda document: document.update(version=99))
+    with pytest.raises(edgeloop.InputError, match=r"cannot resume its run, .*scenario\.toml.*99"):
+        Recorder.resume(unfinished.scenario, unfinished.folder)
+
+
 def test_a_run_with_fewer_columns_in_another_order_resumes_in_its_own_layout(unfinished, monkeypatch):
     folder = unfinished.folder
     before = {name: np.array(values) for name, values in edgeloop.load_run(folder).slots.items()}

@@ -9,8 +9,10 @@ from edgeloop.protocol.capabilities import FIRST_RELEASE, own_capabilities
 from edgeloop.protocol.messages import DeviceSetup, Hello
 from tests.lab import Lab
 
+CABLE = {"model": "wired", "rate": "8 Mbit/s"}
 
-def demo_where(name, announces):
+
+def demo_where(name, announces, settings=None):
     """The demo, in which the agent of that name announces those capabilities."""
 
     def tamper(message):
@@ -18,7 +20,7 @@ def demo_where(name, announces):
             return replace(message, capabilities=announces)
         return message
 
-    lab = Lab(edgeloop.load_scenario("demo", {"run.slots": 5}))
+    lab = Lab(edgeloop.load_scenario("demo", {"run.slots": 5} | (settings or {})))
     lab.tamper = tamper
     return lab
 
@@ -32,16 +34,18 @@ def test_agents_can_still_do_all_that_the_first_release_could():
 
 
 @pytest.mark.parametrize(
-    ("name", "lacking"),
+    ("name", "lacking", "settings"),
     [
-        ("logger-0", "OnOff arrivals"),
-        ("camera-1", "Rayleigh channels"),
-        ("sensor-0", "real time"),
-        ("server", "whole tasks"),
+        ("logger-0", "OnOff arrivals", {}),
+        ("camera-1", "Rayleigh channels", {}),
+        ("sensor-0", "real time", {}),
+        ("server", "whole tasks", {}),
+        ("logger-0", "airtime", {"radio.access": "airtime"}),
+        ("logger-0", "wired links", {"radio.access": "airtime", "devices.logger.channel": CABLE}),
     ],
 )
-def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking):
-    lab = demo_where(name, announces=without(lacking))
+def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking, settings):
+    lab = demo_where(name, announces=without(lacking), settings=settings)
     with pytest.raises(edgeloop.RunError, match=f"refused '{name}': the scenario needs {lacking}, .* install"):
         lab.start().run(1)
     assert any(event.startswith(f"refused '{name}'") for event in lab.events())

@@ -28,6 +28,7 @@ def test_a_new_field_reaches_the_record_and_the_policy_and_disturbs_no_other():
     results = json.loads(printed)
     assert results["battery_j"] == results["observed"] == [100, 99, 98, 97]  # a state is of the slot that it opens
     assert results["server_fan_hz"] == [21, 22, 23, 24]  # an outcome is of the slot that has ended
+    assert np.isnan(results["battery of an older agent"]).all()
     assert results["wakeups"] == [2, 2, 2, 2]
     assert {"battery_j", "wakeups", "server_fan_hz"} < set(results["exported"])
 
@@ -71,3 +72,12 @@ def test_a_copy_of_a_policy_has_its_history_and_goes_its_own_way(settings, dupli
     assert expected[3:].any()
     assert (powers(twin, slots[3:]) == expected[3:]).all()
     assert (powers(original, slots[3:]) == expected[3:]).all()
+
+
+def test_the_papers_policy_takes_anything_for_the_arrivals_that_it_ignores():
+    scenario = edgeloop.load_scenario("paper")
+    state = {"device_backlog": [1e5] * 5, "server_backlog": [0] * 5, "gain": [1e-12] * 5}
+    plain = edgeloop.make_policy(scenario).decide(edgeloop.Observation(**state))
+    with_arrivals = edgeloop.make_policy(scenario).decide(edgeloop.Observation(**state, arrived=0))
+    assert plain.tx_power.any()
+    assert (with_arrivals.tx_power == plain.tx_power).all()

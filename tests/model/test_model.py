@@ -57,3 +57,12 @@ def test_a_real_cpu_keeps_its_own_steps_and_takes_the_scenarios_power():
     described = [Cluster(4, 2e9, steps=(Step(1e9, 4.0, 2.0), Step(2e9, 8.0, 2.0)))]
     fitted = fit_to_hardware(described, [ClusterLimits(2, (1.5e9, 2e9, 3e9))] * 3)
     assert fitted == (Cluster(2, 2e9, steps=(Step(1.5e9, 3.0, 1.0), Step(2e9, 4.0, 1.0))),) * 2
+
+
+@pytest.mark.parametrize(("dtype", "share"), [(np.float32, 1e-33), (np.float16, 0.2)])
+def test_offloaded_bits_are_worked_out_in_double_precision_whatever_the_shares_are_in(dtype, share):
+    system = edgeloop.load_scenario("paper").system
+    shares = np.full(5, share, dtype)
+    bits = system.offload_bits([1e-12] * 5, [0.5] * 5, shares)
+    assert np.isfinite(bits).all()
+    assert (bits == system.offload_bits([1e-12] * 5, [0.5] * 5, shares.astype(float))).all()

@@ -9,6 +9,8 @@ import tempfile
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 
+from msgspec.structs import replace
+
 # Each goes first in its class, where it disturbs the most.
 NEW_FIELDS = {
     "    gain: float": """
@@ -42,7 +44,9 @@ def compute_in_the_agents():
     def with_a_battery(run, slot):
         run.fields.battery = 100.0 - slot
         run.fields.wakeups += 2
-        return device_report(run, slot)
+        report = device_report(run, slot)
+        is_older_agent = run._setup.device.name == "mobile-4"
+        return replace(report, further=None) if is_older_agent else report
 
     def with_a_fan(run, slot):
         run.fields.fan = 20.0 + slot
@@ -79,6 +83,7 @@ def main():
             node.hardware = Hardware(SimulatedCpu(), SimulatedRadio(), StubMeter(), StubHealth())
         run = lab.start().finish()
         results = {name: values.reshape(4, -1)[:, 0].tolist() for name, values in run.slots.items()}
+        results["battery of an older agent"] = run.slots["battery_j"][:, -1].tolist()
         results["observed"] = observed[-4:]
         results["exported"] = list(TABLES["slots"](run).columns)
     results["simulated gain"] = edgeloop.simulate(scenario).slots["gain"][:, 0].tolist()

@@ -31,8 +31,9 @@ def simulate_with_both(release, folder, *arguments):
 
 
 def assert_same_figures(then, now):
-    released = leaves(then.summary)
-    assert {key: leaves(now.summary)[key] for key in released} == pytest.approx(released, rel=1e-9)
+    figures = leaves(now.summary)
+    for key, released in leaves(then.summary).items():
+        assert figures[key] == (pytest.approx(released, rel=1e-9, abs=0) if type(released) is float else released), key
     for column, values in then.slots.items():
         np.testing.assert_allclose(now.slots[column], values, rtol=1e-9, err_msg=column)
 
