@@ -1,108 +1,187 @@
 """Learns each device's base price θ, from how its backlog compares with what its target allows.
 
-Every span of time here is a multiple of the target d, and every amount of work a multiple of the usual
-allowance b. So the constants have no units, and fit any slot, load or target.
+`records.py` defines the symbols, and `tuning.py` explains the numbers.
 """
 
 import math
 
+from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
-from edgeloop.policies.target_delay.records import Record
+from edgeloop.model.radio import Link
+from edgeloop.model.records import Records
+from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.clocks import Demand, clearing_price
+from edgeloop.policies.target_delay.records import DeviceState, SharedState
 
-_MEMORY = 20  # targets: for the load
-_WINDOW = 8  # targets: for the error and the share
-_CALM_STEP = 0.01
-_URGENT_STEP = 0.35
-_FIRST_STEPS = 1.5
-_WORST_ERROR = 20.0
-_DOUBLING = 3  # the price of a bit doubles at this many usual allowances
-_HEADROOM = 100  # how far a modest user of the band may bid past the ceiling
+_NEGLIGIBLE_BITS = 1e-9  # below this Σu, b keeps its value, and is not computed as 0/0
 
 
 @equation
-def follow_load(device: Record, arrived: float) -> None:
-    """Update the allowance u, its usual size b = Σu²/Σu, and the other running means."""
-    waiting = device.backlog + device.server_backlog
-    target = device.target
-    device.allowance += arrived - device.allowance / target
-    if device.usual == 0:  # work that was there before the policy
-        device.allowance = max(device.allowance, waiting)
-    kept = 1 - 1 / (_MEMORY * target) if waiting > 0 else 1.0
-    device.allowance_sum = kept * device.allowance_sum + device.allowance
-    device.allowance_squares = kept * device.allowance_squares + device.allowance * device.allowance
-    if device.allowance_sum > 1e-9:
-        device.usual = device.allowance_squares / device.allowance_sum
-    device.quiet_slots = device.quiet_slots + 1 if arrived == 0 and device.backlog > 0 else 0.0
-    device.mean_sent += (device.sent - device.mean_sent) / (_WINDOW * target)
-    device.mean_share += (device.share - device.mean_share) / (_WINDOW * target)
+def track_load(device: DeviceState, arrived: float) -> None:
+    """Update the target backlog u ← (1 − 1/d)u + A, its typical size b = Σu²/Σu, and the other running means."""
+    total_backlog = device.backlog + device.server_backlog
+    device.target_backlog += arrived - device.target_backlog / device.target
+    if device.typical_backlog == 0:  # work that was there before the policy counts as having just arrived
+        device.target_backlog = max(device.target_backlog, total_backlog)
+
+    # A device without work forgets nothing.
+    decay = 1 - 1 / (tuning.LOAD_MEMORY * device.target) if total_backlog > 0 else 1.0
+    square = device.target_backlog * device.target_backlog
+    device.target_backlog_sum = decay * device.target_backlog_sum + device.target_backlog
+    device.target_backlog_squares = decay * device.target_backlog_squares + square
+    if device.target_backlog_sum > _NEGLIGIBLE_BITS:
+        device.typical_backlog = device.target_backlog_squares / device.target_backlog_sum
+
+    if arrived == 0 and device.backlog > 0:
+        device.slots_since_arrival += 1
+    else:
+        device.slots_since_arrival = 0
+
+    window = tuning.MEAN_WINDOW * device.target
+    device.mean_sent_bits += (device.sent_bits - device.mean_sent_bits) / window
+    device.mean_share += (device.share - device.mean_share) / window
 
 
 @equation
-def learn_price(device: Record, budget: float, fair_share: float) -> None:
-    """One step of dual ascent on ln θ, and then this slot's prices."""
-    waiting = device.backlog + device.server_backlog
-    target = device.target
-    ceiling = budget * target / device.usual
-    at_limit = device.base_price >= ceiling / 2
-    activity = min(max(waiting, device.allowance) / device.usual, 1.0)  # an idle device forgets nothing
-    device.age += activity
-    device.idle += ((activity < 0.1) - device.idle) / (_MEMORY * target)
+def guess_price(
+    device: DeviceState, shared: SharedState, device_count: int, link: Link, cpu: Records[ClusterRow], steps: Steps
+) -> None:
+    """Until there is something to learn from, θ is the marginal cost of keeping pace by the cheaper way."""
+    # At a steady A bits per slot, u grows as A·t and levels off at A·d. So its mean so far is A·min(t/2 + 1, d).
+    mean_target_backlog = device.target_backlog_sum / (device.active_slots + 1)
+    arrival_rate = mean_target_backlog / min(device.active_slots / 2 + 1, device.target)
 
-    instalment = _instalment(device, waiting, at_limit)
-    error = min((waiting - (1 - instalment) * device.allowance) / device.usual, _WORST_ERROR)
-    step = _step(device, error, activity)
-    modest = device.mean_share < fair_share
-    highest = ceiling * _HEADROOM if modest else max(ceiling, device.base_price * (1 - step))
-    device.base_price = min(max(device.base_price * math.exp(min(step * error, 1.0)), 1e-14 * ceiling), highest)
-    if not at_limit or device.drift < instalment + 0.03:
+    keeping_pace = Demand(
+        first_price=shared.budget / arrival_rate * device.bits_per_hertz,
+        slope=0.0,
+        max_hertz=arrival_rate / device.bits_per_hertz,
+    )
+    local_cost = clearing_price(cpu, steps, device.weight, keeping_pace).high / device.bits_per_hertz
+    device.base_price = local_cost
+
+    device.peak_snr_per_watt = max(device.peak_snr_per_watt * tuning.PEAK_SNR_DECAY, device.snr_per_watt)
+    if device.peak_snr_per_watt > 0 and device.bits_per_nat > 0:
+        nats = min(device_count * arrival_rate / device.bits_per_nat, tuning.GUESSED_NATS)  # on an equal share
+        transmit_cost = device.weight * math.exp(nats) / (device.peak_snr_per_watt * device.bits_per_nat)
+        bits_while_active = min(tuning.GUESSED_NATS * device.bits_per_nat, device.top_rate_bits)
+        active_cost = device.weight * link.active_power / bits_while_active
+        server_cost = shared.mean_server_price / device.bits_per_hertz
+        device.base_price = min(local_cost, transmit_cost + active_cost + server_cost)
+
+
+@equation
+def learn_price(device: DeviceState, budget: float, equal_share: float) -> None:
+    """Take one step of dual ascent, ln θ ← ln θ + η·error, and then set this slot's price line."""
+    total_backlog = device.backlog + device.server_backlog
+    ceiling = budget * device.target / device.typical_backlog  # the budget, over the b/d bits of a typical slot
+    near_ceiling = device.base_price >= tuning.NEAR_CEILING * ceiling
+    activity = _track_activity(device, total_backlog)
+
+    repayment = _update_debt(device, total_backlog, near_ceiling)
+    wanted_backlog = (1 - repayment) * device.target_backlog
+    error = min((total_backlog - wanted_backlog) / device.typical_backlog, tuning.MAX_ERROR)
+    _track_error(device, error, activity)
+    step = _step_size(device)
+
+    if device.mean_share < equal_share:
+        highest_price = ceiling * tuning.LIGHT_USER_HEADROOM
+    else:  # a θ that is above the ceiling comes down to it gradually
+        highest_price = max(ceiling, device.base_price * (1 - step))
+    stepped_price = device.base_price * math.exp(min(step * error, tuning.MAX_LOG_PRICE_RISE))
+    device.base_price = min(max(stepped_price, tuning.PRICE_FLOOR * ceiling), highest_price)
+
+    on_target = device.mean_error < repayment + tuning.FAILING_ERROR
+    if on_target or not near_ceiling:
         device.failing_slots = 0.0
-    elif device.base_price >= highest / 2:
+    elif device.base_price >= tuning.NEAR_CEILING * highest_price:
         device.failing_slots += activity
 
-    # A large step would make the backlog swing. A term in the error itself, growing as √step, damps that.
-    damping = max(4.2 * math.sqrt(step * target) - 0.6, 0.0)
-    base = device.base_price * (math.exp(damping * min(device.recent_error, 2.0)) if damping else 1.0)
-    _set_price_line(device, base, 2 * max(ceiling, device.base_price))
+    _set_price_line(device, _damped_price(device, step), ceiling)
 
 
 @equation
-def _instalment(device: Record, waiting: float, at_limit: bool) -> float:
-    """The part of the allowance to give up against the debt, so that the mean over the whole run comes right.
+def _track_activity(device: DeviceState, total_backlog: float) -> float:
+    """Returns how much this slot counts for: 0 without work, and 1 with a typical backlog or more."""
+    activity = min(max(total_backlog, device.target_backlog) / device.typical_backlog, 1.0)
+    device.active_slots += activity
+    idle = 1.0 if activity < tuning.IDLE_BELOW else 0.0
+    device.idle_fraction += (idle - device.idle_fraction) / (tuning.LOAD_MEMORY * device.target)
+    return activity
 
-    Most of what builds up while the target is out of reach is forgiven.
+
+@equation
+def _update_debt(device: DeviceState, total_backlog: float, near_ceiling: bool) -> float:
+    """Add Q + T − u to the delay debt. Returns the repayment: the part of u by which to aim lower.
+
+    For example, a debt of 8·b·d that is repaid over 80·d slots lowers the aim by 10%. Repaying it makes the mean
+    delay of the whole run come right. Most of what builds up while the target is out of reach is forgiven.
     """
-    term = device.usual * (80 * device.target + device.age / 5)
-    most = max(term * (0.1 if at_limit else 0.5), device.debt)
-    device.debt = min(max(device.debt + waiting - device.allowance, -0.1 * term), most)
-    instalment: float = min(device.debt / term, 0.5)
-    return instalment
+    repayment_slots = tuning.REPAYMENT_TIME * device.target + device.active_slots / tuning.REPAYMENT_AGE_DIVISOR
+    full_debt = device.typical_backlog * repayment_slots  # repaying this one would take all of u
+    max_repayment = tuning.MAX_REPAYMENT_NEAR_CEILING if near_ceiling else tuning.MAX_REPAYMENT
+    max_debt = max(full_debt * max_repayment, device.delay_debt)  # the limit stops growth, and cancels nothing
+    min_debt = -tuning.MAX_SURPLUS * full_debt
+
+    debt = device.delay_debt + total_backlog - device.target_backlog
+    device.delay_debt = min(max(debt, min_debt), max_debt)
+    return min(device.delay_debt / full_debt, tuning.MAX_REPAYMENT)
 
 
 @equation
-def _step(device: Record, error: float, activity: float) -> float:
-    """Large at first, and whenever the error keeps to one side, as after a change of load. Otherwise small."""
-    target = device.target
-    bounded = min(error, 5.0)
-    device.recent_error += (error - device.recent_error) / target
-    device.drift += (bounded - activity * device.drift) / (_WINDOW * target)
-    device.spread += (abs(bounded) - activity * device.spread) / (_WINDOW * target)
-    if device.drift > 1 and device.recent_error < 0:  # an overload has ended
-        device.drift = 0.0
-        device.spread = 0.0
-    one_sided = min(abs(device.drift) / device.spread, 1.0) if device.spread > 0 else 0.0
-    step: float = (_CALM_STEP + _URGENT_STEP * one_sided**6) / target + _FIRST_STEPS / (device.age + 3 * target)
-    return step
+def _track_error(device: DeviceState, error: float, activity: float) -> None:
+    """Update the error's running means. The two long ones fade only as far as the device is active."""
+    device.recent_error += (error - device.recent_error) / device.target
+
+    window = tuning.MEAN_WINDOW * device.target
+    bounded_error = min(error, tuning.MAX_ERROR_IN_MEANS)
+    device.mean_error += (bounded_error - activity * device.mean_error) / window
+    device.mean_absolute_error += (abs(bounded_error) - activity * device.mean_absolute_error) / window
+
+    overload_has_ended = device.mean_error > tuning.OVERLOAD_ERROR and device.recent_error < 0
+    if overload_has_ended:
+        device.mean_error = 0.0
+        device.mean_absolute_error = 0.0
 
 
 @equation
-def _set_price_line(device: Record, base: float, knee: float) -> None:
-    """A bit left in the queue costs θ(1 + q/3b), where q is what stays with it."""
-    base *= max(device.quiet_slots / (3 * device.target), 1.0)  # or the last of the work could wait for ever
-    # The part of θ that pays the server does not depend on this queue.
-    own_part = 1 - 0.75 * min(device.server_price / device.base_price, 1.0)
-    # Work that comes in bursts needs a steep line, as the queue must then do what θ is too slow for.
-    scale = device.usual * max(_DOUBLING / own_part * (1 - device.idle) ** 3, 0.5)
-    top = base * (1 + device.backlog / scale)
-    # Past the knee a price still grows without bound, for stability, but too slowly to shut the others out.
-    device.top_price = top if top <= knee else knee * (1 + math.log(top / knee))
-    device.slope = device.top_price / (scale + device.backlog)
+def _step_size(device: DeviceState) -> float:
+    """η: large at first, and whenever the error keeps to one side, as after a change of load. Otherwise small."""
+    bias = 0.0  # near 0 if the error is noise about 0, and 1 if it always has the same sign
+    if device.mean_absolute_error > 0:
+        bias = min(abs(device.mean_error) / device.mean_absolute_error, 1.0)
+    lasting_step = (tuning.STEADY_STEP + tuning.DRIFT_STEP * bias**tuning.BIAS_EXPONENT) / device.target
+    start_step = tuning.START_STEP / (device.active_slots + tuning.START_OFFSET * device.target)
+    return lasting_step + start_step
+
+
+@equation
+def _damped_price(device: DeviceState, step: float) -> float:
+    """θ·exp(k·recent error). θ sums the error, so with a large step it would make the backlog swing without this."""
+    damping = max(tuning.DAMPING_GAIN * math.sqrt(step * device.target) - tuning.DAMPING_OFFSET, 0.0)
+    if damping == 0:
+        return device.base_price
+    return device.base_price * math.exp(damping * min(device.recent_error, tuning.MAX_ERROR_IN_DAMPING))
+
+
+@equation
+def _set_price_line(device: DeviceState, damped_price: float, ceiling: float) -> None:
+    """A bit that is left in the queue costs θ(1 + q/B), where q bits stay with it. B is the doubling backlog."""
+    # Once arrivals stop the price grows with time, or the last of the work could wait for ever.
+    leftover_factor = max(device.slots_since_arrival / (tuning.LEFTOVER_WAIT * device.target), 1.0)
+    last_bit_price = damped_price * leftover_factor
+
+    # The part of θ that pays the server does not depend on this queue, so it makes the line flatter.
+    server_part = min(device.server_price / device.base_price, 1.0)
+    own_part = 1 - tuning.SERVER_FLATTENING * server_part
+    # Work that comes in bursts needs a steeper line, as the queue must then do what θ is too slow for.
+    steadiness = (1 - device.idle_fraction) ** tuning.BURST_EXPONENT
+    multiple = max(tuning.DOUBLING_BACKLOG / own_part * steadiness, tuning.MIN_DOUBLING_BACKLOG)
+    doubling_backlog = device.typical_backlog * multiple
+    first_bit_price = last_bit_price * (1 + device.backlog / doubling_backlog)
+
+    # A very high price still grows without bound, for stability, but too slowly to shut the other devices out.
+    linear_limit = tuning.LOGARITHMIC_ABOVE * max(ceiling, device.base_price)
+    if first_bit_price > linear_limit:
+        first_bit_price = linear_limit * (1 + math.log(first_bit_price / linear_limit))
+    device.first_bit_price = first_bit_price
+    device.price_slope = first_bit_price / (doubling_backlog + device.backlog)

@@ -1,104 +1,160 @@
-"""Shares out the band: its price is moved until the devices' bids just fill it."""
+"""Shares out the band: its price λ is moved until the devices' bids just fill it.
+
+Every radio has the least share ε for nothing. *Demand* is what the radios bid for beyond that, and *room* is
+the part of the band that there is for it.
+"""
 
 import math
 
-from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import Band, Link
+from edgeloop.model.radio import LARGEST_EXPONENT, Band, Link
 from edgeloop.model.records import Records
+from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
-from edgeloop.policies.target_delay.bids import band_limit, bid
-from edgeloop.policies.target_delay.records import Record, RecordArray
+from edgeloop.policies.target_delay.bids import bid, cutoff_band_price
+from edgeloop.policies.target_delay.records import DeviceState, SharedState
 
-_FREE = 1e-12  # of the budget: a band that is not full at this price stays so
-_CLOSE = 0.02
+# Until the price is bracketed it moves by a factor, which is cubed at each try: 1.1, 1.33, 2.36, 13.1, …
+_FIRST_FACTOR = 1.1  # small, as the price is often close to the last slot's
+_FACTOR_EXPONENT = 3
+_MAX_FACTOR = 1e6  # so that the price does not overflow
+_MIN_PRICE = 1e-12  # of the budget: a band that is not full at this price is as good as free
+
+# Inside a bracket, a try is kept this far from each end, so that the bracket shrinks even where demand jumps.
+_END_MARGIN = 0.25
+
+# When to stop. A closer answer takes more tries, and each try asks every device for a bid.
+_FILL_TOLERANCE = 0.02  # of the room: this much may go unused
+_PRICE_TOLERANCE = 0.04  # the bracket's prices are this close, or
+_DEMAND_TOLERANCE = 0.2  # its demands are within this part of the room. The two bids are then blended
+_MAX_TRIES = 40  # only a bound on the time of a slot
+
+_TINY_DEMAND = 1e-100  # stands in for a divisor of 0
 
 
 @equation
-def clear_band(
-    devices: RecordArray, shared: Record, band: Band, links: Records[Link], clusters: Records[ClusterRow], steps: Steps
-) -> None:
-    """Set each device's `sent` and `share`. The search starts from the last slot's price."""
-    least = band.min_share
-    room = _room(band, links)
-    for index in range(len(devices)):
-        devices[index].band_limit = band_limit(devices[index], links[index].wired)
+def clear_band(devices: Records[DeviceState], shared: SharedState, system: SystemTables) -> None:
+    """Set each device's `sent_bits` and `share`. The search starts from the last slot's price."""
+    room = _room(system.band, system.links)
+    min_price = _MIN_PRICE * shared.budget
+    for index, device in enumerate(devices):
+        device.cutoff_band_price = cutoff_band_price(device, system.links[index].wired)
+
+    # Demand is above the room at the low price, and within it at the high one. A price of 0 is not found yet.
+    low_price = 0.0
+    high_price = 0.0
+    demand_at_low = 0.0
+    demand_at_high = 0.0
     price = shared.band_price
-    stride = 1.1
-    # a price and its demand, on each side of the answer
-    cheap = 0.0
-    dear = 0.0
-    too_much = 0.0
-    enough = 0.0
-    for _ in range(40):
-        demand = 0.0
-        for index in range(len(devices)):
-            device = devices[index]
-            device.sent = 0.0
-            device.share = 0.0
-            if price < device.band_limit:
-                cpu = clusters[int(device.first_cluster) : int(device.end_cluster)]
-                device.sent, device.share = bid(device, band, links[index], cpu, steps, price)
-                demand += 0.0 if links[index].wired else max(device.share - least, 0.0)
+    factor = _FIRST_FACTOR
+    for _ in range(_MAX_TRIES):
+        demand = _collect_bids(devices, system, price)
         if demand > room:
-            cheap = price
-            too_much = demand
+            low_price = price
+            demand_at_low = demand
             for device in devices:
-                device.sent_if_cheap = device.sent
-                device.share_if_cheap = device.share
+                device.bits_at_low_price = device.sent_bits
+                device.share_at_low_price = device.share
         else:
-            dear = price
-            enough = demand
+            high_price = price
+            demand_at_high = demand
             shared.band_price = price
-            if demand > room * (1 - _CLOSE) or price <= _FREE * shared.budget:
+            if demand > room * (1 - _FILL_TOLERANCE) or price <= min_price:
                 return
             for device in devices:
-                device.sent_if_dear = device.sent
-                device.share_if_dear = device.share
+                device.bits_at_high_price = device.sent_bits
+                device.share_at_high_price = device.share
 
-        if cheap == 0 or dear == 0:
-            price = price * stride if dear == 0 else max(price / stride, _FREE * shared.budget)
-            stride = min(stride**3, 1e6)
-        elif dear < cheap * (1 + 2 * _CLOSE) or too_much - enough < 10 * _CLOSE * room:
+        if low_price == 0 or high_price == 0:
+            price = price * factor if high_price == 0 else max(price / factor, min_price)
+            factor = min(factor**_FACTOR_EXPONENT, _MAX_FACTOR)
+            continue
+        demand_gap = demand_at_low - demand_at_high
+        if high_price < low_price * (1 + _PRICE_TOLERANCE) or demand_gap < _DEMAND_TOLERANCE * room:
             break
-        else:
-            price = cheap * (dear / cheap) ** min(max((too_much - room) / (too_much - enough), 0.25), 0.75)
+        # Interpolate, as if demand were linear in ln λ.
+        position = min(max((demand_at_low - room) / demand_gap, _END_MARGIN), 1 - _END_MARGIN)
+        price = low_price * (high_price / low_price) ** position
 
-    # Demand can jump, as when a CPU's step comes in. A blend of the two sides fills the band exactly.
-    part = (room - enough) / (too_much - enough) if dear > 0 else 0.0
-    for device in devices:
-        device.sent = (part * device.sent_if_cheap + (1 - part) * device.sent_if_dear) * (dear > 0)
-        device.share = (part * device.share_if_cheap + (1 - part) * device.share_if_dear) * (dear > 0)
+    if high_price > 0:
+        _blend_bids(devices, (room - demand_at_high) / (demand_at_low - demand_at_high))
+    else:  # no price was high enough, so nothing is sent
+        for device in devices:
+            device.sent_bits = 0.0
+            device.share = 0.0
 
 
 @equation
-def set_radios(devices: RecordArray, band: Band, links: Records[Link], power: Floats, share: Floats) -> None:
-    """Fill in the `share` and the least `power` that carry what each device is to send."""
-    least = band.min_share
+def _collect_bids(devices: Records[DeviceState], system: SystemTables, price: float) -> float:
+    """Set each device's `sent_bits` and `share` to its bid at `price`. Returns the demand."""
     demand = 0.0
     for index in range(len(devices)):
-        demand += 0.0 if links[index].wired else max(devices[index].share - least, 0.0)
-    # Spare spectrum lowers the power. Spare time would only keep a radio on for longer.
-    stretch = _room(band, links) / max(demand, 1e-100)
-    if band.airtime:
-        stretch = min(stretch, 1.0)
-    for index in range(len(devices)):
         device = devices[index]
-        if links[index].wired:
+        device.sent_bits = 0.0
+        device.share = 0.0
+        if price < device.cutoff_band_price:
+            link = system.links[index]
+            machine = system.machines[index]
+            cpu = system.clusters[machine.first_cluster : machine.end_cluster]
+            own_bid = bid(device, system.band, link, cpu, system.steps, price)
+            device.sent_bits = own_bid.bits
+            device.share = own_bid.share
+            demand += _own_demand(device, system.band, link)
+    return demand
+
+
+@equation
+def _blend_bids(devices: Records[DeviceState], low_part: float) -> None:
+    """Demand can jump, as when a CPU's step comes in. A blend of the bids at the two prices fills the band exactly."""
+    high_part = 1 - low_part
+    for device in devices:
+        device.sent_bits = low_part * device.bits_at_low_price + high_part * device.bits_at_high_price
+        device.share = low_part * device.share_at_low_price + high_part * device.share_at_high_price
+
+
+@equation
+def set_radios(devices: Records[DeviceState], band: Band, links: Records[Link], power: Floats, share: Floats) -> None:
+    """Fill in the `share` and the least `power` that carry what each device is to send."""
+    demand = 0.0
+    for index, device in enumerate(devices):
+        demand += _own_demand(device, band, links[index])
+    # Spare spectrum is handed out, since it lowers the power. Spare time would only keep a radio on for longer.
+    scale = _room(band, links) / max(demand, _TINY_DEMAND)
+    if band.airtime:
+        scale = min(scale, 1.0)
+
+    for index, device in enumerate(devices):
+        link = links[index]
+        power[index] = 0.0
+        if link.wired:
             share[index] = device.share
             continue
-        share[index] = least + stretch * max(device.share - least, 0.0)
-        if device.sent > 0 and share[index] > 0:
-            nats = device.sent / (device.bits_per_nat * (device.share if band.airtime else share[index]))
-            whole_band = math.expm1(min(nats, 600.0)) / device.snr_per_watt
-            needed = max(whole_band, links[index].min_power) if band.airtime else whole_band * share[index]
-            power[index] = min(needed, links[index].max_power)
+        share[index] = band.min_share + scale * _own_demand(device, band, link)
+        if device.sent_bits > 0 and share[index] > 0:
+            power[index] = min(_power_needed(device, band, link, share[index]), link.max_power)
+
+
+@equation
+def _power_needed(device: DeviceState, band: Band, link: Link, granted_share: float) -> float:
+    """Shannon's formula, solved for the power. With airtime, a device sends at the rate that its bid was for."""
+    share = device.share if band.airtime else granted_share
+    nats = device.sent_bits / (device.bits_per_nat * share)
+    whole_band_power = math.expm1(min(nats, LARGEST_EXPONENT)) / device.snr_per_watt
+    if band.airtime:
+        return max(whole_band_power, link.min_power)
+    return whole_band_power * share
+
+
+@equation
+def _own_demand(device: DeviceState, band: Band, link: Link) -> float:
+    return 0.0 if link.wired else max(device.share - band.min_share, 0.0)
 
 
 @equation
 def _room(band: Band, links: Records[Link]) -> float:
     """The part of the band that is left when each radio has its least share."""
     room = 1.0
-    for index in range(len(links)):
-        room -= 0.0 if links[index].wired else band.min_share
+    for link in links:
+        if not link.wired:
+            room -= band.min_share
     return max(room, 0.0)

@@ -1,65 +1,63 @@
-"""The policy as the loop sees it."""
+"""The policy as the loop sees it: it sets up the kernel's tables, calls it, and reports targets that it cannot meet."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgeloop.model.cpu import cluster_power
 from edgeloop.model.kernel import bundle
+from edgeloop.model.records import Records, zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer, load_observation, observed_records
 from edgeloop.policies.interface import Decision, Observation
-from edgeloop.policies.target_delay.records import blank_devices, blank_shared
+from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.slot import Problem, decide_slot
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
 
-_BUDGET = 20  # in peak powers: enough for a device to run flat out
-_PATIENCE = 50, 10  # slots, and targets: how long a device fails at its highest price before the user is told
-_MOST_NAMES = 3
+_MIN_WEIGHT = 1e-9  # of the largest weight: power that is free is still not spent for nothing, and prices stay above 0
+_FIRST_BAND_PRICE = 1e-3  # of the budget: a round guess, which only starts the first slot's search
+_ROUNDING = 1e-9  # a target that is short of one slot by this part counts as one slot
+_NAMES_IN_A_NOTICE = 3  # further devices are only counted, to keep it to a line
 
 
 class TargetDelay:
     """Holds each device's mean delay at `delay` seconds, or at its group's own, on as little power as it can."""
 
     def __init__(self, scenario: Scenario, delay: float) -> None:
-        self._system = system = scenario.system
+        system = scenario.system
+        self._system = system
         self._names = scenario.device_names
-        self._targets = np.array([device.delay or delay for device in scenario.devices])
-        # Power that is free gets a token weight, so that it is still not spent for nothing.
-        weights = np.maximum(system.weights, 1e-9 * (system.weights.max() or 1.0))
-        peaks = weights * _peak_powers(system)
+        self._targets = np.array([device.delay or delay for device in scenario.devices])  # s
 
-        self._devices = devices = blank_devices(system.device_count)
-        devices["target"] = np.maximum(self._targets / system.slot, 1.0)
-        devices["weight"] = weights[:-1]
-        devices["whole_tasks"] = [not device.fluid for device in scenario.devices]
-        devices["first_cluster"] = system.tables.machines["first_cluster"][:-1]
-        devices["end_cluster"] = system.tables.machines["end_cluster"][:-1]
-        devices["patience"] = _PATIENCE[0] + _PATIENCE[1] * devices["target"]
-        shared = blank_shared()
-        shared["budget"] = _BUDGET * (peaks[:-1].max() + peaks[-1]) or 1.0
-        shared["band_price"] = 1e-3 * shared["budget"]
-        shared["server_weight"] = weights[-1]
-
+        weights = _positive_weights(system)
+        self._devices = _initial_devices(scenario, self._targets, weights)
         self._problem = Problem(
             system=system.tables,
             observed=observed_records(system),
-            devices=devices,
-            shared=shared,
+            devices=self._devices,
+            shared=_initial_shared(system, weights),
             server_frequency=np.zeros(len(scenario.server_cpu)),
             decision=DecisionBuffer.of(system),
         )
         self._bundle = bundle(self._problem)
+
         self._notices: list[str] = []
-        self._give_notice(self._targets < system.slot * (1 - 1e-9), "work takes a slot at least; shorten run.slot")
+        below_one_slot = self._targets < system.slot * (1 - _ROUNDING)
+        self._give_notice(below_one_slot, "work takes a slot at least; shorten run.slot")
 
     def decide(self, observation: Observation) -> Decision:
         load_observation(observation, self._system, self._problem.observed)
-        out_of_patience = decide_slot(self._bundle)
-        if out_of_patience:
+        notice_due = decide_slot(self._bundle)
+        if notice_due:
             # Name the others that are well on their way too, or a thousand devices would make a thousand lines.
-            failing = self._devices["failing_slots"] > self._devices["patience"] / 4
-            self._give_notice(failing, "more power no longer shortens the queue; raise the delay or lighten the load")
+            devices = self._devices
+            failing = devices["failing_slots"] > tuning.NOTICE_TOGETHER * devices["slots_before_notice"]
+            self._give_notice(
+                failing & ~devices["notice_given"],
+                "more power no longer shortens the queue; raise the delay or lighten the load",
+            )
         return self._problem.decision.copy()
 
     def notices(self) -> list[str]:
@@ -68,20 +66,55 @@ class TargetDelay:
         self._notices = []
         return notices
 
-    def _give_notice(self, failing: np.ndarray, why: str) -> None:
-        self._devices["patience"][failing] = np.inf
+    def _give_notice(self, failing: NDArray[np.bool_], reason: str) -> None:
+        """Add one notice for each distinct target among the devices that are `failing`."""
+        self._devices["notice_given"][failing] = True
         for target in np.unique(self._targets[failing]).tolist():
             names = [self._names[index] for index in np.flatnonzero(failing & (self._targets == target))]
-            more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-            who = ", ".join(names[:_MOST_NAMES]) + more
-            self._notices.append(f"the target delay of {quantity(target, 's')} cannot be met for {who}: {why}")
+            listed = ", ".join(names[:_NAMES_IN_A_NOTICE])
+            if len(names) > _NAMES_IN_A_NOTICE:
+                listed += f" and {len(names) - _NAMES_IN_A_NOTICE} more"
+            self._notices.append(f"the target delay of {quantity(target, 's')} cannot be met for {listed}: {reason}")
+
+
+def _positive_weights(system: System) -> Floats:
+    """The weight of each device, and then the server's, with none at 0."""
+    largest = system.weights.max()
+    if largest == 0:
+        largest = 1.0
+    weights: Floats = np.maximum(system.weights, _MIN_WEIGHT * largest)
+    return weights
+
+
+def _initial_devices(scenario: Scenario, targets: Floats, weights: Floats) -> Records[DeviceState]:
+    devices = zero_records(DeviceState, scenario.system.device_count)
+    devices["target"] = np.maximum(targets / scenario.system.slot, 1.0)
+    devices["weight"] = weights[:-1]
+    devices["whole_tasks"] = [not device.fluid for device in scenario.devices]
+    devices["slots_before_notice"] = tuning.NOTICE_SLOTS + tuning.NOTICE_TARGETS * devices["target"]
+    return devices
+
+
+def _initial_shared(system: System, weights: Floats) -> Records[SharedState]:
+    weighted_peaks = weights * _peak_powers(system)
+    budget = tuning.BUDGET * (weighted_peaks[:-1].max() + weighted_peaks[-1])
+    if budget == 0:  # nothing draws power, so any scale for the prices will do
+        budget = 1.0
+
+    table = zero_records(SharedState, 1)
+    shared = table[0]
+    shared.budget = budget
+    shared.band_price = _FIRST_BAND_PRICE * budget
+    shared.server_weight = weights[-1]
+    return table
 
 
 def _peak_powers(system: System) -> Floats:
-    """The most that each device can draw, and then the server."""
-    draws = [
-        cluster_power(cluster, system.tables.steps, cluster.max_frequency, 1.0) for cluster in system.tables.clusters
+    """The most watts that each device can draw, and then the server."""
+    tables = system.tables
+    cluster_peaks = [
+        cluster_power(cluster, tables.steps, cluster.max_frequency, used=1.0) for cluster in tables.clusters
     ]
-    peaks: Floats = np.bincount(system.tables.clusters["machine"], draws).astype(float)
-    peaks[:-1] += system.max_tx_power + system.tables.links["active_power"]
+    peaks: Floats = np.bincount(tables.clusters["machine"], cluster_peaks).astype(float)
+    peaks[:-1] += system.max_tx_power + tables.links["active_power"]
     return peaks

@@ -1,89 +1,87 @@
-"""What the policy knows of each device, and of what they share: NumPy records, which kernels can change.
+"""What the policy keeps for each device, and what it keeps for all of them. Each class is the row of a table.
 
-Time is in slots and work is in bits. A price is the weighted watts that one more bit in this slot is worth.
+Time is in slots, and work is in bits. A *price* is what one more unit in this slot is worth, in weighted watts:
+a device whose price is 1e-4 W/bit would draw 0.1 W more to serve 1,000 bits more.
 """
 
-from typing import Any
 
-import numpy as np
+class DeviceState:
+    """One device, as the policy sees it. It lasts from slot to slot."""
 
-Record = Any
-RecordArray = Any
+    # From the scenario
+    target: float  # d, slots: the mean delay to hold. At least 1
+    weight: float  # w: what one of its watts counts for. Above 0
+    whole_tasks: bool  # its work is not fluid
 
-_DEVICE = (
-    # Fixed
-    "target",  # d
-    "weight",  # w
-    "whole_tasks",
-    "first_cluster",
-    "end_cluster",
-    # Observed
-    "backlog",  # Q
-    "server_backlog",  # T
-    "snr_per_watt",  # Γ/(N₀ω)
-    "bits_per_hertz",  # τ/L
-    "bits_per_nat",  # on the whole band
-    "top_bits",  # what the link's top rate carries
-    # Learnt
-    "allowance",  # u: the backlog there would be if bits waited d on average
-    "allowance_sum",
-    "allowance_squares",
-    "usual",  # b: the allowance that a typical bit meets
-    "age",  # slots with work
-    "idle",  # the part of the time with little work, lately
-    "debt",  # bit-slots waited beyond the allowance
-    "recent_error",  # the mean over one target
-    "drift",  # the mean over several
-    "spread",  # and that of the error's size
-    "base_price",  # θ
-    "best_snr_per_watt",  # of the first slots
-    "mean_share",
-    "mean_sent",
-    "quiet_slots",  # with work waiting, since the last arrival
-    "failing_slots",  # in a row, at the highest price
-    "patience",  # how many of those it takes to give notice
-    # Whole tasks
-    "task_bits",
-    "cpu_credit",  # progress that the backlogs do not show yet
-    "air_credit",
-    "server_credit",
-    "air_speed",
-    "stalls",  # times that credit covered the queue and yet it stayed, since it was last empty
-    # This slot's problem
-    "top_price",  # of the first bit served
-    "slope",  # how much less each further bit is worth
-    "server_price",  # of a bit handed to the server
-    "band_limit",  # the band price past which it sends nothing
-    "left",  # work that is really there
-    "cpu_most",
-    "air_most",
+    # From this slot's observation
+    backlog: float  # Q, bit: its work that waits at the device
+    server_backlog: float  # T, bit: its work that waits at the server
+    snr_per_watt: float  # Γ/(N₀ω), 1/W: on the whole band. 0 if it has no link
+    bits_per_hertz: float  # τ/L, bit/Hz: what one hertz of a CPU runs in a slot
+    hertz_per_bit: float  # L/τ, Hz/bit
+    bits_per_nat: float  # bit: the whole band carries this times ln(1 + SNR) in a slot
+    top_rate_bits: float  # bit: what the link's top rate carries in a slot
+
+    # Its load
+    target_backlog: float  # u, bit: the backlog there would be if bits waited d slots on average
+    target_backlog_sum: float  # Σu, bit: with older slots counting for less
+    target_backlog_squares: float  # Σu², bit²: likewise
+    typical_backlog: float  # b = Σu²/Σu, bit: the u that a typical bit meets. 0 until it has had work
+    active_slots: float  # slots with work so far. One with less than b counts in part
+    idle_fraction: float  # 0 to 1: the part of recent slots with almost no work
+    slots_since_arrival: int  # in a row, with work waiting and none arriving
+    mean_share: float  # 0 to 1: of the band, in recent slots
+    mean_sent_bits: float  # bit/slot: in recent slots
+
+    # Its price. The *error* is how far Q + T is above what it should be, as a multiple of b
+    base_price: float  # θ, W/bit
+    delay_debt: float  # bit·slot: the sum of Q + T − u, less what was forgiven
+    recent_error: float  # the mean error over about d slots
+    mean_error: float  # the mean error over several times d slots
+    mean_absolute_error: float  # the mean of its size, over the same slots
+    peak_snr_per_watt: float  # 1/W: the best of late. It is kept only while θ is still a guess
+
+    # Telling the user that its target cannot be met
+    failing_slots: float  # active slots for which it has stayed late at its highest price
+    slots_before_notice: float  # the user is told when `failing_slots` passes this
+    notice_given: bool
+
+    # Whole tasks. *Credit* is service that was given to unfinished tasks, which the backlogs do not show yet
+    task_bits: float  # bit: the guessed size of a task. 0 for fluid work
+    cpu_credit: float  # bit
+    radio_credit: float  # bit
+    server_credit: float  # bit
+    radio_speed: float  # bit/slot: the mean of what recent plans would send
+    stalls: int  # times that credit covered the queue and yet it stayed, since it was last empty
+
+    # This slot's problem. After x bits are served, the next is worth first_bit_price − price_slope·x
+    first_bit_price: float  # W/bit
+    price_slope: float  # W/bit²
+    server_price: float  # W/bit: what the server charges for a bit that is sent
+    cutoff_band_price: float  # W: at this price for the band, or more, it sends nothing
+    remaining_bits: float  # bit: the most that the CPU and the radio may take together. Q, less any credit
+    max_cpu_bits: float  # bit: the most that the CPU may take
+    max_radio_bits: float  # bit: the most that the radio may take
+    server_due_bits: float  # bit: what the server should run for it, to keep pace
+
     # This slot's answer
-    "computed",
-    "sent",
-    "share",
-    "served",
-    "sent_if_cheap",  # at the two band prices that bracket the right one
-    "share_if_cheap",
-    "sent_if_dear",
-    "share_if_dear",
-)
+    local_bits: float  # bit: for its own CPU to run
+    sent_bits: float  # bit: for its radio to send
+    share: float  # 0 or more: of the band, as it bid for it
+    served_bits: float  # bit: for the server to run
 
-_SHARED = (
-    "budget",  # weighted watts: the most that a device may bid for its usual load
-    "band_price",  # λ: weighted watts for the whole band
-    "server_weight",
-    "hertz_price",  # at the server: the mean over recent work
-    "recent_hertz",
-)
+    # Its bids at the two band prices that bracket the right one
+    bits_at_low_price: float
+    share_at_low_price: float
+    bits_at_high_price: float
+    share_at_high_price: float
 
 
-def _blank(count: int, fields: tuple[str, ...]) -> RecordArray:
-    return np.zeros(count, np.dtype((np.record, [(name, float) for name in fields])))
+class SharedState:
+    """What the policy keeps for the band and the server. Its table has one row."""
 
-
-def blank_devices(count: int) -> RecordArray:
-    return _blank(count, _DEVICE)
-
-
-def blank_shared() -> RecordArray:
-    return _blank(1, _SHARED)
+    budget: float  # weighted W: the most that a device may bid for its typical load
+    band_price: float  # λ, weighted W for the whole band: where the last search ended
+    server_weight: float  # what a watt at the server counts for. Above 0
+    mean_server_price: float  # W/Hz: the server's marginal power, as a mean over the cycles that it ran lately
+    recent_server_hertz: float  # Hz: the sum of its speeds, with older slots counting for less

@@ -1,6 +1,10 @@
-"""The server smooths its work over a part of each device's delay, and quotes a price for more."""
+"""The server spreads its work over a part of each device's delay, and quotes a price for more.
+
+A steady clock draws less than one that jumps about, so it does not run all that waits at once.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,86 +13,145 @@ from edgeloop.model.equation import equation
 from edgeloop.model.records import Records
 from edgeloop.model.types import Floats
 from edgeloop.policies.solver.scheduling import share_out_cycles
-from edgeloop.policies.target_delay.clocks import clearing_prices, set_clocks
-from edgeloop.policies.target_delay.records import Record, RecordArray
+from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.clocks import Demand, clearing_price, set_clocks
+from edgeloop.policies.target_delay.records import DeviceState, SharedState
 
-_MOST_SLACK = 0.5  # the server's part of the delay that is to spare, if its power is all that counts
-_STEADY = 0.9  # how far its pace follows the mean inflow, rather than the queue
-_KEPT = 0.98
+_MIN_OFFLOAD_DELAY = 2  # slots: one at the device, and one at the server
+_NEGLIGIBLE_WAIT = 0.01  # slots: a shorter wait is dropped, so that a server whose power is free serves at once
+_ROUNDING = 1e-9  # speeds that differ by this part count as equal
+_MIN_PRICED_HERTZ = 1.0  # an idle server quotes the price of its first hertz
+_MAX_PRICE = 1e3  # budgets, for all its hertz: where the search for its price starts. Far above its marginal power
+_MIN_DEFERRABLE = 1e-6  # of the planned speed: it keeps the slope of demand finite when no work can wait
+
+
+class _Load(NamedTuple):
+    """The server's work for all devices. Each is the speed, in Hz, that would run that work in one slot."""
+
+    planned: float  # at each device's smoothed pace
+    due: float  # the same, but for no device more than it has waiting
+    waiting: float  # all that there is
+    deferrable: float  # what the plan keeps waiting for later slots
 
 
 @equation
 def run_server(
-    devices: RecordArray, shared: Record, cpu: Records[ClusterRow], steps: Steps, frequency: Floats, served: Floats
+    devices: Records[DeviceState],
+    shared: SharedState,
+    cpu: Records[ClusterRow],
+    steps: Steps,
+    frequency: Floats,
+    served: Floats,
 ) -> None:
     """Fill in each cluster's `frequency` and the bits `served`, and set each device's `server_price`."""
-    due = np.empty(len(devices))
-    hertz_per_bit = np.empty(len(devices))
-    urgency = np.empty(len(devices))
-    # hertz
-    planned = 0.0
-    all_due = 0.0
-    waiting = 0.0
-    leeway = 0.0
+    load = _plan_load(devices, shared)
+
+    # The price is the marginal power at the planned speed.
     capacity = 0.0
-    for index in range(len(devices)):
-        device = devices[index]
-        stay = _stay(device, shared)
-        left = device.server_backlog - device.server_credit
-        steady = _STEADY * (1 - 1 / stay)
-        pace = steady * device.mean_sent + (1 - steady) * device.server_backlog / stay
-        due[index] = min(pace, left)
-        hertz_per_bit[index] = 1 / device.bits_per_hertz
-        planned += pace * hertz_per_bit[index]
-        all_due += due[index] * hertz_per_bit[index]
-        waiting += left * hertz_per_bit[index]
-        leeway += (stay - 1) * pace * hertz_per_bit[index]
-    for index in range(len(cpu)):
-        capacity += cpu[index].cores * cpu[index].max_frequency
+    for cluster in cpu:
+        capacity += cluster.cores * cluster.max_frequency
+    priced_hertz = min(max(load.planned, _MIN_PRICED_HERTZ), capacity * (1 - _ROUNDING))
+    fixed_demand = Demand(first_price=_MAX_PRICE * shared.budget / capacity, slope=0.0, max_hertz=priced_hertz)
+    price = clearing_price(cpu, steps, shared.server_weight, fixed_demand).high
 
-    # The price is the marginal power at the planned pace. Leeway lets a table keep to its efficient steps.
-    weight = shared.server_weight
-    within_reach = min(max(planned, 1.0), capacity * (1 - 1e-9))
-    price = clearing_prices(cpu, steps, weight, 1e3 * shared.budget / capacity, 0.0, within_reach)[1]
-    slope = price / (leeway + 1e-6 * within_reach)
-    hertz = set_clocks(cpu, steps, weight, price + slope * planned, slope, waiting, frequency)
+    # A hertz is worth that price at the planned speed, and nothing once the deferrable work is done too.
+    # So the more work can wait, the further a CPU with a table may stray from the plan, to an efficient step.
+    slope = price / (load.deferrable + _MIN_DEFERRABLE * priced_hertz)
+    demand = Demand(first_price=price + slope * load.planned, slope=slope, max_hertz=load.waiting)
+    hertz = set_clocks(cpu, steps, shared.server_weight, demand, frequency)
     if hertz > 0:
-        shared.recent_hertz = _KEPT * shared.recent_hertz + hertz
-        shared.hertz_price += (price - shared.hertz_price) * hertz / shared.recent_hertz
+        shared.recent_server_hertz = tuning.SERVER_PRICE_DECAY * shared.recent_server_hertz + hertz
+        shared.mean_server_price += (price - shared.mean_server_price) * hertz / shared.recent_server_hertz
 
-    if hertz < all_due * (1 - 1e-9):
-        for index in range(len(devices)):
-            urgency[index] = _holding_price(devices[index], due[index])
-        share_out_cycles(hertz, urgency, due, hertz_per_bit, served)
-    else:
-        spare = (hertz - all_due) / (waiting - all_due) if waiting > all_due else 0.0
-        for index in range(len(devices)):
-            left = devices[index].server_backlog - devices[index].server_credit
-            served[index] = due[index] + max(spare, 0.0) * (left - due[index])
-
-    quote = 0.9 * shared.hertz_price + 0.1 * price  # a bit sent now is served later, at about the mean price
-    for index in range(len(devices)):
-        device = devices[index]
-        device.served = served[index]
-        held_up = max(due[index] - served[index], 0.0)
-        device.server_price = quote * hertz_per_bit[index] + _holding_price(device, held_up)
+    _share_out(devices, load, hertz, served)
+    _quote_prices(devices, shared, price, served)
 
 
 @equation
-def _holding_price(device: Record, held_up: float) -> float:
-    """What a bit's wait at the server costs its device: the one slot that it must take, and those `held_up`."""
-    if device.usual == 0:
-        return 0.0
-    base = device.top_price - device.slope * device.backlog
-    price: float = base * (0.2 / device.target**2 + held_up / device.usual)
-    return price
+def _plan_load(devices: Records[DeviceState], shared: SharedState) -> _Load:
+    """Set each device's `server_due_bits`, and add up the work.
+
+    For bits to spend s slots at the server, it must run T/s of them in each slot. That is blended with the mean
+    inflow, which is steadier. At s = 1 the inflow has no weight, and all of T is due.
+    """
+    planned = 0.0
+    due = 0.0
+    waiting = 0.0
+    deferrable = 0.0
+    for device in devices:
+        slots = _slots_at_server(device, shared)
+        inflow_weight = tuning.SERVER_INFLOW_WEIGHT * (1 - 1 / slots)
+        pace = inflow_weight * device.mean_sent_bits + (1 - inflow_weight) * device.server_backlog / slots
+        waiting_bits = _waiting_bits(device)
+        device.server_due_bits = min(pace, waiting_bits)
+
+        planned += pace * device.hertz_per_bit
+        due += device.server_due_bits * device.hertz_per_bit
+        waiting += waiting_bits * device.hertz_per_bit
+        deferrable += (slots - 1) * pace * device.hertz_per_bit
+    return _Load(planned=planned, due=due, waiting=waiting, deferrable=deferrable)
 
 
 @equation
-def _stay(device: Record, shared: Record) -> float:
-    """The slots that a bit should spend at the server: more, the larger the server's part of its price."""
+def _slots_at_server(device: DeviceState, shared: SharedState) -> float:
+    """s: the slots that a bit should spend at the server. It is more, the larger the server's part of θ.
+
+    For example, at d = 10 a steady device has 8 slots to spare. If half of its θ pays the server, s = 1 + 0.5·0.5·8.
+    """
     if device.base_price == 0:
         return 1.0
-    part = min(shared.hertz_price / (device.bits_per_hertz * device.base_price), 1.0)
-    wait: float = _MOST_SLACK * (1 - device.idle / 2) * part * max(device.target - 2, 0.0)
-    return 1 + (math.floor(wait + 0.5) if device.whole_tasks or wait < 0.01 else wait)
+    server_part = min(shared.mean_server_price / (device.bits_per_hertz * device.base_price), 1.0)
+    steadiness = 1 - tuning.SERVER_IDLE_DISCOUNT * device.idle_fraction
+    spare_slots = max(device.target - _MIN_OFFLOAD_DELAY, 0.0)
+    wait = tuning.SERVER_DELAY_FRACTION * steadiness * server_part * spare_slots
+    if device.whole_tasks or wait < _NEGLIGIBLE_WAIT:
+        return 1.0 + math.floor(wait + 0.5)  # to the nearest whole slot
+    return 1 + wait
+
+
+@equation
+def _waiting_bits(device: DeviceState) -> float:
+    return device.server_backlog - device.server_credit
+
+
+@equation
+def _share_out(devices: Records[DeviceState], load: _Load, hertz: float, served: Floats) -> None:
+    """Fill in the bits `served` for each device, when the server runs at `hertz`."""
+    if hertz < load.due * (1 - _ROUNDING):  # too slow for all that is due, so the costliest waits end first
+        priority = np.empty(len(devices))
+        for index, device in enumerate(devices):
+            priority[index] = _waiting_cost(device, device.server_due_bits)
+        share_out_cycles(
+            cycles=hertz,
+            priority=priority,
+            backlog=devices["server_due_bits"],
+            cycles_per_bit=devices["hertz_per_bit"],
+            served=served,
+        )
+        return
+
+    # Each device gets what is due, and the same part of the rest of its work.
+    early_part = 0.0
+    if load.waiting > load.due:
+        early_part = max((hertz - load.due) / (load.waiting - load.due), 0.0)
+    for index, device in enumerate(devices):
+        served[index] = device.server_due_bits + early_part * (_waiting_bits(device) - device.server_due_bits)
+
+
+@equation
+def _quote_prices(devices: Records[DeviceState], shared: SharedState, price: float, served: Floats) -> None:
+    """A bit that is sent pays for the server's power, and for its own wait there. `price` is this slot's, in W/Hz."""
+    quote = (1 - tuning.SERVER_SPOT_WEIGHT) * shared.mean_server_price + tuning.SERVER_SPOT_WEIGHT * price
+    for index, device in enumerate(devices):
+        device.served_bits = served[index]
+        overdue_bits = max(device.server_due_bits - device.served_bits, 0.0)
+        device.server_price = quote * device.hertz_per_bit + _waiting_cost(device, overdue_bits)
+
+
+@equation
+def _waiting_cost(device: DeviceState, overdue_bits: float) -> float:
+    """W/bit: what a bit's wait at the server costs its device: its own slot there, and the overdue bits ahead."""
+    if device.typical_backlog == 0:
+        return 0.0
+    last_bit_price = device.first_bit_price - device.price_slope * device.backlog
+    return last_bit_price * (tuning.SERVER_SLOT_COST / device.target**2 + overdue_bits / device.typical_backlog)

@@ -3,77 +3,30 @@
 import math
 from typing import NamedTuple
 
-from edgeloop.model.cpu import ClusterRow, Steps
+from edgeloop.model.cpu import ClusterRow
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.kernel import Bundle, kernel
 from edgeloop.model.queues import work_done
-from edgeloop.model.radio import LN2, Link
+from edgeloop.model.radio import LN2, Band, Link
 from edgeloop.model.records import Records
 from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer, require_sound
-from edgeloop.policies.target_delay.clocks import clearing_prices, set_clocks
-from edgeloop.policies.target_delay.learning import follow_load, learn_price
+from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.clocks import Demand, set_clocks
+from edgeloop.policies.target_delay.learning import guess_price, learn_price, track_load
 from edgeloop.policies.target_delay.market import clear_band, set_radios
-from edgeloop.policies.target_delay.records import Record, RecordArray
+from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.server import run_server
 from edgeloop.policies.target_delay.whole_tasks import (
     award_last_task,
     expected_departures,
-    set_work_left,
+    set_remaining_bits,
     settle_credit,
 )
 
-_FAINTEST = 1e-12  # a signal-to-noise ratio, at full power, that counts as no link
-
-
-@equation
-def _take_in(device: Record, backlog: float, server_backlog: float, arrived: float) -> None:
-    if not 0 <= arrived < math.inf:  # not reported
-        arrived = max(backlog - max(device.backlog - expected_departures(device), 0.0), 0.0)
-    if device.whole_tasks:
-        settle_credit(device, backlog, server_backlog, arrived)
-    device.backlog = backlog
-    device.server_backlog = server_backlog
-    device.left = device.cpu_most = device.air_most = backlog
-    if device.whole_tasks:
-        set_work_left(device)
-    follow_load(device, arrived)
-    # Twice the pace that meets the target is enough. Without this, a price that overshoots after an outage
-    # would burn through the backlog at the top clock.
-    brisk = (2 * max(device.allowance, device.usual) + backlog / 16) / device.target
-    device.cpu_most = min(device.cpu_most, brisk + device.task_bits)
-
-
-@equation
-def _guess_price(
-    device: Record, shared: Record, count: int, link: Link, cpu: Records[ClusterRow], steps: Steps
-) -> None:
-    """Until there is something to learn from, θ is what keeping pace would cost by the cheaper way."""
-    pace = device.allowance_sum / (device.age + 1) / min(device.age / 2 + 1, device.target)
-    top = shared.budget / pace * device.bits_per_hertz
-    hertz = pace / device.bits_per_hertz
-    price = clearing_prices(cpu, steps, device.weight, top, 0.0, hertz)[1] / device.bits_per_hertz
-    device.best_snr_per_watt = max(device.best_snr_per_watt * 0.8, device.snr_per_watt)
-    if device.best_snr_per_watt > 0 and device.bits_per_nat > 0:
-        nats = min(count * pace / device.bits_per_nat, 3.0)  # on an equal share of the band
-        sending = device.weight * math.exp(nats) / (device.best_snr_per_watt * device.bits_per_nat)
-        sending += device.weight * link.active_power / min(3 * device.bits_per_nat, device.top_bits)
-        price = min(price, sending + shared.hertz_price / device.bits_per_hertz)
-    device.base_price = price
-
-
-@equation
-def _run_cpu(device: Record, cpu: Records[ClusterRow], steps: Steps, frequency: Floats) -> float:
-    """The CPU takes what is worth doing of the work that is not sent. Returns its hertz."""
-    bits = device.bits_per_hertz
-    top = (device.top_price - device.slope * device.sent) * bits
-    slope = device.slope * bits * bits
-    most = min(device.left - device.sent, device.cpu_most) / bits
-    hertz = set_clocks(cpu, steps, device.weight, top, slope, most, frequency)
-    device.computed = hertz * bits
-    return hertz
+_FAINTEST_SNR = 1e-12  # at full power on the whole band: a link that is no better counts as none
 
 
 class Problem(NamedTuple):
@@ -81,9 +34,9 @@ class Problem(NamedTuple):
 
     system: SystemTables
     observed: Records[DeviceFields]
-    devices: RecordArray
-    shared: RecordArray
-    server_frequency: Floats  # of each of the server's clusters
+    devices: Records[DeviceState]
+    shared: Records[SharedState]  # one row
+    server_frequency: Floats  # Hz, of each of the server's clusters
     decision: DecisionBuffer
 
 
@@ -91,56 +44,136 @@ class Problem(NamedTuple):
 def decide_slot(bundled: Bundle[Problem]) -> bool:
     """Fill in the problem's `decision`. Returns whether a target has just proved out of reach."""
     problem = bundled.contents
+    system = problem.system
     devices = problem.devices
     shared = problem.shared[0]
     decision = problem.decision
-    slot = problem.system.slot
-    band = problem.system.band
-    links = problem.system.links
-    clusters = problem.system.clusters
-    steps = problem.system.steps
-    count = len(devices)
 
-    out_of_patience = False
-    for index in range(count):
-        device = devices[index]
-        link = links[index]
-        observed = problem.observed[index]
-        require_sound(observed)
-        airtime = slot * observed.rate_scale
-        heard = observed.gain > 0 if link.wired else observed.gain * link.max_power > _FAINTEST * band.noise
-        device.snr_per_watt = observed.gain / band.noise if heard and airtime > 0 else 0.0
-        device.bits_per_hertz = work_done(1.0, slot, observed.cycles_per_bit)
-        device.bits_per_nat = airtime * band.efficiency * band.bandwidth / LN2
-        device.top_bits = airtime * link.top_rate
-        _take_in(device, observed.device_backlog, observed.server_backlog, observed.arrived)
-        if device.usual > 0:
-            if device.age < 1.5 * device.target:
-                cpu = clusters[int(device.first_cluster) : int(device.end_cluster)]
-                _guess_price(device, shared, count, link, cpu, steps)
-            learn_price(device, shared.budget, 1 / count)
-            out_of_patience |= device.failing_slots > device.patience
+    _observe(devices, problem.observed, system)
+    notice_due = _set_prices(devices, shared, system)
 
-    first = int(devices[count - 1].end_cluster)
-    run_server(devices, shared, clusters[first:], steps, problem.server_frequency, decision.server_bits)
+    server = system.machines[-1]
+    server_cpu = system.clusters[server.first_cluster : server.end_cluster]
+    run_server(devices, shared, server_cpu, system.steps, problem.server_frequency, decision.server_bits)
+    _set_core_clocks(server_cpu, problem.server_frequency, decision.core_frequency)
+
+    # Plan as if all work were fluid. Plan once more if that would split a task.
+    for is_first_plan in (True, False):
+        clear_band(devices, shared, system)
+        _set_device_clocks(devices, system, decision)
+        if is_first_plan:
+            plan_splits_a_task = _award_last_tasks(devices)
+            if not plan_splits_a_task:
+                break
+
+    set_radios(devices, system.band, system.links, decision.tx_power, decision.share)
+    return notice_due
+
+
+@equation
+def _observe(devices: Records[DeviceState], observed: Records[DeviceFields], system: SystemTables) -> None:
+    """Bring each device's state up to date with the observation."""
+    for index, device in enumerate(devices):
+        require_sound(observed[index])
+        _observe_speeds(device, observed[index], system.slot, system.band, system.links[index])
+        _observe_queues(device, observed[index])
+        _limit_work(device)
+
+
+@equation
+def _observe_speeds(device: DeviceState, observed: DeviceFields, slot: float, band: Band, link: Link) -> None:
+    """What a hertz of CPU and a watt of radio can do in this slot."""
+    device.bits_per_hertz = work_done(1.0, slot, observed.cycles_per_bit)
+    device.hertz_per_bit = 1 / device.bits_per_hertz
+
+    useful_time = slot * observed.rate_scale  # s: a link that gives half of its modelled rate has half of the slot
+    device.bits_per_nat = useful_time * band.efficiency * band.bandwidth / LN2
+    device.top_rate_bits = useful_time * link.top_rate
+
+    has_signal = observed.gain > 0 if link.wired else observed.gain * link.max_power > _FAINTEST_SNR * band.noise
+    device.snr_per_watt = observed.gain / band.noise if has_signal and useful_time > 0 else 0.0
+
+
+@equation
+def _observe_queues(device: DeviceState, observed: DeviceFields) -> None:
+    """Take in the backlogs and the arrivals. Arrivals that are not reported are inferred from the backlog."""
+    arrived = observed.arrived
+    if not 0 <= arrived < math.inf:
+        expected_backlog = max(device.backlog - expected_departures(device), 0.0)
+        arrived = max(observed.device_backlog - expected_backlog, 0.0)
+    if device.whole_tasks:
+        settle_credit(device, observed.device_backlog, observed.server_backlog, arrived)
+    device.backlog = observed.device_backlog
+    device.server_backlog = observed.server_backlog
+    track_load(device, arrived)
+
+
+@equation
+def _limit_work(device: DeviceState) -> None:
+    """Set the most bits that the CPU and the radio may take in this slot."""
+    if device.whole_tasks:
+        set_remaining_bits(device)
+    else:
+        device.remaining_bits = device.backlog
+        device.max_cpu_bits = device.backlog
+        device.max_radio_bits = device.backlog
+
+    # Without this limit, a price that overshoots after an outage would run the whole backlog at the top clock.
+    paced_backlog = tuning.MAX_CPU_PACE * max(device.target_backlog, device.typical_backlog)
+    max_pace = (paced_backlog + device.backlog / tuning.CPU_DRAIN_TIME) / device.target
+    device.max_cpu_bits = min(device.max_cpu_bits, max_pace + device.task_bits)
+
+
+@equation
+def _set_prices(devices: Records[DeviceState], shared: SharedState, system: SystemTables) -> bool:
+    """Move each device's θ, and set its price line. Returns whether a target has just proved out of reach."""
+    device_count = len(devices)
+    notice_due = False
+    for index, device in enumerate(devices):
+        if device.typical_backlog > 0:  # it has had work
+            if device.active_slots < tuning.GUESSING_TIME * device.target:
+                machine = system.machines[index]
+                cpu = system.clusters[machine.first_cluster : machine.end_cluster]
+                guess_price(device, shared, device_count, system.links[index], cpu, system.steps)
+            learn_price(device, shared.budget, equal_share=1 / device_count)
+            if device.failing_slots > device.slots_before_notice and not device.notice_given:
+                notice_due = True
+    return notice_due
+
+
+@equation
+def _set_core_clocks(server_cpu: Records[ClusterRow], cluster_frequency: Floats, core_frequency: Floats) -> None:
+    """Each of the server's cores runs at the clock of its cluster."""
     first_core = 0
-    for index, cluster in enumerate(clusters[first:]):
-        decision.core_frequency[first_core : first_core + cluster.cores] = problem.server_frequency[index]
+    for index, cluster in enumerate(server_cpu):
+        core_frequency[first_core : first_core + cluster.cores] = cluster_frequency[index]
         first_core += cluster.cores
 
-    # Plan as if all work were fluid. Plan again if that would split a task.
-    for attempt in range(2):
-        clear_band(devices, shared, band, links, clusters, steps)
-        split = False
-        for index in range(count):
-            device = devices[index]
-            own = slice(int(device.first_cluster), int(device.end_cluster))
-            speed = _run_cpu(device, clusters[own], steps, decision.cluster_frequency[own])
-            decision.device_frequency[index] = speed / problem.system.machines[index].cores
-            if attempt == 0 and device.whole_tasks and device.backlog > 0:
-                split |= award_last_task(device)
-        if not split:
-            break
-    decision.tx_power[:] = 0.0
-    set_radios(devices, band, links, decision.tx_power, decision.share)
-    return out_of_patience
+
+@equation
+def _set_device_clocks(devices: Records[DeviceState], system: SystemTables, decision: DecisionBuffer) -> None:
+    """Each CPU takes what is worth running of the work that is not sent."""
+    for index, device in enumerate(devices):
+        # The device's price line, from where the radio leaves off, in hertz in place of bits.
+        bits_per_hertz = device.bits_per_hertz
+        demand = Demand(
+            first_price=(device.first_bit_price - device.price_slope * device.sent_bits) * bits_per_hertz,
+            slope=device.price_slope * bits_per_hertz * bits_per_hertz,
+            max_hertz=min(device.remaining_bits - device.sent_bits, device.max_cpu_bits) / bits_per_hertz,
+        )
+        machine = system.machines[index]
+        cpu = system.clusters[machine.first_cluster : machine.end_cluster]
+        frequency = decision.cluster_frequency[machine.first_cluster : machine.end_cluster]
+        hertz = set_clocks(cpu, system.steps, device.weight, demand, frequency)
+        device.local_bits = hertz * bits_per_hertz
+        decision.device_frequency[index] = hertz / machine.cores
+
+
+@equation
+def _award_last_tasks(devices: Records[DeviceState]) -> bool:
+    """Give each task that the plan would split to the CPU or to the radio. Returns whether there was one."""
+    any_awarded = False
+    for device in devices:
+        if device.whole_tasks and device.backlog > 0:
+            any_awarded |= award_last_task(device)
+    return any_awarded
