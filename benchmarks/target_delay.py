@@ -11,6 +11,7 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -19,28 +20,81 @@ from benchmarks.random_scenarios import random_scenario
 from edgeloop import Scenario, load_scenario, make_policy
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
+from edgeloop.model.types import Floats
 from edgeloop.results.statistics import Summary
 
 Table = Iterator[list[str]]  # the headings, and then the rows
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-MOST_POWER = {0.0: {3: 0.5, 5: 0.365, 10: 0.31, 20: 0.29}, 0.02: {5: 1.25, 10: 1.165, 20: 1.135}}  # W, by weight and ms
-RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 24
 MISSED = " MISSED"
+
+# The paper's system
+POWER_GOALS = {  # W, by server weight and then by target in ms
+    0.0: {3: 0.5, 5: 0.365, 10: 0.31, 20: 0.29},
+    0.02: {5: 1.25, 10: 1.165, 20: 1.135},
+}
+PAPER_SEEDS = range(5)
+PAPER_DELAY_GOAL = 1.03  # of the target
+
+# Random scenarios, and traces
+RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 24
+DELAY_GOAL = 1.1  # of the target: for the mean, and for the worst device
+LYAPUNOV_POWER_GOAL = 1.01  # of the power of `lyapunov-improved`
+_LYAPUNOV_HEADINGS = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
+
+# A load that doubles
+DOUBLING_SEEDS = range(3)
+DOUBLING_TARGETS_MS = (3, 5, 10, 20, 50)
+DOUBLING_MAX_ARRIVALS = (4e3, 8e3)  # bit/slot: before, and after
+DOUBLING_SLOTS = 3000  # at each of the two loads
+DOUBLING_WINDOWS = ((0, 250), (250, 500), (500, 1000), (1000, 1500), (1500, 2000), (2000, 3000))  # slots after it
+RECOVERY_SLOTS = 1000  # from this long after the change, the delay must be
+RECOVERY_TOLERANCE = 0.2  # within this part of the target
+
+# The search for V. It works on ln V, and on the ln of the delay.
+_SEARCH_TRIES = 12  # each is a whole simulation
+_DELAY_TOLERANCE = 0.01  # it aims this far above our delay, and accepts this much either way: 0 to 2% above
+_FIRST_V_FACTOR = 0.3  # a rough fit, which only saves tries
+_STEP_GAIN = 1.5  # until V is bracketed, ln V moves by this times the miss, since delay grows more slowly than V,
+_MIN_STEP = 0.2  # and by this much more, so that it gets past the answer
+_END_MARGIN = 0.1  # inside a bracket, a try keeps this far from each end, so that the bracket shrinks
+
+
+class Trial(NamedTuple):
+    """One run of `lyapunov-improved`, in the search for V."""
+
+    log_v: float
+    miss: float  # ln of its delay over the one that is aimed at
+    power: float  # weighted W
+
+
+class Totals(NamedTuple):
+    """Bits in each slot, over all devices."""
+
+    backlog: Floats
+    arrived: Floats
 
 
 def paper() -> Table:
+    """Delay and power on the paper's system."""
     yield ["Server weight", "Target, ms", "Delay, ms", "Power, W", "Goal, W"]
-    for weight, goals in MOST_POWER.items():
-        for target, goal in goals.items():
-            runs = [summarise(_paper(target, {"server.weight": weight, "run.seed": seed})) for seed in range(5)]
-            delay, power = (np.mean([run[key] for run in runs]) for key in ("mean_delay_s", "weighted_power_w"))
-            results = _judged(1000 * delay, 1.03 * target, 2), _judged(power, goal, 3)
-            yield [f"{weight:g}", str(target), *results, str(goal)]
+    for weight, goals in POWER_GOALS.items():
+        for target_ms, power_goal in goals.items():
+            runs = [summarise(_paper(target_ms, {"server.weight": weight, "run.seed": seed})) for seed in PAPER_SEEDS]
+            delay_ms = 1000 * np.mean([run["mean_delay_s"] for run in runs])
+            power = np.mean([run["weighted_power_w"] for run in runs])
+            yield [
+                f"{weight:g}",
+                str(target_ms),
+                judged(delay_ms, most=PAPER_DELAY_GOAL * target_ms, digits=2),
+                judged(power, most=power_goal, digits=3),
+                str(power_goal),
+            ]
 
 
 def random() -> Table:
-    yield ["Seed", "N", "Slot, ms", "Access", "Work", "Server weight", "Target, slots", *_AGAINST_LYAPUNOV]
+    """Random scenarios that the policy was not tuned on, against a tuned `lyapunov-improved`."""
+    yield ["Seed", "N", "Slot, ms", "Access", "Work", "Server weight", "Target, slots", *_LYAPUNOV_HEADINGS]
     for seed in RANDOM_SEEDS:
         scenario = random_scenario(seed)
         yield [
@@ -48,7 +102,7 @@ def random() -> Table:
             str(len(scenario.devices)),
             f"{1000 * scenario.slot:g}",
             scenario.tables.radio.access,
-            "fluid" if scenario.devices[0].fluid else "tasks",
+            _kind_of_work(scenario),
             f"{scenario.system.server_weight:g}",
             f"{scenario.policy_parameters['delay'] / scenario.slot:.0f}",
             *_against_lyapunov(scenario),
@@ -56,113 +110,174 @@ def random() -> Table:
 
 
 def doubling() -> Table:
-    """Each device's arrivals go from up to 4 kbit to up to 8 kbit at slot 3,000."""
-    windows = (0, 250), (250, 500), (500, 1000), (1000, 1500), (1500, 2000), (2000, 3000)
-    yield ["Server weight", "Target, ms", *(f"{start} to {end}" for start, end in windows)]
-    for weight in MOST_POWER:
-        for target in 3, 5, 10, 20, 50:
-            runs = [_after_doubling(_paper(target, {"server.weight": weight}), seed) for seed in range(3)]
-            backlog, arrived = np.mean(runs, axis=0).T
-            cells = []
-            for start, end in windows:
-                ratio = backlog[start:end].sum() / arrived[start:end].sum() / target
-                cells.append(f"{ratio:.2f}" + MISSED * bool(start >= 1000 and abs(ratio - 1) > 0.2))
-            yield [f"{weight:g}", str(target), *cells]
+    """The delay over the target, in windows after every device's load has doubled."""
+    yield ["Server weight", "Target, ms", *(f"{start} to {end}" for start, end in DOUBLING_WINDOWS)]
+    for weight in POWER_GOALS:
+        for target_ms in DOUBLING_TARGETS_MS:
+            scenario = _paper(target_ms, {"server.weight": weight})
+            runs = [_after_doubling(scenario, seed) for seed in DOUBLING_SEEDS]
+            backlog = np.mean([run.backlog for run in runs], axis=0)
+            arrived = np.mean([run.arrived for run in runs], axis=0)
+            cells = [f"{weight:g}", str(target_ms)]
+            for start, end in DOUBLING_WINDOWS:
+                delay_ms = backlog[start:end].sum() / arrived[start:end].sum()  # a slot of `paper` is 1 ms
+                ratio = delay_ms / target_ms
+                tolerance = RECOVERY_TOLERANCE if start >= RECOVERY_SLOTS else math.inf
+                cells.append(judged(ratio, least=1 - tolerance, most=1 + tolerance, digits=2))
+            yield cells
 
 
 def traces() -> Table:
-    yield ["Channel", "Arrivals", "Work", "Target, s", *_AGAINST_LYAPUNOV]
+    """Two devices with recorded channels or arrivals, against a tuned `lyapunov-improved`."""
+    yield ["Channel", "Arrivals", "Work", "Target, s", *_LYAPUNOV_HEADINGS]
     if not DATA.is_dir():
         print("skipped: the real traces are not in ../shared/data", file=sys.stderr)
         return
-    rssi = {"model": "trace", "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"), "time": "systime"}
-    rssi |= {"rssi": "rssiMean", "ap_tx_power": "20 dBm"}
-    requests = {"model": "trace", "file": str(DATA / "arrivals_azure_llm_code.csv"), "time": "TIMESTAMP"}
-    requests |= {"size": "ContextTokens", "size_unit": "32 bit"}
+    cases = [("vehicle", "uniform", "fluid"), ("Rayleigh", "requests", "fluid"), ("vehicle", "requests", "fft")]
+    for channel, arrivals, workload in cases:
+        settings = _trace_settings(channel, arrivals, workload)
+        for target_s in (0.5, 2, 5):
+            scenario = _paper(1000 * target_s, settings)
+            yield [channel, arrivals, _kind_of_work(scenario), f"{target_s:g}", *_against_lyapunov(scenario)]
+
+
+def _trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, object]:
+    vehicle = {
+        "model": "trace",
+        "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"),
+        "time": "systime",
+        "rssi": "rssiMean",
+        "ap_tx_power": "20 dBm",
+        "no_signal": -100,
+    }
+    requests = {
+        "model": "trace",
+        "file": str(DATA / "arrivals_azure_llm_code.csv"),
+        "time": "TIMESTAMP",
+        "size": "ContextTokens",
+        "size_unit": "32 bit",
+    }
     channels = {
-        "vehicle": [rssi | {"where": {"senderId": sender}, "no_signal": -100} for sender in ("ap1", "ap2")],
+        "vehicle": [vehicle | {"where": {"senderId": sender}} for sender in ("ap1", "ap2")],
         "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
     }
-    arrivals = {"uniform": {"model": "uniform", "max": "40 kbit"}, "requests": requests}
-    cases = ("vehicle", "uniform", "fluid"), ("Rayleigh", "requests", "fluid"), ("vehicle", "requests", "fft")
-    for channel, source, work in cases:
-        device = {"workload": work, "cycles_per_bit": 737.5, "cpu": {"max_frequency": "1 GHz", "kappa": 1e-27}}
-        devices = {
-            f"d{i}": device | {"channel": link, "arrivals": arrivals[source]}
-            for i, link in enumerate(channels[channel])
-        }
-        settings = {"run.slot": "100 ms", "run.duration": "3400 s", "radio.bandwidth": "2 MHz", "devices": devices}
-        for target in 0.5, 2, 5:
-            results = _against_lyapunov(_paper(1000 * target, settings))
-            yield [channel, source, "fluid" if work == "fluid" else "tasks", f"{target:g}", *results]
+    arrival_models = {"uniform": {"model": "uniform", "max": "40 kbit"}, "requests": requests}
+    device = {
+        "workload": workload,
+        "cycles_per_bit": 737.5,
+        "cpu": {"max_frequency": "1 GHz", "kappa": 1e-27},
+        "arrivals": arrival_models[arrivals],
+    }
+    devices = {f"d{index}": device | {"channel": link} for index, link in enumerate(channels[channel])}
+    return {"run.slot": "100 ms", "run.duration": "3400 s", "radio.bandwidth": "2 MHz", "devices": devices}
 
 
 def _paper(target_ms: float, settings: dict[str, object]) -> Scenario:
     return load_scenario("paper", {"policy.name": "target-delay", "policy.delay": target_ms / 1000, **settings})
 
 
-def _judged(value: float, most: float, digits: int) -> str:
-    return f"{value:.{digits}f}" + MISSED * bool(value > most)
+def _kind_of_work(scenario: Scenario) -> str:
+    return "fluid" if scenario.devices[0].fluid else "tasks"
 
 
-_AGAINST_LYAPUNOV = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
+def judged(value: float, *, most: float, digits: int, least: float = 0.0) -> str:
+    """A table's cell, marked unless the value is within its limits. NaN is within none."""
+    cell = f"{value:.{digits}f}"
+    return cell if least <= value <= most else cell + MISSED
 
 
 def _against_lyapunov(scenario: Scenario) -> list[str]:
     """Delays over the target, the power, and that over the power of `lyapunov-improved` at the same mean delay."""
     run = summarise(scenario)
     target = scenario.policy_parameters["delay"]
-    worst = max(device["mean_delay_s"] for device in run["devices"].values())
-    theirs = _lyapunov_power(scenario, run)
+    worst_delay = np.max([device["mean_delay_s"] for device in run["devices"].values()])  # max() can skip a NaN
     return [
-        _judged(run["mean_delay_s"] / target, 1.1, 2),
-        _judged(worst / target, 1.1, 2),
+        judged(run["mean_delay_s"] / target, most=DELAY_GOAL, digits=2),
+        judged(worst_delay / target, most=DELAY_GOAL, digits=2),
         f"{run['weighted_power_w']:.3g}",
-        "no V is as quick" if theirs is None else _judged(run["weighted_power_w"] / theirs, 1.01, 3),
+        judged_power(run["weighted_power_w"], _search_v(scenario, run)),
     ]
 
 
-def _lyapunov_power(scenario: Scenario, ours: Summary) -> float | None:
-    """Search for a V that gives the delay of `ours`, or up to 2% more, which favours the baseline."""
-    delay = ours["mean_delay_s"]
-    loads = np.array([each["local_bits"] + each["offloaded_bits"] for each in ours["devices"].values()]) / ours["slots"]
-    log_v = math.log(0.3 * delay / scenario.slot * (loads @ loads) / ours["weighted_power_w"])  # V is in bit²/W
-    quick: tuple[float, float] | None = None  # ln V, and ln of its delay over the one sought
-    slow: tuple[float, float] | None = None
-    power = None
-    for _ in range(12):
+def judged_power(power: float, trials: list[Trial]) -> str:
+    """A cell with `power` over that of the last trial that was no quicker than we were, which favours the baseline."""
+    no_quicker = [trial for trial in trials if trial.miss >= -_DELAY_TOLERANCE]
+    if not no_quicker:
+        return "no V is as slow" + MISSED  # there is nothing fair to compare with
+    cell = judged(power / no_quicker[-1].power, most=LYAPUNOV_POWER_GOAL, digits=3)
+    if all(trial.miss > _DELAY_TOLERANCE for trial in trials):
+        return f"no V is as quick: {cell}"
+    return cell
+
+
+def _search_v(scenario: Scenario, ours: Summary) -> list[Trial]:
+    """Search for a V that gives the delay of `ours`, or up to 2% more. If one is found, it is the last trial."""
+    log_v = math.log(_first_v(scenario, ours))
+    trials = []
+    too_quick = None
+    too_slow = None
+    for _ in range(_SEARCH_TRIES):
         run = summarise(scenario.with_settings({"policy.name": "lyapunov-improved", "policy.V": math.exp(log_v)}))
-        excess = math.log(run["mean_delay_s"] / delay) - 0.01
-        if abs(excess) <= 0.01:
-            return float(run["weighted_power_w"])
-        if excess > 0:
-            slow = (log_v, excess)
-            power = run["weighted_power_w"]
+        miss = math.log(run["mean_delay_s"] / ours["mean_delay_s"]) - _DELAY_TOLERANCE
+        trial = Trial(log_v=log_v, miss=miss, power=run["weighted_power_w"])
+        trials.append(trial)
+        if abs(miss) <= _DELAY_TOLERANCE:
+            break
+        if miss > 0:
+            too_slow = trial
         else:
-            quick = log_v, excess
-        if quick and slow:
-            log_v = quick[0] + (slow[0] - quick[0]) * min(max(quick[1] / (quick[1] - slow[1]), 0.1), 0.9)
+            too_quick = trial
+
+        if too_quick is None or too_slow is None:
+            log_v -= _STEP_GAIN * miss + math.copysign(_MIN_STEP, miss)
         else:
-            log_v -= 1.5 * excess + math.copysign(0.2, excess)
-    return power if quick else None
+            position = too_quick.miss / (too_quick.miss - too_slow.miss)
+            position = min(max(position, _END_MARGIN), 1 - _END_MARGIN)
+            log_v = too_quick.log_v + (too_slow.log_v - too_quick.log_v) * position
+    return trials
 
 
-def _after_doubling(scenario: Scenario, seed: int) -> np.ndarray:
-    """The total backlog and arrivals of each slot from the change on."""
-    draw = np.random.default_rng(seed)
-    most = np.repeat([4e3, 8e3], 3000)
-    times = np.arange(len(most)) * scenario.slot
+def _first_v(scenario: Scenario, ours: Summary) -> float:
+    """A guess from V's unit, bit²/W: each device's backlog times its load, over the power."""
+    served_bits = np.array([device["local_bits"] + device["offloaded_bits"] for device in ours["devices"].values()])
+    loads = served_bits / ours["slots"]
+    return _FIRST_V_FACTOR * ours["mean_delay_s"] / scenario.slot * (loads @ loads) / ours["weighted_power_w"]
+
+
+def _after_doubling(scenario: Scenario, seed: int) -> Totals:
+    """Run through the change of load. Returns the slots from the change on."""
+    generator = np.random.default_rng(seed)
+    max_arrivals = np.repeat(DOUBLING_MAX_ARRIVALS, DOUBLING_SLOTS)
+    times = np.arange(len(max_arrivals)) * scenario.slot
     scenario = scenario.with_settings({"run.seed": seed})
-    devices = [replace(device, arrivals=SizeTrace.of(times, draw.uniform(0, most))) for device in scenario.devices]
+    devices = []
+    for device in scenario.devices:
+        sizes = generator.uniform(0, max_arrivals)
+        devices.append(replace(device, arrivals=SizeTrace.of(times, sizes)))
     scenario = dataclasses.replace(scenario, devices=tuple(devices))
+
     policy = make_policy(scenario)
     simulator = Simulator(scenario)
-    totals = []
-    for _ in most:
-        seen = simulator.observe()
-        simulator.step(policy.decide(seen))
-        totals.append(((seen.device_backlog + seen.server_backlog).sum(), simulator.now.devices["arrived"].sum()))
-    return np.array(totals[3000:])
+    backlog = np.zeros(len(times))
+    arrived = np.zeros(len(times))
+    for slot in range(len(times)):
+        observation = simulator.observe()
+        simulator.step(policy.decide(observation))
+        backlog[slot] = (observation.device_backlog + observation.server_backlog).sum()
+        arrived[slot] = simulator.now.devices["arrived"].sum()
+    return Totals(backlog=backlog[DOUBLING_SLOTS:], arrived=arrived[DOUBLING_SLOTS:])
+
+
+def _print_table(table: Table) -> bool:
+    """Print each row as it comes. Returns whether a goal was missed."""
+    headings = next(table)
+    print(f"| {' | '.join(headings)} |")
+    print("|---" * len(headings) + "|", flush=True)
+    missed = False
+    for cells in table:
+        print(f"| {' | '.join(cells)} |", flush=True)
+        missed |= any(cell.endswith(MISSED) for cell in cells)
+    return missed
 
 
 def main() -> int:
@@ -170,13 +285,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only = parser.parse_args().only
-    missed = False
-    for name in [only] if only else tables:
+    names = [only] if only else list(tables)
+    status = 0
+    for name in names:
         print(f"\n## {name}\n")
-        for index, cells in enumerate(tables[name]()):
-            print(f"| {' | '.join(cells)} |" + ("\n" + "|---" * len(cells) + "|") * (index == 0), flush=True)
-            missed |= name != "traces" and any(cell.endswith(MISSED) for cell in cells)
-    return int(missed)
+        missed = _print_table(tables[name]())
+        if missed and name != "traces":
+            status = 1
+    return status
 
 
 if __name__ == "__main__":

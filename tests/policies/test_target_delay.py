@@ -1,10 +1,14 @@
 """The target-delay policy in the closed loop. benchmarks/target_delay.py has the full tables."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
 import edgeloop
 from benchmarks.random_scenarios import random_scenario
+from benchmarks.target_delay import MISSED, Trial, judged, judged_power
 from edgeloop import Decision, Observation
 from edgeloop.experiments.simulator import Simulator, summarise
 
@@ -21,33 +25,51 @@ def paper(delay, settings=None):
     return edgeloop.load_scenario("paper", {"policy.name": "target-delay", "policy.delay": delay, **(settings or {})})
 
 
-def neighbour(most, distance, **more):
-    channel = {"model": "rayleigh", "distance": distance}
-    arrivals = {"model": "uniform", "max": most}
-    return {"devices.other": {"cycles_per_bit": 737.5, "cpu": CPU, "channel": channel, "arrivals": arrivals, **more}}
+def neighbour(max_arrivals, distance, **settings):
+    """The settings that add a sixth device, `other-0`, to the paper's five."""
+    device = {
+        "cycles_per_bit": 737.5,
+        "cpu": CPU,
+        "channel": {"model": "rayleigh", "distance": distance},
+        "arrivals": {"model": "uniform", "max": max_arrivals},
+    }
+    return {"devices.other": device | settings}
 
 
 def delays(summary):
     return np.array([device["mean_delay_s"] for device in summary["devices"].values()])
 
 
+def local_bits(system, decision):
+    return decision.device_frequency * system.slot / system.cycles_per_bit
+
+
+def sent_bits(system, observation, decision):
+    return system.offload_bits(observation.gain, decision.tx_power, decision.share)
+
+
+class Means(NamedTuple):
+    delay: float  # slots
+    power: float  # W, of all devices
+
+
 def run(simulator, decide, slots):
-    """The mean delay in slots, and the devices' mean power, over the next `slots`."""
+    """Go on for `slots` more, and return the means over those."""
     waiting = 0.0
     arrived = 0.0
     power = 0.0
     for _ in range(slots):
-        seen = simulator.observe()
-        simulator.step(decide(seen))
+        observation = simulator.observe()
+        simulator.step(decide(observation))
         devices = simulator.now.devices
-        waiting += (seen.device_backlog + seen.server_backlog).sum()
+        waiting += (observation.device_backlog + observation.server_backlog).sum()
         arrived += devices["arrived"].sum()
         power += (devices["modelled_cpu_power"] + devices["modelled_radio_power"]).sum()
-    return waiting / arrived, power / slots
+    return Means(delay=waiting / arrived, power=power / slots)
 
 
 @pytest.mark.parametrize(
-    ("weight", "delay", "most_power"),
+    ("weight", "delay", "max_power"),
     [
         (0, 0.003, 0.5),
         (0, 0.005, 0.365),
@@ -58,11 +80,11 @@ def run(simulator, decide, slots):
         (0.02, 0.02, 1.135),
     ],
 )
-def test_the_papers_system_meets_its_target_on_little_power(weight, delay, most_power):
-    runs = [summarise(paper(delay, {"server.weight": weight, "run.seed": seed})) for seed in range(5)]
-    assert np.mean([each["mean_delay_s"] for each in runs]) == pytest.approx(delay, rel=0.03)
-    assert np.mean([each["weighted_power_w"] for each in runs]) <= most_power
-    assert not any(each["warnings"] for each in runs)
+def test_the_papers_system_meets_its_target_on_little_power(weight, delay, max_power):
+    summaries = [summarise(paper(delay, {"server.weight": weight, "run.seed": seed})) for seed in range(5)]
+    assert np.mean([summary["mean_delay_s"] for summary in summaries]) == pytest.approx(delay, rel=0.03)
+    assert np.mean([summary["weighted_power_w"] for summary in summaries]) <= max_power
+    assert not any(summary["warnings"] for summary in summaries)
 
 
 @pytest.mark.parametrize("seed", [2, 3, 8, 11, 16])
@@ -86,19 +108,22 @@ def test_a_group_keeps_a_target_of_its_own():
     assert delays(summary) == pytest.approx([0.02] * 5 + [0.003], rel=0.05)
 
 
-@pytest.mark.parametrize(("most", "distance"), [("200 kbit", 50), ("200 kbit", 150), ("8 kbit", 400)])
-def test_a_hopeless_device_is_named_and_spoils_no_other_target(most, distance):
-    summary = summarise(paper(0.005, {"run.slots": 5000, **neighbour(most, distance)}))
+@pytest.mark.parametrize(("max_arrivals", "distance"), [("200 kbit", 50), ("200 kbit", 150), ("8 kbit", 400)])
+def test_a_hopeless_device_is_named_and_spoils_no_other_target(max_arrivals, distance):
+    summary = summarise(paper(0.005, {"run.slots": 5000, **neighbour(max_arrivals, distance)}))
     assert delays(summary)[:5] == pytest.approx(0.005, rel=0.1)
     (notice,) = [warning for warning in summary["warnings"] if "cannot be met" in warning]
-    assert "5 ms" in notice and "other-0" in notice and "mobile" not in notice
+    assert "5 ms" in notice
+    assert "other-0" in notice
+    assert "mobile" not in notice
 
 
-@pytest.mark.parametrize(("delay", "why"), [("0.5 ms", "shorten run.slot"), ("1.2 ms", "raise the delay")])
-def test_a_target_out_of_reach_is_said_once_and_queues_stay_short(delay, why):
+@pytest.mark.parametrize(("delay", "remedy"), [("0.5 ms", "shorten run.slot"), ("1.2 ms", "raise the delay")])
+def test_a_target_out_of_reach_is_said_once_and_queues_stay_short(delay, remedy):
     summary = summarise(paper(delay, {"run.slots": 2000}))
     (notice,) = summary["warnings"]
-    assert "mobile-0, mobile-1, mobile-2 and 2 more" in notice and why in notice
+    assert "mobile-0, mobile-1, mobile-2 and 2 more" in notice
+    assert remedy in notice
     assert summary["mean_delay_s"] < 0.002
 
 
@@ -113,41 +138,50 @@ def test_a_target_below_two_slots_is_met_by_working_locally():
 
 
 def test_the_delay_comes_back_after_the_load_doubles():
-    light, heavy = (paper(0.01, {"devices.mobile.arrivals.max": most}) for most in ("4 kbit", "8 kbit"))
+    light = paper(0.01, {"devices.mobile.arrivals.max": "4 kbit"})
+    heavy = paper(0.01, {"devices.mobile.arrivals.max": "8 kbit"})
     policy = edgeloop.make_policy(light)
     simulator = Simulator(heavy)
     run(Simulator(light), policy.decide, 3000)
     run(simulator, policy.decide, 1000)
-    assert run(simulator, policy.decide, 500)[0] == pytest.approx(10, rel=0.2)
+    assert run(simulator, policy.decide, 500).delay == pytest.approx(10, rel=0.2)
 
 
 def test_it_recovers_soon_after_the_server_was_silent():
     scenario = paper(0.005)
     policy = edgeloop.make_policy(scenario)
     simulator = Simulator(scenario)
-    _, usual_power = run(simulator, policy.decide, 2000)
+    before = run(simulator, policy.decide, 2000)
 
-    def unheard(seen):
-        seen.gain[:] = 0
-        return policy.decide(seen)
+    def without_signal(observation):
+        observation.gain[:] = 0
+        return policy.decide(observation)
 
-    assert run(simulator, unheard, 500)[0] > 100
-    assert policy.notices() and not policy.notices()
+    assert run(simulator, without_signal, 500).delay > 100
+    assert policy.notices()
+    assert not policy.notices()
     run(simulator, policy.decide, 1000)  # half of it to work off the backlog
-    delay, power = run(simulator, policy.decide, 1000)
-    assert delay == pytest.approx(5, rel=0.2) and power < 1.2 * usual_power
+    after = run(simulator, policy.decide, 1000)
+    assert after.delay == pytest.approx(5, rel=0.2)
+    assert after.power < 1.2 * before.power
 
 
 def test_a_device_that_was_away_returns_to_what_it_had_learnt():
     scenario = paper(0.005)
     policy = edgeloop.make_policy(scenario)
-    nothing = np.zeros(5)
-    _, usual_power = run(Simulator(scenario), policy.decide, 2000)
+    zeros = np.zeros(5)
+    before = run(Simulator(scenario), policy.decide, 2000)
     for _ in range(5000):
-        idle = policy.decide(Observation(nothing, nothing, nothing, arrived=nothing))
-    assert not (idle.device_frequency.any() or idle.tx_power.any() or idle.core_frequency.any())
-    delay, power = run(Simulator(scenario), policy.decide, 300)
-    assert delay == pytest.approx(5, rel=0.15) and power < 1.2 * usual_power
+        idle = policy.decide(Observation(device_backlog=zeros, server_backlog=zeros, gain=zeros, arrived=zeros))
+    assert not idle.device_frequency.any()
+    assert not idle.tx_power.any()
+    assert not idle.core_frequency.any()
+    after = run(Simulator(scenario), policy.decide, 300)
+    assert after.delay == pytest.approx(5, rel=0.15)
+    assert after.power < 1.2 * before.power
+    # A policy that had forgotten everything would also pass those, but would spend more while it learns again.
+    beginner = run(Simulator(scenario), edgeloop.make_policy(scenario).decide, 300)
+    assert after.power < 0.97 * beginner.power
 
 
 @pytest.mark.parametrize("settings", [{}, TASKS])
@@ -155,10 +189,10 @@ def test_it_infers_arrivals_that_it_is_not_told(settings):
     scenario = paper(0.01, settings)
     policy = edgeloop.make_policy(scenario)
 
-    def told_less(seen):
-        return policy.decide(Observation(seen.device_backlog, seen.server_backlog, seen.gain))
+    def without_arrivals(observation):
+        return policy.decide(Observation(observation.device_backlog, observation.server_backlog, observation.gain))
 
-    assert run(Simulator(scenario), told_less, 4000)[0] == pytest.approx(10, rel=0.1)
+    assert run(Simulator(scenario), without_arrivals, 4000).delay == pytest.approx(10, rel=0.1)
 
 
 @pytest.mark.parametrize("settings", [{}, TASKS])
@@ -166,13 +200,16 @@ def test_lost_decisions_are_made_up_for(settings):
     scenario = paper(0.01, {"server.weight": 0.02, **settings})
     random = np.random.default_rng(0)
     policy = edgeloop.make_policy(scenario)
-    nothing = Decision(*np.zeros((4, 5)), np.zeros(8))
+    zeros = np.zeros(5)
+    nothing = Decision(
+        device_frequency=zeros, tx_power=zeros, share=zeros, server_bits=zeros, core_frequency=np.zeros(8)
+    )
 
-    def unreliable(seen):
-        decision = policy.decide(seen)
+    def unreliable(observation):
+        decision = policy.decide(observation)
         return nothing if random.random() < 0.1 else decision
 
-    assert run(Simulator(scenario), unreliable, 4000)[0] == pytest.approx(10, rel=0.1)
+    assert run(Simulator(scenario), unreliable, 4000).delay == pytest.approx(10, rel=0.1)
 
 
 @pytest.mark.parametrize("work", ["fluid", "fft"])
@@ -188,9 +225,9 @@ def test_the_last_work_is_not_left_waiting(work, tmp_path):
     scenario = paper(0.02, settings)
     simulator = Simulator(scenario)
     simulator.run(edgeloop.make_policy(scenario), scenario.slots)
-    seen = simulator.observe()
+    observation = simulator.observe()
     assert simulator.finish()["arrived_bits"] == 5 * 64800
-    assert seen.device_backlog.sum() + seen.server_backlog.sum() < 1e-3
+    assert observation.device_backlog.sum() + observation.server_backlog.sum() < 1e-3
 
 
 def test_a_task_is_seldom_paid_for_twice():
@@ -201,23 +238,45 @@ def test_a_task_is_seldom_paid_for_twice():
     system = scenario.system
     paid_for = 0.0
     for _ in range(5000):
-        seen = simulator.observe()
-        made = policy.decide(seen)
-        paid_for += system.offload_bits(seen.gain, made.tx_power, made.share).sum()
-        paid_for += (made.device_frequency * system.slot / system.cycles_per_bit).sum()
-        simulator.step(made)
-    assert paid_for < 1.1 * simulator.finish()["arrived_bits"]
+        observation = simulator.observe()
+        decision = policy.decide(observation)
+        paid_for += sent_bits(system, observation, decision).sum()
+        paid_for += local_bits(system, decision).sum()
+        simulator.step(decision)
+    assert 0.95 < paid_for / simulator.finish()["arrived_bits"] < 1.1
 
 
-@pytest.mark.parametrize(("gain", "only"), [(1e-9, "here"), (1e-15, "there")])
-def test_a_task_that_cannot_go_the_cheaper_way_still_runs(gain, only):
+@pytest.mark.parametrize(("gain", "runs_on"), [(1e-9, "device"), (1e-15, "server")])
+def test_a_task_that_cannot_go_the_cheaper_way_still_runs(gain, runs_on):
     scenario = paper(0.005, {**TASKS, "devices.mobile.count": 1})
     policy = edgeloop.make_policy(scenario)
     system = scenario.system
+    task_bits = 800
     progress = 0.0
     for slot in range(50):
-        seen = Observation([800], [0], [gain], arrived=[800 * (slot == 0)])
-        made = policy.decide(seen)
-        local = made.device_frequency * system.slot / system.cycles_per_bit
-        progress += (local if only == "here" else system.offload_bits(seen.gain, made.tx_power, made.share))[0]
-    assert progress >= 800
+        arrived = task_bits if slot == 0 else 0
+        observation = Observation(device_backlog=[task_bits], server_backlog=[0], gain=[gain], arrived=[arrived])
+        decision = policy.decide(observation)
+        useful_bits = local_bits(system, decision) if runs_on == "device" else sent_bits(system, observation, decision)
+        progress += useful_bits.sum()
+    assert progress >= task_bits
+
+
+@pytest.mark.parametrize(("value", "missed"), [(1.0, False), (1.3, True), (0.7, True), (math.nan, True)])
+def test_the_benchmark_marks_a_figure_that_is_not_within_its_goal(value, missed):
+    assert judged(value, least=0.8, most=1.2, digits=2).endswith(MISSED) == missed
+
+
+@pytest.mark.parametrize(
+    ("misses", "power", "cell"),
+    [
+        ([0.5, -0.5, 0.0], 1.0, "0.500"),
+        ([0.5, -0.5, 0.0], 3.0, "1.500 MISSED"),
+        ([0.5, 0.3], 1.0, "no V is as quick: 0.500"),
+        ([0.5, 0.3], 3.0, "no V is as quick: 1.500 MISSED"),
+        ([-0.5, -0.3], 1.0, "no V is as slow MISSED"),
+    ],
+)
+def test_the_benchmark_judges_the_power_however_the_search_for_v_ends(misses, power, cell):
+    trials = [Trial(log_v=0.0, miss=miss, power=2.0) for miss in misses]
+    assert judged_power(power, trials) == cell
