@@ -1,7 +1,7 @@
 """An observation and a decision as kernels see them: arrays that are made once, and filled in every slot."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,23 +13,35 @@ from edgeloop.model.types import Floats
 from edgeloop.policies.interface import Decision, Observation, wrong_length
 
 
-def observed_records(system: System) -> Records[DeviceFields]:
-    """A row for each device, with the observed fields alone."""
-    return zero_records(DeviceFields, system.device_count, OBSERVED_FIELDS)
+class ObservationBuffer:
+    """`records` has a row for each device, with the observed fields alone. `load` fills in those in `names`."""
 
+    def __init__(
+        self, system: System, names: tuple[str, ...] = OBSERVED_FIELDS, records: Records[DeviceFields] | None = None
+    ) -> None:
+        if records is None:
+            records = zero_records(DeviceFields, system.device_count, OBSERVED_FIELDS)
+        self.records = records
+        self._system = system
+        self._names = names
+        defaults = {"cycles_per_bit": system.cycles_per_bit, "rate_scale": 1.0}
+        # Finding a column by its name takes longer than filling it, so each is found once.
+        self._columns = [(name, records[name], defaults.get(name, np.nan)) for name in names]
 
-def load_observation(
-    observation: Observation, system: System, records: Records[DeviceFields], names: tuple[str, ...] = OBSERVED_FIELDS
-) -> None:
-    """Copy those fields of an observation into `records`. What it leaves out is the scenario's value, or else NaN."""
-    shape = system.weight.shape
-    for name in names:
-        values = getattr(observation, name)
-        if values is None:
-            values = {"cycles_per_bit": system.cycles_per_bit, "rate_scale": 1.0}.get(name, np.nan)
-        elif values.shape != shape:
-            raise wrong_length(system.device_count)
-        records[name] = values
+    def __reduce__(self) -> tuple[Any, ...]:
+        """In a copy of a policy, the columns must be views of the copied records."""
+        return ObservationBuffer, (self._system, self._names, self.records)
+
+    def load(self, observation: Observation) -> None:
+        """What the observation leaves out is the scenario's value, or else NaN."""
+        shape = self._system.weight.shape
+        for name, column, default in self._columns:
+            values = getattr(observation, name)
+            if values is None:
+                values = default
+            elif values.shape != shape:
+                raise wrong_length(self._system.device_count)
+            column[...] = values
 
 
 @equation

@@ -9,7 +9,7 @@ from edgeloop.model.kernel import bundle
 from edgeloop.model.records import zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.buffers import DecisionBuffer, load_observation, observed_records
+from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
 from edgeloop.policies.gauss_seidel import gauss_seidel
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
@@ -41,11 +41,12 @@ class Lyapunov:
                 raise InputError(f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"')
             variant = variant._replace(solve_shares=False)
 
+        self._observed = ObservationBuffer(system, _FIELDS_READ)
         self._problem = SlotProblem(
             variant=variant,
             system=system.tables,
             cost=V * system.weights,
-            observed=observed_records(system),
+            observed=self._observed.records,
             virtual_backlog=np.zeros(system.device_count),
             senders=zero_records(Sender, system.device_count),
             decision=DecisionBuffer.of(system),
@@ -55,7 +56,7 @@ class Lyapunov:
 
     def decide(self, observation: Observation) -> Decision:
         problem = self._problem
-        load_observation(observation, self._system, problem.observed, _FIELDS_READ)
+        self._observed.load(observation)
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
         solve_slot(self._bundle)

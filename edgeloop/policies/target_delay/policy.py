@@ -8,7 +8,7 @@ from edgeloop.model.kernel import bundle
 from edgeloop.model.records import Records, zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
-from edgeloop.policies.buffers import DecisionBuffer, load_observation, observed_records
+from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
@@ -33,9 +33,10 @@ class TargetDelay:
 
         weights = _positive_weights(system)
         self._devices = _initial_devices(scenario, self._targets, weights)
+        self._observed = ObservationBuffer(system)
         self._problem = Problem(
             system=system.tables,
-            observed=observed_records(system),
+            observed=self._observed.records,
             devices=self._devices,
             shared=_initial_shared(system, weights),
             server_frequency=np.zeros(len(scenario.server_cpu)),
@@ -48,7 +49,7 @@ class TargetDelay:
         self._give_notice(below_one_slot, "work takes a slot at least; shorten run.slot")
 
     def decide(self, observation: Observation) -> Decision:
-        load_observation(observation, self._system, self._problem.observed)
+        self._observed.load(observation)
         notice_due = decide_slot(self._bundle)
         if notice_due:
             # Name the others that are well on their way too, or a thousand devices would make a thousand lines.
