@@ -59,6 +59,7 @@ class Reports:
         self.known["device_backlog"] = 0.0
         self.known["server_backlog"] = 0.0
         self.known["cycles_per_bit"] = scenario.system.cycles_per_bit
+        self.known["server_cycles_per_bit"] = scenario.system.server_cycles_per_bit
         self.known["rate_scale"] = 1.0
 
         tables = _Tables(

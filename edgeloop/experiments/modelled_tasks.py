@@ -61,6 +61,7 @@ class ModelledTasks:
     def update_cycles_per_bit(self) -> None:
         """Follow the tasks that wait now."""
         self._now["cycles_per_bit"] = self._device_queue.cycles_per_bit(if_empty=self._device.cycles_per_bit)
+        self._now["server_cycles_per_bit"] = self._now["cycles_per_bit"]
 
     def count_pending(self) -> None:
         self._ledger.pending = len(self._device_queue) + len(self._server_queue)

@@ -52,6 +52,7 @@ class Simulator:
         self.now.devices["arrived"] = 0
         self.now.devices["rate_scale"] = 1
         self.now.devices["cycles_per_bit"] = system.cycles_per_bit
+        self.now.devices["server_cycles_per_bit"] = system.server_cycles_per_bit
         self._cycles_per_bit = self.now.devices["cycles_per_bit"]
         self._world = physics.World(
             system=system.tables,

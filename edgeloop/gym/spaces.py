@@ -61,7 +61,7 @@ class Spaces:
             cycles=core_frequency.sum() * system.slot,
             priority=observed.server_backlog,
             backlog=observed.server_backlog,
-            cycles_per_bit=observed.cycles_per_bit,
+            cycles_per_bit=observed.server_cycles_per_bit,
             served=server_bits,
         )
         return Decision(
@@ -70,6 +70,7 @@ class Spaces:
             share=share,
             server_bits=server_bits,
             core_frequency=core_frequency,
+            share_spare_cycles=True,
         )
 
     def _fractions(self, action: ArrayLike) -> Floats:

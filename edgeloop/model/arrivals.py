@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from edgeloop.model.sizes import Sizes
 from edgeloop.model.streams import BLOCK, ROUNDING, Trace
 from edgeloop.model.types import Amount, Floats, Integers, Positive, Value
 
@@ -18,6 +19,7 @@ class ArrivalBlock(NamedTuple):
 
     offsets: Integers  # each one's slot, counted from the block's start
     bits: Floats
+    instants: Floats | None = None  # how far into its slot each comes, from 0 to 1. None if that is random
 
 
 def bits_per_slot(block: ArrivalBlock) -> Floats:
@@ -28,6 +30,12 @@ def bits_per_slot(block: ArrivalBlock) -> Floats:
 def _of_one_size(counts: Integers, size: float) -> ArrivalBlock:
     offsets = np.repeat(_EVERY_SLOT, counts)
     return ArrivalBlock(offsets=offsets, bits=np.full(len(offsets), size))
+
+
+def _instants(times: Floats, slots: Integers, slot: float) -> Floats:
+    """How far into those slots the times are."""
+    instants: Floats = np.clip(times / slot - slots, 0.0, 1.0)
+    return instants
 
 
 class Uniform(Value, frozen=True, tag="Uniform"):
@@ -42,14 +50,20 @@ class Uniform(Value, frozen=True, tag="Uniform"):
 
     def mean_rate(self, slot: float, duration: float) -> float:
         """In bit/s, over a run of `duration` seconds."""
-        return (self.least + self.most) / 2 / slot
+        return self.mean_size / slot
+
+    @property
+    def mean_size(self) -> float:
+        """In bits; 0 if nothing arrives."""
+        return (self.least + self.most) / 2
 
 
 class Poisson(Value, frozen=True, tag="Poisson"):
-    """Arrivals of one size, independent of each other."""
+    """Arrivals that are independent of each other."""
 
     rate: Amount  # arrivals per second
-    size: Amount  # bits
+    size: Amount  # bits: the mean, if they vary
+    sizes: Sizes | None = None
 
     def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
         while True:
@@ -58,30 +72,43 @@ class Poisson(Value, frozen=True, tag="Poisson"):
     def mean_rate(self, slot: float, duration: float) -> float:
         return self.rate * self.size
 
+    @property
+    def mean_size(self) -> float:
+        return self.size
+
 
 class Periodic(Value, frozen=True, tag="Periodic"):
-    """Arrivals of one size at a fixed interval. The first is at time 0."""
+    """Arrivals at a fixed interval."""
 
     period: Positive  # s
-    size: Amount  # bits
+    size: Amount  # bits: the mean, if they vary
+    sizes: Sizes | None = None
+    phase: Amount = 0.0  # s: the time of the first
 
     def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
         for start in count(0, BLOCK):
             slot_starts = (np.arange(start, start + BLOCK + 1) - ROUNDING) * slot
-            arrived_before = np.ceil(np.maximum(slot_starts, 0) / self.period).astype(np.int64)
-            yield _of_one_size(np.diff(arrived_before), self.size)
+            arrived_before = np.ceil(np.maximum(slot_starts - self.phase, 0) / self.period).astype(np.int64)
+            block = _of_one_size(np.diff(arrived_before), self.size)
+            times = self.phase + self.period * np.arange(arrived_before[0], arrived_before[-1])
+            yield block._replace(instants=_instants(times, start + block.offsets, slot))
 
     def mean_rate(self, slot: float, duration: float) -> float:
         return self.size / self.period
+
+    @property
+    def mean_size(self) -> float:
+        return self.size
 
 
 class OnOff(Value, frozen=True, tag="OnOff"):
     """Poisson arrivals in bursts. Bursts and pauses last a geometric number of slots, one at least."""
 
     rate: Amount  # arrivals per second, while on
-    size: Amount  # bits
+    size: Amount  # bits: the mean, if they vary
     on: Positive  # s: the mean length of a burst
     off: Positive  # s: the mean length of a pause
+    sizes: Sizes | None = None
 
     def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
         is_on = random.random() < self._duty_cycle(slot)
@@ -97,6 +124,10 @@ class OnOff(Value, frozen=True, tag="OnOff"):
     def mean_rate(self, slot: float, duration: float) -> float:
         return self.rate * self.size * self._duty_cycle(slot)
 
+    @property
+    def mean_size(self) -> float:
+        return self.size
+
     def _duty_cycle(self, slot: float) -> float:
         on = max(self.on, slot)
         off = max(self.off, slot)
@@ -109,12 +140,22 @@ class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
     def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
         slots = np.floor(self.times / slot + ROUNDING).astype(np.int64)
         for start in count(0, BLOCK):
-            first, end = np.searchsorted(slots, (start, start + BLOCK))
-            yield ArrivalBlock(offsets=slots[first:end] - start, bits=self.values[first:end])
+            rows = slice(*np.searchsorted(slots, (start, start + BLOCK)))
+            instants = _instants(self.times[rows], slots[rows], slot)
+            yield ArrivalBlock(offsets=slots[rows] - start, bits=self.values[rows], instants=instants)
 
     def mean_rate(self, slot: float, duration: float) -> float:
         within_the_run = self.times < duration - ROUNDING * slot
         return float(self.values[within_the_run].sum()) / duration
 
+    @property
+    def mean_size(self) -> float:
+        return float(self.values.sum()) / max(int(np.count_nonzero(self.values)), 1)
+
 
 Arrivals = Uniform | Poisson | Periodic | OnOff | SizeTrace
+
+
+def size_distribution(arrivals: Arrivals) -> Sizes | None:
+    """None if the model's own blocks have the sizes."""
+    return arrivals.sizes if isinstance(arrivals, Poisson | Periodic | OnOff) else None

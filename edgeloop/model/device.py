@@ -5,11 +5,12 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from edgeloop.model.arrivals import ArrivalBlock, Arrivals
+from edgeloop.model.arrivals import ArrivalBlock, Arrivals, size_distribution
 from edgeloop.model.channel import Channel
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.radio import Link
 from edgeloop.model.streams import Stream, random_stream
+from edgeloop.model.task_costs import Cost, WorkloadCost
 from edgeloop.model.types import Amount, Floats, Fraction, Name, Positive, Value
 
 Clusters = Annotated[tuple[Cluster, ...], Meta(min_length=1)]
@@ -24,19 +25,33 @@ class Device(Value, frozen=True, tag="Device"):
     link: Link
     channel: Channel
     arrivals: Arrivals
-    cycles_per_bit: Positive  # L: the mean over `mix`
+    cycles_per_bit: Positive  # L: the mean over `mix`, with all that a task costs
     mix: dict[Name, Fraction]  # each workload's part of the arriving tasks; empty for fluid work
-    costs: dict[Name, Positive]  # cycles per bit, of each workload in `mix` and of any other that is known
+    costs: dict[Name, Positive]  # L of each known workload. It is all that an agent of the first release reads
     other_cost: Positive  # cycles per bit, of any other workload that an application brings
     delay: Positive | None  # s: a target of its own, for the policies that take one
+    workloads: dict[Name, WorkloadCost] = {}  # noqa: RUF012 (msgspec copies it). Those with more to them than an L
+    server_cycles_per_bit: Positive | None = None  # L at the server, where it differs
 
     @property
     def fluid(self) -> bool:
         """Whether its work is the paper's divisible bits, and not whole tasks."""
         return not self.mix
 
+    def cost_of(self, workload: str) -> WorkloadCost:
+        """What a task of any workload costs."""
+        if workload in self.workloads:
+            return self.workloads[workload]
+        cost = Cost(cycles_per_bit=self.costs.get(workload, self.other_cost))
+        return WorkloadCost(device=cost, server=cost)
+
     def gain_blocks(self, seed: int, slot: float) -> Iterator[Floats]:
         return self.channel.blocks(random_stream(seed, self.name, Stream.CHANNEL), slot)
 
     def arrival_blocks(self, seed: int, slot: float) -> Iterator[ArrivalBlock]:
-        return self.arrivals.blocks(random_stream(seed, self.name, Stream.ARRIVALS), slot)
+        blocks = self.arrivals.blocks(random_stream(seed, self.name, Stream.ARRIVALS), slot)
+        sizes = size_distribution(self.arrivals)
+        if sizes is None:
+            return blocks
+        random = random_stream(seed, self.name, Stream.SIZES)
+        return (block._replace(bits=block.bits * sizes.factors(random, len(block.bits))) for block in blocks)

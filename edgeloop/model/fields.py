@@ -75,6 +75,7 @@ class DeviceFields:
     device_backlog: float = _declare("bit", "Q: its work that waits at the device.", STATE, observed=True)
     server_backlog: float = _declare("bit", "T: its work that waits at the server.", CONTROLLER, observed=True)
     cycles_per_bit: float = _declare("cycle/bit", "L: of the work that waits.", STATE, recorded=False, observed=True)
+    server_cycles_per_bit: float = _declare("cycle/bit", "L at the server.", STATE, recorded=False, observed=True)
     rate_scale: float = _declare("", "Measured goodput over the modelled rate.", STATE, recorded=False, observed=True)
 
     # The decision
@@ -88,6 +89,9 @@ class DeviceFields:
     arrived: float = _declare("bit", "A: the work that arrived. The next slot can serve it.", FLOW, observed=True)
     local: float = _declare("bit", "The work that it ran itself.", FLOW)
     offloaded: float = _declare("bit", "The work that it sent to the server.", FLOW)
+    outstanding: float = _declare(
+        "bit", "Its whole tasks whose results were not back yet, as a mean over the slot.", OUTCOME, observed=True
+    )
     applied_frequency: float = _declare("Hz", "The clock that was set: a step, if its CPU has steps.", OUTCOME)
     applied_tx_power: float = _declare("W", "The transmit power that was set.", OUTCOME)
     applied_share: float = _declare("", "The part of the band that it took.", OUTCOME)

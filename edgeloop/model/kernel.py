@@ -24,7 +24,7 @@ except ImportError:
 __all__ = ["Bundle", "bundle", "kernel", "literal_unroll"]
 
 _PACKAGE = Path(__file__).parents[1]
-_SHARED_SOURCES = ("model/*.py", "policies/**/*.py")  # what a kernel may call, beside its own file
+_SHARED_SOURCES = ("model/*.py", "policies/**/*.py", "tasks/engine/*.py")  # what a kernel may call, beside its own file
 
 Contents = TypeVar("Contents", covariant=True)
 _Arguments = TypeVar("_Arguments")
@@ -33,7 +33,7 @@ _Arguments = TypeVar("_Arguments")
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the result on disk.
 
-    A kernel may call other kernels and any `@equation`, from its own file, the model or the policies.
+    A kernel may call other kernels and any `@equation`, from its own file, the model, the task engine or the policies.
     """
     if not _COMPILING:
         return function

@@ -3,7 +3,7 @@
 import math
 
 from edgeloop.model.equation import equation
-from edgeloop.model.types import Amount, Fraction, Positive, Value
+from edgeloop.model.types import LARGEST, Amount, Fraction, Positive, Value
 
 LN2 = math.log(2)
 LARGEST_EXPONENT = 600.0  # exp() overflows a double at 709; this leaves room to multiply
@@ -27,6 +27,11 @@ class Link(Value, frozen=True, tag="Link"):
     top_rate: Positive  # bit/s
     active_power: Amount  # W, drawn by the radio itself while sending
     wired: bool  # a cable: it runs at `top_rate`, and its share is of its own time
+
+    # For whole tasks alone.
+    delay: Amount = 0.0  # s, each way
+    downlink_rate: Positive = LARGEST  # bit/s, for its results
+    receive_power: Amount = 0.0  # W, while a result comes down
 
 
 @equation

@@ -24,6 +24,9 @@ class Stream(IntEnum):
     CHANNEL = 0
     ARRIVALS = 1
     WORKLOADS = 2
+    SIZES = 3
+    INSTANTS = 4  # of whole tasks, within their slots
+    PHASE = 5
 
 
 def random_stream(seed: int, device: str, stream: Stream) -> Generator:

@@ -5,21 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgeloop.model.cpu import Cluster, ClusterRow, Step, as_rows
+from edgeloop.model.cpu import Cluster, ClusterRow, Machine, Step, as_rows
 from edgeloop.model.device import Device
 from edgeloop.model.radio import Band, Link, link_rate
 from edgeloop.model.records import Records, as_records
 from edgeloop.model.types import Floats
-
-
-class Machine(NamedTuple):
-    """A device or the server, as the owner of a CPU. Its clusters are `clusters[first_cluster:end_cluster]`."""
-
-    weight: float  # w: what one of its watts counts for
-    cores: int
-    max_frequency: float  # Hz, the mean over its cores
-    first_cluster: int
-    end_cluster: int
 
 
 class SystemTables(NamedTuple):
@@ -31,6 +21,7 @@ class SystemTables(NamedTuple):
     machines: Records[Machine]  # the devices, and then the server
     clusters: Records[ClusterRow]  # in the order of the machines
     steps: Records[Step]
+    partial_powers: Floats
 
 
 class System:
@@ -44,7 +35,10 @@ class System:
         min_share: ε: the least share of the band that the paper's policies give a device.
         weight: w: what a watt at each device counts for.
         server_weight: What a watt at the server counts for.
-        cycles_per_bit: L: the scenario's mean for each device.
+        cycles_per_bit: L: the scenario's mean for each device. For whole tasks it is all the cycles of the cores
+            that a task of the mean size holds at the top clock, over its bits.
+        server_cycles_per_bit: The same, for each device's work at the server.
+        whole_tasks: Whether each device has whole tasks, and not fluid work.
         device_cores: The number of each device's cores.
         max_frequency: Each device's highest frequency in Hz, as the mean over its cores.
         max_tx_power: Each device's highest transmit power, in watts.
@@ -61,8 +55,7 @@ class System:
     ) -> None:
         cpus = [*(device.cpu for device in devices), server]
         weights = [*(device.weight for device in devices), server_weight]
-        clusters, steps = as_rows(cpus)
-        machines = _machines(cpus, weights)
+        machines, clusters, steps, partial_powers = as_rows(cpus, weights)
 
         # For edgeloop's own policies and kernels.
         self.band = band
@@ -77,6 +70,7 @@ class System:
             machines=as_records(Machine, machines),
             clusters=as_records(ClusterRow, clusters),
             steps=as_records(Step, steps),
+            partial_powers=np.array(partial_powers, float),
         )
 
         self.slot = slot
@@ -85,6 +79,10 @@ class System:
         self.weight = self.weights[:-1]
         self.server_weight = server_weight
         self.cycles_per_bit = np.array([device.cycles_per_bit for device in devices])
+        self.server_cycles_per_bit = np.array(
+            [device.server_cycles_per_bit or device.cycles_per_bit for device in devices]
+        )
+        self.whole_tasks = np.array([not device.fluid for device in devices])
         self.device_cores = np.array([machine.cores for machine in machines[:-1]], float)
         self.max_frequency = np.array([machine.max_frequency for machine in machines[:-1]])
         self.max_tx_power = np.array([link.max_power for link in self.links], float)
@@ -109,24 +107,3 @@ class System:
             for link, own_gain, own_power, own_share in zip(self.links, gain, tx_power, share, strict=True)
         ]
         return np.array([self.slot * rate for rate in rates])
-
-
-def _machines(cpus: Sequence[Sequence[Cluster]], weights: Sequence[float]) -> list[Machine]:
-    machines = []
-    first_cluster = 0
-    for cpu, weight in zip(cpus, weights, strict=True):
-        cores = 0
-        capacity = 0.0  # cycles per second
-        for cluster in cpu:
-            cores += cluster.cores
-            capacity += cluster.cores * cluster.max_frequency
-        machine = Machine(
-            weight=weight,
-            cores=cores,
-            max_frequency=capacity / cores,
-            first_cluster=first_cluster,
-            end_cluster=first_cluster + len(cpu),
-        )
-        machines.append(machine)
-        first_cluster = machine.end_cluster
-    return machines

@@ -21,7 +21,15 @@ class TaskRecord(Struct, frozen=True):
     seed: Annotated[Count, _means("What its synthetic input was made from; 0 for an application's task.")]
     arrival_slot: Annotated[Count, _means("The slot in which it arrived.")]
     outcome: Annotated[Outcome, _means("`completed_local`, `completed_remote` or `failed`.")]
-    latency_s: Annotated[Amount, _means("From its arrival to its end.")]
-    execution_s: Annotated[Amount | None, _means("The time that it ran for. A simulation runs nothing.")] = None
+    latency_s: Annotated[Amount, _means("From its arrival until its result was back on the device.")]
+    execution_s: Annotated[Amount | None, _means("The time in the workload. A simulation runs nothing.")] = None
     checksum: Annotated[Count | None, _means("The CRC-32 of its result. A simulation has none.")] = None
     error: Annotated[Text | None, _means("Why it failed.")] = None
+
+    # Where the time went. The five parts add up to the latency.
+    arrival_s: Annotated[Amount | None, _means("When it arrived, from the start of the run.")] = None
+    waiting_s: Annotated[Amount | None, _means("At the device, until the CPU or the link took it for good.")] = None
+    sending_s: Annotated[Amount | None, _means("On its way to the server.")] = None
+    server_waiting_s: Annotated[Amount | None, _means("At the server, until it started.")] = None
+    running_s: Annotated[Amount | None, _means("On a CPU.")] = None
+    returning_s: Annotated[Amount | None, _means("Its result, on the way back.")] = None

@@ -28,7 +28,10 @@ class OffloadOnly(Lyapunov):
 
 
 class MaxPerformance:
-    """Every clock at its top. Devices with work and a signal split the band equally, at full power."""
+    """Every clock at its top. Devices with work and a signal split the band equally, at full power.
+
+    A device with whole tasks always counts as having work, since one may arrive at any moment.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._system = scenario.system
@@ -36,13 +39,13 @@ class MaxPerformance:
     def decide(self, observation: Observation) -> Decision:
         system = self._system
         observed = observation.arrays(system)
-        sending = (observed.device_backlog > 0) & (observed.gain > 0)
+        sending = ((observed.device_backlog > 0) | system.whole_tasks) & (observed.gain > 0)
         server_bits = np.empty(system.device_count)
         share_out_cycles(
             cycles=system.core_max_frequency.sum() * system.slot,
             priority=observed.server_backlog,
             backlog=observed.server_backlog,
-            cycles_per_bit=observed.cycles_per_bit,
+            cycles_per_bit=observed.server_cycles_per_bit,
             served=server_bits,
         )
         return Decision(
@@ -51,4 +54,5 @@ class MaxPerformance:
             share=equal_shares(system, sending),
             server_bits=server_bits,
             core_frequency=system.core_max_frequency.copy(),
+            share_spare_cycles=True,
         )

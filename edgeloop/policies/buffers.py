@@ -24,7 +24,11 @@ class ObservationBuffer:
         self.records = records
         self._system = system
         self._names = names
-        defaults = {"cycles_per_bit": system.cycles_per_bit, "rate_scale": 1.0}
+        defaults = {
+            "cycles_per_bit": system.cycles_per_bit,
+            "server_cycles_per_bit": records["cycles_per_bit"],  # a view, which is filled in before it is read
+            "rate_scale": 1.0,
+        }
         # Finding a column by its name takes longer than filling it, so each is found once.
         self._columns = [(name, records[name], defaults.get(name, np.nan)) for name in names]
 
@@ -74,7 +78,7 @@ class DecisionBuffer(NamedTuple):
             cluster_frequency=np.zeros(system.device_cluster_count),
         )
 
-    def copy(self) -> Decision:
+    def copy(self, share_spare_cycles: bool) -> Decision:
         """A decision that the caller may keep."""
         return Decision(
             device_frequency=self.device_frequency.copy(),
@@ -83,4 +87,5 @@ class DecisionBuffer(NamedTuple):
             server_bits=self.server_bits.copy(),
             core_frequency=self.core_frequency.copy(),
             cluster_frequency=self.cluster_frequency.copy(),
+            share_spare_cycles=share_spare_cycles,
         )

@@ -20,6 +20,7 @@ class ObservedArrays(NamedTuple):
     server_backlog: Floats
     gain: Floats
     cycles_per_bit: Floats
+    server_cycles_per_bit: Floats
     rate_scale: Floats
 
 
@@ -36,7 +37,11 @@ class Observation:
         gain: Γ: the channel's linear power gain. It is 0 with no signal, with a late report, and for every
             device if the server is silent.
         arrived: A: the bits that arrived since the last observation.
-        cycles_per_bit: L, of the work that waits.
+        cycles_per_bit: L, of the work that waits. For whole tasks it covers all that they cost: the cycles of
+            the cores that they would hold at the top clock, over their bits.
+        server_cycles_per_bit: L of the device's work at the server.
+        outstanding: The bits of the whole tasks whose results were not back yet, as a mean over the last slot.
+            Over the arrival rate, it gives their latency. It is NaN for fluid work.
         rate_scale: Measured goodput over the modelled rate; 1 in a simulation.
         **further: Any other field that is declared as one that policies observe.
 
@@ -51,6 +56,8 @@ class Observation:
     gain: Floats
     arrived: Floats | None
     cycles_per_bit: Floats | None
+    server_cycles_per_bit: Floats | None
+    outstanding: Floats | None
     rate_scale: Floats | None
 
     def __init__(
@@ -62,6 +69,8 @@ class Observation:
         arrived: ArrayLike | None = None,
         cycles_per_bit: ArrayLike | None = None,
         rate_scale: ArrayLike | None = None,
+        server_cycles_per_bit: ArrayLike | None = None,
+        outstanding: ArrayLike | None = None,
         **further: ArrayLike | None,
     ) -> None:
         given = further | {
@@ -71,6 +80,8 @@ class Observation:
             "arrived": arrived,
             "cycles_per_bit": cycles_per_bit,
             "rate_scale": rate_scale,
+            "server_cycles_per_bit": server_cycles_per_bit,
+            "outstanding": outstanding,
         }
         for name in OBSERVED_FIELDS:
             values = given.pop(name, None)
@@ -80,11 +91,13 @@ class Observation:
 
     def arrays(self, system: System) -> ObservedArrays:
         """Q, T, Γ, L and the rate scale, with the scenario's values for what was left out."""
+        cycles_per_bit = system.cycles_per_bit if self.cycles_per_bit is None else self.cycles_per_bit
         arrays = ObservedArrays(
             device_backlog=self.device_backlog,
             server_backlog=self.server_backlog,
             gain=self.gain,
-            cycles_per_bit=system.cycles_per_bit if self.cycles_per_bit is None else self.cycles_per_bit,
+            cycles_per_bit=cycles_per_bit,
+            server_cycles_per_bit=cycles_per_bit if self.server_cycles_per_bit is None else self.server_cycles_per_bit,
             rate_scale=np.ones(system.device_count) if self.rate_scale is None else self.rate_scale,
         )
         if any(values.shape != (system.device_count,) for values in arrays):
@@ -121,6 +134,9 @@ class Decision:
         core_frequency: f_C: for each of the server's cores, Hz from 0 to `core_max_frequency`.
         cluster_frequency: Hz for each cluster of each device, whose mean over the cores is `device_frequency`.
             Without it, a device's clusters all run at the same fraction of their maxima.
+        share_spare_cycles: Whether a free core of the server may run a whole task whose device has used up its
+            `server_bits`. Tasks within their `server_bits` go first. It lets a task that arrives within the slot
+            start at once.
     """
 
     device_frequency: Floats
@@ -129,6 +145,7 @@ class Decision:
     server_bits: Floats
     core_frequency: Floats
     cluster_frequency: Floats | None = None
+    share_spare_cycles: bool = False
 
 
 class Policy(Protocol):

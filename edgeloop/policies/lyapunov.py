@@ -16,7 +16,8 @@ from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
 
-_FIELDS_READ = tuple(name for name in OBSERVED_FIELDS if name != "arrived")  # the paper's policies go by the backlogs
+# The paper's policies go by the backlogs.
+_FIELDS_READ = tuple(name for name in OBSERVED_FIELDS if name not in ("arrived", "outstanding"))
 
 
 def equal_shares(system: System, sending: NDArray[np.bool_]) -> Floats:
@@ -60,7 +61,7 @@ class Lyapunov:
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
         solve_slot(self._bundle)
-        return problem.decision.copy()
+        return problem.decision.copy(share_spare_cycles=self.variant.delay_improved)
 
     def _gauss_seidel_shares(self, observation: Observation) -> Floats:
         observed = observation.arrays(self._system)

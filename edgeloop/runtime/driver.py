@@ -29,7 +29,7 @@ class CpuDriver:
         self.clocks: Sequence[float] = self.idle_frequencies  # in force
         self.mean_clock = 0.0  # over the cores
         self._cpu = hardware.cpu
-        self._clusters, self._steps = as_rows([cpu])
+        _, self._clusters, self._steps, _ = as_rows([cpu])
 
     def set(self, frequencies: Sequence[float]) -> float:
         """Set each cluster, within its limits. Returns the cycles per second on offer, over all cores."""

@@ -44,7 +44,7 @@ def test_a_device_meets_the_same_workload_whoever_else_is_there_and_whatever_the
 
 
 def test_a_table_races_to_idle_where_that_is_cheaper():
-    [cluster], steps = as_rows(
+    _, [cluster], steps, _ = as_rows(
         [[Cluster(1, 3e9, steps=(Step(1e9, 2.0, 1.0), Step(2e9, 2.5, 1.0), Step(3e9, 6.0, 1.0)))]]
     )
     assert cluster_clock(cluster, steps, 1e9) == 2e9

@@ -64,7 +64,7 @@ def _update_virtual_backlogs(problem: SlotProblem) -> int:
             virtual_backlog[index] = max(virtual_backlog[index], device.server_backlog)
         else:
             virtual_backlog[index] = device.server_backlog
-        worth = virtual_backlog[index] / device.cycles_per_bit
+        worth = virtual_backlog[index] / device.server_cycles_per_bit
         if index == 0 or worth > best_worth:
             best = index
             best_worth = worth
@@ -97,7 +97,7 @@ def _schedule_server(problem: SlotProblem, first_served: int) -> float:
     decision = problem.decision
     observed = problem.observed
     server = system.machines[-1]
-    cycles_per_bit = observed[first_served].cycles_per_bit
+    cycles_per_bit = observed[first_served].server_cycles_per_bit
 
     speed = 0.0  # cycles per second, over all cores
     if problem.variant.offload:
@@ -115,7 +115,7 @@ def _schedule_server(problem: SlotProblem, first_served: int) -> float:
             cycles=speed * system.slot,
             priority=problem.virtual_backlog,
             backlog=observed["server_backlog"],
-            cycles_per_bit=observed["cycles_per_bit"],
+            cycles_per_bit=observed["server_cycles_per_bit"],
             served=decision.server_bits,
         )
     else:

@@ -59,7 +59,7 @@ class TargetDelay:
                 failing & ~devices["notice_given"],
                 "more power no longer shortens the queue; raise the delay or lighten the load",
             )
-        return self._problem.decision.copy()
+        return self._problem.decision.copy(share_spare_cycles=True)
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""
