@@ -57,7 +57,8 @@ class Snapshots:
         power = self._latest_or_zero("modelled_cpu_power_w") + self._latest_or_zero("modelled_radio_power_w")
         self._power.append(float(power.sum()))
 
-        backlog = self._device_backlogs[-1].sum() + self._server_backlogs[-1].sum()
+        outstanding = self._latest("outstanding_bits")  # whole tasks alone have it
+        backlog = np.where(np.isnan(outstanding), self._device_backlogs[-1] + self._server_backlogs[-1], outstanding).sum()
         arrived = self._latest_or_zero("arrived_bits").sum()
         self._recent.append(_Totals(backlog=backlog * len(rows), arrived=arrived * len(rows)))
         delay = littles_delay(

@@ -1,96 +1,162 @@
-"""Whole tasks in the simulator: queued by size, and never run."""
+"""Whole tasks in the simulator, which are timed and never run. This keeps their tables, and feeds the record."""
+
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from edgeloop import limits
 from edgeloop.experiments.physics import World
-from edgeloop.model.queues import used_fraction
-from edgeloop.model.records import plain_row
-from edgeloop.model.streams import Cursor
-from edgeloop.model.task_fields import Outcome, TaskRecord
+from edgeloop.experiments.task_physics import Arrival, Counts, EndedTask, Origin, Source, TaskWorld, Workload, run_tasks
+from edgeloop.model.kernel import bundle
+from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.streams import BLOCK
+from edgeloop.model.task_costs import Cost
 from edgeloop.results.recorder import Recorder
+from edgeloop.results.task_lines import TaskLines
 from edgeloop.scenario.loader import Scenario
-from edgeloop.tasks.queues import DeviceQueue, ServerQueue
+from edgeloop.tasks.engine.builder import EngineBuilder
+from edgeloop.tasks.engine.state import TaskState
 from edgeloop.tasks.source import task_blocks
-from edgeloop.tasks.task import Ledger, Task
+from edgeloop.tasks.task import Ledger
+from edgeloop.units import BITS_PER_BYTE
+
+_FIRST_CAPACITY = 64  # tasks. The tables double as they fill
+_RECORDED_TOGETHER = 4096  # tasks: enough that a call from Python costs little for each, and few enough for the cache
+
+_Row = TypeVar("_Row")
 
 
 class ModelledTasks:
-    """One device's two queues."""
+    """Call `start_block` before each block of slots, `run_slot` in each slot, and `finish` at the end."""
 
-    def __init__(self, scenario: Scenario, index: int, world: World, recorder: Recorder) -> None:
-        self._index = index
+    def __init__(self, scenario: Scenario, world: World, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._slot_length = scenario.slot
-        self._device = scenario.devices[index]
-        self._now = plain_row(world.now.devices, index)
-        self._work = plain_row(world.work, index)
-        self._work["whole_tasks"] = True
-        self._source = Cursor(task_blocks(self._device, scenario.run.seed, scenario.slot))
-        self._device_queue = DeviceQueue()
-        self._server_queue = ServerQueue()
-        self._ledger = Ledger()
-        recorder.statistics.note_ledger(index, journal=0, ledger=self._ledger)
+        self._task_count = 0
+        self._ended_count = 0
+        indices = np.flatnonzero(scenario.system.whole_tasks).tolist()
+        devices = [scenario.devices[index] for index in indices]
+        self._blocks = [task_blocks(device, scenario.run.seed, scenario.slot) for device in devices]
 
-    def do_work(self, slot: int) -> None:
-        """Spend the slot's offers, and then take in its arrivals."""
-        now = self._now
-        work = self._work
-        cycles_offered = float(work["cycles_offered"])
-        bits_offered = float(work["bits_offered"])
-        if now["gain"] == 0:
-            self._device_queue.abandon_transfer()
-        ran_locally, cycles_used = self._device_queue.compute(cycles_offered)
-        pieces, bits_used = self._device_queue.transmit(bits_offered)
-        ran_remotely, bits_served = self._server_queue.serve(float(now["requested_server_bits"]))
-        crossed = [piece.task for piece in pieces if piece.last]
-        for task in crossed:
-            self._server_queue.add(task)
-        for task in ran_locally:
-            self._finish(task, "completed_local", slot)
-        for task in ran_remotely:
-            self._finish(task, "completed_remote", slot)
+        sources = zero_records(Source, len(devices))
+        sources["device_index"] = indices
+        sources["usual_cycles_per_bit"] = scenario.system.cycles_per_bit[indices]
+        sources["usual_server_cycles_per_bit"] = scenario.system.server_cycles_per_bit[indices]
 
-        now["served"] = bits_served
-        now["arrived"] = self._admit(slot)
-        now["local"] = sum(task.bits for task in ran_locally)
-        now["offloaded"] = sum(task.bits for task in crossed)
-        work["next_device_backlog"] = self._device_queue.backlog
-        work["next_server_backlog"] = self._server_queue.backlog
-        work["cpu_used"] = used_fraction(cycles_used, cycles_offered)
-        work["radio_used"] = used_fraction(bits_used, bits_offered)
+        # Each device's workloads stand together, and each has two costs: at the device, and at the server.
+        names = [name for device in devices for name in device.mix]
+        costs = [device.cost_of(name) for device in devices for name in device.mix]
+        distinct_names, name_indices = np.unique(names, return_inverse=True)
+        self._first_workloads = np.cumsum([0] + [len(device.mix) for device in devices])[:-1]
+        workloads = zero_records(Workload, len(costs))
+        workloads["device_cost"] = np.arange(len(costs))
+        workloads["server_cost"] = np.arange(len(costs)) + len(costs)
+        workloads["result_bits"] = [cost.result_bits for cost in costs]
+        workloads["result_ratio"] = [cost.result_ratio for cost in costs]
+        workloads["name_index"] = name_indices
+        all_costs = as_records(Cost, [cost.device for cost in costs] + [cost.server for cost in costs])
 
-    def update_cycles_per_bit(self) -> None:
-        """Follow the tasks that wait now."""
-        self._now["cycles_per_bit"] = self._device_queue.cycles_per_bit(if_empty=self._device.cycles_per_bit)
-        self._now["server_cycles_per_bit"] = self._now["cycles_per_bit"]
-
-    def count_pending(self) -> None:
-        self._ledger.pending = len(self._device_queue) + len(self._server_queue)
-
-    def _admit(self, slot: int) -> int:
-        """Returns the bits of the arrivals that there was room for."""
-        arrived = self._source.at(slot)
-        if not arrived:
-            return 0
-        ledger = self._ledger
-        pending = ledger.submitted - ledger.completed_local - ledger.completed_remote
-        admitted = arrived[: limits.QUEUE_TASKS - pending]
-        for task in admitted:
-            task.arrival_slot = slot
-            task.cycles = task.bits * self._device.costs[task.workload]
-            self._device_queue.add(task)
-        ledger.submitted += len(admitted)
-        ledger.refused += len(arrived) - len(admitted)
-        self._recorder.add_arrivals(self._index, ((slot, task.bits) for task in admitted))
-        return sum(task.bits for task in admitted)
-
-    def _finish(self, task: Task, outcome: Outcome, slot: int) -> None:
-        self._ledger.count(outcome)
-        record = TaskRecord(
-            workload=task.workload,
-            size_bytes=task.size,
-            seed=task.seed,
-            arrival_slot=task.arrival_slot,
-            outcome=outcome,
-            latency_s=(slot - task.arrival_slot) * self._slot_length,
+        # Fluid devices are in the engine too, idle, so that it numbers devices and clusters as the system does.
+        builder = EngineBuilder()
+        for device in scenario.devices:
+            builder.add_device(device.cpu, device.link, scenario.server_cpu, real=False)
+        builder.add_server(scenario.server_cpu, len(scenario.devices), real=False)
+        free_rows = builder.add_queue()
+        self._tables = TaskWorld(
+            world=world,
+            engine=builder.compiled(zero_records(TaskState, _FIRST_CAPACITY), all_costs),
+            free_rows=free_rows,
+            most_tasks=limits.QUEUE_TASKS,
+            workloads=workloads,
+            sources=sources,
+            arrivals=zero_records(Arrival, 0),
+            origins=zero_records(Origin, _FIRST_CAPACITY),
+            ended=zero_records(EndedTask, _FIRST_CAPACITY + _RECORDED_TOGETHER),
+            counts=zero_records(Counts, 1),
         )
-        self._recorder.add_task(self._index, record)
+        choices = {
+            "device": scenario.device_names,
+            "workload": distinct_names.tolist(),
+            "outcome": ["completed_local", "completed_remote"],
+        }
+        self._lines = TaskLines(EndedTask, choices)
+
+    def start_block(self, first_slot: int) -> None:
+        self._record_arrivals()
+        blocks = [next(device_blocks) for device_blocks in self._blocks]
+        counts = np.array([len(block.offsets) for block in blocks])
+        offsets = np.concatenate([block.offsets for block in blocks])
+        arrivals = zero_records(Arrival, len(offsets))
+        arrivals["slot"] = first_slot + offsets
+        arrivals["instant"] = np.concatenate([block.instants for block in blocks])
+        arrivals["workload"] = np.concatenate([block.choices for block in blocks]) + self._first_workloads.repeat(counts)
+        arrivals["size_bytes"] = np.concatenate([block.sizes for block in blocks])
+        arrivals["seed"] = np.concatenate([block.seeds for block in blocks])
+        self._tables.sources["end_arrival"] = counts.cumsum()
+        self._tables.sources["next_arrival"] = counts.cumsum() - counts
+        self._arrival_counts = np.bincount(offsets, minlength=BLOCK).tolist()  # by slot
+        self._use(self._tables._replace(arrivals=arrivals))
+
+    def run_slot(self, slot: int, share_spare_cycles: bool) -> None:
+        rows_needed = self._task_count + self._arrival_counts[slot % BLOCK]
+        if rows_needed > len(self._tables.origins):
+            self._grow(2 * rows_needed)
+        self._task_count, self._ended_count = run_tasks(self._bundle, slot, share_spare_cycles)
+        if self._ended_count >= _RECORDED_TOGETHER:
+            self._record_ended()
+
+    def finish(self) -> None:
+        self._record_arrivals()
+        self._record_ended()
+        for source in self._tables.sources:
+            ledger = Ledger(
+                submitted=int(source.submitted),
+                completed_local=int(source.completed_local),
+                completed_remote=int(source.completed_remote),
+                pending=int(self._tables.engine.devices[source.device_index].task_count),
+                refused=int(source.refused),
+            )
+            self._recorder.statistics.note_ledger(int(source.device_index), journal=0, ledger=ledger)
+
+    def _use(self, tables: TaskWorld) -> None:
+        self._tables = tables
+        self._bundle = bundle(tables)
+
+    def _grow(self, capacity: int) -> None:
+        tables = self._tables
+        tasks = _resized(cast(Records[TaskState], tables.engine.tasks), capacity)
+        grown = tables._replace(
+            engine=tables.engine._replace(tasks=tasks),
+            origins=_resized(tables.origins, capacity),
+            ended=_resized(tables.ended, capacity + _RECORDED_TOGETHER),
+        )
+        self._use(grown)
+
+    def _record_arrivals(self) -> None:
+        arrivals = self._tables.arrivals
+        sources = self._tables.sources
+        if self._recorder.folder is None:
+            return
+        admitted = arrivals["admitted"]
+        devices = sources["device_index"].repeat(np.diff(sources["end_arrival"], prepend=0))
+        self._recorder.add_arrivals(
+            times=(arrivals["slot"] + arrivals["instant"])[admitted],
+            devices=devices[admitted],
+            bits=BITS_PER_BYTE * arrivals["size_bytes"][admitted],
+        )
+
+    def _record_ended(self) -> None:
+        ended = self._tables.ended[: self._ended_count]
+        self._recorder.statistics.latencies.add_many(ended["latency_s"])
+        if self._recorder.folder is not None:
+            self._recorder.add_task_lines(self._lines.encode(ended))
+        self._tables.counts["ended"] = 0
+        self._ended_count = 0
+
+
+def _resized(records: Records[_Row], length: int) -> Records[_Row]:
+    """A longer copy, with zeros at its end."""
+    array = cast(NDArray[Any], records)
+    longer = np.zeros(length, array.dtype)
+    longer[: len(array)] = array
+    return cast(Records[_Row], longer)

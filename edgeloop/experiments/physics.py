@@ -1,16 +1,17 @@
 """What a decision does to every device at once: the model's equations, looped and compiled.
 
-In each slot the simulator calls `start_slot`, `do_work` and `draw_power`, in that order.
+In each slot the simulator calls `start_slot` and then `do_work`. `task_physics` then moves any whole tasks on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from edgeloop.model.cpu import cluster_clock, cluster_power
+from edgeloop.model.cpu_slot import choose_clocks, fluid_power, mean_clock, offered_speed, share_clocks
 from edgeloop.model.equation import equation
+from edgeloop.model.fields import DeviceFields
 from edgeloop.model.kernel import Bundle, kernel
-from edgeloop.model.queues import drain_device, drain_server, used_fraction, work_done
+from edgeloop.model.queues import drain_server, spend_on_fluid, used_fraction
 from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.records import Records
 from edgeloop.model.slot_state import SlotRecords
@@ -19,17 +20,20 @@ from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer
 
+NEXT_FIELDS = ("device_backlog", "server_backlog", "cycles_per_bit", "server_cycles_per_bit")
+
 
 class Work:
     """What passes from one step of a device's slot to the next, and is not recorded."""
 
-    whole_tasks: bool  # then `ModelledTasks` spends the offers, and sets the fields after them
-    cycles_offered: float  # by its CPU, in this slot
-    bits_offered: float  # by its link
-    cpu_used: float  # the part of the offer that found work
-    radio_used: float
-    next_device_backlog: float  # bits
-    next_server_backlog: float
+    whole_tasks: bool
+    rate: float  # bit/s, that its link offers
+
+
+class ServerWork:
+    """Likewise for the server. Its table has one row."""
+
+    fluid_used: float  # the part of its cycles that fluid work has taken
 
 
 class World(NamedTuple):
@@ -38,7 +42,11 @@ class World(NamedTuple):
     system: SystemTables
     decision: DecisionBuffer
     now: SlotRecords  # a field keeps its value from slot to slot, until it is set again
+    next: Records[DeviceFields]  # the NEXT_FIELDS, as the next slot will start with them
     work: Records[Work]
+    server_work: Records[ServerWork]
+    frequencies: Floats  # Hz, of each cluster of the devices and then of the server
+    clocks: Floats  # likewise
     gains: Floats  # of the current block of slots, by [offset, device]
     arrivals: Floats  # bits of fluid work, likewise
 
@@ -50,91 +58,81 @@ def start_slot(bundled: Bundle[World], slot: int) -> None:
     world.now.slot[0].slot = slot
     for index, device in enumerate(world.now.devices):
         device.gain = world.gains[slot % BLOCK, index]
-        device.device_backlog = world.work[index].next_device_backlog
-        device.server_backlog = world.work[index].next_server_backlog
+        device.device_backlog = world.next[index].device_backlog
+        device.server_backlog = world.next[index].server_backlog
+        device.cycles_per_bit = world.next[index].cycles_per_bit
+        device.server_cycles_per_bit = world.next[index].server_cycles_per_bit
 
 
 @kernel
 def do_work(bundled: Bundle[World], slot: int) -> None:
-    """Note the decision, work out what it offers each device, and move the fluid queues on."""
+    """Note the decision, set the clocks and the links, and move the fluid queues on."""
     world = bundled.contents
+    for cluster, frequency in enumerate(world.decision.cluster_frequency):
+        world.frequencies[cluster] = frequency
+    fluid_cycles = 0.0
+    for index, device in enumerate(world.now.devices):
+        _set_device(world, index)
+        if not world.work[index].whole_tasks:
+            _move_fluid(world, index, slot)
+            fluid_cycles += device.served * device.cycles_per_bit
+    _set_server(world, fluid_cycles)
+
+
+@equation
+def _set_device(world: World, index: int) -> None:
     system = world.system
     decision = world.decision
-    for index, device in enumerate(world.now.devices):
-        device.requested_frequency = decision.device_frequency[index]
-        device.requested_tx_power = decision.tx_power[index]
-        device.requested_share = decision.share[index]
-        device.requested_server_bits = decision.server_bits[index]
-        device.applied_tx_power = device.requested_tx_power
-        device.applied_share = device.requested_share
+    device = world.now.devices[index]
+    device.requested_frequency = decision.device_frequency[index]
+    device.requested_tx_power = decision.tx_power[index]
+    device.requested_share = decision.share[index]
+    device.requested_server_bits = decision.server_bits[index]
 
-        # Added up as an agent does it: the queues would amplify even a difference in rounding.
-        machine = system.machines[index]
-        speed = 0.0
-        for row in range(machine.first_cluster, machine.end_cluster):
-            speed += system.clusters[row].cores * decision.cluster_frequency[row]
-        rate = link_rate(system.band, system.links[index], device.gain, device.applied_tx_power, device.applied_share)
-        work = world.work[index]
-        work.cycles_offered = speed * system.slot
-        work.bits_offered = rate * system.slot
-        if work.whole_tasks:
-            continue
-
-        local_offer = work_done(speed, system.slot, device.cycles_per_bit)
-        device.local, device.offloaded, left = drain_device(device.device_backlog, local_offer, work.bits_offered)
-        device.served, unserved = drain_server(device.server_backlog, device.requested_server_bits)
-        device.arrived = world.arrivals[slot % BLOCK, index]
-        work.next_device_backlog = left + device.arrived
-        work.next_server_backlog = unserved + device.offloaded
-        work.cpu_used = used_fraction(device.local, local_offer)
-        work.radio_used = used_fraction(device.offloaded, work.bits_offered)
-
-
-@kernel
-def draw_power(bundled: Bundle[World]) -> None:
-    """Note the clocks that were set, and what each machine drew."""
-    _draw_device_power(bundled.contents)
-    _draw_server_power(bundled.contents)
+    machine = system.machines[index]
+    choose_clocks(machine, system.clusters, system.steps, world.frequencies, world.clocks)
+    device.applied_frequency = mean_clock(machine, system.clusters, world.clocks)
+    device.applied_tx_power = device.requested_tx_power
+    device.applied_share = device.requested_share
+    link = system.links[index]
+    world.work[index].rate = link_rate(system.band, link, device.gain, device.applied_tx_power, device.applied_share)
 
 
 @equation
-def _draw_device_power(world: World) -> None:
+def _move_fluid(world: World, index: int, slot: int) -> None:
     system = world.system
-    for index, device in enumerate(world.now.devices):
-        work = world.work[index]
-        device.modelled_radio_power = link_power(
-            system.band, system.links[index], device.applied_tx_power, device.applied_share, work.radio_used
-        )
-        device.modelled_cpu_power = 0.0
-        device.applied_frequency = 0.0
-        machine = system.machines[index]
-        for row in range(machine.first_cluster, machine.end_cluster):
-            cluster = system.clusters[row]
-            frequency = world.decision.cluster_frequency[row]
-            device.modelled_cpu_power += cluster_power(cluster, system.steps, frequency, work.cpu_used)
-            clock = cluster_clock(cluster, system.steps, frequency)
-            device.applied_frequency += clock * (cluster.cores / machine.cores)
+    machine = system.machines[index]
+    device = world.now.devices[index]
+    device.local = 0.0
+    device.offloaded = 0.0
+    speed = offered_speed(machine, system.clusters, world.frequencies, world.clocks)
+    left, cpu_used, radio_used = spend_on_fluid(device, speed, world.work[index].rate, system.slot)
+    device.modelled_cpu_power = fluid_power(machine, system.clusters, system.steps, world.frequencies, cpu_used)
+    device.modelled_radio_power = link_power(
+        system.band, system.links[index], device.applied_tx_power, device.applied_share, radio_used
+    )
+
+    device.served, unserved = drain_server(device.server_backlog, device.requested_server_bits)
+    device.arrived = world.arrivals[slot % BLOCK, index]
+    world.next[index].device_backlog = left + device.arrived
+    world.next[index].server_backlog = unserved + device.offloaded
 
 
 @equation
-def _draw_server_power(world: World) -> None:
+def _set_server(world: World, fluid_cycles: float) -> None:
+    """If there are whole tasks, the engine's figure later replaces this power."""
     system = world.system
-    core_frequency = world.decision.core_frequency
-    cycles_served = 0.0
-    for device in world.now.devices:
-        cycles_served += device.served * device.cycles_per_bit
-    used = used_fraction(cycles_served, np.sum(core_frequency) * system.slot)
-
     server = system.machines[-1]
-    power = 0.0
-    first_core = 0
-    for cluster in system.clusters[server.first_cluster : server.end_cluster]:
-        end_core = first_core + cluster.cores
-        frequency = np.sum(core_frequency[first_core:end_core]) / cluster.cores  # they share a clock
-        power += cluster_power(cluster, system.steps, frequency, used)
-        clock = cluster_clock(cluster, system.steps, frequency)
-        for core in range(first_core, end_core):
+    core_frequency = world.decision.core_frequency
+    share_clocks(server, system.clusters, core_frequency, world.frequencies)
+    choose_clocks(server, system.clusters, system.steps, world.frequencies, world.clocks)
+    used = used_fraction(fluid_cycles, np.sum(core_frequency) * system.slot)
+    world.server_work[0].fluid_used = used
+    world.now.server[0].modelled_power = fluid_power(server, system.clusters, system.steps, world.frequencies, used)
+
+    core = 0
+    for cluster in range(server.first_cluster, server.end_cluster):
+        for _ in range(system.clusters[cluster].cores):
             world.now.cores[core].requested_core_frequency = core_frequency[core]
-            world.now.cores[core].applied_core_frequency = clock
-        first_core = end_core
-    world.now.server[0].modelled_power = power
+            world.now.cores[core].applied_core_frequency = world.clocks[cluster]
+            core += 1

@@ -12,11 +12,13 @@ import numpy as np
 from edgeloop.experiments import physics
 from edgeloop.experiments.modelled_tasks import ModelledTasks
 from edgeloop.model.arrivals import bits_per_slot
-from edgeloop.model.fields import OBSERVED_FIELDS
+from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import zero_records
-from edgeloop.model.slot_state import SlotState
+from edgeloop.model.slot_state import SlotRecords, SlotState
 from edgeloop.model.streams import BLOCK
+from edgeloop.model.system import System
+from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.feasibility import FeasibilityCheck
 from edgeloop.policies.interface import Decision, Observation, Policy, observation_of, take_notices
 from edgeloop.policies.registry import make_policy
@@ -51,28 +53,20 @@ class Simulator:
         self.now.slot["fallback"] = 0
         self.now.devices["arrived"] = 0
         self.now.devices["rate_scale"] = 1
-        self.now.devices["cycles_per_bit"] = system.cycles_per_bit
-        self.now.devices["server_cycles_per_bit"] = system.server_cycles_per_bit
+        self.now.devices["outstanding"] = np.where(system.whole_tasks, 0.0, np.nan)
         self._cycles_per_bit = self.now.devices["cycles_per_bit"]
-        self._world = physics.World(
-            system=system.tables,
-            decision=self._check.checked,
-            now=self.now,
-            work=zero_records(physics.Work, system.device_count),
-            gains=np.zeros((BLOCK, system.device_count)),
-            arrivals=np.zeros((BLOCK, system.device_count)),
-        )
+        self._server_cycles_per_bit = self.now.devices["server_cycles_per_bit"]
+        self._world = _new_world(system, self._check.checked, self.now)
         self._bundle = bundle(self._world)
 
         seed = scenario.run.seed
         self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in scenario.devices]
-        self._fluid_blocks = {}
-        self._tasks = []
-        for index, device in enumerate(scenario.devices):
-            if device.fluid:
-                self._fluid_blocks[index] = device.arrival_blocks(seed, system.slot)
-            else:
-                self._tasks.append(ModelledTasks(scenario, index, self._world, self.recorder))
+        self._fluid_blocks = {
+            index: device.arrival_blocks(seed, system.slot)
+            for index, device in enumerate(scenario.devices)
+            if device.fluid
+        }
+        self._tasks = ModelledTasks(scenario, self._world, self.recorder) if system.whole_tasks.any() else None
         self._start_block()
         physics.start_slot(self._bundle, self.slot)
 
@@ -82,19 +76,16 @@ class Simulator:
 
     def step(self, decision: Decision) -> None:
         """Check the decision and carry it out."""
-        self._check(decision, self._cycles_per_bit)
+        self._check(decision, self._cycles_per_bit, self._server_cycles_per_bit)
         physics.do_work(self._bundle, self.slot)
-        for tasks in self._tasks:
-            tasks.do_work(self.slot)
-        physics.draw_power(self._bundle)
+        if self._tasks is not None:
+            self._tasks.run_slot(self.slot, bool(decision.share_spare_cycles))
         self._rows.data[self.slot % BLOCK] = self._state.values.take(self._row_positions)
 
         self.slot += 1
         if self.slot % BLOCK == 0:
             self.recorder.add_rows(self._rows)
             self._start_block()
-        for tasks in self._tasks:
-            tasks.update_cycles_per_bit()
         physics.start_slot(self._bundle, self.slot)
 
     def run(self, policy: Policy, slots: int, progress: Progress | None = None) -> None:
@@ -109,8 +100,8 @@ class Simulator:
     def finish(self, finished: bool = True) -> Summary:
         """Close the record. `finished` says that the run reached its last slot."""
         self.recorder.add_rows(self._rows.part(0, self.slot % BLOCK))
-        for tasks in self._tasks:
-            tasks.count_pending()
+        if self._tasks is not None:
+            self._tasks.finish()
         return self.recorder.close(finished)
 
     def _start_block(self) -> None:
@@ -118,7 +109,29 @@ class Simulator:
             self._world.gains[:, index] = next(gain_blocks)
         for index, arrival_blocks in self._fluid_blocks.items():
             self._world.arrivals[:, index] = bits_per_slot(next(arrival_blocks))
+        if self._tasks is not None:
+            self._tasks.start_block(self.slot)
         self._rows = self.recorder.manifest.layout.blank(BLOCK)  # new, as the last may not be on disk yet
+
+
+def _new_world(system: System, decision: DecisionBuffer, now: SlotRecords) -> physics.World:
+    """With empty queues."""
+    world = physics.World(
+        system=system.tables,
+        decision=decision,
+        now=now,
+        next=zero_records(DeviceFields, system.device_count, physics.NEXT_FIELDS),
+        work=zero_records(physics.Work, system.device_count),
+        server_work=zero_records(physics.ServerWork, 1),
+        frequencies=np.zeros(len(system.tables.clusters)),
+        clocks=np.zeros(len(system.tables.clusters)),
+        gains=np.zeros((BLOCK, system.device_count)),
+        arrivals=np.zeros((BLOCK, system.device_count)),
+    )
+    world.next["cycles_per_bit"] = system.cycles_per_bit
+    world.next["server_cycles_per_bit"] = system.server_cycles_per_bit
+    world.work["whole_tasks"] = system.whole_tasks
+    return world
 
 
 def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Summary:

@@ -1,6 +1,7 @@
 """The paper's queue dynamics, for fluid work."""
 
 from edgeloop.model.equation import equation
+from edgeloop.model.fields import DeviceFields
 
 
 @equation
@@ -28,3 +29,17 @@ def drain_server(backlog: float, offer: float) -> tuple[float, float]:
 def used_fraction(used: float, offered: float) -> float:
     """The part of an offer that found work; 0 if nothing was offered."""
     return min(used / offered, 1.0) if offered > 0 else 0.0
+
+
+@equation
+def spend_on_fluid(fields: DeviceFields, speed: float, rate: float, slot: float) -> tuple[float, float, float]:
+    """One slot of a device's fluid work, at `speed` cycles and `rate` bits a second. It adds to the fields' flows.
+
+    Returns the bits that are left of `device_backlog`, and the parts of the CPU's and the link's offer that were used.
+    """
+    local_offer = work_done(speed, slot, fields.cycles_per_bit)
+    radio_offer = rate * slot
+    local, offloaded, left = drain_device(fields.device_backlog, local_offer, radio_offer)
+    fields.local += local
+    fields.offloaded += offloaded
+    return left, used_fraction(local, local_offer), used_fraction(offloaded, radio_offer)

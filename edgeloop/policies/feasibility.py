@@ -72,7 +72,7 @@ class FeasibilityCheck:
         self._cluster_ratio = clusters["max_frequency"] / system.max_frequency[self._device_of_cluster]
         self._one_cluster_each = system.device_cluster_count == system.device_count
 
-    def __call__(self, decision: Decision, cycles_per_bit: Floats) -> DecisionBuffer:
+    def __call__(self, decision: Decision, cycles_per_bit: Floats, server_cycles_per_bit: Floats) -> DecisionBuffer:
         """The decision as arrays of floats, with `cluster_frequency` filled in. Raises InfeasibleDecision."""
         if not isinstance(decision, Decision):
             raise InfeasibleDecision(f"it is a {type(decision).__name__}, not an edgeloop.Decision")
@@ -89,7 +89,7 @@ class FeasibilityCheck:
         _copy(decision.server_bits, checked.server_bits, "server_bits")
         _copy(decision.core_frequency, checked.core_frequency, "core_frequency")
 
-        fault, index = _first_fault(self._subject, cycles_per_bit)
+        fault, index = _first_fault(self._subject, cycles_per_bit, server_cycles_per_bit)
         if fault:
             raise InfeasibleDecision(_MESSAGES[_Fault(fault)].format(index))
         return checked
@@ -112,7 +112,7 @@ def _within(value: float, limit: float) -> bool:
 
 
 @kernel
-def _first_fault(subject: Bundle[_Subject], cycles_per_bit: Floats) -> tuple[int, int]:
+def _first_fault(subject: Bundle[_Subject], cycles_per_bit: Floats, server_cycles_per_bit: Floats) -> tuple[int, int]:
     """The value of a _Fault, and the index of the device, core or cluster that has it."""
     decision = subject.contents.decision
     system = subject.contents.system
@@ -131,7 +131,8 @@ def _first_fault(subject: Bundle[_Subject], cycles_per_bit: Floats) -> tuple[int
             return _Fault.SERVER_BITS.value, device
         if not link.wired:
             total_share += decision.share[device]
-        cycles_needed += decision.server_bits[device] * cycles_per_bit[device]
+        # A policy that knows of one L only is not at fault. The server never runs more than its clocks give.
+        cycles_needed += decision.server_bits[device] * min(cycles_per_bit[device], server_cycles_per_bit[device])
 
     cycles_offered = 0.0
     for core, frequency in enumerate(decision.core_frequency):

@@ -23,7 +23,7 @@ SCENARIO = "scenario.toml"
 SUMMARY = "summary.json"
 TALLIES = "tallies.json"
 SLOTS = "slots.bin"
-ARRIVALS = "arrivals.bin"  # of whole tasks: slot, device and bits, as doubles
+ARRIVALS = "arrivals.bin"  # of whole tasks: the time in slots, device and bits, as doubles
 TASKS = "tasks.jsonl"
 EVENTS = "events.jsonl"
 

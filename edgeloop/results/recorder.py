@@ -2,11 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgeloop.errors import InputError
 from edgeloop.files import as_json, replace_file, require_unused
@@ -76,16 +77,21 @@ class Recorder:
             self.statistics.add_rows(rows)
             self._append(SLOTS, rows.data.astype(DOUBLE, copy=False).data.cast("B"))
 
-    def add_arrivals(self, device: int, arrivals: Iterable[tuple[int, int]]) -> None:
-        """The slot and the bits of each whole task that a device took on."""
+    def add_arrivals(self, times: ArrayLike, devices: ArrayLike, bits: ArrayLike) -> None:
+        """For each whole task that a device took on. A time is in slots from the run's start."""
         if self._writer is not None:
-            self._append(ARRIVALS, np.array([(slot, device, bits) for slot, bits in arrivals], DOUBLE).tobytes())
+            self._append(ARRIVALS, np.column_stack([times, devices, bits]).astype(DOUBLE, copy=False).tobytes())
 
     def add_task(self, device: int, task: TaskRecord) -> None:
-        self.statistics.add_task(task)
+        if task.outcome != "failed":
+            self.statistics.latencies.add(task.latency_s)
         if self._writer is not None:
             line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
             self._append(TASKS, msgspec.json.encode(line) + b"\n")
+
+    def add_task_lines(self, lines: memoryview) -> None:
+        """Tasks that `TaskLines` has encoded. The caller adds their latencies to the statistics."""
+        self._append(TASKS, lines)
 
     def add_event(self, slot: int, text: str, level: Level = "info") -> None:
         """An event that repeats the last is left out."""

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 DOUBLE = np.dtype("<f8")  # as the binary files hold it, on any machine
 
 _Record = TypeVar("_Record")
-_ARRIVAL_WIDTH = 3  # doubles: slot, device and bits
+_ARRIVAL_WIDTH = 3  # doubles: time, device and bits
 _LONGEST_LINE = 2**16  # bytes: more than any task or event takes
 _BLOCK_VALUES = 2**20  # 8 MiB of doubles are read at a time
 
@@ -95,7 +95,7 @@ class Run:
 
     @cached_property
     def task_arrivals(self) -> Floats:
-        """The slot, the device's index and the bits of each whole task."""
+        """The time in slots, the device's index and the bits of each whole task."""
         return self._map_doubles(ARRIVALS, _ARRIVAL_WIDTH)
 
     def blocks(self) -> Iterator[Rows]:

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 
-from edgeloop.model.task_fields import TaskRecord
 from edgeloop.model.types import Floats
 from edgeloop.results.columns import Rows
 from edgeloop.results.growth import BacklogCurve
+from edgeloop.results.latencies import Latencies, LatencyTallies
 from edgeloop.results.manifest import Manifest
 from edgeloop.tasks.task import Ledger
 
@@ -19,15 +18,13 @@ GROWING = (
     "queues are still growing, so the mean power flatters the policy; `edgeloop bound` tells if the load can be served"
 )
 _MOST_WARNINGS = 20  # in a summary, which must stay readable; the events have them all
-_PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
 
 
-class Tallies(Struct):
+class Tallies(LatencyTallies):
     """What the rows do not hold. It is saved as the run goes, for a controller that resumes."""
 
     # By device, then by journal. The last is the one in use.
     ledgers: list[dict[int, Ledger]]
-    latencies: dict[float, int] = field(default_factory=dict)  # counts, to three digits, which bounds their number
     dropped_messages: int = 0
 
 
@@ -37,6 +34,7 @@ class Statistics:
     def __init__(self, manifest: Manifest, tallies: Tallies | None = None) -> None:
         layout = manifest.layout
         self.tallies = tallies or Tallies(ledgers=[{} for _ in manifest.devices])
+        self.latencies = Latencies(self.tallies)
         self.slots = 0  # elapsed, recorded or not
         self.rows = 0
         self._manifest = manifest
@@ -93,11 +91,6 @@ class Statistics:
         backlog = (filled["device_backlog_bits"] + filled["server_backlog_bits"]).sum(axis=1)
         self._backlog_curve.add(rows["slot"].astype(np.int64), backlog)
 
-    def add_task(self, task: TaskRecord) -> None:
-        if task.outcome != "failed":
-            rounded = float(f"{task.latency_s:.3g}")
-            self.tallies.latencies[rounded] = self.tallies.latencies.get(rounded, 0) + 1
-
     def warn(self, text: str, vital: bool = False) -> None:
         """A `vital` warning is kept however many there are."""
         if vital or len(self._warnings) < _MOST_WARNINGS:
@@ -124,6 +117,8 @@ class Statistics:
         # The server reports a device's queue while the device is away, too. That time does not count.
         server_backlog = self.total("server_backlog_bits") / np.clip(self._count("server_backlog_bits"), 1, span)
         backlog = self._mean("device_backlog_bits") + server_backlog
+        # The backlogs are sampled once a slot. For whole tasks there is a mean that is exact in time.
+        in_system = np.where(self._count("outstanding_bits") > 0, self._mean("outstanding_bits"), backlog)
         arrivals = self.total("arrived_bits") / span  # the report after a gap holds the gap's arrivals too
         local = self.total("local_bits")
         offloaded = self.total("offloaded_bits")
@@ -146,7 +141,7 @@ class Statistics:
             "metered_devices": int(metered.sum()),
             "metered_server_power_w": metered_server_power,
             "mean_backlog_bits": float(backlog @ presence),
-            "mean_delay_s": littles_delay(backlog @ presence, arrivals @ presence, manifest.slot),
+            "mean_delay_s": littles_delay(in_system @ presence, arrivals @ presence, manifest.slot),
             "arrived_bits": float(self.total("arrived_bits").sum()),
             "local_bits": float(local.sum()),
             "offloaded_bits": float(offloaded.sum()),
@@ -156,13 +151,13 @@ class Statistics:
             "throttled_slots": self._throttled_slots,
             "dropped_messages": self.tallies.dropped_messages,
             "tasks": asdict(sum(ledgers, Ledger())),
-            "task_latency_s": self._latency_percentiles(),
+            "task_latency_s": self.latencies.summary(),
             "warnings": warnings,
             "devices": {
                 name: {
                     "power_w": float(power[index]),
                     "metered_power_w": float(metered_power[index]) if metered[index] else None,
-                    "mean_delay_s": littles_delay(backlog[index], arrivals[index], manifest.slot),
+                    "mean_delay_s": littles_delay(in_system[index], arrivals[index], manifest.slot),
                     "local_bits": float(local[index]),
                     "offloaded_bits": float(offloaded[index]),
                     "tasks": asdict(ledgers[index]),
@@ -177,13 +172,6 @@ class Statistics:
     def _mean(self, column: str) -> Floats:
         """Over the slots in which it was reported; 0 if it never was."""
         return self.total(column) / np.maximum(self._count(column), 1)
-
-    def _latency_percentiles(self) -> dict[str, float] | None:
-        if not self.tallies.latencies:
-            return None
-        latencies, counts = np.array(sorted(self.tallies.latencies.items())).T
-        ranks = np.cumsum(counts) / counts.sum()
-        return {name: float(latencies[np.searchsorted(ranks, rank)]) for name, rank in _PERCENTILES.items()}
 
 
 def _or_zero(column: Floats) -> Floats:

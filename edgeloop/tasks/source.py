@@ -1,50 +1,73 @@
 """Turns a device's arrival process into whole tasks."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
+from edgeloop import limits
 from edgeloop.model.device import Device
-from edgeloop.model.streams import BLOCK, Stream, random_stream
-from edgeloop.model.types import Integers
+from edgeloop.model.streams import ROUNDING, Stream, random_stream
+from edgeloop.model.types import Floats, Integers
 from edgeloop.tasks.task import Task
+from edgeloop.units import BITS_PER_BYTE
 
 _SEED_LIMIT = 2**52  # a double holds each whole number up to here, so a seed survives any table
+LATEST_INSTANT = 1 - 2 * ROUNDING  # of a slot: in a trace, a later one would belong to the next slot
 
 
+@dataclass(frozen=True, slots=True)
 class TaskBlock:
-    """Makes a slot's tasks only when they are asked for, so that skipping ahead costs little."""
+    """The tasks of one block of slots, in the order of their arrival."""
 
-    def __init__(
-        self, workloads: list[str], offsets: Integers, choices: Integers, sizes: Integers, seeds: Integers
-    ) -> None:
-        """For each task: its slot within the block, its place in `workloads`, its bytes and its input's seed."""
-        self._workloads = workloads
-        self._tasks = np.column_stack([choices, sizes, seeds])
-        self._first_of_slot = np.searchsorted(offsets, np.arange(BLOCK + 1)).tolist()
+    workloads: list[str]
+    offsets: Integers  # each one's slot within the block
+    instants: Floats  # how far into that slot it arrives, from 0 to 1
+    choices: Integers  # its place in `workloads`
+    sizes: Integers  # bytes
+    seeds: Integers  # of its input
 
     def __getitem__(self, offset: int) -> list[Task]:
-        first = self._first_of_slot[offset]
-        end = self._first_of_slot[offset + 1]
-        if first == end:
-            return []
-        rows = self._tasks[first:end].tolist()
-        return [Task(workload=self._workloads[choice], size=size, seed=seed) for choice, size, seed in rows]
+        """One slot's tasks. They are made only when they are asked for, so that skipping ahead costs little."""
+        first, end = self.offsets.searchsorted((offset, offset + 1)).tolist()
+        return [
+            Task(
+                workload=self.workloads[self.choices[index]],
+                size=int(self.sizes[index]),
+                seed=int(self.seeds[index]),
+                arrival_instant=float(self.instants[index]),
+            )
+            for index in range(first, end)
+        ]
 
 
 def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
-    """The tasks of each slot, block by block. Sizes are rounded to whole bytes."""
+    """Sizes are rounded to whole bytes, and a distribution's tail is cut at the largest size that a task may have."""
     random = random_stream(seed, device.name, Stream.WORKLOADS)
+    random_for_instants = random_stream(seed, device.name, Stream.INSTANTS)
     workloads = list(device.mix)
     mix_boundaries = np.cumsum(list(device.mix.values()))[:-1]
     for block in device.arrival_blocks(seed, slot):
         has_work = block.bits > 0
-        sizes = np.maximum(np.round(block.bits[has_work] / 8), 1)
+        offsets = block.offsets[has_work]
+        sizes = np.minimum(np.maximum(np.rint(block.bits[has_work] / BITS_PER_BYTE), 1), limits.TASK_BYTES)
         workload_draws, seed_draws = random.random((len(sizes), 2)).T
+        if block.instants is None:
+            instants = _random_instants(random_for_instants, offsets)
+        else:
+            instants = np.minimum(block.instants[has_work], LATEST_INSTANT)
         yield TaskBlock(
             workloads=workloads,
-            offsets=block.offsets[has_work],
-            choices=np.searchsorted(mix_boundaries, workload_draws),
+            offsets=offsets,
+            instants=instants,
+            choices=mix_boundaries.searchsorted(workload_draws),
             sizes=sizes.astype(np.int64),
             seeds=(seed_draws * _SEED_LIMIT).astype(np.int64),
         )
+
+
+def _random_instants(random: Generator, offsets: Integers) -> Floats:
+    """Given their number, the arrivals of a Poisson process are uniform over the slot."""
+    instants: Floats = np.sort(offsets + LATEST_INSTANT * random.random(len(offsets))) - offsets
+    return instants

@@ -18,10 +18,8 @@ class Task:
     payload: bytes | None = None  # an application's input
     id: int = 0  # unique to a device, across restarts
     arrival_slot: int = 0
+    arrival_instant: float = 0.0  # how far into that slot, from 0 to 1
     arrival_time: float = 0.0  # on the agent's clock; 0 if it came before the agent's last start
-    cycles: float = 0.0  # that it is expected to take
-    runs_on_device: bool = True  # the device has its workload
-    runs_on_server: bool = True
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property

@@ -1,0 +1,262 @@
+"""One slot of the task engine for every device and the server, compiled."""
+
+from typing import NamedTuple
+
+from edgeloop.experiments.physics import World
+from edgeloop.model.equation import equation
+from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.radio import link_power
+from edgeloop.model.records import Records
+from edgeloop.model.task_costs import result_size
+from edgeloop.tasks.engine.cpu import take_mean_power
+from edgeloop.tasks.engine.device import (
+    admit,
+    advance_device,
+    finish_returns,
+    observe_device,
+    open_device,
+    report_device,
+    set_link,
+    start_return,
+)
+from edgeloop.tasks.engine.queues import move_to_back
+from edgeloop.tasks.engine.server import advance_server, expect, grant, open_server
+from edgeloop.tasks.engine.state import NONE, Engine
+from edgeloop.tasks.engine.times import nanoseconds, task_times
+from edgeloop.units import BITS_PER_BYTE
+
+
+class Workload:
+    """One workload of one device."""
+
+    device_cost: int  # in the engine's `costs`
+    server_cost: int
+    result_bits: float
+    result_ratio: float
+    name_index: int  # among the names of all workloads
+
+
+class Arrival:
+    """A task of the current block of slots."""
+
+    slot: int
+    instant: float  # how far into that slot, from 0 to 1
+    workload: int  # in `workloads`
+    size_bytes: int
+    seed: int
+    admitted: bool
+
+
+class Source:
+    """A device that has whole tasks."""
+
+    device_index: int
+    next_arrival: int  # its part of `arrivals` runs from here
+    end_arrival: int
+    usual_cycles_per_bit: float
+    usual_server_cycles_per_bit: float
+    submitted: int
+    refused: int
+    completed_local: int
+    completed_remote: int
+
+
+class Origin:
+    """What the record needs of a task, and the engine does not. It has the same index as the task."""
+
+    source: int
+    workload: int
+    size_bytes: int
+    seed: int
+    arrival_slot: int
+
+
+class EndedTask:
+    """A `TaskRecord` in whole numbers: times are in nanoseconds, and names are indices."""
+
+    device_index: int
+    workload_index: int
+    size_bytes: int
+    seed: int
+    arrival_slot: int
+    outcome_index: int  # 0 on its device, and 1 at the server
+    latency_s: int
+    arrival_s: int
+    waiting_s: int
+    sending_s: int
+    server_waiting_s: int
+    running_s: int
+    returning_s: int
+
+
+class Counts:
+    """How full the tables are. It has one row."""
+
+    tasks: int  # that have not ended
+    rows_used: int  # of the engine's tasks, ever
+    ended: int
+
+
+class TaskWorld(NamedTuple):
+    """All that `run_tasks` reads and writes. The caller leaves room for the slot's arrivals, and for all to end."""
+
+    world: World
+    engine: Engine
+    free_rows: int  # a queue
+    most_tasks: int  # of one device
+    workloads: Records[Workload]
+    sources: Records[Source]
+    arrivals: Records[Arrival]
+    origins: Records[Origin]
+    ended: Records[EndedTask]
+    counts: Records[Counts]
+
+
+@kernel
+def run_tasks(bundled: Bundle[TaskWorld], slot: int, share_spare_cycles: bool) -> tuple[int, int]:
+    """Call it after `physics.do_work`. Returns how many tasks have not ended, and how many rows of `ended` are full."""
+    tasks = bundled.contents
+    for source in range(len(tasks.sources)):
+        _run_device(tasks, source, slot)
+    _run_server(tasks, slot, share_spare_cycles)
+    for source in range(len(tasks.sources)):
+        _close_device(tasks, source)
+    return tasks.counts[0].tasks, tasks.counts[0].ended
+
+
+@equation
+def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
+    world = tasks.world
+    engine = tasks.engine
+    system = world.system
+    source = tasks.sources[source_index]
+    device = engine.devices[source.device_index]
+    fields = world.now.devices[source.device_index]
+    open_device(engine, device, world.frequencies, world.clocks, system.slot)
+    power = link_power(system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0)
+    set_link(engine, device, world.work[source.device_index].rate, power, fields.gain > 0)
+
+    fields.arrived = 0.0
+    while True:
+        has_arrival = source.next_arrival < source.end_arrival and tasks.arrivals[source.next_arrival].slot == slot
+        instant = tasks.arrivals[source.next_arrival].instant if has_arrival else 1.0
+        advance_device(engine, device, (slot + instant) * system.slot)
+        if not has_arrival:
+            break
+        if device.task_count < tasks.most_tasks:
+            fields.arrived += _admit(tasks, source_index)
+        else:
+            source.refused += 1
+        source.next_arrival += 1
+
+    while engine.queues[device.sent].first != NONE:
+        index = engine.queues[device.sent].first
+        engine.tasks[index].cost = tasks.workloads[tasks.origins[index].workload].server_cost
+        expect(engine, engine.servers[device.server], index)
+
+
+@equation
+def _admit(tasks: TaskWorld, source_index: int) -> float:
+    """Take in the source's next arrival, and return its bits."""
+    engine = tasks.engine
+    counts = tasks.counts[0]
+    source = tasks.sources[source_index]
+    arrival = tasks.arrivals[source.next_arrival]
+    workload = tasks.workloads[arrival.workload]
+    arrival.admitted = True
+    source.submitted += 1
+    counts.tasks += 1
+    index = engine.queues[tasks.free_rows].last
+    if index == NONE:
+        index = counts.rows_used
+        counts.rows_used += 1
+        engine.tasks[index].queue = NONE
+
+    origin = tasks.origins[index]
+    origin.source = source_index
+    origin.workload = arrival.workload
+    origin.size_bytes = arrival.size_bytes
+    origin.seed = arrival.seed
+    origin.arrival_slot = arrival.slot
+
+    task = engine.tasks[index]
+    task.device_index = source.device_index
+    task.bits = BITS_PER_BYTE * arrival.size_bytes
+    task.result_bits = result_size(workload.result_bits, workload.result_ratio, task.bits)
+    task.cost = workload.device_cost
+    task.runs_on_device = True
+    task.runs_on_server = True
+    task.arrived_at = (arrival.slot + arrival.instant) * tasks.world.system.slot
+    admit(engine, index, engine.costs[workload.server_cost])
+    return task.bits
+
+
+@equation
+def _run_server(tasks: TaskWorld, slot: int, share_spare_cycles: bool) -> None:
+    world = tasks.world
+    engine = tasks.engine
+    server = engine.servers[0]
+    server.shares_spare_cycles = share_spare_cycles
+    open_server(engine, server, world.frequencies, world.clocks, world.system.slot, world.server_work[0].fluid_used)
+    for source in tasks.sources:
+        account = engine.accounts[server.first_account + source.device_index]
+        grant(server, account, world.decision.server_bits[source.device_index])
+    advance_server(engine, server, (slot + 1) * world.system.slot)
+    world.now.server[0].modelled_power = take_mean_power(engine.cpus[server.cpu])
+    while engine.queues[server.finished].first != NONE:
+        index = engine.queues[server.finished].first
+        start_return(engine, index, engine.tasks[index].finished_at)
+
+
+@equation
+def _close_device(tasks: TaskWorld, source_index: int) -> None:
+    engine = tasks.engine
+    source = tasks.sources[source_index]
+    device = engine.devices[source.device_index]
+    fields = tasks.world.now.devices[source.device_index]
+    account = engine.accounts[engine.servers[device.server].first_account + source.device_index]
+    finish_returns(engine, device)
+    report_device(engine, source.device_index, fields)
+    fields.served = account.served
+    account.served = 0.0
+
+    # The state goes into the record with the next slot, so it waits in `next`.
+    coming = tasks.world.next[source.device_index]
+    observe_device(device, coming, source.usual_cycles_per_bit, source.usual_server_cycles_per_bit)
+    coming.server_backlog = account.backlog
+
+    while engine.queues[device.ended].first != NONE:
+        index = engine.queues[device.ended].first
+        _record(tasks, index)
+        move_to_back(engine.tasks, engine.queues, index, tasks.free_rows)
+
+
+@equation
+def _record(tasks: TaskWorld, index: int) -> None:
+    counts = tasks.counts[0]
+    task = tasks.engine.tasks[index]
+    origin = tasks.origins[index]
+    workload = tasks.workloads[origin.workload]
+    row = tasks.ended[counts.ended]
+    counts.ended += 1
+    counts.tasks -= 1
+    if task.cost == workload.device_cost:
+        row.outcome_index = 0
+        tasks.sources[origin.source].completed_local += 1
+    else:
+        row.outcome_index = 1
+        tasks.sources[origin.source].completed_remote += 1
+
+    times = task_times(task)
+    row.device_index = task.device_index
+    row.workload_index = workload.name_index
+    row.size_bytes = origin.size_bytes
+    row.seed = origin.seed
+    row.arrival_slot = origin.arrival_slot
+    row.arrival_s = nanoseconds(task.arrived_at)
+    row.latency_s = times.latency_s
+    row.waiting_s = times.waiting_s
+    row.sending_s = times.sending_s
+    row.server_waiting_s = times.server_waiting_s
+    row.running_s = times.running_s
+    row.returning_s = times.returning_s

@@ -1,0 +1,252 @@
+"""A device's tasks, from their arrival until their results are back.
+
+In each slot: `open_device`; `advance_device` up to each arrival, which `admit` takes in, and then up to the slot's
+end; `start_return` for each result from the server; `finish_returns`; and `report_device`.
+"""
+
+import math
+
+from edgeloop.model.cpu import Numbers
+from edgeloop.model.equation import equation
+from edgeloop.model.fields import DeviceFields
+from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, core_cycles
+from edgeloop.tasks.engine.cpu import (
+    INSTANT,
+    close_cpu,
+    free_cores,
+    next_finish,
+    open_cpu,
+    run_until,
+    take_mean_power,
+    time_left,
+)
+from edgeloop.tasks.engine.placing import place_tasks, review_progress
+from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
+from edgeloop.tasks.engine.state import NONE, DeviceState, Engine, TaskState
+
+
+@equation
+def open_device(engine: Engine, device: DeviceState, frequencies: Numbers, clocks: Numbers, slot: float) -> None:
+    """Set the CPU for a slot of that length, as `open_cpu` does."""
+    cpu = engine.cpus[device.cpu]
+    open_cpu(engine, cpu, frequencies, clocks, slot, 0.0)
+    review_progress(engine, cpu.running)
+    review_progress(engine, device.sending)
+
+
+@equation
+def set_link(engine: Engine, device: DeviceState, rate: float, power: float, has_signal: bool) -> None:
+    """It carries `rate` bit/s, and draws `power` while it does. Without a signal, a transfer has to start again."""
+    device.rate = rate
+    device.sending_power = power
+    device.may_start_sending = rate > 0
+    index = engine.queues[device.sending].first
+    if index == NONE:
+        return
+    if has_signal:
+        engine.tasks[index].speed = rate / engine.tasks[index].bits
+    else:
+        requeue(engine, index)
+
+
+@equation
+def close_device(engine: Engine, device: DeviceState) -> None:
+    """In real time the next decision comes a little after the slot's end. Nothing starts until then."""
+    close_cpu(engine, engine.cpus[device.cpu])
+    device.may_start_sending = False
+
+
+@equation
+def admit(engine: Engine, index: int, server_cost: Cost) -> None:
+    """Take in a task that arrives now. The caller has filled in what it is, and its `arrived_at`."""
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    cpu = engine.cpus[device.cpu]
+    task.moves = 0
+    task.planned_cycles = core_cycles(engine.costs[task.cost], task.bits, device.top_cores, device.top_clock)
+    task.planned_server_cycles = core_cycles(server_cost, task.bits, device.server_top_cores, device.server_top_clock)
+    device.task_count += 1
+    device.outstanding += task.bits
+    device.outstanding_server_cycles += task.planned_server_cycles
+    device.outstanding_correction -= task.bits * (cpu.now - cpu.reported_at)
+    _join_backlog(device, task)
+    move_to_back(engine.tasks, engine.queues, index, _lane(device, task))
+
+
+@equation
+def requeue(engine: Engine, index: int) -> None:
+    """A task that is not running waits again, ahead of all younger ones."""
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    if not task.at_device:
+        _join_backlog(device, task)
+    unlink(engine.tasks, engine.queues, index)
+    lane = _lane(device, task)
+    behind = engine.queues[lane].first
+    while behind != NONE and engine.tasks[behind].arrived_at < task.arrived_at:
+        behind = engine.tasks[behind].behind
+    move_before(engine.tasks, engine.queues, index, lane, behind)
+
+
+@equation
+def advance_device(engine: Engine, device: DeviceState, until: float) -> None:
+    """Run the CPU and the link up to that time. Nothing starts at the very end, which may be that of the slot."""
+    cpu = engine.cpus[device.cpu]
+    while True:
+        if cpu.now < until - INSTANT:
+            place_tasks(engine, device)
+        index, seconds = next_event(engine, device)
+        is_due = cpu.now + seconds <= until + INSTANT
+        _pass_time(engine, device, max(min(cpu.now + seconds, until), cpu.now))
+        if not is_due:
+            return
+        if engine.tasks[index].queue == device.sending:
+            finish_sending(engine, index)
+        else:
+            finish_running(engine, index)
+
+
+@equation
+def next_event(engine: Engine, device: DeviceState) -> tuple[int, float]:
+    """The task that is the first to finish on the CPU or to leave the link, and in how many seconds."""
+    index, seconds = next_finish(engine, engine.cpus[device.cpu])
+    sending = engine.queues[device.sending].first
+    if sending != NONE and time_left(engine.tasks[sending]) < seconds:
+        return sending, time_left(engine.tasks[sending])
+    return index, seconds
+
+
+@equation
+def finish_running(engine: Engine, index: int) -> None:
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    device.local += task.bits
+    task.finished_at = engine.cpus[device.cpu].now
+    end_task(engine, index, task.finished_at)
+
+
+@equation
+def finish_sending(engine: Engine, index: int) -> None:
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    device.offloaded += task.bits
+    task.reached_at = engine.cpus[device.cpu].now + engine.links[task.device_index].delay
+    _leave_backlog(device, task)
+    move_to_back(engine.tasks, engine.queues, index, device.sent)
+
+
+@equation
+def start_return(engine: Engine, index: int, ready_at: float) -> None:
+    """The server has a result to send from that time on. A device's results cross one at a time."""
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    link = engine.links[task.device_index]
+    device.downlink_free_at = max(device.downlink_free_at, ready_at) + receive(engine, task)
+    task.ended_at = device.downlink_free_at + link.delay
+    move_to_back(engine.tasks, engine.queues, index, device.returning)
+
+
+@equation
+def receive(engine: Engine, task: TaskState) -> float:
+    """Count the time for which the radio takes in the task's result, and return it."""
+    seconds = task.result_bits / engine.links[task.device_index].downlink_rate
+    engine.devices[task.device_index].receiving_time += seconds
+    return seconds
+
+
+@equation
+def finish_returns(engine: Engine, device: DeviceState) -> float:
+    """End the tasks whose results are back by now. Returns when the next will be."""
+    now = engine.cpus[device.cpu].now
+    while engine.queues[device.returning].first != NONE:
+        index = engine.queues[device.returning].first
+        back_at = engine.tasks[index].ended_at
+        if back_at > now + INSTANT:
+            return back_at
+        end_task(engine, index, back_at)
+    return math.inf
+
+
+@equation
+def end_task(engine: Engine, index: int, time: float) -> None:
+    """End a task at any stage."""
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    cpu = engine.cpus[device.cpu]
+    if task.queue == cpu.running:
+        free_cores(engine, task)
+    if task.at_device:
+        _leave_backlog(device, task)
+    task.ended_at = time
+    device.task_count -= 1
+    device.outstanding -= task.bits
+    device.outstanding_server_cycles -= task.planned_server_cycles
+    if device.task_count == 0:
+        device.outstanding_server_cycles = 0.0  # without what rounding has left
+    device.outstanding_correction += task.bits * max(time - cpu.reported_at, 0.0)
+    move_to_back(engine.tasks, engine.queues, index, device.ended)
+
+
+@equation
+def report_device(engine: Engine, index: int, fields: DeviceFields) -> None:
+    """Fill in what the device has done since the last call."""
+    device = engine.devices[index]
+    cpu = engine.cpus[device.cpu]
+    seconds = max(cpu.now - cpu.reported_at, INSTANT)
+    receiving_time = min(device.receiving_time, seconds)
+    radio_energy = device.radio_energy + receiving_time * engine.links[index].receive_power
+    fields.local = device.local
+    fields.offloaded = device.offloaded
+    fields.outstanding = max(device.outstanding + device.outstanding_correction / seconds, 0.0)
+    fields.modelled_radio_power = radio_energy / seconds
+    fields.modelled_cpu_power = take_mean_power(cpu)
+    device.local = 0.0
+    device.offloaded = 0.0
+    device.radio_energy = 0.0
+    device.receiving_time -= receiving_time
+    device.outstanding_correction = 0.0
+
+
+@equation
+def observe_device(device: DeviceState, fields: DeviceFields, usual: float, usual_at_server: float) -> None:
+    """Fill in how things stand. With no tasks to go by, the cycles per bit are the `usual` ones."""
+    fields.device_backlog = device.backlog
+    fields.cycles_per_bit = _cycles_per_bit(device.backlog_cycles, device.backlog, usual)
+    fields.server_cycles_per_bit = _cycles_per_bit(device.outstanding_server_cycles, device.outstanding, usual_at_server)
+
+
+@equation
+def _cycles_per_bit(cycles: float, bits: float, usual: float) -> float:
+    return max(cycles / bits, LEAST_CYCLES_PER_BIT) if bits > 0 else usual
+
+
+@equation
+def _pass_time(engine: Engine, device: DeviceState, time: float) -> None:
+    cpu = engine.cpus[device.cpu]
+    sending = engine.queues[device.sending].first
+    if sending != NONE and device.rate > 0:
+        task = engine.tasks[sending]
+        task.left = max(task.left - task.speed * (time - cpu.now), 0.0)
+        device.radio_energy += device.sending_power * (time - cpu.now)
+    run_until(engine, cpu, time)
+
+
+@equation
+def _lane(device: DeviceState, task: TaskState) -> int:
+    if task.runs_on_device:
+        return device.anywhere if task.runs_on_server else device.device_only
+    return device.server_only if task.runs_on_server else device.nowhere
+
+
+@equation
+def _join_backlog(device: DeviceState, task: TaskState) -> None:
+    task.at_device = True
+    device.backlog += task.bits
+    device.backlog_cycles += task.planned_cycles
+
+
+@equation
+def _leave_backlog(device: DeviceState, task: TaskState) -> None:
+    task.at_device = False
+    device.backlog -= task.bits  # whole numbers, so this is exact
+    device.backlog_cycles = device.backlog_cycles - task.planned_cycles if device.backlog > 0 else 0.0
