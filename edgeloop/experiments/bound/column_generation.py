@@ -66,7 +66,7 @@ class ColumnGeneration:
 
         def dual_function(prices: ResourceVector, columns: Columns) -> float:
             """What is served cannot be worth more than the most valuable supply."""
-            load_value = self.classes.value_of_load(prices)
+            load_value = self.classes.value_of_load(prices, count_power=False)
             if load_value > 0:
                 return -float(columns.value(prices).sum()) / load_value
             return _NO_DUAL_BOUND
@@ -75,7 +75,9 @@ class ColumnGeneration:
             return Bounds(primal=1.0, dual=1.0, prices=self._rough_power_prices)
         # With free power only the prices' ratios matter. The master's make the load worth 1, so these must too.
         rough_prices = self._warm_start(first_guess=1.0, count_power=False)
-        start = ResourceVector(rough_prices.values / self.classes.value_of_load(rough_prices))
+        rough_prices.held[:] = rough_prices.cycles  # and every core is at its top clock, where the two are alike
+        load_value = self.classes.value_of_load(rough_prices, count_power=False)
+        start = ResourceVector(rough_prices.values / load_value)
         cost = self._minimise(_MOST_LOAD, dual_function, start)
         return Bounds(primal=-cost.primal, dual=-cost.dual, prices=cost.prices)
 
@@ -85,7 +87,7 @@ class ColumnGeneration:
         def dual_function(prices: ResourceVector, columns: Columns) -> float:
             """The Lagrangian at its minimum: power + prices · (demand − supply)."""
             net_cost = float((columns.power - columns.value(prices)).sum())
-            return served * self.classes.value_of_load(prices) + net_cost
+            return served * self.classes.value_of_load(prices, count_power=True) + net_cost
 
         objective = Objective(served_cost=0.0, power_cost=1.0, least_served=served, most_served=served)
         return self._minimise(objective, dual_function, self._rough_power_prices)

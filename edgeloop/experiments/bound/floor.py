@@ -5,7 +5,8 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from edgeloop.experiments.bound.column_generation import Bounds, ColumnGeneration
-from edgeloop.experiments.bound.resources import DeviceClasses
+from edgeloop.experiments.bound.resources import DeviceClasses, ResourceVector
+from edgeloop.model.types import Floats
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
 
@@ -15,6 +16,15 @@ _LEAST_BLAME = 0.02  # of the highest price of a device's load; prices are inexa
 _GAP_WORTH_TELLING = 0.01  # of the floor; a search that ran to its end leaves less
 _MOST_NAMED = 5  # devices, so that the sentence stays readable
 
+Resource = Literal["server", "radio", "downlink"]
+
+# What cannot be done, and the remedy
+_SHORTAGES: dict[Resource | None, tuple[str, str]] = {
+    "server": ("the server cannot run", "add cores to the server"),
+    "radio": ("the radio cannot carry", "add bandwidth, transmit power or signal"),
+    "downlink": ("the downlink cannot return the results of", "raise downlink_rate"),
+}
+
 
 class Floor(TypedDict):
     """The least power that serves a load, or why none does. docs/experiments.md describes each key."""
@@ -23,7 +33,7 @@ class Floor(TypedDict):
     weighted_power_w: float | None
     gap_w: float | None
     servable_load: float
-    short: Literal["server", "radio"] | None
+    short: Resource | None
     short_devices: list[str]
 
 
@@ -46,20 +56,31 @@ def power_floor(scenario: Scenario) -> Floor:
 
 def _shortage(scenario: Scenario, classes: DeviceClasses, load: Bounds) -> Floor:
     """Only a resource that is short has a price, and only the devices that depend on it have a price on their load."""
-    price_by_class = load.prices.local * classes.load
+    price_by_kind = classes.kind_values(load.prices, count_power=False)
+    price_by_class = np.bincount(classes.of_kind, price_by_kind)
     price_by_device = (price_by_class / classes.sizes)[classes.of_device]
     short_count = np.count_nonzero(price_by_device > _LEAST_BLAME * price_by_device.max())
     highest_first = np.argsort(-price_by_device, kind="stable")
-    # A bit's price at the device is that of sending it plus that of the server's cycles. The larger part is blamed.
-    radio_is_short = load.prices.sent.sum() > price_by_class.sum() / 2
     return Floor(
         feasible=False,
         weighted_power_w=None,
         gap_w=None,
         servable_load=load.dual,
-        short="radio" if radio_is_short else "server",
+        short=_most_to_blame(classes, load.prices, price_by_kind),
         short_devices=[scenario.device_names[index] for index in highest_first[:short_count]],
     )
+
+
+def _most_to_blame(classes: DeviceClasses, prices: ResourceVector, price_by_kind: Floats) -> Resource:
+    """Each kind's price is shared among the resources, as they share the price of offloading it."""
+    offloading = classes.offloading_prices(prices, count_power=False)
+    scale = np.divide(price_by_kind, offloading, out=np.zeros_like(offloading), where=offloading > 0)
+    blame: dict[Resource, float] = {
+        "server": prices.values @ classes.needs.server @ scale,
+        "radio": prices.values @ classes.needs.radio @ scale,
+        "downlink": prices.values @ classes.needs.downlink @ scale,
+    }
+    return max(blame, key=blame.__getitem__)
 
 
 def describe(floor: Floor) -> str:
@@ -79,12 +100,7 @@ def _describe_shortage(floor: Floor) -> str:
     devices = ", ".join(names[:_MOST_NAMED])
     if len(names) > _MOST_NAMED:
         devices += f" and {len(names) - _MOST_NAMED:,} more"
-    if floor["short"] == "server":
-        shortage = "the server cannot run"
-        remedy = "add cores to the server"
-    else:
-        shortage = "the radio cannot carry"
-        remedy = "add bandwidth, transmit power or signal"
+    shortage, remedy = _SHORTAGES[floor["short"]]
     percent = np.floor(1000 * floor["servable_load"]) / 10  # rounded down to a tenth, so that it never reads 100%
     return (
         f"This load cannot be served: {shortage} what is beyond the CPUs of {devices}. "

@@ -3,15 +3,15 @@
 Its variables are, in this order:
 
     served       the part of the load that is served
-    offloaded    by class, the amount that it offloads
+    offloaded    by kind of work, the part of it that is offloaded
     time shares  by column, the part of the time for which its subproblem acts that way
 
-The time shares of each subproblem add up to 1. The other constraints are one for each resource, and their dual
-variables are the prices:
+The time shares of each subproblem add up to 1. Each resource has a constraint, whose dual variable is its price:
 
-    served · load − offloaded  ≤  local supply
-    server_need · offloaded    ≤  server supply
-    offloaded                  ≤  sent supply
+    device needs · (served − offloaded) + offloaded needs · offloaded  ≤  supply
+
+Where a class has several kinds, offloaded ≤ served for each, or one kind could make room for another by offloading more
+than there is of it.
 """
 
 from typing import NamedTuple
@@ -52,17 +52,14 @@ class MasterProblem:
     def __init__(self, classes: DeviceClasses, subproblem_count: int) -> None:
         self._classes = classes
         self._subproblem_count = subproblem_count
-        self._first_time_share = 1 + classes.count  # among the variables
+        self._first_time_share = 1 + len(classes.of_kind)  # among the variables
 
-        # By [resource, variable]: the left-hand sides above.
-        identity = sparse.identity(classes.count)
-        self._demand = sparse.bmat(
-            [
-                [classes.load[:, np.newaxis], -identity],
-                [None, classes.server_need[np.newaxis]],
-                [None, identity],
-            ]
-        )
+        # By [constraint, variable]: the left-hand sides above, without the time shares.
+        needs = classes.needs
+        all_local = needs.device @ classes.kind_load
+        among_several = sparse.identity(len(classes.of_kind), format="csr")[~classes.is_only_kind]
+        self._demand = sparse.bmat([[sparse.csc_array(all_local[:, np.newaxis]), needs.offloaded - needs.device]])
+        self._excess = sparse.hstack([-among_several.sum(axis=1), among_several])
 
         # By column.
         self._power = np.empty(0)
@@ -83,7 +80,7 @@ class MasterProblem:
         cost_unit = objective.power_cost * self._typical_power()
         if cost_unit == 0:
             cost_unit = 1.0
-        offloading_costs = np.zeros(self._classes.count)
+        offloading_costs = objective.power_cost * self._classes.receive_power / cost_unit
         column_costs = objective.power_cost * self._power / cost_unit
         costs = np.concatenate([[objective.served_cost], offloading_costs, column_costs])
 
@@ -92,10 +89,12 @@ class MasterProblem:
         time_share_variables = self._first_time_share + np.arange(column_count)
         time_share_sums = sparse.csc_array((np.ones(column_count), (self._subproblem, time_share_variables)))
 
+        constraints = sparse.bmat([[self._demand, -self._supply], [self._excess, None]])
+
         result = linprog(
             costs,
-            A_ub=sparse.hstack([self._demand, -self._supply]),
-            b_ub=np.zeros(self._classes.resource_count),
+            A_ub=constraints,
+            b_ub=np.zeros(constraints.shape[0]),
             A_eq=time_share_sums,
             b_eq=np.ones(self._subproblem_count),
             bounds=limits,
@@ -106,9 +105,22 @@ class MasterProblem:
         self._drop_unused_columns(time_shares=result.x[self._first_time_share :])
 
         # A marginal is the change in cost for one more unit of a resource, so it is minus the price.
-        duals = ResourceVector(np.maximum(-result.ineqlin.marginals, 0) * cost_unit)
-        prices = self._classes.prices(local=duals.local, server=duals.server)
+        marginals = result.ineqlin.marginals[: self._classes.resource_count]
+        prices = ResourceVector(np.maximum(-marginals, 0) * cost_unit)
+        self._settle_sending_prices(prices, count_power=objective.power_cost > 0)
         return MasterSolution(cost=result.fun * cost_unit, prices=prices)
+
+    def _settle_sending_prices(self, prices: ResourceVector, count_power: bool) -> None:
+        """A class with one kind of work pays for sending just what that saves: the paper's Q − T.
+
+        The linear program may give any higher price to a class that sends nothing, which would weaken the bound.
+        """
+        classes = self._classes
+        only_kinds = classes.is_only_kind
+        their_classes = classes.of_kind[only_kinds]
+        prices.sent[their_classes] = 0.0
+        saving = prices.values @ classes.needs.device - classes.offloading_prices(prices, count_power=count_power)
+        prices.sent[their_classes] = np.maximum(saving / classes.needs.radio.sum(axis=0), 0)[only_kinds]
 
     def _typical_power(self) -> float:
         """The median of the columns that draw any."""

@@ -3,6 +3,8 @@
 Each price has a step of its own, which grows while its direction holds and shrinks when it turns (Rprop). The
 rounds that this needs do not depend on the number of devices.
 
+It takes all work for fluid, at its mean cycles per bit. Column generation finds the prices that whole tasks add.
+
 The settings below trade the time that this search takes against the rounds of column generation that it saves.
 They decide where column generation starts, and not whether its bounds hold.
 """
@@ -89,7 +91,7 @@ def search_prices(subproblems: Subproblems, first_guess: float, *, count_power: 
         demand = classes.load
         if not count_power:
             # The question is then how much can be served: aim at the part that these prices say can be.
-            demand = classes.load * (prices.values @ supply.values) / max(classes.value_of_load(prices), _TINY)
+            demand = classes.load * (prices.values @ supply.values) / max(float(prices.local @ classes.load), _TINY)
         run_alone = subproblems.local_supply(all_local.values, count_power=count_power)
         run_beside_offloading = subproblems.local_supply(offloading_prices, count_power=count_power)
         to_offload = np.maximum(demand - run_beside_offloading, 0)

@@ -11,13 +11,12 @@ from msgspec.structs import replace
 from scipy import sparse
 
 from edgeloop.experiments.bound.channel_samples import sample_gains
+from edgeloop.experiments.bound.cpus import CpuPrices, run_machines
 from edgeloop.experiments.bound.resources import DeviceClasses, ResourceVector
-from edgeloop.model.cpu import ClusterRow, Steps, cluster_power
 from edgeloop.model.kernel import kernel
 from edgeloop.model.radio import Band, Link, link_power, link_rate
 from edgeloop.model.records import Records, as_records, zero_records
 from edgeloop.model.types import Floats, Integers
-from edgeloop.policies.solver.frequency import best_frequency
 from edgeloop.policies.solver.slot import optimal_power, optimal_shares
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
@@ -47,15 +46,21 @@ class Columns:
         return values
 
 
-class _Answers(NamedTuple):
-    """A `Columns` of the CPUs alone, or of the band alone, with only the resources that it can supply."""
+class _CpuAnswers(NamedTuple):
+    """By class, and then for the server."""
 
-    supply: Floats
-    power: Floats
+    cycles: Floats  # amounts
+    held: Floats  # amounts
+    power: Floats  # weighted W
+
+
+class _BandAnswers(NamedTuple):
+    sent: Floats  # amounts, by [batch, class]
+    power: Floats  # weighted W, by batch
 
 
 class Subproblems:
-    """There is one for the CPUs of each class, then one for the server, then one for the band in each batch of slots.
+    """There is one for each class of devices, then one for the server, then one for the band in each batch of slots.
 
     Where a method takes `count_power` and it is false, power is free, and the answer is the most that can be supplied.
     """
@@ -67,6 +72,9 @@ class Subproblems:
         self.count = self.classes.count + 1 + self._batch_count
 
         self._system = system
+        self._has_tasks = np.append(system.whole_tasks, system.whole_tasks.any())  # by machine
+        # By class: the downlinks are there all the time. Their power is counted with the results that use them.
+        self._downlinks = (ResourceVector(self.classes.needs.downlink.sum(axis=1)).downlink > 0).astype(float)
         self._random = np.random.default_rng(_SEED)
         self._gains = sample_gains(scenario, self._batch_count, self._random)
         self._band = as_records(Band, [replace(system.band, min_share=0.0)])[0]  # only the paper's policies keep to ε
@@ -84,55 +92,50 @@ class Subproblems:
         cpu_factors = self._random.lognormal(0, noise, class_count + 1)
         band_factors = self._random.lognormal(0, noise, (self._batch_count, class_count))
 
-        cpus = self._solve_cpus(np.append(prices.local, prices.server) * cpu_factors, count_power)
+        cpus = self._solve_cpus(prices.cycles * cpu_factors, prices.held, count_power)
         bit_worth = prices.sent / self.classes.bit_rate * band_factors
         band = self._solve_band(bit_worth, self._gains.rough if rough else self._gains.full, count_power)
 
-        supply = sparse.block_diag([sparse.diags(cpus.supply), sparse.csc_array(band.supply.T)])
+        supply = sparse.bmat(  # in the order of a ResourceVector
+            [
+                [sparse.diags(cpus.cycles), None],
+                [None, sparse.csc_array(band.sent.T)],
+                [sparse.diags(cpus.held), None],
+                [sparse.diags(self._downlinks, shape=(class_count, class_count + 1)), None],
+            ]
+        )
         return Columns(power=np.append(cpus.power, band.power), supply=sparse.csc_array(supply))
 
     def local_supply(self, local_prices: Floats, *, count_power: bool) -> Floats:
         """The amount that each class would run on its own CPUs, at these prices."""
-        server_price = 0.0
-        cpus = self._solve_cpus(np.append(local_prices, server_price), count_power)
-        return cpus.supply[: self.classes.count]
+        prices = self.classes.prices(local=local_prices, server=0.0)
+        return self._solve_cpus(prices.cycles, prices.held, count_power).cycles[: self.classes.count]
 
-    def _solve_cpus(self, prices: Floats, count_power: bool) -> _Answers:
-        """The prices and the answers are by class, and then for the server."""
+    def _solve_cpus(self, cycle_prices: Floats, held_prices: Floats, count_power: bool) -> _CpuAnswers:
+        """The prices are by class, and then for the server."""
         system = self._system
         classes = self.classes
         subproblem_of_machine = np.append(classes.of_device, classes.count)
-        cycle_rate = np.append(classes.cycle_rate, classes.server_cycle_rate)
-
-        cycle_worth = (prices / cycle_rate)[subproblem_of_machine]
-        power_cost = system.weights if count_power else np.zeros_like(system.weights)
-        cycles, power = _run_machines(system.tables.clusters, system.tables.steps, cycle_worth, power_cost)
-        return _Answers(
-            supply=np.bincount(subproblem_of_machine, cycles) / cycle_rate,
+        prices = CpuPrices(
+            cycle=(cycle_prices / classes.cycle_rate)[subproblem_of_machine],
+            held_core=(held_prices / classes.held_cores)[subproblem_of_machine],
+            watt=system.weights if count_power else np.zeros_like(system.weights),
+        )
+        cycles, held_cores, power = run_machines(system.tables, prices, self._has_tasks)
+        return _CpuAnswers(
+            cycles=np.bincount(subproblem_of_machine, cycles) / classes.cycle_rate,
+            held=np.bincount(subproblem_of_machine, held_cores) / classes.held_cores,
             power=np.bincount(subproblem_of_machine, power * system.weights).astype(float),
         )
 
-    def _solve_band(self, bit_worth: Floats, gains: Floats, count_power: bool) -> _Answers:
-        """The worth of one bit/s and the supply are by [batch, class], and the power is by batch."""
+    def _solve_band(self, bit_worth: Floats, gains: Floats, count_power: bool) -> _BandAnswers:
+        """The worth of one bit/s is by [batch, class]."""
         system = self._system
         self._senders["cost"] = system.weight if count_power else 0.0
         sent, power = _run_band(
             self._band, system.tables.links, self._senders, gains, self.classes.of_device, bit_worth, system.weight
         )
-        return _Answers(supply=sent / self.classes.bit_rate, power=power)
-
-
-@kernel
-def _run_machines(clusters: Records[ClusterRow], steps: Steps, worth: Floats, cost: Floats) -> tuple[Floats, Floats]:
-    """The cycles per second and the watts of each machine. `worth` is of one cycle per second, and `cost` of a watt."""
-    cycles = np.zeros(len(cost))
-    power = np.zeros(len(cost))
-    for cluster in clusters:
-        machine = int(cluster.machine)
-        frequency = best_frequency(cluster, steps, worth[machine], cost[machine])
-        cycles[machine] += cluster.cores * frequency
-        power[machine] += cluster_power(cluster, steps, frequency, 1.0)  # busy all the time
-    return cycles, power
+        return _BandAnswers(sent=sent / self.classes.bit_rate, power=power)
 
 
 @kernel

@@ -1,0 +1,76 @@
+"""The kinds of work that arrive at a device, and what each needs. A policy may offload one kind and keep another.
+
+Fluid work is one kind. Whole tasks are a kind for each workload and, if some cost is not in proportion to the bits,
+for each size.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeloop.experiments.bound.sizes import task_sizes
+from edgeloop.model.cpu import Cluster
+from edgeloop.model.device import Device
+from edgeloop.model.task_costs import Cost, WorkloadCost, core_cycles, cores_taken, result_size
+from edgeloop.scenario.loader import Scenario
+
+
+class CpuNeed(NamedTuple):
+    """What a kind takes of a CPU in each second. Neither figure depends on the clock."""
+
+    cycles: float
+    held_cores: float  # by its tasks' fixed time: core-seconds per second
+
+
+class Kind(NamedTuple):
+    """What one kind of work needs in each second, if all of it goes that way."""
+
+    bits: float
+    device: CpuNeed
+    server: CpuNeed
+    result_bits: float
+
+
+def divisible_work(bit_rate: float, cycles_per_bit: float) -> Kind:
+    """The paper's kind: the same cycles on either CPU, and no result to speak of."""
+    need = CpuNeed(cycles=bit_rate * cycles_per_bit, held_cores=0.0)
+    return Kind(bits=bit_rate, device=need, server=need, result_bits=0.0)
+
+
+def task_kinds(device: Device, device_count: int, scenario: Scenario) -> list[Kind]:
+    """Of that many like devices together, at which some tasks arrive."""
+    sizes = task_sizes(device.arrivals, scenario.slot, scenario.slots * scenario.slot)
+    mean_bits = np.average(sizes.bits, weights=sizes.rates)
+    kinds = []
+    for workload, part in device.mix.items():
+        cost = device.cost_of(workload)
+        if _is_proportional(cost):
+            rate_by_size = {mean_bits: sizes.rates.sum()}
+        else:
+            rate_by_size = dict(zip(sizes.bits, sizes.rates, strict=True))
+        for bits, rate_at_one in rate_by_size.items():
+            rate = device_count * part * rate_at_one
+            kind = Kind(
+                bits=rate * bits,
+                device=_cpu_need(cost.device, bits, rate, device.cpu),
+                server=_cpu_need(cost.server, bits, rate, scenario.server_cpu),
+                result_bits=rate * result_size(cost.result_bits, cost.result_ratio, bits),
+            )
+            kinds.append(kind)
+    return kinds
+
+
+def _is_proportional(cost: WorkloadCost) -> bool:
+    """Whether every bit costs the same, whatever the size of its task."""
+    fixed_parts = (cost.device.cycles, cost.device.fixed_time, cost.server.cycles, cost.server.fixed_time)
+    return not any(fixed_parts) and not cost.result_bits
+
+
+def _cpu_need(cost: Cost, bits: float, rate: float, cpu: Sequence[Cluster]) -> CpuNeed:
+    """On the cluster with the fewest cores, where threads waste the least, so that no cluster needs less."""
+    cluster_cores = min(cluster.cores for cluster in cpu)
+    return CpuNeed(
+        cycles=rate * core_cycles(cost, bits, cluster_cores, clock=0.0),  # at no clock, the fixed time adds none
+        held_cores=rate * cores_taken(cost.threads, cluster_cores) * cost.fixed_time,
+    )
