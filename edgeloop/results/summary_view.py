@@ -11,6 +11,7 @@ from edgeloop.results.statistics import Summary
 from edgeloop.text import printable, quantity
 
 _MODE_WORDS = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
+_LATENCY_WORDS = {"mean": "mean", "p50": "half within", "p95": "95% within", "p99": "99% within"}
 _MAX_LISTED_DEVICES = 10  # with more, none is listed, as they would scroll the totals off a small terminal
 
 
@@ -33,10 +34,16 @@ def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
         console.print(printable(f"Recorded in {folder}; `edgeloop report` turns it into plots."), soft_wrap=True)
 
 
-def offloaded_percentage(local_bits: float, offloaded_bits: float) -> str:
-    """How much of the work done was offloaded, as in `62%`, or a dash if none was done."""
+def offloaded_fraction(local_bits: float, offloaded_bits: float) -> float | None:
+    """How much of the work done was offloaded, or None if none was done."""
     done_bits = local_bits + offloaded_bits
-    return f"{offloaded_bits / done_bits:.0%}" if done_bits else "-"
+    return offloaded_bits / done_bits if done_bits else None
+
+
+def offloaded_percentage(local_bits: float, offloaded_bits: float) -> str:
+    """As in `62%`, or a dash if no work was done."""
+    fraction = offloaded_fraction(local_bits, offloaded_bits)
+    return "-" if fraction is None else f"{fraction:.0%}"
 
 
 def _headline(summary: Summary) -> str:
@@ -69,7 +76,7 @@ def _work_rows(summary: Summary) -> list[tuple[str, str]]:
     arrived = quantity(summary["arrived_bits"], "bit")
     offloaded = offloaded_percentage(summary["local_bits"], summary["offloaded_bits"])
     rows = [
-        ("Mean delay", f"{delay} in the queues, by Little's law"),
+        ("Mean delay", f"{delay} over all bits, by Little's law"),
         ("Work", f"{arrived} arrived; {offloaded} of the work done was offloaded"),
     ]
     tasks = summary["tasks"]
@@ -77,10 +84,14 @@ def _work_rows(summary: Summary) -> list[tuple[str, str]]:
         rows.append(("Tasks", _task_counts(tasks)))
     latency = summary["task_latency_s"]
     if latency:
-        median = quantity(latency["p50"], "s")
-        tail = quantity(latency["p99"], "s")
-        rows.append(("Task latency", f"half within {median}, 99% within {tail}"))
+        rows.append(("Task latency", _task_latencies(latency)))
     return rows
+
+
+def _task_latencies(latency: dict[str, float]) -> str:
+    """The summaries of the first release lack the mean and the 95th percentile."""
+    phrases = [f"{words} {quantity(latency[key], 's')}" for key, words in _LATENCY_WORDS.items() if key in latency]
+    return ", ".join(phrases)
 
 
 def _task_counts(tasks: dict[str, int]) -> str:

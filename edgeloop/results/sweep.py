@@ -33,6 +33,8 @@ MEASURES = (
     "mean_backlog_bits",
     "task_latency_p50_s",
     "task_latency_p99_s",
+    "task_latency_mean_s",
+    "task_latency_p95_s",
 )
 
 _UPPER_QUANTILE = 0.975  # a 95% interval leaves out 2.5% on each side
@@ -136,8 +138,8 @@ def margin_column(measure: str) -> str:
 
 def _measures(summary: Summary) -> Row:
     """Each of `MEASURES`, or None where the summary lacks it."""
-    percentiles = summary.get("task_latency_s") or {}
-    latencies = {f"task_latency_{percentile}_s": seconds for percentile, seconds in percentiles.items()}
+    task_latency = summary.get("task_latency_s") or {}
+    latencies = {f"task_latency_{statistic}_s": seconds for statistic, seconds in task_latency.items()}
     available = latencies | summary
     return {name: available.get(name) for name in MEASURES}
 

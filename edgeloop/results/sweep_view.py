@@ -25,6 +25,8 @@ class ShownMeasure(NamedTuple):
 _SHOWN_MEASURES = (
     ShownMeasure(column="weighted_power_w", label="weighted power", unit="W"),
     ShownMeasure(column="mean_delay_s", label="mean delay", unit="s"),
+    ShownMeasure(column="task_latency_mean_s", label="mean latency", unit="s"),
+    ShownMeasure(column="task_latency_p95_s", label="95% of tasks", unit="s"),
     ShownMeasure(column="task_latency_p99_s", label="99% of tasks", unit="s"),
 )
 

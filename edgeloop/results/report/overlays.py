@@ -25,8 +25,8 @@ _LINE_HEADROOM = 1.08
 _MARKER_HEADROOM = 1.15
 
 _MIN_POINTS_WITHOUT_MARKERS = 20  # a shorter curve shows its points, since a line through one would be invisible
-# Latencies are rounded to about a ten-thousandth of a slot (0.1 µs for 1 ms), so that near ones make one step.
-_LATENCY_DECIMALS = 4
+# A distribution is drawn through at most this many evenly spaced ranks, and as many again that crowd towards its tail.
+_DISTRIBUTION_POINTS = 1000
 
 
 class _Shading(NamedTuple):
@@ -127,7 +127,7 @@ def latency_distribution(runs: Sequence[PlotData]) -> Plot | None:
                 colour = curve_colour(kind_index)
                 label = kind
             style: dict[str, Any] = {"color": colour, "linestyle": "--" if kind_index else "-"}
-            latencies, fraction_done = _cumulative_distribution(seconds, run.slot_length)
+            latencies, fraction_done = _cumulative_distribution(seconds)
             cumulative_axes.step(np.append(latencies[0], latencies), fraction_done, where="post", label=label, **style)
             tail_axes.step(latencies, 1 - fraction_done[:-1], where="pre", **style)
     if not cumulative_axes.lines:
@@ -144,14 +144,18 @@ def latency_distribution(runs: Sequence[PlotData]) -> Plot | None:
     return Plot(name="latency", title="Latency distribution", caption=caption, figure=figure)
 
 
-def _cumulative_distribution(seconds: Floats, slot_length: float) -> tuple[Floats, Floats]:
-    """The distinct latencies in order, and 0 followed by the fraction of the work that was done within each.
+def _cumulative_distribution(seconds: Floats) -> tuple[Floats, Floats]:
+    """Distinct latencies in order, and 0 followed by the fraction of the work that was done within each.
 
-    For 1, 1, 2 and 5 seconds, those are [1, 2, 5] and [0, 0.5, 0.75, 1].
+    For 1, 1, 2 and 5 seconds, those are [1, 2, 5] and [0, 0.5, 0.75, 1]. Of very many latencies, only some are taken.
     """
-    decimals = _LATENCY_DECIMALS - int(np.log10(slot_length))
-    latencies, counts = np.unique(np.round(seconds, decimals), return_counts=True)
-    fraction_done = np.append(0, np.cumsum(counts)) / len(seconds)
+    ascending = np.sort(seconds)
+    count = len(ascending)
+    even_ranks = np.linspace(0, count - 1, _DISTRIBUTION_POINTS)
+    tail_ranks = count - np.geomspace(1, count, _DISTRIBUTION_POINTS)
+    ranks = np.round(np.append(even_ranks, tail_ranks)).astype(int)
+    latencies = np.unique(ascending[ranks])
+    fraction_done = np.append(0, np.searchsorted(ascending, latencies, side="right")) / count
     return latencies, fraction_done
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from edgeloop.model.types import Floats
+from edgeloop.results.report.task_times import TaskTimes
 from edgeloop.results.run import Run
 
 # These three trade a plot's detail against the time and memory that a long run takes to plot.
@@ -27,6 +28,7 @@ class PlotData:
         self.name = name
         self.slot_length = run.manifest.slot  # s
         self.summary = run.summary
+        self.task_times = TaskTimes(run)
 
         slot_count = int(run.slots["slot"][-1]) + 1 if len(run.rows) else 0
         self._slots_per_bin = max(math.ceil(slot_count / _MAX_TIME_BINS), 1)
@@ -44,6 +46,7 @@ class PlotData:
         for rows in run.blocks():
             self._add_block(rows.by_name())
 
+        self.device_energy = float(self.cpu_energy.sum() + self.radio_energy.sum())  # J
         self.server_energy = self._sums["server_power"].sum() * self.slot_length  # J
         self.over_time = {key: self._mean_by_bin(key) for key in self._counts}
         self.over_time["gap"] = self._gaps()
@@ -64,12 +67,8 @@ class PlotData:
 
     def latencies(self) -> dict[str, Floats]:
         """Latencies in seconds: of the tasks, by where they ran, or else of a sample of the fluid work's bits."""
-        tasks = self.run.tasks
-        if self.summary["tasks"]["submitted"] or len(tasks["outcome"]):
-            return {
-                "tasks run locally": tasks["latency_s"][tasks["outcome"] == "completed_local"],
-                "tasks offloaded": tasks["latency_s"][tasks["outcome"] == "completed_remote"],
-            }
+        if self.summary["tasks"]["submitted"] or self.task_times.ended_count:
+            return self.task_times.latencies
         bits_between_samples = self.summary["arrived_bits"] / _SAMPLED_BITS
         if not bits_between_samples:
             return {"bits of fluid work": np.empty(0)}

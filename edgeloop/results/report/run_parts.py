@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from edgeloop.results.report import overlays, run_plots
-from edgeloop.results.report.page import Heading, Part, Plot, Table, Warnings
+from edgeloop.results.report.page import Heading, Part, Table, Warnings
 from edgeloop.results.report.plot_data import PlotData
+from edgeloop.results.report.prediction import prediction_table, why_not_comparable
+from edgeloop.results.report.time_parts import time_by_part
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
 from edgeloop.results.summary_view import offloaded_percentage
@@ -33,16 +35,24 @@ def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
     recorded = [PlotData(run, name) for name, run in runs.items()]
     warnings = [f"{data.name}: {text}" for data in recorded for text in _warnings(data.summary)]
     with_predictions = []
+    comparisons = []
     for data in recorded:
         with_predictions.append(data)
-        if data.summary["mode"] == "realtime" and data.has_slots:
-            try:
-                with_predictions.append(PlotData(predict(data.run), f"{data.name} (predicted)"))
-            except Exception as error:  # a trace may have moved, and a user's policy may raise anything
-                warnings.append(f"{data.name}: the simulator has no prediction for it: {error}")
+        if data.summary["mode"] != "realtime" or not data.has_slots:
+            continue
+        try:
+            prediction = PlotData(predict(data.run), f"{data.name} (predicted)")
+        except Exception as error:  # a trace may have moved, and a user's policy may raise anything
+            warnings.append(f"{data.name}: the simulator has no prediction for it: {error}")
+            continue
+        with_predictions.append(prediction)
+        comparisons.append(prediction_table(data, prediction))
+        if objection := why_not_comparable(data):
+            warnings.append(f"{data.name}: {objection}")
 
     yield Warnings(warnings)
-    yield _summary_table(with_predictions, has_predictions=len(with_predictions) > len(recorded))
+    yield _summary_table(with_predictions, has_predictions=bool(comparisons))
+    yield from comparisons
     yield from _overlay_plots([data for data in with_predictions if data.has_slots])
     if len(recorded) <= _MAX_RUNS_WITH_DETAILS:
         for data in recorded:
@@ -66,7 +76,7 @@ def _warnings(summary: Summary) -> list[str]:
 
 def _summary_table(runs: Sequence[PlotData], has_predictions: bool) -> Table:
     """A column for each run. A row that no run has a value for is left out."""
-    columns = [_summary_column(data.summary) for data in runs]
+    columns = [_summary_column(data) for data in runs]
     names = [data.name for data in runs]
     rows = [["", *names]]
     for label in columns[0]:
@@ -77,8 +87,9 @@ def _summary_table(runs: Sequence[PlotData], has_predictions: bool) -> Table:
     return Table(title="Summary", caption=caption, rows=rows)
 
 
-def _summary_column(summary: Summary) -> dict[str, str]:
+def _summary_column(data: PlotData) -> dict[str, str]:
     """One run's cells, by the label of their row."""
+    summary = data.summary
     latency = summary["task_latency_s"] or {}
     return {
         "scenario": summary["scenario"],
@@ -96,7 +107,9 @@ def _summary_column(summary: Summary) -> dict[str, str]:
         "tasks submitted": _task_count(summary, "submitted"),
         "tasks failed": _task_count(summary, "failed"),
         "tasks pending": _task_count(summary, "pending"),
+        "task latency, mean": quantity(data.task_times.mean, "s"),
         "task latency, median": quantity(latency.get("p50"), "s"),
+        "task latency, 95%": quantity(data.task_times.p95, "s"),
         "task latency, 99%": quantity(latency.get("p99"), "s"),
         "late slots": f"{summary['late_slots']:,}" if summary["mode"] == "realtime" else _MISSING,
     }
@@ -115,7 +128,7 @@ def _task_count(summary: Summary, key: str) -> str:
     return f"{tasks[key]:,}" if tasks["submitted"] else _MISSING
 
 
-def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Plot]:
+def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Part]:
     if not runs:
         return
     yield overlays.power_against_delay(runs)
@@ -124,6 +137,7 @@ def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Plot]:
     latency_plot = overlays.latency_distribution(runs)
     if latency_plot is not None:
         yield latency_plot
+    yield from time_by_part(runs)
     yield overlays.energy_by_part(runs)
 
 

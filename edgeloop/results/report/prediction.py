@@ -1,0 +1,113 @@
+"""How far a real-time run was from the simulator's prediction for it, in numbers."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from edgeloop.results.report.page import Table
+from edgeloop.results.report.plot_data import PlotData
+from edgeloop.results.report.task_times import TIME_PARTS
+from edgeloop.results.summary_view import offloaded_fraction
+from edgeloop.text import quantity
+
+_SHARE = "%"  # the unit of a figure from 0 to 1
+
+
+class _Figure(NamedTuple):
+    """None where a run has no such figure."""
+
+    label: str
+    unit: str
+    measured: float | None
+    predicted: float | None
+
+
+def why_not_comparable(run: PlotData) -> str | None:
+    """The prediction has only the scenario's own arrivals."""
+    times = run.task_times
+    if not times.application_count:
+        return None
+    return (
+        f"{times.application_count:,} of the {times.ended_count:,} tasks that ended came from an application. "
+        "The prediction lacks them, so it is not comparable; to include them, simulate a replay (`edgeloop replay`)."
+    )
+
+
+def prediction_table(run: PlotData, prediction: PlotData) -> Table:
+    """The differences are left out if the two did not have the same work."""
+    objection = why_not_comparable(run)
+    rows = [["", "this run", "predicted", "difference"]]
+    for figure in (*_totals(run, prediction), *_powers(run, prediction), *_time_parts(run, prediction)):
+        if figure.measured is not None or figure.predicted is not None:
+            values = [_format(figure.measured, figure.unit), _format(figure.predicted, figure.unit)]
+            rows.append([figure.label, *values, _difference(figure)])
+    if objection:
+        rows = [row[:-1] for row in rows]
+    caption = objection or (
+        "A difference is this run less the prediction, and a percentage is of the prediction. "
+        "Predicted power is always modelled. This run's modelled power is the model's figure for what really ran, "
+        "so only a meter tests the power model."
+    )
+    return Table(title=f"{run.name} against its prediction", caption=caption, rows=rows)
+
+
+def _totals(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
+    yield _Figure("task latency, mean", "s", run.task_times.mean, prediction.task_times.mean)
+    yield _Figure("task latency, 95%", "s", run.task_times.p95, prediction.task_times.p95)
+    yield _Figure("mean delay", "s", run.summary["mean_delay_s"], prediction.summary["mean_delay_s"])
+    yield _Figure("work arrived", "bit", run.summary["arrived_bits"], prediction.summary["arrived_bits"])
+    yield _Figure("offloaded", _SHARE, _offloaded(run), _offloaded(prediction))
+
+
+def _offloaded(data: PlotData) -> float | None:
+    return offloaded_fraction(data.summary["local_bits"], data.summary["offloaded_bits"])
+
+
+def _powers(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
+    """A meter's reading stands beside the prediction for the devices that have a meter, and no others."""
+    measured = run.summary
+    predicted = prediction.summary
+    yield _Figure("device power, modelled", "W", measured["device_power_w"], predicted["device_power_w"])
+    yield _Figure("device energy, modelled", "J", run.device_energy, prediction.device_energy)
+    metered = [name for name, device in measured["devices"].items() if device["metered_power_w"] is not None]
+    if metered:
+        yield _Figure(
+            label=f"device power, metered on {len(metered)} of {len(measured['devices'])}",
+            unit="W",
+            measured=sum(measured["devices"][name]["metered_power_w"] for name in metered),
+            predicted=sum(predicted["devices"][name]["power_w"] for name in metered),
+        )
+    yield _Figure("server power, modelled", "W", measured["server_power_w"], predicted["server_power_w"])
+    if measured["metered_server_power_w"] is not None:
+        yield _Figure("server power, metered", "W", measured["metered_server_power_w"], predicted["server_power_w"])
+
+
+def _time_parts(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
+    """A part that took no time in either, as a local task's sending, is left out."""
+    for place in run.task_times.latencies:
+        for part in TIME_PARTS.values():
+            measured = run.task_times.mean_part(place, part)
+            predicted = prediction.task_times.mean_part(place, part)
+            if measured or predicted:
+                yield _Figure(f"{place}: {part}", "s", measured, predicted)
+
+
+def _format(value: float | None, unit: str) -> str:
+    if unit == _SHARE and value is not None:
+        return f"{value:.1%}"
+    return quantity(value, unit)
+
+
+def _difference(figure: _Figure) -> str:
+    """For example `+12 ms (+4.1%)`, or `-2.0 points` for a share."""
+    if figure.measured is None or figure.predicted is None:
+        return "-"
+    difference = figure.measured - figure.predicted
+    if figure.unit == _SHARE:
+        return f"{100 * difference:+z.1f} points"
+    if math.isclose(figure.measured, figure.predicted):
+        return "none"
+    text = ("+" if difference > 0 else "") + quantity(difference, figure.unit)
+    if figure.predicted:
+        text += f" ({difference / figure.predicted:+z.1%})"
+    return text
