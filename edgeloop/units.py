@@ -125,6 +125,11 @@ _PER_SECOND = {f"/{unit}": 1 / seconds for unit, seconds in _SECONDS.items()}
 NUMBER = Dimension(name="plain number", example="2.5", factors={})
 TIME = Dimension(name="time", example="100 ms", factors=_SECONDS)
 FREQUENCY = Dimension(name="frequency", example="1.5 GHz", factors=_with_prefixes(_LARGE_PREFIXES, {"hz": 1}))
+CYCLES = Dimension(
+    name="number of cycles",
+    example="240 Mcycles",
+    factors=_with_prefixes(_LARGE_PREFIXES, {"cycle": 1, "cycles": 1}),
+)
 RATE = Dimension(name="rate", example="5 /s", factors={"hz": 1, "khz": 1e3} | _PER_SECOND)
 POWER = Dimension(
     name="power",

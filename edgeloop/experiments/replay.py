@@ -12,7 +12,7 @@ from edgeloop.model.types import Floats
 from edgeloop.results.manifest import SCENARIO
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
-from edgeloop.scenario.groups import FLUID
+from edgeloop.scenario.workloads import FLUID
 from edgeloop.tables.toml_files import read_toml
 
 

@@ -78,15 +78,24 @@ def _parse_whole_number(value: object) -> int:
     return int(number)
 
 
+def _check_name(name: str) -> str:
+    if not (0 < len(name) <= limits.NAME_LENGTH and name.isprintable()):
+        raise ValueError(f"a name has 1 to {limits.NAME_LENGTH} printable characters; rename it")
+    return name
+
+
+PlainName = Annotated[str, AfterValidator(_check_name)]
 FilePath = Annotated[Path, AfterValidator(_resolve_path)]
 Whole = Annotated[int, BeforeValidator(_parse_whole_number)]
 Number = Annotated[float, BeforeValidator(units.NUMBER.parse)]
 CoreCount = Annotated[Whole, Field(ge=1, le=limits.CORES)]
 Kappa = Annotated[Number, Field(ge=0, le=1e-9)]  # κ, in W/Hz³
+CyclesPerBit = Annotated[Number, Field(ge=0, le=MAX_CYCLES_PER_BIT)]
 Weight = Annotated[Number, Field(ge=0, le=1e9)]  # what a watt counts for
 
 # Each is written as a bare SI number or as a string with a unit, and holds the SI number.
 Time = Annotated[float, BeforeValidator(units.TIME.parse), Field(gt=0, le=MAX_SECONDS)]
+TimeOrZero = Annotated[float, BeforeValidator(units.TIME.parse), Field(ge=0, le=MAX_SECONDS)]
 Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(ge=1e3, le=1e13)]  # Hz
 Rate = Annotated[float, BeforeValidator(units.RATE.parse), Field(ge=0, le=1e9)]  # 1/s
 Power = Annotated[float, BeforeValidator(units.POWER.parse), Field(ge=0, le=1e6)]  # W

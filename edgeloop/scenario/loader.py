@@ -16,10 +16,12 @@ from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.system import System
 from edgeloop.scenario.builtin import BUILTIN_SCENARIOS
+from edgeloop.scenario.devices import build_devices
+from edgeloop.scenario.misspellings import refuse_misspelt_costs
 from edgeloop.scenario.policy import resolve_policy
+from edgeloop.scenario.profile_costs import with_profile_costs
 from edgeloop.scenario.schema import SCENARIO_FORMAT, RunSection, ScenarioFile
 from edgeloop.scenario.settings import apply_setting
-from edgeloop.scenario.sources import describe_exceeded_limit
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.toml_files import read_toml
 
@@ -100,7 +102,7 @@ class Scenario:
 
     def resolved(self) -> dict[str, Any]:
         """The whole scenario as a document: every default filled in, SI numbers and full paths."""
-        document = self.tables.model_dump(mode="json", exclude_none=True)
+        document = self.tables.as_document()
         document["policy"] = {"name": self.policy_name, **self.policy_parameters}
         return document
 
@@ -141,6 +143,7 @@ def load_scenario(source: str | PathLike[str], settings: Mapping[str, object] | 
 
 def build_scenario(document: dict[str, Any], source: str, folder: Path, settings: Mapping[str, object]) -> Scenario:
     """As `load_scenario`, for a document that has been read already. It is left unchanged."""
+    workloads_in_file = document.get("workloads")
     document = copy.deepcopy(document)
     for key, value in settings.items():
         try:
@@ -152,9 +155,12 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         tables = ScenarioFile.model_validate(upgraded, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{source}: {describe_first_error(error, upgraded)}") from None
+    server_cpu = tuple(cluster.build() for cluster in tables.server.cpu)
     try:
+        tables = with_profile_costs(tables, upgraded, folder)
+        refuse_misspelt_costs(tables, workloads_in_file if isinstance(workloads_in_file, dict) else ())
         policy = resolve_policy(tables.policy.name, tables.policy.model_extra or {}, folder)
-        devices = _build_devices(tables)
+        devices = build_devices(tables, server_cpu)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return Scenario(
@@ -165,20 +171,5 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         policy_name=policy.name,
         policy_parameters=policy.parameters,
         devices=devices,
-        server_cpu=tuple(cluster.build() for cluster in tables.server.cpu),
+        server_cpu=server_cpu,
     )
-
-
-def _build_devices(tables: ScenarioFile) -> tuple[Device, ...]:
-    slot = tables.run.slot
-    duration = tables.run.length * slot
-    devices: list[Device] = []
-    for group_name, group in tables.devices.items():
-        try:
-            devices += group.devices(group_name, tables.radio.link(group), duration)
-        except InputError as error:
-            raise InputError(f"devices.{group_name}: {error}") from None
-        device = devices[-1]  # all of a group's devices have the same model of arrivals
-        if problem := describe_exceeded_limit(device.arrivals, slot, whole_tasks=not device.fluid):
-            raise InputError(f"devices.{group_name}.arrivals: {problem}")
-    return tuple(devices)

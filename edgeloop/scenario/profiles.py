@@ -9,7 +9,8 @@ from pydantic import Field, ValidationError, model_validator
 from edgeloop import limits
 from edgeloop.errors import InputError, suggest
 from edgeloop.formats import DocumentFormat
-from edgeloop.model.cpu import Cluster, Step
+from edgeloop.model.cpu import Cluster
+from edgeloop.scenario.busy_power import BusyPower, StatedStep, check_length, is_below_idle, stepped_cluster
 from edgeloop.scenario.fields import (
     MAX_CYCLES_PER_BIT,
     MAX_STEPS,
@@ -17,6 +18,7 @@ from edgeloop.scenario.fields import (
     Frequency,
     Kappa,
     Number,
+    PlainName,
     Power,
     Section,
     Time,
@@ -25,6 +27,7 @@ from edgeloop.scenario.fields import (
     portable_path,
 )
 from edgeloop.scenario.validation_errors import describe_first_error
+from edgeloop.scenario.workloads import MeasuredCosts, MeasuredSection
 from edgeloop.tables.toml_files import read_toml
 
 PROFILE_FORMAT = DocumentFormat("profile")
@@ -37,19 +40,20 @@ class Profile:
 
     clusters: tuple[Cluster, ...]
     cycles_per_bit: dict[str, float]  # by workload
+    workloads: dict[str, MeasuredSection]
 
 
 class _StepSection(Section):
     """One clock of a cluster, and the whole cluster's power at it."""
 
     clock: Frequency
-    busy: Power
+    busy: BusyPower
     idle: Power
     estimated: list[Literal["busy", "idle"]] = Field(default_factory=list)  # the figures that were not measured
 
     @model_validator(mode="after")
     def _check_busy_is_not_below_idle(self) -> Self:
-        if self.busy < self.idle:
+        if is_below_idle(self.busy, self.idle):
             raise invalid_key("busy", "less than the idle power; are the two swapped?")
         return self
 
@@ -68,7 +72,8 @@ class _ClusterSection(Section):
     steps: Annotated[list[_StepSection], Field(max_length=MAX_STEPS)] = Field(default_factory=list)
     max_frequency: Frequency | None = None
     kappa: Kappa | None = None
-    estimated: list[Literal["cores", "max_frequency", "kappa"]] = Field(default_factory=list)
+    idle: Power | None = None  # beside κf³
+    estimated: list[Literal["cores", "max_frequency", "kappa", "idle"]] = Field(default_factory=list)
     switch_time: Time | None = None
     fit: _FitSection | None = None
 
@@ -80,6 +85,10 @@ class _ClusterSection(Section):
             has_one_model = self.max_frequency is not None and self.kappa is not None
         if not has_one_model:
             raise invalid_key("steps", "give either steps, or both max_frequency and kappa")
+        if self.steps and self.idle is not None:
+            raise invalid_key("idle", "is for a cluster with kappa, since each step has its own; remove it")
+        for index, step in enumerate(self.steps):
+            check_length(f"steps.{index}.busy", step.busy, self.cores)
         clocks = {step.clock for step in self.steps}
         if len(clocks) < len(self.steps):
             raise invalid_key("steps", "a clock is listed twice; keep one line for each")
@@ -87,10 +96,12 @@ class _ClusterSection(Section):
 
     def build(self) -> Cluster:
         if self.max_frequency is not None and self.kappa is not None:
-            return Cluster(cores=self.cores, max_frequency=self.max_frequency, kappa=self.kappa)
+            return Cluster(
+                cores=self.cores, max_frequency=self.max_frequency, kappa=self.kappa, idle_power=self.idle or 0.0
+            )
         ascending = sorted(self.steps, key=lambda step: step.clock)
-        steps = tuple(Step(clock=step.clock, busy_power=step.busy, idle_power=step.idle) for step in ascending)
-        return Cluster(cores=self.cores, max_frequency=ascending[-1].clock, steps=steps)
+        steps = [StatedStep(clock=step.clock, busy=step.busy, idle=step.idle) for step in ascending]
+        return stepped_cluster(self.cores, steps)
 
 
 class _RadioSection(Section):
@@ -107,7 +118,8 @@ class _ProfileFile(Section):
     version: Annotated[Whole, Field(ge=1)]
     notes: list[str] = Field(default_factory=list)
     clusters: Annotated[list[_ClusterSection], Field(min_length=1, max_length=limits.CORES)]
-    cycles_per_bit: dict[str, _CyclesPerBit] = Field(default_factory=dict)
+    cycles_per_bit: dict[PlainName, _CyclesPerBit] = Field(default_factory=dict)
+    workloads: MeasuredCosts = Field(default_factory=dict)
     radio: _RadioSection | None = None
 
 
@@ -127,7 +139,7 @@ def load_profile(name: str, folder: Path) -> Profile:
     except ValidationError as error:
         raise InputError(f"{path}: {describe_first_error(error, document)}") from None
     clusters = tuple(cluster.build() for cluster in tables.clusters)
-    return Profile(clusters=clusters, cycles_per_bit=tables.cycles_per_bit)
+    return Profile(clusters=clusters, cycles_per_bit=tables.cycles_per_bit, workloads=tables.workloads)
 
 
 def _profile_path(name: str, folder: Path) -> Path:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 from edgeloop import limits
 from edgeloop.formats import DocumentFormat
 from edgeloop.model.radio import Band, Link
+from edgeloop.model.types import LARGEST
 from edgeloop.scenario.cpus import CpuSection
 from edgeloop.scenario.fields import (
     DEFAULT_AP_TX_POWER,
@@ -15,16 +16,19 @@ from edgeloop.scenario.fields import (
     Frequency,
     NoiseDensity,
     Number,
+    PlainName,
     PositivePower,
     Power,
     Section,
     Time,
+    TimeOrZero,
     Weight,
     Whole,
     invalid_key,
 )
-from edgeloop.scenario.groups import Group, PlainName
+from edgeloop.scenario.groups import Group
 from edgeloop.scenario.sources import WiredChannel
+from edgeloop.scenario.workloads import MeasuredCosts, WorkloadName, WorkloadSection
 
 SCENARIO_FORMAT = DocumentFormat("scenario")
 
@@ -107,6 +111,9 @@ class RadioSection(Section):
     efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
     top_rate: Bitrate | None = None
     active_power: Power | None = None
+    delay: TimeOrZero | None = None
+    downlink_rate: Bitrate | None = None
+    receive_power: Power | None = None
 
     @model_validator(mode="after")
     def _refuse_airtime_keys_under_fdma(self) -> Self:
@@ -128,14 +135,28 @@ class RadioSection(Section):
 
     def link(self, group: Group) -> Link:
         """The model of the transmitter that each device of `group` has."""
+        delay = self.delay or 0.0
+        downlink_rate = self.downlink_rate or LARGEST
         if isinstance(group.channel, WiredChannel):
-            return Link(max_power=0.0, min_power=0.0, top_rate=group.channel.rate, active_power=0.0, wired=True)
+            cable = group.channel
+            return Link(
+                max_power=0.0,
+                min_power=0.0,
+                top_rate=cable.rate,
+                active_power=0.0,
+                wired=True,
+                delay=delay if cable.delay is None else cable.delay,
+                downlink_rate=cable.downlink_rate or downlink_rate,
+            )
         return Link(
             max_power=group.max_tx_power,
             min_power=group.min_tx_power,
             top_rate=self.top_rate or MAX_BITRATE,  # which is as good as none
             active_power=self.active_power or 0.0,
             wired=False,
+            delay=delay,
+            downlink_rate=downlink_rate,
+            receive_power=self.receive_power or 0.0,
         )
 
 
@@ -144,6 +165,7 @@ class ServerSection(Section):
 
     weight: Weight = 0.0
     cpu: CpuSection
+    measured: MeasuredCosts | None = None  # the loader adds those of the CPU's profile
 
 
 class ScenarioFile(Section):
@@ -154,7 +176,18 @@ class ScenarioFile(Section):
     policy: PolicySection
     radio: RadioSection = Field(default_factory=RadioSection)
     server: ServerSection
+    workloads: dict[WorkloadName, WorkloadSection] | None = None
     devices: Annotated[dict[PlainName, Group], Field(min_length=1)]
+
+    def as_document(self) -> dict[str, Any]:
+        """A document that loads as these tables, with the defaults filled in."""
+        document = self.model_dump(mode="json", exclude_none=True)
+        for name, group in self.devices.items():
+            has_workload_tables = self.workloads or self.server.measured or group.measured
+            if has_workload_tables and not group.states_cycles_per_bit():
+                # Once written out, the default would be added to a workload's fixed cost.
+                del document["devices"][name]["cycles_per_bit"]
+        return document
 
     @model_validator(mode="after")
     def _check_device_count(self) -> Self:

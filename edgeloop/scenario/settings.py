@@ -6,10 +6,15 @@ from typing import Any, get_args
 
 from edgeloop.errors import InputError, suggest
 from edgeloop.scenario.policy import parameter_names
+from edgeloop.scenario.sizes import SizeDistribution
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection
 
-# The tables that have a key `model`, and the sections that it chooses among.
-_MODEL_SECTIONS = {"channel": get_args(ChannelSection), "arrivals": get_args(ArrivalSection)}
+# By a table's name and the key that says which kind it is: the sections that the key chooses among.
+_KINDS = {
+    ("channel", "model"): get_args(ChannelSection),
+    ("arrivals", "model"): get_args(ArrivalSection),
+    ("size", "distribution"): get_args(SizeDistribution),
+}
 
 
 def parse_value(text: str) -> Any:
@@ -106,8 +111,8 @@ def _drop_superseded_keys(table: Any, parents: list[str], key: str, value: Any, 
     table_name = parents[-1] if parents else ""
     if parents == ["policy"] and key == "name":
         _drop_parameters_of_other_policies(table, str(value), folder)
-    elif table_name in _MODEL_SECTIONS and key == "model":
-        _drop_keys_of_other_models(table, value, _MODEL_SECTIONS[table_name])
+    elif (table_name, key) in _KINDS:
+        _drop_keys_of_other_kinds(table, key, value, _KINDS[table_name, key])
     elif parents == ["run"] and key == "slots":
         table.pop("duration", None)
     elif parents == ["run"] and key == "duration":
@@ -124,9 +129,9 @@ def _drop_parameters_of_other_policies(table: dict[str, Any], policy_name: str, 
         del table[key]
 
 
-def _drop_keys_of_other_models(table: dict[str, Any], model: Any, sections: tuple[Any, ...]) -> None:
+def _drop_keys_of_other_kinds(table: dict[str, Any], kind_key: str, kind: Any, sections: tuple[Any, ...]) -> None:
     for section in sections:
-        model_names = get_args(section.model_fields["model"].annotation)  # the values of its Literal
-        if model in model_names:
+        names = get_args(section.model_fields[kind_key].annotation)  # the values of its Literal
+        if kind in names:
             for key in table.keys() - section.model_fields.keys():
                 del table[key]

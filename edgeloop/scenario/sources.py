@@ -1,14 +1,16 @@
 """The `channel` and `arrivals` tables of a device group, and the models that they stand for."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from edgeloop import limits
 from edgeloop.model import arrivals, channel
+from edgeloop.model.sizes import UniformSizes
 from edgeloop.model.streams import ROUNDING
-from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Size, Time, invalid_key
+from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Time, TimeOrZero
+from edgeloop.scenario.sizes import SizeRange, SizeSection, build_size
 from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
 from edgeloop.units import BITS_PER_BYTE
 
@@ -39,36 +41,39 @@ class WiredChannel(Section):
 
     model: Literal["wired"]
     rate: Bitrate
+    delay: TimeOrZero | None = None  # this and the next are the radio's, unless given
+    downlink_rate: Bitrate | None = None
 
 
-class UniformArrivals(Section):
+class UniformArrivals(SizeRange):
     """One arrival in each slot, whose size is uniform between `min` and `max`, as in the paper."""
 
     model: Literal["uniform"]
-    min: Size = 0.0
-    max: Size
-
-    @model_validator(mode="after")
-    def _check_min_is_not_above_max(self) -> Self:
-        if self.min > self.max:
-            raise invalid_key("min", "is above max; lower it")
-        return self
 
 
 class PoissonArrivals(Section):
-    """Arrivals of one size at random times, `rate` a second on average."""
+    """Arrivals at random times, `rate` a second on average."""
 
     model: Literal["poisson"]
     rate: Rate
-    size: Size
+    size: SizeSection
+
+
+def _check_phase(phase: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    """One message for both of its forms."""
+    try:
+        return check(phase)
+    except ValidationError:
+        raise ValueError(f'{phase!r} is not a phase; write a time like "30 ms", or "spread" or "random"') from None
 
 
 class PeriodicArrivals(Section):
-    """Arrivals of one size, `period` apart."""
+    """Arrivals that are `period` apart. `phase` is the time of the first, or says how to choose it for each device."""
 
     model: Literal["periodic"]
     period: Time
-    size: Size
+    size: SizeSection
+    phase: Annotated[TimeOrZero | Literal["spread", "random"], WrapValidator(_check_phase)] | None = None
 
 
 class OnOffArrivals(Section):
@@ -76,7 +81,7 @@ class OnOffArrivals(Section):
 
     model: Literal["on-off"]
     rate: Rate  # during a burst
-    size: Size
+    size: SizeSection
     on: Time
     off: Time
 
@@ -107,16 +112,19 @@ def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
 
 
 def build_arrivals(section: ArrivalSection, duration: float) -> arrivals.Arrivals:
-    """The model of a device's arrivals. A trace is cut to the run's `duration`, in seconds."""
+    """The model of a group's arrivals, in phase 0. A trace is cut to the run's `duration`, in seconds."""
     match section:
         case UniformArrivals():
             return arrivals.Uniform(least=section.min, most=section.max)
         case PoissonArrivals():
-            return arrivals.Poisson(rate=section.rate, size=section.size)
+            size = build_size(section.size)
+            return arrivals.Poisson(rate=section.rate, size=size.mean, sizes=size.sizes)
         case PeriodicArrivals():
-            return arrivals.Periodic(period=section.period, size=section.size)
+            size = build_size(section.size)
+            return arrivals.Periodic(period=section.period, size=size.mean, sizes=size.sizes)
         case OnOffArrivals():
-            return arrivals.OnOff(rate=section.rate, size=section.size, on=section.on, off=section.off)
+            size = build_size(section.size)
+            return arrivals.OnOff(rate=section.rate, size=size.mean, sizes=size.sizes, on=section.on, off=section.off)
         case NoArrivals():
             return arrivals.Poisson(rate=0.0, size=0.0)
         case ArrivalTrace():
@@ -140,6 +148,9 @@ def describe_exceeded_limit(model: arrivals.Arrivals, slot: float, *, whole_task
             # A trace's rows are in memory already, and as fluid work those of a slot are only added up.
             per_slot = _most_rows_in_a_slot(model, slot) if whole_tasks else 0
             largest_bits = model.values.max(initial=0)
+    sizes = arrivals.size_distribution(model)
+    if isinstance(sizes, UniformSizes):  # the others have no largest size, so their draws are cut to the limit
+        largest_bits *= 1 + sizes.spread
     if per_slot > limits.TASKS_PER_SLOT:
         return f"{per_slot:,.0f} arrivals in a slot are past the limit of {limits.TASKS_PER_SLOT:,}; shorten run.slot"
     if whole_tasks and largest_bits > BITS_PER_BYTE * limits.TASK_BYTES:

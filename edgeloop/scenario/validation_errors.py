@@ -38,7 +38,7 @@ def describe_first_error(error: ValidationError, document: Any) -> str:
     if details["type"] == INVALID_KEY:
         keys.append(details["ctx"]["key"])
     elif details["type"].startswith("union_tag"):
-        keys.append("model")
+        keys.append(details["ctx"]["discriminator"].strip("'"))
     dotted_key = ".".join(keys)
     return f"{dotted_key}: {_message(details)}"
 

@@ -1,0 +1,68 @@
+"""Builds the model of each device from a scenario's tables."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from edgeloop.errors import InputError
+from edgeloop.model.arrivals import Arrivals, Periodic
+from edgeloop.model.cpu import Cluster
+from edgeloop.model.device import Device
+from edgeloop.model.streams import Stream, random_stream
+from edgeloop.scenario.costs import group_costs
+from edgeloop.scenario.groups import Group
+from edgeloop.scenario.schema import ScenarioFile
+from edgeloop.scenario.sources import PeriodicArrivals, build_arrivals, build_channel, describe_exceeded_limit
+from edgeloop.scenario.workloads import FLUID
+
+
+def build_devices(tables: ScenarioFile, server_cpu: Sequence[Cluster]) -> tuple[Device, ...]:
+    """In the order of the file. Raises InputError, which names the group."""
+    devices: list[Device] = []
+    for group_name in tables.devices:
+        try:
+            devices += _group_devices(tables, group_name, server_cpu)
+        except InputError as error:
+            raise InputError(f"devices.{group_name}: {error}") from None
+        device = devices[-1]  # the arrivals of a group's devices differ only in their phase
+        if problem := describe_exceeded_limit(device.arrivals, tables.run.slot, whole_tasks=not device.fluid):
+            raise InputError(f"devices.{group_name}.arrivals: {problem}")
+    return tuple(devices)
+
+
+def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[Cluster]) -> list[Device]:
+    group = tables.devices[group_name]
+    duration = tables.run.length * tables.run.slot
+    cpu = tuple(cluster.build() for cluster in group.cpu)
+    link = tables.radio.link(group)
+    channel = build_channel(group.channel, duration)
+    arrivals = build_arrivals(group.arrivals, duration)
+    task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
+    costs = group_costs(tables, group, cpu, server_cpu, arrivals.mean_size)
+    return [
+        Device(
+            name=name,
+            weight=group.weight,
+            cpu=cpu,
+            link=link,
+            channel=channel,
+            arrivals=_with_phase(arrivals, group, index, name, tables.run.seed),
+            mix=task_mix,
+            delay=group.delay,
+            **costs._asdict(),
+        )
+        for index, name in enumerate(group.device_names(group_name))
+    ]
+
+
+def _with_phase(arrivals: Arrivals, group: Group, index: int, device_name: str, seed: int) -> Arrivals:
+    """The arrivals of the device that has `index` in its group."""
+    if not isinstance(group.arrivals, PeriodicArrivals) or group.arrivals.phase is None:
+        return arrivals
+    assert isinstance(arrivals, Periodic)
+    phase = group.arrivals.phase
+    if phase == "spread":
+        phase = arrivals.period * index / group.count
+    elif phase == "random":
+        phase = arrivals.period * random_stream(seed, device_name, Stream.PHASE).random()
+    return replace(arrivals, phase=phase)

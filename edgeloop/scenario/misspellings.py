@@ -1,0 +1,39 @@
+"""Finds costs under a misspelt workload's name. The workload would get the default cost, and nobody would notice.
+
+A cost for a workload that no group has is no mistake in itself: an application may bring that workload.
+"""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+
+from edgeloop.errors import InputError
+from edgeloop.scenario.schema import ScenarioFile
+from edgeloop.scenario.workloads import FLUID
+
+# How alike two workloads' names must be, from 0 to 1, for one to count as a typing error. It is stricter than
+# difflib's usual 0.6, since a match here refuses the scenario.
+_TYPO_SIMILARITY = 0.8
+
+
+def refuse_misspelt_costs(tables: ScenarioFile, tables_in_file: Collection[str]) -> None:
+    """Raises InputError. `tables_in_file` names the `[workloads.NAME]` tables that no setting added."""
+    used: dict[str, None] = {}  # a set that keeps its order
+    for group_name, group in tables.devices.items():
+        used |= dict.fromkeys(group.workload)
+        costs = group.cycles_per_bit_by_workload()
+        without_cost = [name for name in group.workload if name not in costs]
+        _refuse_similar(f"devices.{group_name}.cycles_per_bit", costs.keys() - group.workload.keys(), without_cost)
+
+    used.pop(FLUID, None)
+    stated = (tables.workloads or {}).keys()
+    unused = stated - used.keys()
+    _refuse_similar("workloads", unused, [name for name in used if name not in stated])
+    # A misspelt setting adds a table beside the one that it was meant to change.
+    _refuse_similar("workloads", unused.difference(tables_in_file), used, "add its table to the file")
+
+
+def _refuse_similar(key: str, unused: set[str], meant: Iterable[str], remedy: str = "give that a figure too") -> None:
+    by_lower_case = {name.lower(): name for name in sorted(unused)}
+    for workload in meant:
+        if similar := get_close_matches(workload.lower(), by_lower_case, n=1, cutoff=_TYPO_SIMILARITY):
+            raise InputError(f"{key}.{by_lower_case[similar[0]]}: did you mean '{workload}'? If not, {remedy}")
