@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-docs test-release test-kernel test-system lint bench reference surface
+.PHONY: demo test test-docs test-release test-kernel test-system lint bench validate reference surface
 
 demo: $(VENV)/installed
 	$(BIN)/edgeloop run demo
@@ -34,6 +34,11 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
+
+# Holds the simulator against the real programs on stand-in boards. It needs root.
+# ARGS="target-delay 70" chooses cases, and ARGS="--page docs/validation.md" rewrites that page's table.
+validate: $(VENV)/installed
+	$(BIN)/python -m validation $(ARGS)
 
 # Rewrites docs/reference.md from the docstrings.
 reference: $(VENV)/installed-dev

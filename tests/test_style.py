@@ -4,7 +4,7 @@ import ast
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ["edgeloop", "controller", "device_agent", "server_agent", "benchmarks", "tools"]
+FOLDERS = ["edgeloop", "controller", "device_agent", "server_agent", "benchmarks", "tools", "validation"]
 
 
 def paired_assignments(source):
