@@ -17,8 +17,9 @@ class Job(NamedTuple):
 
     owner: Any  # tells the caller's jobs apart
     task: Task
-    slot: int  # in which credit covered it
     timeout: float  # s
+    cores: range = range(0)  # of the cluster that it runs on, counted over the machine's; empty for any
+    threads: int = 1  # the cores that it holds
 
 
 class JobResult(NamedTuple):
@@ -28,8 +29,6 @@ class JobResult(NamedTuple):
     data: bytes
     error: str | None
     seconds: float  # in the workload
-    cpu_seconds: float
-    cycles: float = 0.0  # filled in by an agent that knows its clock
 
 
 class WorkerRequest(Struct):
@@ -48,7 +47,6 @@ class WorkerReply(Struct):
     data: bytes
     error: str | None
     seconds: float
-    cpu_seconds: float
 
 
 _Message = TypeVar("_Message", WorkerRequest, WorkerReply)

@@ -122,7 +122,7 @@ class EngineBuilder:
             first_cluster=first_cluster,
             end_cluster=first_cluster + len(clusters),
             running=self.add_queue(),
-            real=real,
+            is_real=real,
             now=self._now,
             reported_at=self._now,
         )

@@ -117,7 +117,7 @@ def next_finish(engine: Engine, cpu: CpuState) -> tuple[int, float]:
     """The running task that finishes first, and in how many seconds. On a real CPU the model cannot tell."""
     first = NONE
     shortest = math.inf
-    index = NONE if cpu.real else engine.queues[cpu.running].first
+    index = NONE if cpu.is_real else engine.queues[cpu.running].first
     while index != NONE:
         task = engine.tasks[index]
         seconds = time_left(task)

@@ -88,7 +88,7 @@ class CpuState:
     first_cluster: int
     end_cluster: int
     running: int  # a queue
-    real: bool  # a task runs until `finish_running` is called, whatever the model says
+    is_real: bool  # a task runs until `finish_running` is called, whatever the model says
     now: float
     reported_at: float
     energy: float = 0.0  # J, since then
