@@ -50,6 +50,7 @@ class ControllerMachine:
         self._resuming = recorder.statistics.slots > 0
         self._device_keys: dict[str, str] = {}
         self._awaited: set[Party] = set()  # whose reports this slot waits for
+        self._slot_markers = False
         self._last_decided_slot = 0
         self._stop = Stop(epoch=epoch, drain=0.0)
 
@@ -141,6 +142,11 @@ class ControllerMachine:
         self._recorder.manifest.machines[party.name] = machine
         if party is not self.roster.server:
             self.rounds.task_log.on_restart(party.index)
+        if self.roster.moves_tasks_in_slots(party, hello):
+            text = (
+                f"{party.name} has an older edgeloop, which moves tasks in whole slots; upgrade it for true latencies"
+            )
+            self._recorder.add_event(self.slot, text, "warning")
 
     def _refuse(self, peer: Hashable, name: str, refusal: Refusal, now: float) -> None:
         self._send(peer, refusal)
@@ -187,6 +193,8 @@ class ControllerMachine:
         """Lockstep needs every party. Real time waits a while for them, and then needs one device."""
         self._waiting_since = min(self._waiting_since, now)
         waited = now - self._waiting_since
+        if not self._resuming and any(party.hello and party.hello.busy for party in self.roster.present()):
+            return False  # workers are starting, which has a time limit of its own
         if all(party.present for party in self.roster.parties):
             return True
         if not self._realtime:
@@ -211,11 +219,20 @@ class ControllerMachine:
             text = f"resumed at slot {self.slot}, after a gap from slot {recorded}"
             self._recorder.add_event(self.slot, text, "warning")
         self.phase = Phase.RUNNING
-        self.roster.closed = not self._realtime
+        if not self._realtime:
+            self._close_roster()
         self._slot_0_start = now - self.slot * self._run.slot
         self._waiting_since = now
         self._awaited = set(self.roster.present())
         self._sync_all(now)
+
+    def _close_roster(self) -> None:
+        """For lockstep. If one agent knows no slot markers, every task takes until the next slot to cross."""
+        roster = self.roster
+        roster.closed = True
+        in_slots = any(party.hello and roster.moves_tasks_in_slots(party, party.hello) for party in roster.parties)
+        self._slot_markers = not in_slots
+        self.rounds.reports.announce_tasks(in_slots)
 
     def _tick_in_lockstep(self, now: float) -> None:
         if not self._awaited:
@@ -305,7 +322,7 @@ class ControllerMachine:
         if slot is not None and self._realtime:
             slot = self._slot_at(now)
             remaining = max(self._slot_0_start + (slot + 1) * self._run.slot - now, 0.0)
-        sync = Sync(epoch=self._epoch, slot=slot, remaining=remaining)
+        sync = Sync(epoch=self._epoch, slot=slot, remaining=remaining, slot_markers=self._slot_markers)
         if party is self.roster.server:
             self._send(party.peer, msgspec.structs.replace(sync, device_keys=self._device_keys))
             return

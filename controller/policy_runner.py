@@ -23,6 +23,7 @@ class PolicyResult(NamedTuple):
     """What came of asking the policy."""
 
     decision: DecisionBuffer  # feasible, and good until the next one is asked for
+    share_spare_cycles: bool
     seconds: float
     fault: str | None  # why the safe decision stands in
     notices: list[str]
@@ -44,18 +45,28 @@ class PolicyRunner:
         """A user's policy gets `budget` seconds in real time."""
         start = time.perf_counter()
         cycles_per_bit = observation.cycles_per_bit
+        server_cycles_per_bit = observation.server_cycles_per_bit
         assert cycles_per_bit is not None
+        assert server_cycles_per_bit is not None
         try:
-            decision = self._check(self._call_policy(observation, budget), cycles_per_bit)
+            decision = self._call_policy(observation, budget)
+            checked = self._check(decision, cycles_per_bit, server_cycles_per_bit)
             notices = take_notices(self._policy)
             fault = None
         except Exception as error:
             if not self.scenario.realtime:
                 raise
-            decision = self._check(self._safe_policy.decide(observation), cycles_per_bit)
+            decision = self._safe_policy.decide(observation)
+            checked = self._check(decision, cycles_per_bit, server_cycles_per_bit)
             notices = []
             fault = _describe(error)
-        return PolicyResult(decision=decision, seconds=time.perf_counter() - start, fault=fault, notices=notices)
+        return PolicyResult(
+            decision=checked,
+            share_spare_cycles=bool(decision.share_spare_cycles),
+            seconds=time.perf_counter() - start,
+            fault=fault,
+            notices=notices,
+        )
 
     def _call_policy(self, observation: Observation, budget: float) -> Decision:
         if self._is_builtin:
@@ -72,8 +83,9 @@ class PolicyRunner:
         policies: list[Policy] = [self._safe_policy]
         if self._is_builtin:
             policies.append(make_policy(self.scenario))
+        system = self.scenario.system
         for policy in policies:
-            self._check(policy.decide(observation), self.scenario.system.cycles_per_bit)
+            self._check(policy.decide(observation), system.cycles_per_bit, system.server_cycles_per_bit)
 
 
 class _Overrun(Exception):

@@ -62,17 +62,22 @@ class Reports:
         self.known["server_cycles_per_bit"] = scenario.system.server_cycles_per_bit
         self.known["rate_scale"] = 1.0
 
+        self._is_fluid = ~scenario.system.whole_tasks
+        self._sends_via_controller = self._is_fluid.copy()
         tables = _Tables(
             inbox=self._inbox.rows,
             last=last.records.devices,
             coming=coming.records.devices,
             known=self.known,
             server_reachable=np.ones(count, bool),
-            # In real time, whole tasks reach the server before it reports.
-            sends_via_controller=np.array([device.fluid or not scenario.realtime for device in scenario.devices]),
+            sends_via_controller=self._sends_via_controller,
             incoming=self.incoming,
         )
         self._tables = bundle(tables)
+
+    def announce_tasks(self, announce: bool) -> None:
+        """Whether the server is told of offloaded whole tasks a slot later, as it is of fluid work."""
+        self._sends_via_controller[:] = self._is_fluid | announce
 
     def add_device(self, index: int, report: Report) -> None:
         self._inbox.add(index, report)
@@ -87,6 +92,7 @@ class Reports:
         self.latest_slots[index] = NO_REPORT
         if index < len(self.known):
             self.known["device_backlog"][index] = 0.0
+            self.known["outstanding"][index] = np.nan
         else:
             self.known["server_backlog"] = 0.0
 
@@ -133,6 +139,8 @@ def _read_inbox(bundled: Bundle[_Tables], slot: int, server_present: bool) -> No
             _record_outcome(report, tables.last[index])
             _record_state(report, tables.coming[index])
             _update_known(report, known)
+            if math.isnan(report.server_cycles_per_bit):  # the device knows of one L only
+                known.server_cycles_per_bit = known.cycles_per_bit
             if not math.isnan(report.server_reachable):
                 tables.server_reachable[index] = report.server_reachable
             if tables.sends_via_controller[index]:

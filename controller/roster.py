@@ -11,7 +11,7 @@ from edgeloop.errors import suggest
 from edgeloop.model.cpu import fit_to_hardware
 from edgeloop.protocol import timing
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.capabilities import missing_capabilities
+from edgeloop.protocol.capabilities import CONTINUOUS_TIME, is_capable, missing_capabilities
 from edgeloop.protocol.codec import encode
 from edgeloop.protocol.messages import (
     SERVER,
@@ -99,6 +99,12 @@ class Roster:
 
     def absent(self) -> list[Party]:
         return [party for party in self.parties if not party.present]
+
+    def moves_tasks_in_slots(self, party: Party, hello: Hello) -> bool:
+        """Whether the party has whole tasks, and its agent is too old to run them in continuous time."""
+        whole_tasks = self._scenario.system.whole_tasks
+        has_tasks = whole_tasks.any() if party is self.server else whole_tasks[party.index]
+        return bool(has_tasks) and not is_capable(hello, CONTINUOUS_TIME)
 
     def on_hello(self, peer: Hashable, hello: Hello, host: str, now: float) -> Party | SetupPiece | Refusal:
         """The party, if it has its setup. Otherwise what to answer."""
@@ -198,4 +204,10 @@ class Roster:
             return ServerSetup(run=self._run_setup, cpu=self._fitted_server_cpu, devices=devices)
         radio = self._scenario.tables.radio
         device = self._fitted_devices[party.index]
-        return DeviceSetup(run=self._run_setup, device=device, band=radio.band(), ap_tx_power=radio.ap_tx_power)
+        return DeviceSetup(
+            run=self._run_setup,
+            device=device,
+            band=radio.band(),
+            ap_tx_power=radio.ap_tx_power,
+            server_cpu=None if device.fluid else self._scenario.server_cpu,
+        )

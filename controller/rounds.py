@@ -61,7 +61,7 @@ class Rounds:
 
         time_left = max(remaining - result.seconds, 0.0)
         if self._roster.server.present:
-            self._send_to_server(slot, time_left, result.decision)
+            self._send_to_server(slot, time_left, result)
         self._send_to_devices(slot, time_left, result.decision)
 
         overran = scenario.realtime and result.seconds > remaining
@@ -87,8 +87,9 @@ class Rounds:
         machines = scenario.system.tables.machines[:-1]
         self._own_clusters = list(map(slice, machines["first_cluster"].tolist(), machines["end_cluster"].tolist()))
 
-    def _send_to_server(self, slot: int, remaining: float, decision: DecisionBuffer) -> None:
-        cycles_per_bit = self.reports.known["cycles_per_bit"].tolist()
+    def _send_to_server(self, slot: int, remaining: float, result: PolicyResult) -> None:
+        decision = result.decision
+        cycles_per_bit = self.reports.known["server_cycles_per_bit"].tolist()
         grants = [
             Grant(device=index, bits=bits, cycles_per_bit=cycles_per_bit[index])
             for index, bits in enumerate(decision.server_bits.tolist())
@@ -104,6 +105,7 @@ class Rounds:
             incoming=[
                 Incoming(device=index, bits=bits) for index, bits in enumerate(self.reports.incoming.tolist()) if bits
             ],
+            share_spare_cycles=result.share_spare_cycles,
         )
         self._send(self._roster.server.peer, message)
 

@@ -58,7 +58,9 @@ class Snapshots:
         self._power.append(float(power.sum()))
 
         outstanding = self._latest("outstanding_bits")  # whole tasks alone have it
-        backlog = np.where(np.isnan(outstanding), self._device_backlogs[-1] + self._server_backlogs[-1], outstanding).sum()
+        backlog = np.where(
+            np.isnan(outstanding), self._device_backlogs[-1] + self._server_backlogs[-1], outstanding
+        ).sum()
         arrived = self._latest_or_zero("arrived_bits").sum()
         self._recent.append(_Totals(backlog=backlog * len(rows), arrived=arrived * len(rows)))
         delay = littles_delay(

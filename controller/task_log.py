@@ -37,7 +37,12 @@ class TaskLog:
         if not new_events:
             return
         self.events_seen[index] = status.first_event + len(status.events)
-        recorder.add_arrivals(index, [(event.slot, event.bits) for event in new_events if isinstance(event, Arrived)])
+        arrivals = [event for event in new_events if isinstance(event, Arrived)]
+        recorder.add_arrivals(
+            times=[arrival.slot + arrival.instant for arrival in arrivals],
+            devices=[index] * len(arrivals),
+            bits=[arrival.bits for arrival in arrivals],
+        )
         for event in new_events:
             if isinstance(event, Notice):
                 recorder.add_event(slot, f"{name}: {event.text}", "warning")

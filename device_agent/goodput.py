@@ -34,6 +34,10 @@ class Goodput:
         self._seconds = 0.0
         self._modelled_seconds = 0.0
 
+    @property
+    def empty_round_trip(self) -> float:
+        return min(self._round_trips, default=0.0)
+
     def sent(self, bits: int, modelled_rate: float, now: float) -> int:
         """Returns the number for the chunk's receipt."""
         self._number += 1
@@ -50,8 +54,7 @@ class Goodput:
         if chunk is None:
             return
         # If the chunk before was still crossing, this one began when that ended.
-        empty_round_trip = min(self._round_trips, default=0.0)
-        seconds = now - max(chunk.time + empty_round_trip, self._answered_at)
+        seconds = now - max(chunk.time + self.empty_round_trip, self._answered_at)
         self._answered_at = now
         if chunk.bits >= _SMALLEST:
             self._bits = _MEMORY * self._bits + chunk.bits

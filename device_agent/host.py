@@ -44,7 +44,7 @@ class DeviceHost(Host):
     def read_data(self, now: float) -> None:
         message = self._data.receive()
         if message is not None:
-            self.machine.tasks.on_data(message, now)
+            self.machine.on_data(message, now)
         if self._state is not None:
             for received in self._state.applications.receive(_SUBMISSIONS_PER_TURN):
                 self.machine.on_application(received.peer, received.message, now)

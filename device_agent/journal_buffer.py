@@ -9,7 +9,9 @@ from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
 
 _ROUTINE_INTERVAL = 1.0  # seconds between writes: rare enough to spare an SD card
-_URGENT_INTERVAL = 0.02  # the same, while an application waits: a burst of its tasks still shares one write
+_URGENT_INTERVAL = (
+    0.002  # the same, while an application waits: it adds to each latency, so only a burst shares a write
+)
 
 Action = Callable[[], None]
 

@@ -6,10 +6,12 @@ from collections.abc import Hashable
 from device_agent.events import MOST_IN_A_MESSAGE
 from device_agent.journal import Batch
 from device_agent.run import DeviceRun
+from device_agent.schedule import Standby
 from device_agent.submissions import SubmissionHandler
 from device_agent.task_manager import TaskManager
 from device_agent.work import FluidWork, TaskWork
 from edgeloop.hardware.interfaces import Hardware
+from edgeloop.protocol.data import FromServer
 from edgeloop.protocol.messages import Bye, DeviceDecision, DeviceSetup, Hello, Notice, Report, Stop, Sync
 from edgeloop.protocol.submission import FromApplication
 from edgeloop.runtime.agent import Agent
@@ -18,7 +20,6 @@ from edgeloop.runtime.job import JobResult
 from edgeloop.runtime.outbox import Route
 
 _WAIT_FOR_A_RUN = 5.0  # seconds: outside a run, tasks wait this long for a controller, and then just run
-_UNLIMITED_CYCLES = 1e12  # credit that covers many tasks of any likely size
 _NOTICE_LENGTH = 200  # characters, so that thousands of events fit one report
 
 
@@ -30,11 +31,13 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def __init__(self, hello: Hello, hardware: Hardware, saved: Batch | None, remote: bool, now: float) -> None:
         """`saved` is the journal's content. `remote` says that task data crosses a real network."""
         super().__init__(hello, now)
-        self.tasks = TaskManager(hello, self.outbox, saved, receipts=remote)
+        self.tasks = TaskManager(hello, self.outbox, saved, receipts=remote, now=now)
+        self.dispatcher = self.tasks.dispatcher
         self.run: DeviceRun | None = None
         self._submissions = SubmissionHandler(self.tasks, self.outbox, saved, now)
         self._hardware = hardware
         self._remote = remote
+        self._task_work: TaskWork | None = None  # the run's work, if that is whole tasks
         self._last_slot_at = now
 
     @property
@@ -42,8 +45,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         return self.run.cpu.cores if self.run else 1
 
     def join_run(self, setup: DeviceSetup, now: float) -> None:
-        self._start_covered()  # what the last run left
         self.run = DeviceRun(setup, self._hardware, self.tasks, self._remote)
+        self._task_work = self.run.work if isinstance(self.run.work, TaskWork) else None
         self.tasks.join_run(setup, now)
         self._submissions.refusal = None
         if setup.device.fluid:
@@ -51,26 +54,51 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self._submissions.refusal = f"'{setup.device.name}' has fluid work; {remedy}"
 
     def on_sync(self, sync: Sync, now: float) -> None:
-        if self.run and isinstance(self.run.work, TaskWork):
-            self.tasks.use_server(sync.server, now)
+        if self._task_work is not None:
+            self.dispatcher.use_server(sync.server, now)
             if sync.server is not None:
                 self._submissions.all_workloads_known = True
+
+    def start_slots(self, slot: int, now: float) -> None:
+        if self._task_work is not None:
+            self._task_work.start(slot, self.slot_end, now)
+
+    def catch_up(self, now: float) -> None:
+        super().catch_up(now)
+        work = self._task_work
+        if self._is_only_fluid() or self.dispatcher.virtual:
+            return
+        if work is not None and work.active:
+            work.align(self.slot or 0, self.slot_end)
+            work.advance(now, now)
+        else:
+            self.dispatcher.advance(now, now)
 
     def fits(self, decision: DeviceDecision) -> bool:
         return self.run is not None and len(decision.frequencies) == len(self.run.cpu.frequencies)
 
+    def can_open(self, decision: DeviceDecision) -> bool:
+        return not self._marks_slots() or self.dispatcher.uplink.answered
+
+    def can_close(self, slot: int) -> bool:
+        return not self._marks_slots() or self.dispatcher.served_slot >= slot
+
     def workers_behind(self) -> bool:
-        return self.tasks.workers_behind
+        return self.dispatcher.workers_behind
 
     def open_slot(self, slot: int, decision: DeviceDecision | None, now: float) -> None:
         assert self.run is not None
         if decision is not None:
             self.tasks.events.acknowledge(decision.events_seen)
-        self.run.open_slot(slot, decision, self.disconnected, time_left=self.slot_end - now, now=now)
+        if self._task_work is not None and not self._task_work.active:  # a restarted controller has gone back
+            self.start_slots(slot, now)
+        self.run.open_slot(slot, decision, self.disconnected, now)
+        if self._marks_slots():
+            self.dispatcher.uplink.mark_slot(slot, now)
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
         assert self.run is not None
-        self.run.close_slot(slot, next_slot, now)
+        self.run.work.close_slot(slot, next_slot, now)
         self._last_slot_at = now
 
     def report(self, slot: int) -> Report:
@@ -81,11 +109,17 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
 
     def on_application(self, peer: Hashable, message: FromApplication, now: float) -> None:
         if self.stop_by is None:
+            self.catch_up(now)
             self._submissions.on_message(peer, message, self.slot or 0, now)
 
     def on_job_result(self, result: JobResult, now: float) -> None:
-        cycles = self.run.cpu.cycles_in(result.cpu_seconds) if self.run else 0.0
-        self.tasks.on_job_result(result._replace(cycles=cycles), now)
+        self.catch_up(now)
+        self.dispatcher.on_job_result(result, now)
+
+    def on_data(self, message: FromServer, now: float) -> None:
+        """Take in a message from the server."""
+        self.catch_up(now)
+        self.dispatcher.on_data(message, now)
 
     def on_written(self, error: str | None) -> None:
         """A write of the journal has ended."""
@@ -94,43 +128,58 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.tasks.journal.on_written(succeeded=error is None)
 
     def on_stop(self, stop: Stop, now: float) -> None:
-        self._start_covered()
+        if self._task_work is not None:
+            self._task_work.stop()
+        else:
+            self.dispatcher.schedule.close()
 
     def tick(self, now: float) -> float:
         next_tick = super().tick(now)
         tasks = self.tasks
         stopping = self.stop_by is not None
-        only_fluid = self.run is not None and not self.run.has_status and not tasks.owned
-        if only_fluid and not stopping and tasks.journal.settled:
+        if self._is_only_fluid() and not stopping and tasks.journal.settled:
             return next_tick  # the quick way, for the thousands of such devices that one process may host
-        if tasks.queue.backlog and not stopping and self._gets_no_credit(now):
-            self._run_without_credit()
-        next_tick = min(next_tick, tasks.uplink.tick(now, closing=stopping), tasks.journal.tick(now, hurry=stopping))
+        if tasks.owned and not stopping and self._gets_no_decisions(now):
+            self._run_without_decisions(now)
+        next_tick = min(
+            next_tick,
+            self._next_arrival(),
+            self.dispatcher.dispatch(now),
+            self.dispatcher.uplink.tick(now, closing=stopping),
+            tasks.journal.tick(now, hurry=stopping),
+        )
         if self.stop_by is None or self.finished:
             return next_tick
 
-        results_due = tasks.running or (tasks.uplink.in_flight and not tasks.uplink.settled)
-        if (not results_due or now >= self.stop_by) and tasks.journal.settled:
+        if (now >= self.stop_by or not self.dispatcher.results_due(self.stop_by)) and tasks.journal.settled:
             self._say_bye()
         return next_tick if next_tick > now else math.inf  # past the time, only the journal is waited for
 
-    def _start_covered(self) -> None:
-        if self.run and isinstance(self.run.work, TaskWork):
-            self.run.work.start_covered(self.slot or 0)
+    def _is_only_fluid(self) -> bool:
+        return self.run is not None and not self.run.has_status and not self.tasks.owned
 
-    def _gets_no_credit(self, now: float) -> bool:
+    def _marks_slots(self) -> bool:
+        return self.slot_markers and self._task_work is not None
+
+    def _next_arrival(self) -> float:
+        if self._task_work is None or self.dispatcher.virtual:
+            return math.inf
+        return self._task_work.next_arrival
+
+    def _gets_no_decisions(self, now: float) -> bool:
         """Whether no decision is going to cover the tasks that wait."""
         if self.run and isinstance(self.run.work, FluidWork):
             return True
         in_a_run = self.run_setup is not None and self.slot not in (None, self.run_setup.slots)
         return not in_a_run and now - self._last_slot_at > _WAIT_FOR_A_RUN
 
-    def _run_without_credit(self) -> None:
-        while not self.tasks.workers_behind:
-            covered, _ = self.tasks.compute(_UNLIMITED_CYCLES)
-            if not covered:
-                return
-            self.tasks.execute(covered, self.slot or 0)
+    def _run_without_decisions(self, now: float) -> None:
+        schedule = self.dispatcher.schedule
+        if isinstance(schedule, Standby):
+            schedule.release()
+        else:
+            self.dispatcher.stand_by(now, self.cores)
+            self._run_without_decisions(now)
 
     def _notify(self, text: str) -> None:
         self.log(text)

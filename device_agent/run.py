@@ -2,17 +2,16 @@
 
 from device_agent.task_manager import TaskManager
 from device_agent.transmitter import Transmitter
-from device_agent.uplink import Pace
-from device_agent.work import FluidWork, TaskWork
+from device_agent.work import FluidWork, Offer, TaskWork
 from edgeloop.hardware.interfaces import Hardware
 from edgeloop.model.fields import DeviceFields, Source, field_names
-from edgeloop.model.radio import link_power, link_rate
+from edgeloop.model.radio import link_rate
 from edgeloop.protocol.messages import DeviceDecision, DeviceSetup, Report, Status
 from edgeloop.protocol.reported import FURTHER_DEVICE_FIELDS, further_values
 from edgeloop.runtime.driver import CpuDriver, read_sensors
 
 _FLOWS = field_names(DeviceFields, Source.FLOW)
-_SHORTEST_WINDOW = 0.5  # of a slot: even after a late decision, a slot's bits are spread over this much
+_MOST_CYCLES_PER_BIT = 1e12  # within what a status may carry
 
 
 class DeviceRun:
@@ -23,6 +22,8 @@ class DeviceRun:
         device = setup.device
         self.fields = DeviceFields(
             gain=0.0,
+            device_backlog=0.0,
+            cycles_per_bit=device.cycles_per_bit,
             applied_frequency=0.0,
             applied_tx_power=0.0,
             applied_share=0.0,
@@ -31,17 +32,11 @@ class DeviceRun:
         )
         self._clear_flows()
         self.cpu = CpuDriver(hardware, device.cpu)
-        self.work: FluidWork | TaskWork
-        if device.fluid:
-            self.work = FluidWork(setup, self.fields)
-        else:
-            self.work = TaskWork(setup, self.fields, tasks, real_cpu=self.cpu.real)
-
         self._setup = setup
         self._hardware = hardware
         self._tasks = tasks
+        self._uplink = tasks.dispatcher.uplink
         self._transmitter = Transmitter(hardware.radio, setup)
-        self._next_arrival_slot = 0
         self._reported_arrivals = 0.0  # bits
 
         real_link = self._transmitter.real or (device.link.wired and remote)
@@ -49,11 +44,14 @@ class DeviceRun:
         has_sensors = self._transmitter.real or hardware.health is not None or hardware.meter is not None
         self.has_status = has_sensors or not device.fluid
 
-    def open_slot(
-        self, slot: int, decision: DeviceDecision | None, disconnected: bool, time_left: float, now: float
-    ) -> None:
-        """Set the CPU and the radio, and spend what they offer. The slot ends in `time_left` seconds."""
-        band = self._setup.band
+        self.work: FluidWork | TaskWork
+        if device.fluid:
+            self.work = FluidWork(setup, self.fields, self.cpu)
+        else:
+            self.work = TaskWork(setup, self.fields, self.cpu, tasks, real_link=self._measures_goodput)
+
+    def open_slot(self, slot: int, decision: DeviceDecision | None, disconnected: bool, now: float) -> None:
+        """Set the CPU and the radio, and give the work what they offer."""
         link = self._setup.device.link
         fields = self.fields
         if decision is not None:
@@ -66,27 +64,11 @@ class DeviceRun:
             fields.applied_tx_power = self._transmitter.set_power(None)
             fields.applied_share = 0.0
             sending = False
-        power = fields.applied_tx_power if sending else 0.0
-        rate = link_rate(band, link, fields.gain, power, fields.applied_share)
-        radio_offer = rate * self._rate_scale() * self._setup.run.slot
-
-        if isinstance(self.work, FluidWork):
-            cpu_used, radio_used = self.work.spend(speed, radio_offer)
-        else:
-            pace = Pace(
-                slot=slot,
-                seconds_per_bit=self._seconds_per_bit(radio_offer, time_left),
-                modelled_rate=link_rate(band, link, fields.gain, power, 1.0),
-            )
-            cpu_used, radio_used = self.work.spend(speed, radio_offer, pace, has_signal=fields.gain > 0, now=now)
         fields.applied_frequency = self.cpu.mean_clock
-        fields.modelled_cpu_power = self.cpu.power(cpu_used)
-        fields.modelled_radio_power = link_power(band, link, power, fields.applied_share, radio_used)
-
-    def close_slot(self, slot: int, next_slot: int, now: float) -> None:
-        # A controller that was restarted may count a slot again. Its work has arrived already.
-        self.work.close(range(max(slot, self._next_arrival_slot), next_slot), now)
-        self._next_arrival_slot = max(next_slot, self._next_arrival_slot)
+        power = fields.applied_tx_power if sending else 0.0
+        rate = link_rate(self._setup.band, link, fields.gain, power, fields.applied_share) * self._rate_scale()
+        offer = Offer(speed=speed, rate=rate, tx_power=power, decided=decision is not None, disconnected=disconnected)
+        self.work.open_slot(slot, offer, now)
 
     def report(self, slot: int) -> Report:
         fields = self.fields
@@ -116,15 +98,14 @@ class DeviceRun:
     def status(self) -> Status:
         tasks = self._tasks
         device = self._setup.device
-        mean_cycles_per_bit = device.cycles_per_bit if device.fluid else tasks.costs.mean(device.mix)
-        goodput = tasks.uplink.goodput.rate if self._measures_goodput else None
+        goodput = self._uplink.goodput.rate if self._measures_goodput else None
         run_ledger = tasks.run_ledger()
         return Status(
             ledger=run_ledger.ledger,
             ledger_id=run_ledger.ledger_id,
-            cycles_per_bit=tasks.queue.cycles_per_bit(if_empty=mean_cycles_per_bit),
+            cycles_per_bit=min(self.fields.cycles_per_bit, _MOST_CYCLES_PER_BIT),
             rate_scale=self._rate_scale(),
-            server_reachable=device.fluid or tasks.uplink.reachable,
+            server_reachable=device.fluid or self._uplink.reachable,
             readings=read_sensors(self._hardware, self._transmitter.gain_age, goodput),
             first_event=tasks.events.first,
             events=tasks.events.oldest(),
@@ -136,15 +117,8 @@ class DeviceRun:
             return self.cpu.frequencies
         return self.cpu.max_frequencies if self.work.backlog else self.cpu.idle_frequencies
 
-    def _seconds_per_bit(self, radio_offer: float, time_left: float) -> float:
-        """The bits are spread over what is left of the slot, so that the server can count them at its end."""
-        run = self._setup.run
-        if not run.realtime or not radio_offer:
-            return 0.0
-        return max(time_left, _SHORTEST_WINDOW * run.slot) / radio_offer
-
     def _rate_scale(self) -> float:
-        return self._tasks.uplink.goodput.scale if self._measures_goodput else 1.0
+        return self._uplink.goodput.scale if self._measures_goodput else 1.0
 
     def _clear_flows(self) -> None:
         for name in _FLOWS:

@@ -54,7 +54,7 @@ class SubmissionHandler:
         elif isinstance(message, Ask):
             self._on_ask(peer, message.tasks)
         elif isinstance(message, Release):
-            self._tasks.cancel(message.task, slot, now)
+            self._tasks.cancel(message.task, now)
             self._forget(message.task)
         if now - self._expired_at > _EXPIRY_INTERVAL:
             self._expired_at = now
@@ -72,7 +72,7 @@ class SubmissionHandler:
     def _on_submit(self, peer: Hashable, submit: Submit, slot: int) -> None:
         if self._knows(submit.task):
             return
-        workloads = self._tasks.known_workloads()
+        workloads = self._tasks.dispatcher.known_workloads()
         refusal = self.refusal
         if refusal is None and self.all_workloads_known and submit.workload not in workloads:
             refusal = f"no agent has the workload '{submit.workload}'; {suggest(submit.workload, workloads)}"
@@ -84,7 +84,7 @@ class SubmissionHandler:
             self._unwritten.add(submit.task)
             self._bytes_held += len(submit.data)
             task = Task(workload=submit.workload, size=len(submit.data), payload=submit.data, id=submit.task)
-            self._tasks.accept(task, slot, self._now)
+            self._tasks.accept_submitted(task, slot, self._now)
             self._journal.after_commit(partial(self._acknowledge, peer, submit.task), urgent=True)
 
     def _acknowledge(self, peer: Hashable, task_id: int) -> None:

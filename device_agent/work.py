@@ -1,98 +1,196 @@
-"""A device's work, slot by slot: the paper's fluid, or whole tasks. Both keep the device's flows and backlog."""
+"""A device's work, slot by slot: the paper's fluid, or whole tasks. Both keep the device's `fields` up to date."""
 
+import math
+from collections import deque
+from typing import NamedTuple
+
+from device_agent.schedule import DeviceSchedule
 from device_agent.task_manager import TaskManager
+from device_agent.timeline import Timeline
 from device_agent.uplink import Pace
 from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import DeviceFields
-from edgeloop.model.queues import drain_device, used_fraction, work_done
+from edgeloop.model.queues import spend_on_fluid
+from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.streams import Cursor
 from edgeloop.protocol.messages import DeviceSetup
+from edgeloop.runtime.driver import CpuDriver
 from edgeloop.tasks.source import task_blocks
 from edgeloop.tasks.task import Task
+
+
+class Offer(NamedTuple):
+    """What the CPU and the radio have been set to."""
+
+    speed: float  # cycles per second, over all cores
+    rate: float  # bit/s
+    tx_power: float  # W, for task data
+    decided: bool  # False if the slot has gone by without a decision
+    disconnected: bool
 
 
 class FluidWork:
     """Numbers only: the offloaded bits reach the server in the controller's messages."""
 
-    def __init__(self, setup: DeviceSetup, fields: DeviceFields) -> None:
+    def __init__(self, setup: DeviceSetup, fields: DeviceFields, cpu: CpuDriver) -> None:
         run = setup.run
-        self.backlog = 0.0  # bits
+        self._setup = setup
         self._fields = fields
-        self._slot_length = run.slot
-        self._cycles_per_bit = setup.device.cycles_per_bit
+        self._cpu = cpu
         blocks = setup.device.arrival_blocks(run.seed, run.slot)
         self._arrivals = Cursor(bits_per_slot(block).tolist() for block in blocks)
+        self._next_arrival_slot = 0
 
-    def spend(self, speed: float, radio_offer: float) -> tuple[float, float]:
-        """Returns the parts of the CPU's and the radio's offer that found work."""
-        local_offer = work_done(speed, self._slot_length, self._cycles_per_bit)
-        local, offloaded, self.backlog = drain_device(self.backlog, local_offer, radio_offer)
-        self._fields.local += local
-        self._fields.offloaded += offloaded
-        return used_fraction(local, local_offer), used_fraction(offloaded, radio_offer)
+    @property
+    def backlog(self) -> float:
+        """In bits."""
+        return self._fields.device_backlog
 
-    def close(self, slots: range, now: float) -> None:
+    def open_slot(self, slot: int, offer: Offer, now: float) -> None:
+        setup = self._setup
+        fields = self._fields
+        fields.device_backlog, cpu_used, radio_used = spend_on_fluid(fields, offer.speed, offer.rate, setup.run.slot)
+        fields.modelled_cpu_power = self._cpu.fluid_power(cpu_used)
+        fields.modelled_radio_power = link_power(
+            setup.band, setup.device.link, offer.tx_power, fields.applied_share, radio_used
+        )
+
+    def close_slot(self, slot: int, next_slot: int, now: float) -> None:
         """Take in the arrivals of the slots that have ended."""
-        for slot in slots:
-            bits = self._arrivals.at(slot)
-            self.backlog += bits
+        # A controller that was restarted may count a slot again. Its work has arrived already.
+        for ended in range(max(slot, self._next_arrival_slot), next_slot):
+            bits = self._arrivals.at(ended)
+            self._fields.device_backlog += bits
             self._fields.arrived += bits
+        self._next_arrival_slot = max(next_slot, self._next_arrival_slot)
 
     def update_fields(self) -> None:
-        """Before each report."""
-        self._fields.device_backlog = self.backlog
+        """Before each report. The fields are all that there is to fluid work."""
 
 
 class TaskWork:
-    """On a real CPU a covered task starts at once, and stays in the backlog while it runs.
+    """Gives the task engine each slot's speeds, and the scenario's tasks at their instants."""
 
-    On a simulated one it starts as its slot ends, so that its latency follows the model.
-    """
-
-    def __init__(self, setup: DeviceSetup, fields: DeviceFields, tasks: TaskManager, real_cpu: bool) -> None:
+    def __init__(
+        self, setup: DeviceSetup, fields: DeviceFields, cpu: CpuDriver, tasks: TaskManager, real_link: bool
+    ) -> None:
+        run = setup.run
+        self._setup = setup
         self._fields = fields
+        self._cpu = cpu
         self._tasks = tasks
-        self._starts_at_once = real_cpu and setup.run.realtime
-        self._slot_length = setup.run.slot
-        self._arrivals = Cursor(task_blocks(setup.device, setup.run.seed, setup.run.slot))
-        self._covered: list[Task] = []  # by credit, and not yet with the workers
+        self._dispatcher = tasks.dispatcher
+        self._real_link = real_link
+        self._timeline = Timeline(slot_length=run.slot, virtual=not run.realtime)
+        self._arrivals = Cursor(task_blocks(setup.device, run.seed, run.slot))
+        self._next_arrival_slot = 0
+        self._coming: deque[Task] = deque()  # drawn, and yet to arrive
+        self._decided = True
 
     @property
-    def backlog(self) -> int:
+    def backlog(self) -> float:
         """In bits."""
-        running = sum(task.bits for task in self._tasks.running.values()) if self._starts_at_once else 0
-        return self._tasks.queue.backlog + running
+        return self._dispatcher.schedule.device.backlog
 
-    def spend(self, speed: float, radio_offer: float, pace: Pace, has_signal: bool, now: float) -> tuple[float, float]:
-        """Returns the parts of the CPU's and the radio's offer that found work."""
-        tasks = self._tasks
-        if not has_signal or not tasks.uplink.reachable:
-            tasks.queue.abandon_transfer()
-        cycles = speed * self._slot_length
-        covered, cycles_used = tasks.compute(cycles)
-        self._covered += covered
-        self._fields.local += sum(task.bits for task in covered)
-        if self._starts_at_once:
-            self.start_covered(pace.slot)
+    @property
+    def active(self) -> bool:
+        """Whether the run's slots have begun, and its tasks have not been put on standby since."""
+        return self._dispatcher.timeline is self._timeline
 
-        pieces, bits_used = tasks.queue.transmit(radio_offer if tasks.uplink.can_send(now) else 0.0)
-        tasks.uplink.send(pieces, pace, now)
-        self._fields.offloaded += sum(piece.task.bits for piece in pieces if piece.last)
-        return used_fraction(cycles_used, cycles), used_fraction(bits_used, radio_offer)
+    @property
+    def next_arrival(self) -> float:
+        """In the engine's time."""
+        if not self._coming:
+            return math.inf
+        return self._timeline.time_of(self._coming[0].arrival_slot, self._coming[0].arrival_instant)
 
-    def start_covered(self, slot: int) -> None:
-        self._tasks.execute(self._covered, slot)
-        self._covered = []
+    def start(self, slot: int, slot_end: float, now: float) -> None:
+        setup = self._setup
+        device = setup.device
+        self._next_arrival_slot = max(slot, self._next_arrival_slot)
+        self.align(slot, slot_end)
+        schedule = DeviceSchedule(
+            cpu=device.cpu,
+            link=device.link,
+            server_cpu=setup.server_cpu or device.cpu,
+            real_cpu=self._cpu.real and setup.run.realtime,
+            now=self._timeline.time_of(slot) if self._timeline.virtual else now,
+        )
+        self._dispatcher.use(schedule, self._timeline)
 
-    def close(self, slots: range, now: float) -> None:
-        """Take in the arrivals of the slots that have ended."""
-        self.start_covered(slots.start)
-        for slot in slots:
-            for task in self._arrivals.at(slot):
-                self._tasks.accept(task, slot, now)
+    def align(self, slot: int, slot_end: float) -> None:
+        """In real time, `slot` is under way and ends then."""
+        if slot_end < math.inf:
+            self._timeline.slot_0_at = slot_end - (slot + 1) * self._timeline.slot_length
+            self._draw_arrivals(slot + 1)
+
+    def advance(self, until: float, now: float) -> None:
+        while (arrival := self.next_arrival) <= until:
+            self._take_arrival(arrival, now)
+        self._dispatcher.advance(until, now)
+
+    def open_slot(self, slot: int, offer: Offer, now: float) -> None:
+        """Time cannot be turned back. So what is set after a slot without a decision holds until the next comes."""
+        setup = self._setup
+        dispatcher = self._dispatcher
+        fields = self._fields
+        self._decided = offer.decided
+        frequencies = self._cpu.idle_frequencies if dispatcher.workers_behind else self._cpu.frequencies
+        dispatcher.schedule.open(frequencies, self._cpu.clocks, setup.run.slot)
+
+        link = setup.device.link
+        rate = offer.rate if dispatcher.uplink.can_send(now) else 0.0
+        power = link_power(setup.band, link, offer.tx_power, fields.applied_share, used=1.0)
+        has_signal = fields.gain > 0 and dispatcher.uplink.reachable and not offer.disconnected
+        dispatcher.set_link(rate, power, has_signal)
+        virtual = self._timeline.virtual
+        dispatcher.pace = Pace(
+            slot=slot,
+            virtual=virtual,
+            real_link=self._real_link,
+            lead=fields.applied_share if self._real_link and rate > 0 else 0.0,
+            delay=0.0 if self._real_link else link.delay,
+            modelled_rate=link_rate(setup.band, link, fields.gain, offer.tx_power, 1.0),
+        )
+        if virtual:
+            self._draw_arrivals(slot + 1)
+            self.advance(self._timeline.time_of(slot + 1), now)
+            dispatcher.dispatch(now)
+
+    def close_slot(self, slot: int, next_slot: int, now: float) -> None:
+        if not self._timeline.virtual:
+            end = min(self._timeline.time_of(next_slot), now)
+            self._draw_arrivals(next_slot)
+            while self._coming and self._coming[0].arrival_slot < next_slot:
+                self._take_arrival(min(self.next_arrival, end), now)
+            self._dispatcher.advance(end, now)
+        if self._decided:
+            self._dispatcher.schedule.close()
+        self._dispatcher.dispatch(now)
+
+    def stop(self) -> None:
+        """Nothing more arrives or starts. What is running goes on."""
+        self._coming.clear()
+        self._dispatcher.schedule.close()
+        self._dispatcher.set_link(rate=0.0, power=0.0, has_signal=True)
 
     def update_fields(self) -> None:
         """Before each report."""
-        self._fields.device_backlog = self.backlog
+        costs = self._dispatcher.costs
+        usual = costs.usual_cycles_per_bit("local")
+        self._dispatcher.schedule.report(self._fields, usual, usual_at_server=costs.usual_cycles_per_bit("server"))
         self._fields.arrived = self._tasks.arrived_bits  # applications' tasks too
         self._tasks.arrived_bits = 0
+
+    def _draw_arrivals(self, end_slot: int) -> None:
+        """A controller that was restarted may count a slot again. Its tasks are drawn only once."""
+        for slot in range(self._next_arrival_slot, end_slot):
+            for task in self._arrivals.at(slot):
+                task.arrival_slot = slot
+                self._coming.append(task)
+        self._next_arrival_slot = max(end_slot, self._next_arrival_slot)
+
+    def _take_arrival(self, time: float, now: float) -> None:
+        self._dispatcher.advance(time, now)
+        arrival_time = now if self._timeline.virtual else self._dispatcher.schedule.now
+        self._tasks.accept(self._coming.popleft(), arrival_time)

@@ -1,5 +1,6 @@
 """The server agent as a state machine: no sockets, and no clock."""
 
+import math
 from collections.abc import Hashable
 
 from edgeloop.hardware.interfaces import Hardware
@@ -8,6 +9,7 @@ from edgeloop.protocol.messages import Bye, Hello, ServerDecision, ServerReport,
 from edgeloop.runtime.agent import Agent
 from edgeloop.runtime.job import JobResult
 from edgeloop.runtime.outbox import Route
+from server_agent.dispatcher import Dispatcher
 from server_agent.run import ServerRun
 
 _LINGER = 2.0  # seconds past the drain, for the devices' last polls
@@ -22,6 +24,7 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         super().__init__(hello, now)
         self.run: ServerRun | None = None
         self.device_keys: dict[str, str] = {}  # whom to admit: names by public key
+        self._tasks: Dispatcher | None = None  # the run's, if it has whole tasks
         self._hardware = hardware
         self._workloads = hello.workloads
 
@@ -30,37 +33,50 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         return self.run.cpu.cores if self.run else 1
 
     def join_run(self, setup: ServerSetup, now: float) -> None:
-        self.run = ServerRun(setup, self._hardware, self._workloads, self.outbox)
+        self.run = ServerRun(setup, self._hardware, self._workloads, self.outbox, now)
+        self._tasks = self.run.tasks
 
     def on_sync(self, sync: Sync, now: float) -> None:
         self.device_keys = sync.device_keys or {}
 
+    def start_slots(self, slot: int, now: float) -> None:
+        assert self.run_setup is not None
+        if self._tasks is not None and self._tasks.virtual:
+            self._tasks.slot_markers = self.slot_markers
+            self._tasks.schedule.advance(slot * self.run_setup.slot)
+
+    def catch_up(self, now: float) -> None:
+        super().catch_up(now)
+        if self._tasks is not None and not self._tasks.virtual:
+            self._tasks.schedule.advance(now)
+
     def on_data(self, peer: Hashable, message: FromDevice, now: float) -> None:
         """Take in a message from a device."""
-        if self.run is not None:
-            self.run.store.on_message(peer, message, now)
+        if self._tasks is not None:
+            self.catch_up(now)
+            self._tasks.store.on_message(peer, message, now)
 
     def on_job_result(self, result: JobResult, now: float) -> None:
-        assert self.run is not None
-        cycles = self.run.cpu.cycles_in(result.cpu_seconds)
-        self.run.store.on_job_result(result._replace(cycles=cycles), now)
+        if self._tasks is not None:
+            self.catch_up(now)
+            self._tasks.on_job_result(result, now)
 
     def fits(self, decision: ServerDecision) -> bool:
         return self.run is not None and self.run.fits(decision)
 
     def can_open(self, decision: ServerDecision) -> bool:
-        return self.run is not None and self.run.has_received(decision)
+        return self._tasks is None or self._tasks.has_received(decision.slot, decision.incoming)
 
     def workers_behind(self) -> bool:
         return self.run is not None and self.run.workers_behind
 
     def open_slot(self, slot: int, decision: ServerDecision | None, now: float) -> None:
         assert self.run is not None
-        self.run.open_slot(slot, decision, self.disconnected)
+        self.run.open_slot(slot, decision, self.disconnected, now)
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
         assert self.run is not None
-        self.run.close_slot()
+        self.run.close_slot(now)
 
     def report(self, slot: int) -> ServerReport:
         assert self.run is not None
@@ -70,19 +86,23 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         return report
 
     def on_stop(self, stop: Stop, now: float) -> None:
-        if self.run is not None:
-            self.run.store.closing = True
-            self.run.start_covered()
+        if self._tasks is not None:
+            self._tasks.schedule.close()
         if stop.final:
             self._say_bye()
 
     def tick(self, now: float) -> float:
         next_tick = super().tick(now)
+        next_finish = math.inf
+        if self._tasks is not None and not self._tasks.virtual:
+            next_finish = self._tasks.dispatch(now)
         if self.stop_by is None:
-            return next_tick
+            return min(next_tick, next_finish)
+        if self._tasks is not None:
+            self._tasks.store.settled = not self._tasks.results_due(self.stop_by)
         if now >= self.stop_by + _LINGER:
             self._say_bye()
-        return self.stop_by + _LINGER
+        return min(self.stop_by + _LINGER, next_finish)
 
     def _say_bye(self) -> None:
         if not self.finished:

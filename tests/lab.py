@@ -133,6 +133,8 @@ class AgentNode(Node):
                 )
             elif where is Route.WORKERS:
                 self.later(lab.execution_time, lambda job=item: machine.on_job_result(self.execute(job), lab.now))
+            elif where is Route.WARM_WORKERS:
+                self.later(lab.warming_time, machine.on_workers_warm)
             elif where is Route.LOG:
                 self.lines.append(item)
             else:
@@ -146,7 +148,7 @@ class AgentNode(Node):
         task = job.task
         self.executed.append(task)
         payload = make_input(task.workload, task.size, task.seed) if task.payload is None else task.payload
-        return JobResult(job, WORKLOADS[task.workload](payload), None, *[self.lab.execution_time] * 2)
+        return JobResult(job, WORKLOADS[task.workload](payload), None, self.lab.execution_time)
 
 
 class ServerNode(AgentNode):
@@ -159,9 +161,7 @@ class ServerNode(AgentNode):
         if where is Route.DATA:
             (node, life), message = item
             if node.life == life:
-                self.lab.carry(
-                    self, node, message, data.FromServer, lambda m: node.machine.tasks.on_data(m, self.lab.now)
-                )
+                self.lab.carry(self, node, message, data.FromServer, lambda m: node.machine.on_data(m, self.lab.now))
 
 
 class DeviceNode(AgentNode):
@@ -240,6 +240,7 @@ class Lab:
         self.now = 1.0
         self.weather = Weather()
         self.execution_time = 0.002
+        self.warming_time = 0.0
         self.cut = set()  # of pairs of names
         self.tamper = lambda message: message
         self._events = []

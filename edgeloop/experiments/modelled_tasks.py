@@ -89,7 +89,9 @@ class ModelledTasks:
         arrivals = zero_records(Arrival, len(offsets))
         arrivals["slot"] = first_slot + offsets
         arrivals["instant"] = np.concatenate([block.instants for block in blocks])
-        arrivals["workload"] = np.concatenate([block.choices for block in blocks]) + self._first_workloads.repeat(counts)
+        arrivals["workload"] = np.concatenate([block.choices for block in blocks]) + self._first_workloads.repeat(
+            counts
+        )
         arrivals["size_bytes"] = np.concatenate([block.sizes for block in blocks])
         arrivals["seed"] = np.concatenate([block.seeds for block in blocks])
         self._tables.sources["end_arrival"] = counts.cumsum()

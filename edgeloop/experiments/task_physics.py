@@ -133,7 +133,9 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
     device = engine.devices[source.device_index]
     fields = world.now.devices[source.device_index]
     open_device(engine, device, world.frequencies, world.clocks, system.slot)
-    power = link_power(system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0)
+    power = link_power(
+        system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0
+    )
     set_link(engine, device, world.work[source.device_index].rate, power, fields.gain > 0)
 
     fields.arrived = 0.0

@@ -7,9 +7,9 @@ entry in `_FEATURES`, which is true only of the setups that use it. A new channe
 from collections.abc import Callable
 from typing import get_args
 
-from edgeloop.model.arrivals import Arrivals
+from edgeloop.model.arrivals import Arrivals, Periodic, size_distribution
 from edgeloop.model.channel import Channel
-from edgeloop.model.types import Value
+from edgeloop.model.types import LARGEST, Value
 from edgeloop.protocol.messages import DeviceSetup, Hello, ServerSetup
 
 Setup = DeviceSetup | ServerSetup
@@ -32,19 +32,45 @@ FIRST_RELEASE = frozenset(
     }
 )
 
+# No setup needs this. An agent without it moves whole tasks from slot to slot, and the controller warns of that.
+CONTINUOUS_TIME = "continuous time"
 
-def _has_whole_tasks(setup: Setup) -> bool:
+
+def has_whole_tasks(setup: Setup) -> bool:
     if isinstance(setup, DeviceSetup):
         return not setup.device.fluid
     return not all(device.fluid for device in setup.devices)
 
 
+def _has_link_costs(setup: Setup) -> bool:
+    if not isinstance(setup, DeviceSetup) or setup.device.fluid:
+        return False
+    return setup.device.link.delay > 0 or setup.device.link.downlink_rate < LARGEST
+
+
+def _has_phase(setup: Setup) -> bool:
+    arrivals = setup.device.arrivals if isinstance(setup, DeviceSetup) else None
+    return isinstance(arrivals, Periodic) and arrivals.phase > 0
+
+
+def _has_cubic_idle_power(setup: Setup) -> bool:
+    cpu = setup.device.cpu if isinstance(setup, DeviceSetup) else setup.cpu
+    return any(cluster.idle_power > 0 and not cluster.steps for cluster in cpu)
+
+
 # Each name crosses the network, and is shown to the user. Once released, it stays.
 _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "real time": lambda setup: setup.run.realtime,
-    "whole tasks": _has_whole_tasks,
+    "whole tasks": has_whole_tasks,
     "airtime": lambda setup: isinstance(setup, DeviceSetup) and setup.band.airtime,
     "wired links": lambda setup: isinstance(setup, DeviceSetup) and setup.device.link.wired,
+    "task costs": lambda setup: isinstance(setup, DeviceSetup) and bool(setup.device.workloads),
+    "link delays and downlinks": _has_link_costs,
+    "size distributions": lambda setup: (
+        isinstance(setup, DeviceSetup) and bool(size_distribution(setup.device.arrivals))
+    ),
+    "arrival phases": _has_phase,
+    "idle power": _has_cubic_idle_power,
 }
 
 
@@ -60,7 +86,7 @@ def own_capabilities() -> tuple[str, ...]:
     """What the agents of this edgeloop announce."""
     channels = map(_channel_capability, get_args(Channel))
     arrivals = map(_arrival_capability, get_args(Arrivals))
-    return (*_FEATURES, *channels, *arrivals)
+    return (CONTINUOUS_TIME, *_FEATURES, *channels, *arrivals)
 
 
 def missing_capabilities(hello: Hello, setup: Setup) -> list[str]:
@@ -69,5 +95,8 @@ def missing_capabilities(hello: Hello, setup: Setup) -> list[str]:
     if isinstance(setup, DeviceSetup):
         needed.append(_channel_capability(type(setup.device.channel)))
         needed.append(_arrival_capability(type(setup.device.arrivals)))
-    announced = FIRST_RELEASE if hello.capabilities is None else hello.capabilities
-    return [name for name in needed if name not in announced]
+    return [name for name in needed if not is_capable(hello, name)]
+
+
+def is_capable(hello: Hello, capability: str) -> bool:
+    return capability in (FIRST_RELEASE if hello.capabilities is None else hello.capabilities)

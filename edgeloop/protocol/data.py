@@ -5,8 +5,9 @@ from typing import Annotated
 from msgspec import Meta
 
 from edgeloop import limits
+from edgeloop.model.task_costs import Cost
 from edgeloop.model.types import Amount, Count, Name, Text, Value
-from edgeloop.protocol.messages import Refusal, Slot
+from edgeloop.protocol.messages import Refusal, Seconds, Slot
 
 Size = Annotated[int, Meta(ge=0, le=limits.TASK_BYTES)]
 TaskIds = Annotated[list[Count], Meta(max_length=limits.QUEUE_TASKS)]
@@ -40,6 +41,8 @@ class Chunk(Value, frozen=True, tag="Chunk"):
     workload: Name
     slot: Slot  # in which it was sent
     receipt: Count  # if not 0, the number to send back
+    cost: Cost | None = None  # of the task at the server, in its last chunk
+    reached_at: Seconds | None = None  # likewise, in lockstep: when it gets there, in virtual time
 
 
 class Receipt(Value, frozen=True, tag="Receipt"):
@@ -55,11 +58,35 @@ class ResultChunk(Value, frozen=True, tag="ResultChunk"):
     size: Size
     offset: Size
     data: bytes
-    slot: Slot  # in which the server's credit covered the task
+    slot: Slot  # in which the task finished
     seconds: Amount  # in the workload
     cycles: Amount  # that it took on a real CPU; otherwise 0
     error: Text | None
+    waited: Seconds | None = None  # at the server, until it started
+    ran: Seconds | None = None  # from then until it finished
 
 
-FromDevice = Poll | Chunk
-FromServer = Held | Receipt | ResultChunk | Refusal
+class SlotSent(Value, frozen=True, tag="SlotSent"):
+    """In lockstep: the device has sent all that it sends in this slot."""
+
+    slot: Slot
+
+
+class Served(Value, frozen=True, tag="Served"):
+    """In lockstep: when a task ran at the server, in virtual time. Its result follows when a worker has it."""
+
+    task: Count
+    started_at: Seconds
+    finished_at: Seconds
+
+
+class SlotServed(Value, frozen=True, tag="SlotServed"):
+    """In lockstep: the device's tasks that the server has finished in this slot."""
+
+    slot: Slot
+    tasks: list[Served]
+    more: bool = False  # further tasks of this slot follow
+
+
+FromDevice = Poll | Chunk | SlotSent
+FromServer = Held | Receipt | ResultChunk | SlotServed | Refusal

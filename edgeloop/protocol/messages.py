@@ -41,7 +41,7 @@ class Hello(Value, frozen=True, tag="Hello"):
     workloads: Names = ()
     data_host: Text = ""  # the server's; empty if it listens on every interface
     data_port: Port = 0
-    busy: bool = False  # a lockstep slot is waiting for its workers
+    busy: bool = False  # its workers are still starting, or a lockstep slot is waiting for them
     capabilities: Names | None = None  # see `edgeloop.protocol.capabilities`
 
 
@@ -64,6 +64,7 @@ class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
     device: Device
     band: Band
     ap_tx_power: Positive  # W
+    server_cpu: Clusters | None = None  # to reckon what its tasks cost there
 
 
 class FixedArray(Struct, frozen=True, array_like=True):
@@ -113,6 +114,7 @@ class Sync(Value, frozen=True, tag="Sync"):
     remaining: Seconds  # of that slot
     server: ServerAddress | None = None  # for devices
     device_keys: dict[Text, Name] | None = None  # for the server: whom to admit
+    slot_markers: bool = False  # in lockstep: every agent sends and awaits `SlotSent` and `SlotServed`
 
 
 class Readings(Value, frozen=True, tag="Readings"):
@@ -132,6 +134,7 @@ class Arrived(Value, frozen=True, tag="Arrived"):
 
     slot: Slot
     bits: Count
+    instant: Fraction = 0.0  # how far into that slot
 
 
 class Ended(Value, frozen=True, tag="Ended"):
@@ -240,6 +243,7 @@ class ServerDecision(Value, frozen=True, tag="ServerDecision"):
     frequencies: list[Amount]  # Hz, of each core
     grants: list[Grant]  # in the order to serve
     incoming: list[Incoming]
+    share_spare_cycles: bool = False  # whole tasks may run beyond their grants
 
 
 class Stop(Value, frozen=True, tag="Stop"):

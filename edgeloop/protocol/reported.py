@@ -31,7 +31,5 @@ FURTHER_SERVER_FIELDS = tuple(name for name in _SERVER_FIELDS if name not in _PL
 
 def further_values(fields: DeviceFields | ServerFields, names: tuple[str, ...]) -> dict[str, float] | None:
     """A report's `further`. A value that is NaN or out of bounds is left out, or it would cost the whole report."""
-    if not names:
-        return None
-    values = {name: float(getattr(fields, name)) for name in names}
-    return {name: value for name, value in values.items() if abs(value) <= LARGEST}
+    values = {name: float(value) for name in names if abs(value := getattr(fields, name)) <= LARGEST}
+    return values or None

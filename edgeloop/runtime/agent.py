@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from edgeloop.errors import RunError
 from edgeloop.model.types import Value
 from edgeloop.protocol import timing
+from edgeloop.protocol.capabilities import has_whole_tasks
 from edgeloop.protocol.chunks import Assembler
 from edgeloop.protocol.codec import Malformed, decode
 from edgeloop.protocol.messages import (
@@ -54,13 +55,15 @@ class Agent(ABC, Generic[Setup, Decision]):
         self.disconnected = True  # no word from the controller of late
         self.stop_by: float | None = None  # set once the run is over
         self.finished = False
+        self.slot_markers = False  # see `Sync`
 
         self._hello = hello
         self._epoch = 0
         self._setup_pieces = Assembler()
         self._silence = timing.silence(0)
         self._has_decision = False  # for this slot
-        self._pending_decision: Decision | None = None  # in lockstep, until its slot can open
+        self._pending_decision: Decision | None = None  # in lockstep, until its slot has closed
+        self._warming = False  # its workers are starting
 
         self._heard_at = now
         self._decision_at = -math.inf
@@ -81,11 +84,19 @@ class Agent(ABC, Generic[Setup, Decision]):
     def on_sync(self, sync: Sync, now: float) -> None: ...
 
     @abstractmethod
+    def start_slots(self, slot: int, now: float) -> None:
+        """This agent's first slot of the run has begun."""
+
+    @abstractmethod
     def fits(self, decision: Decision) -> bool:
         """Whether the decision has the shape of this agent's setup."""
 
     def can_open(self, decision: Decision) -> bool:
         """In lockstep, whether all that the slot depends on has arrived."""
+        return True
+
+    def can_close(self, slot: int) -> bool:
+        """In lockstep, whether all that came of the slot has arrived."""
         return True
 
     @abstractmethod
@@ -113,8 +124,7 @@ class Agent(ABC, Generic[Setup, Decision]):
 
     def on_control(self, message: Any, now: float) -> None:
         """Take in a message from the controller."""
-        if now >= self.slot_end:
-            self._end_overdue_slots(now)  # first, so that what queued up during a freeze is seen to be stale
+        self.catch_up(now)  # first, so that what queued up during a freeze is seen to be stale
         self._reconnect_at = now + timing.RECONNECT
         kind = type(message)
         if kind is Refusal:
@@ -130,28 +140,43 @@ class Agent(ABC, Generic[Setup, Decision]):
         elif self.slot is not None and self.stop_by is None:
             self._on_decision(self.run_setup, self.slot, message, now)
 
+    def catch_up(self, now: float) -> None:
+        """Let the time until now pass. Call it before acting on any input."""
+        if now >= self.slot_end:
+            self._end_overdue_slots(now)
+
+    def on_workers_warm(self) -> None:
+        self._warming = False
+        if self.slot is None:
+            self._next_hello_at = -math.inf  # the controller is waiting for this
+
     def leave(self, now: float) -> None:
         """Stop at once, without being told to."""
         self._stop(Stop(epoch=self._epoch, drain=0.0), now)
 
     def tick(self, now: float) -> float:
         """Do what is due. Call it after every input. Returns when to call it next."""
+        self.catch_up(now)
         if self.stop_by is not None:
             return self.stop_by
-        if now >= self.slot_end:
-            self._end_overdue_slots(now)
-        decision = self._pending_decision
-        if decision is not None and not self.workers_behind() and self.can_open(decision):
-            self._pending_decision = None
-            self.open_slot(decision.slot, decision, now)
-            self._has_decision = True
-            self._advance(decision.slot, decision.slot + 1, now)
+        if self._pending_decision is not None:
+            self._step_in_lockstep(self._pending_decision, now)
         if now >= self._next_hello_at:
             self._on_silence(now)
         return min(self.slot_end, self._next_hello_at)
 
     def log(self, line: str) -> None:
         self.outbox.append((Route.LOG, line))
+
+    def _step_in_lockstep(self, decision: Decision, now: float) -> None:
+        if not self._has_decision:
+            if self.workers_behind() or not self.can_open(decision):
+                return
+            self._has_decision = True
+            self.open_slot(decision.slot, decision, now)
+        if self.can_close(decision.slot):
+            self._pending_decision = None
+            self._advance(decision.slot, decision.slot + 1, now)
 
     def _stop(self, stop: Stop, now: float) -> None:
         self.stop_by = min(self.stop_by or math.inf, now + stop.drain)
@@ -184,6 +209,8 @@ class Agent(ABC, Generic[Setup, Decision]):
         out_of_step = self.disconnected or now - self._decision_at > self._silence / 2
         if sync.slot is not None or self.slot is None:
             self._note_contact(now, next_hello_in=_HELLO_INTERVAL)
+        if sync.slot is not None:
+            self.slot_markers = sync.slot_markers
         self.on_sync(sync, now)
         if sync.slot is None or sync.slot > run.slots or self.stop_by is not None:
             return
@@ -196,9 +223,12 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._advance(self.slot, slot, now, report=False)
         if slot != self.slot:
             self._has_decision = False
+        is_first = self.slot is None
         self.slot = slot
         self.slot_end = now + remaining if run.realtime and slot < run.slots else math.inf
         self._next_hello_at = now + self._silence
+        if is_first:
+            self.start_slots(slot, now)
         self.outbox.append((Route.CONTROL, self.report(slot)))
 
     def _on_setup_piece(self, piece: SetupPiece, now: float) -> None:
@@ -229,6 +259,9 @@ class Agent(ABC, Generic[Setup, Decision]):
             self._has_decision = False
             self._pending_decision = None
             self.join_run(setup, now)
+            if has_whole_tasks(setup):
+                self._warming = True
+                self.outbox.append((Route.WARM_WORKERS, None))
 
     def _on_refusal(self, refusal: Refusal, now: float) -> None:
         if self._first_refused_at is None:
@@ -267,7 +300,7 @@ class Agent(ABC, Generic[Setup, Decision]):
             epoch=self._epoch,
             received=self._setup_pieces.length,
             slot=self.slot or 0,
-            busy=self.workers_behind(),
+            busy=self._warming or self.workers_behind(),
         )
         self.outbox.append((Route.CONTROL, hello))
         self._next_hello_at = now + _HELLO_INTERVAL

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from edgeloop.hardware.interfaces import Hardware, Vitals
 from edgeloop.hardware.simulated import SIMULATED
-from edgeloop.model.cpu import Cluster, as_rows, cluster_clock, cluster_power
+from edgeloop.model.cpu import Cluster, as_rows
+from edgeloop.model.cpu_slot import choose_clocks, fluid_power, mean_clock, offered_speed, share_clocks
 from edgeloop.protocol.messages import Readings
 
-_ROUNDING = 1e-9  # a clock that falls short of a frequency by this part still gives it
 _NOTICE_LENGTH = 500  # characters, so that a notice always fits a message
 _NAME_LENGTH = 200  # a meter's name may hold a whole shell command
 
@@ -26,39 +26,34 @@ class CpuDriver:
         self.max_frequencies = [cluster.max_frequency for cluster in cpu]
         self.idle_frequencies = [0.0] * len(cpu)
         self.frequencies = self.idle_frequencies  # of each cluster, as granted
-        self.clocks: Sequence[float] = self.idle_frequencies  # in force
-        self.mean_clock = 0.0  # over the cores
+        self.clocks = self.idle_frequencies  # in force
         self._cpu = hardware.cpu
-        _, self._clusters, self._steps, _ = as_rows([cpu])
+        rows = as_rows([cpu])
+        self._machine = rows.machines[0]
+        self._clusters = rows.clusters
+        self._steps = rows.steps
+
+    @property
+    def mean_clock(self) -> float:
+        """Over the cores."""
+        return mean_clock(self._machine, self._clusters, self.clocks)
 
     def set(self, frequencies: Sequence[float]) -> float:
         """Set each cluster, within its limits. Returns the cycles per second on offer, over all cores."""
-        self.frequencies = []
-        wanted_clocks = []
-        for index, cluster in enumerate(self._clusters):
-            frequency = min(frequencies[index], cluster.max_frequency)
-            self.frequencies.append(frequency)
-            wanted_clocks.append(cluster_clock(cluster, self._steps, frequency))
-        self.clocks = self._cpu.set_clocks(wanted_clocks)
+        self.frequencies = list(map(min, frequencies, self.max_frequencies))
+        wanted_clocks = self.idle_frequencies.copy()
+        choose_clocks(self._machine, self._clusters, self._steps, self.frequencies, wanted_clocks)
+        self.clocks = list(self._cpu.set_clocks(wanted_clocks))
+        return offered_speed(self._machine, self._clusters, self.frequencies, self.clocks)
 
-        speed = 0.0
-        clock_sum = 0.0
-        for index, cluster in enumerate(self._clusters):
-            speed += cluster.cores * min(self.frequencies[index], self.clocks[index] * (1 + _ROUNDING))
-            clock_sum += cluster.cores * self.clocks[index]
-        self.mean_clock = clock_sum / self.cores
-        return speed
+    def cluster_frequencies(self, core_frequencies: list[float]) -> list[float]:
+        frequencies = self.idle_frequencies.copy()
+        share_clocks(self._machine, self._clusters, core_frequencies, frequencies)
+        return frequencies
 
-    def cycles_in(self, cpu_seconds: float) -> float:
-        """0 on a simulated CPU, whose clock has nothing to do with how long a task really takes."""
-        return cpu_seconds * self.mean_clock if self.real else 0.0
-
-    def power(self, used: float) -> float:
-        """Modelled watts, when the fraction `used` of the cycles on offer finds work."""
-        total = 0.0
-        for index, cluster in enumerate(self._clusters):
-            total += cluster_power(cluster, self._steps, self.frequencies[index], used)
-        return total
+    def fluid_power(self, used: float) -> float:
+        """Modelled watts, when the fraction `used` of the cycles on offer finds fluid work."""
+        return fluid_power(self._machine, self._clusters, self._steps, self.frequencies, used)
 
 
 def read_sensors(hardware: Hardware, gain_age: float | None = None, goodput: float | None = None) -> Readings | None:

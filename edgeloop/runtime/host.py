@@ -107,6 +107,7 @@ class Host:
         self.routes: dict[Route, Callable[[Any], object]] = {
             Route.CONTROL: self._control.send,
             Route.WORKERS: self._submit,
+            Route.WARM_WORKERS: self._warm_workers,
             Route.REOPEN_CONTROL: self._reopen_control,
             Route.LOG: partial(log.info, "%s: %s", name),
         }
@@ -140,6 +141,9 @@ class Host:
 
     def _submit(self, job: Job) -> None:
         self.runtime.pool.submit(job._replace(owner=(self, job)), self.machine.cores)
+
+    def _warm_workers(self, _: None) -> None:
+        self.runtime.pool.warm(self.machine.cores, partial(self.runtime.call_soon, self, self.machine.on_workers_warm))
 
     def _reopen_control(self, _: None) -> None:
         if self._control.key_refused():

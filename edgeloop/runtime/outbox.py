@@ -11,6 +11,7 @@ class Route(IntEnum):
     DATA = auto()  # a device's message, or the server's (peer, message)
     APPLICATION = auto()  # (peer, message)
     WORKERS = auto()  # a Job
+    WARM_WORKERS = auto()  # None
     JOURNAL = auto()  # a Batch
     REOPEN_CONTROL = auto()  # None
     REOPEN_DATA = auto()  # a ServerAddress, or None to close

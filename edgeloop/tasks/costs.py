@@ -1,34 +1,88 @@
-"""How many cycles a bit of each workload takes."""
+"""What a device expects its tasks to cost: the scenario's figures, scaled to the times that real CPUs take."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec.structs import replace
+
+from edgeloop.model.device import Device
+from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, WorkloadCost, core_cycles
+from edgeloop.model.types import LARGEST
+
+Place = Literal["local", "server"]
 
 DEFAULT_CYCLES_PER_BIT = 737.5  # the paper's figure, for a workload that nobody has measured
 
+_DEFAULT_COST = Cost(cycles_per_bit=DEFAULT_CYCLES_PER_BIT)
 _MEMORY = 0.9  # the weight that an estimate keeps at each new task, so about the last ten count
-# An estimate stays within what a report may carry, whatever one odd task took.
-_LEAST_CYCLES_PER_BIT = 1e-3
-_MOST_CYCLES_PER_BIT = 1e12
+_MOST_SCALE = 1e6  # up or down: whatever one odd task took, an estimate stays a number that policies can plan with
+
+
+@dataclass(slots=True)
+class _Estimate:
+    """A ratio of fading sums, so that the overhead of a tiny task cannot swamp it."""
+
+    real_cycles: float = 0.0
+    stated_cycles: float = 0.0
+
+    @property
+    def scale(self) -> float:
+        return min(max(self.real_cycles / self.stated_cycles, 1 / _MOST_SCALE), _MOST_SCALE)
 
 
 class Costs:
-    """Estimates that start from the scenario's figures, and follow real execution times."""
+    """Each workload has a scale at the device, and one at the server."""
 
-    def __init__(self, stated: Mapping[str, float], otherwise: float = DEFAULT_CYCLES_PER_BIT) -> None:
-        self._otherwise = otherwise
-        self._estimates = dict(stated)
-        self._total_bits: dict[str, float] = {}
-        self._total_cycles: dict[str, float] = {}
+    def __init__(self, device: Device | None) -> None:
+        self._device = device
+        self._estimates: dict[tuple[str, Place], _Estimate] = {}
 
-    def of(self, workload: str) -> float:
-        return self._estimates.get(workload, self._otherwise)
+    def of(self, workload: str) -> WorkloadCost:
+        stated = self._stated(workload)
+        if not self._estimates:
+            return stated
+        return replace(
+            stated,
+            device=_scaled(stated.device, self._scale(workload, "local")),
+            server=_scaled(stated.server, self._scale(workload, "server")),
+        )
 
-    def mean(self, mix: Mapping[str, float]) -> float:
-        return sum(part * self.of(workload) for workload, part in mix.items())
+    def usual_cycles_per_bit(self, place: Place) -> float:
+        """L of the device's own mix of workloads."""
+        device = self._device
+        assert device is not None
+        stated = device.cycles_per_bit
+        if place == "server":
+            stated = device.server_cycles_per_bit or stated
+        scale = 1 + sum(part * (self._scale(workload, place) - 1) for workload, part in device.mix.items())
+        return max(stated * scale, LEAST_CYCLES_PER_BIT)
 
-    def learn(self, workload: str, bits: float, cycles: float) -> None:
-        """A ratio of fading sums, so that the overhead of a tiny task cannot swamp it."""
-        total_bits = _MEMORY * self._total_bits.get(workload, 0.0) + bits
-        total_cycles = _MEMORY * self._total_cycles.get(workload, 0.0) + cycles
-        self._total_bits[workload] = total_bits
-        self._total_cycles[workload] = total_cycles
-        self._estimates[workload] = min(max(total_cycles / total_bits, _LEAST_CYCLES_PER_BIT), _MOST_CYCLES_PER_BIT)
+    def learn(self, workload: str, place: Place, bits: float, cores: int, cycles: float, seconds: float) -> None:
+        """A task's `cores` went through `cycles` in all, in that time."""
+        if cycles <= 0 or seconds <= 0:
+            return
+        stated = self._stated(workload)
+        cost = stated.device if place == "local" else stated.server
+        stated_cycles = core_cycles(cost, bits, cores, clock=cycles / (cores * seconds))
+        if stated_cycles > 0:
+            estimate = self._estimates.setdefault((workload, place), _Estimate())
+            estimate.real_cycles = _MEMORY * estimate.real_cycles + cycles
+            estimate.stated_cycles = _MEMORY * estimate.stated_cycles + stated_cycles
+
+    def _stated(self, workload: str) -> WorkloadCost:
+        if self._device is None:
+            return WorkloadCost(device=_DEFAULT_COST, server=_DEFAULT_COST)
+        return self._device.cost_of(workload)
+
+    def _scale(self, workload: str, place: Place) -> float:
+        estimate = self._estimates.get((workload, place))
+        return 1.0 if estimate is None else estimate.scale
+
+
+def _scaled(cost: Cost, scale: float) -> Cost:
+    return replace(
+        cost,
+        cycles=min(scale * cost.cycles, LARGEST),
+        cycles_per_bit=min(scale * cost.cycles_per_bit, LARGEST),
+        fixed_time=min(scale * cost.fixed_time, LARGEST),
+    )

@@ -78,10 +78,10 @@ def test_a_device_joins_late_and_another_leaves():
 def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(tmp_path):
     lab = demo(tmp_path, **{"server.weight": 1}).start().run(3)
     lab.controller.kill()
-    assert any(held.tasks for held in lab.server.machine.run.store.devices.values())
+    assert any(held.tasks for held in lab.server.machine.run.tasks.store.devices.values())
     before = len(lab.devices[0].executed)
     lab.run(4)
-    assert not any(held.tasks for held in lab.server.machine.run.store.devices.values())
+    assert not any(held.tasks for held in lab.server.machine.run.tasks.store.devices.values())
     assert len(lab.devices[0].executed) > before + 25
 
     run = lab.start(lab.controller).finish()
@@ -94,7 +94,7 @@ def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(
 
 def test_without_the_server_tasks_come_home():
     lab = demo(**{"server.weight": 1}).start().run(3)
-    away = [task for device in lab.devices for task in device.machine.tasks.uplink.in_flight.values()]
+    away = [task for device in lab.devices for task in device.machine.dispatcher.uplink.in_flight.values()]
     lab.server.kill()
     summary = lab.finish()
     assert away
@@ -267,7 +267,7 @@ def test_a_device_that_missed_the_servers_return_is_told_again():
     lab.server.kill()
     lab.run(2).tamper = lambda message: None if isinstance(message, Sync) and message.server else message
     lab.start(lab.server).run(0.3).tamper = lambda message: message
-    assert all(device.machine.tasks.uplink.reachable for device in lab.run(1).devices)
+    assert all(device.machine.dispatcher.uplink.reachable for device in lab.run(1).devices)
 
 
 def test_with_long_slots_a_quick_restart_is_not_taken_for_a_clone():

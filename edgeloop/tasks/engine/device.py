@@ -212,7 +212,9 @@ def observe_device(device: DeviceState, fields: DeviceFields, usual: float, usua
     """Fill in how things stand. With no tasks to go by, the cycles per bit are the `usual` ones."""
     fields.device_backlog = device.backlog
     fields.cycles_per_bit = _cycles_per_bit(device.backlog_cycles, device.backlog, usual)
-    fields.server_cycles_per_bit = _cycles_per_bit(device.outstanding_server_cycles, device.outstanding, usual_at_server)
+    fields.server_cycles_per_bit = _cycles_per_bit(
+        device.outstanding_server_cycles, device.outstanding, usual_at_server
+    )
 
 
 @equation
