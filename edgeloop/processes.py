@@ -16,6 +16,6 @@ def python_module(module: str, arguments: Iterable[object]) -> list[str]:
 def lean_environment() -> dict[str, str]:
     """This process's environment, with NumPy held to one BLAS thread unless the user has set a number.
 
-    Otherwise each of many small processes would start a thread for every core.
+    Otherwise each of many small processes would start a thread for every core. `BlasThreads` raises it for a task.
     """
     return {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)

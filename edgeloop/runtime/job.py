@@ -39,6 +39,7 @@ class WorkerRequest(Struct):
     seed: int
     payload: bytes | None  # without one, the worker makes the input from the size and the seed
     timeout: float  # s
+    threads: int
 
 
 class WorkerReply(Struct):

@@ -10,11 +10,12 @@ from pathlib import Path
 
 from edgeloop import limits
 from edgeloop.runtime.job import WorkerReply, WorkerRequest, pack, unpack
-from edgeloop.tasks.builtin import make_input
-from edgeloop.tasks.workloads import Workload, load_workloads
+from edgeloop.tasks.blas import BlasThreads
+from edgeloop.tasks.builtin import BUILTIN, make_input
+from edgeloop.tasks.workloads import Workload, describe_error, load_workloads, set_up
 
 _GRACE = 5  # seconds past the time limit at which a worker ends itself, in case its agent has been killed
-_ERROR_LENGTH = 1000  # characters, so that an error always fits a message
+_REHEARSAL_BYTES = 1024  # enough for each built-in workload to take its usual path
 
 
 def _call(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
@@ -22,8 +23,7 @@ def _call(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
     try:
         returned = workload(data)
     except (Exception, SystemExit) as error:
-        text = f"{type(error).__name__}: {error}"[:_ERROR_LENGTH]
-        return b"", text.encode(errors="replace").decode()  # a lone surrogate could not be sent
+        return b"", describe_error(error)
     if not isinstance(returned, bytes | bytearray | memoryview):
         return b"", f"the workload returned a {type(returned).__name__}, and must return bytes"
     result = bytes(returned)
@@ -37,21 +37,34 @@ def _answer(request: WorkerRequest, workload: Workload) -> WorkerReply:
     if data is None:
         data = make_input(request.workload, request.size, request.seed)
     start = time.perf_counter()
-    cpu_start = time.process_time()
     result, error = _call(workload, data)
     seconds = time.perf_counter() - start
-    return WorkerReply(data=result, error=error, seconds=seconds, cpu_seconds=time.process_time() - cpu_start)
+    return WorkerReply(data=result, error=error, seconds=seconds)
+
+
+def _rehearse() -> None:
+    """NumPy imports `random` and `fft` on first use, which no task should have to wait for."""
+    for name, builtin in BUILTIN.items():
+        builtin.run(make_input(name, _REHEARSAL_BYTES, seed=0))
 
 
 def main() -> None:
     descriptor, *files = sys.argv[1:]
     workloads = load_workloads(map(Path, files))
+    setup_errors = set_up(workloads)
+    _rehearse()
+    blas = BlasThreads()
     with Connection(int(descriptor)) as agent, suppress(EOFError, ConnectionError):
         agent.send_bytes(b"ready")
         while True:
             request = unpack(agent.recv_bytes(), WorkerRequest)
             signal.alarm(math.ceil(request.timeout) + _GRACE)
-            reply = _answer(request, workloads[request.workload])
+            if request.workload in setup_errors:
+                error = f"the set-up step of '{request.workload}' raised {setup_errors[request.workload]}"
+                reply = WorkerReply(data=b"", error=error, seconds=0.0)
+            else:
+                blas.allow(request.threads)
+                reply = _answer(request, workloads[request.workload])
             signal.alarm(0)
             agent.send_bytes(pack(reply))
 
