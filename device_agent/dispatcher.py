@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from device_agent.schedule import DeviceSchedule, Places, Standby
 from device_agent.timeline import Timeline
-from device_agent.transfer import Transfer
-from device_agent.uplink import NO_PACE, Uplink
+from device_agent.transfer import Pace, Transfer
+from device_agent.uplink import Uplink
 from edgeloop.model.task_costs import cores_taken
 from edgeloop.protocol.data import FromServer, ResultChunk, SlotServed
 from edgeloop.protocol.messages import Hello, ServerAddress
@@ -50,7 +50,7 @@ class Dispatcher:
         self.uplink = Uplink(hello.name, outbox, requeue=self._bring_home, receipts=receipts)
         self.costs = Costs(None)
         self.task_timeout = _TIMEOUT_OUTSIDE_A_RUN
-        self.pace = NO_PACE
+        self.pace = Pace()
         self.served_slot = -1  # the last that the server has finished, by its slot markers
         self.schedule: DeviceSchedule
         self.timeline: Timeline | None  # None on standby
@@ -88,7 +88,7 @@ class Dispatcher:
         """Every task starts afresh in the new schedule. A worker that has one goes on with it."""
         self.schedule = schedule
         self.timeline = timeline
-        self.pace = NO_PACE
+        self.pace = Pace()
         self.served_slot = -1
         self._transfer = None
         self._served.clear()

@@ -94,7 +94,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self.start_slots(slot, now)
         self.run.open_slot(slot, decision, self.disconnected, now)
         if self._marks_slots():
-            self.dispatcher.uplink.mark_slot(slot, now)
+            self.dispatcher.uplink.mark_slot(slot)
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
         assert self.run is not None

@@ -2,14 +2,29 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
-from device_agent.uplink import Pace, Uplink
+from msgspec.structs import replace
+
+from device_agent.uplink import Uplink
 from edgeloop.model.task_costs import Cost
 from edgeloop.protocol.chunks import chunk_ranges
+from edgeloop.protocol.data import Chunk
+from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.engine.state import TaskState
 from edgeloop.tasks.task import Task
 
 _ROUNDING = 1e-9  # of an input: progress that falls short of a chunk by this still lets it go
+
+
+class Pace(NamedTuple):
+    """How one slot's chunks go out."""
+
+    slot: int = 0
+    virtual: bool = False
+    real_link: bool = False
+    lead: float = 0.0  # the part of a chunk's modelled time by which it goes early
+    modelled_rate: float = 0.0  # bit/s, with the link to itself
 
 
 class Transfer:
@@ -20,7 +35,8 @@ class Transfer:
     """
 
     def __init__(self, uplink: Uplink, task: Task, state: TaskState, server_cost: Cost) -> None:
-        self.task = task
+        self._task = task
+        self._input = task.payload  # a synthetic one is made for the first chunk
         self._uplink = uplink
         self._state = state
         self._server_cost = server_cost
@@ -35,23 +51,39 @@ class Transfer:
         state = self._state
         while len(self._chunks) > (0 if pace.lead else 1):
             start, end = self._chunks[0]
-            due = (end - pace.lead * (end - start)) / max(self.task.size, 1)
+            due = (end - pace.lead * (end - start)) / max(self._task.size, 1)
             short_by = due - (1 - state.left)
             if short_by > _ROUNDING:
                 return short_by / state.speed if state.speed > 0 else math.inf
-            self._send_next(pace, at=now + pace.delay)
+            self._send_next(pace, now)
         return math.inf
 
     def finish(self, pace: Pace, now: float) -> None:
         """The model has carried all of it."""
         while self._chunks:
-            self._send_next(pace, at=min(self._state.reached_at, now + pace.delay))
+            self._send_next(pace, now)
 
-    def _send_next(self, pace: Pace, at: float) -> None:
+    def _send_next(self, pace: Pace, now: float) -> None:
+        task = self._task
+        if self._input is None:
+            self._input = make_input(task.workload, task.size, task.seed)
         start, end = self._chunks.popleft()
-        if self._chunks:
-            self._uplink.send(self.task, start, end, pace, at)
-            return
-        self._state.runs_on_device = False  # it is the server's now, so the CPU must not take it over
-        reached_at = self._state.reached_at if pace.virtual else None
-        self._uplink.send(self.task, start, end, pace, at, cost=self._server_cost, reached_at=reached_at)
+        chunk = Chunk(
+            task=task.id,
+            size=task.size,
+            offset=start,
+            data=self._input[start:end],
+            workload=task.workload,
+            slot=pace.slot,
+            receipt=0,
+        )
+        if not self._chunks:
+            chunk = self._as_last(chunk, pace, now)
+            self._state.runs_on_device = False  # it is the server's now, so the CPU must not take it over
+        self._uplink.send(chunk, task, pace.modelled_rate, now)
+
+    def _as_last(self, chunk: Chunk, pace: Pace, now: float) -> Chunk:
+        reached_at = self._state.reached_at
+        if pace.virtual:
+            return replace(chunk, cost=self._server_cost, reached_at=reached_at)
+        return replace(chunk, cost=self._server_cost, delay=0.0 if pace.real_link else max(reached_at - now, 0.0))

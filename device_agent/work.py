@@ -7,7 +7,7 @@ from typing import NamedTuple
 from device_agent.schedule import DeviceSchedule
 from device_agent.task_manager import TaskManager
 from device_agent.timeline import Timeline
-from device_agent.uplink import Pace
+from device_agent.transfer import Pace
 from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.queues import spend_on_fluid
@@ -149,7 +149,6 @@ class TaskWork:
             virtual=virtual,
             real_link=self._real_link,
             lead=fields.applied_share if self._real_link and rate > 0 else 0.0,
-            delay=0.0 if self._real_link else link.delay,
             modelled_rate=link_rate(setup.band, link, fields.gain, offer.tx_power, 1.0),
         )
         if virtual:

@@ -117,7 +117,7 @@ class Dispatcher:
         elif self.virtual:
             self._queue(entry, reached_at=chunk.reached_at or self.schedule.now)
         else:
-            self._queue(entry, reached_at=self.schedule.now)
+            self._queue(entry, reached_at=self.schedule.now + chunk.delay)
             self.schedule.advance(self.schedule.now)
 
     def _on_drop(self, task: Task) -> None:

@@ -93,16 +93,16 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
 
     def tick(self, now: float) -> float:
         next_tick = super().tick(now)
-        next_finish = math.inf
+        next_event = math.inf
         if self._tasks is not None and not self._tasks.virtual:
-            next_finish = self._tasks.dispatch(now)
+            next_event = self._tasks.dispatch(now)
         if self.stop_by is None:
-            return min(next_tick, next_finish)
+            return min(next_tick, next_event)
         if self._tasks is not None:
             self._tasks.store.settled = not self._tasks.results_due(self.stop_by)
         if now >= self.stop_by + _LINGER:
             self._say_bye()
-        return min(self.stop_by + _LINGER, next_finish)
+        return min(self.stop_by + _LINGER, next_event)
 
     def _say_bye(self) -> None:
         if not self.finished:

@@ -6,7 +6,7 @@ from edgeloop.model.cpu import Cluster
 from edgeloop.model.task_costs import Cost
 from edgeloop.runtime.schedule import Schedule
 from edgeloop.tasks.engine import server as rules
-from edgeloop.tasks.engine.builder import EngineBuilder
+from edgeloop.tasks.engine.builder import EngineBuilder, members
 from edgeloop.tasks.engine.cpu import next_finish, take_mean_power
 from edgeloop.tasks.engine.state import Account, TaskState
 
@@ -52,8 +52,9 @@ class ServerSchedule(Schedule):
         rules.start_tasks(self._engine, self._server)
 
     def next_event(self) -> float:
-        """When a task next finishes, by the model."""
-        return self.now + next_finish(self._engine, self._cpu)[1]
+        """When a task next gets here or, by the model, finishes."""
+        arrivals = [self.states[number].reached_at for number in members(self._engine, self._server.inbound)]
+        return min([self.now + next_finish(self._engine, self._cpu)[1], *arrivals])
 
     def finish_running(self, number: int) -> None:
         """A real CPU has finished a task."""

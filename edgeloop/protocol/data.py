@@ -43,6 +43,7 @@ class Chunk(Value, frozen=True, tag="Chunk"):
     receipt: Count  # if not 0, the number to send back
     cost: Cost | None = None  # of the task at the server, in its last chunk
     reached_at: Seconds | None = None  # likewise, in lockstep: when it gets there, in virtual time
+    delay: Seconds = 0.0  # likewise, in real time: how much longer a simulated link would take to bring it
 
 
 class Receipt(Value, frozen=True, tag="Receipt"):

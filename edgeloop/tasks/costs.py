@@ -54,8 +54,9 @@ class Costs:
         stated = device.cycles_per_bit
         if place == "server":
             stated = device.server_cycles_per_bit or stated
-        scale = 1 + sum(part * (self._scale(workload, place) - 1) for workload, part in device.mix.items())
-        return max(stated * scale, LEAST_CYCLES_PER_BIT)
+        weights = {workload: part * device.costs.get(workload, 1.0) for workload, part in device.mix.items()}
+        scaled = sum(weight * self._scale(workload, place) for workload, weight in weights.items())
+        return max(stated * (scaled / sum(weights.values())), LEAST_CYCLES_PER_BIT)
 
     def learn(self, workload: str, place: Place, bits: float, cores: int, cycles: float, seconds: float) -> None:
         """A task's `cores` went through `cycles` in all, in that time."""

@@ -42,6 +42,16 @@ def test_agents_can_still_do_all_that_the_first_release_could():
         ("server", "whole tasks", {}),
         ("logger-0", "airtime", {"radio.access": "airtime"}),
         ("logger-0", "wired links", {"radio.access": "airtime", "devices.logger.channel": CABLE}),
+        ("sensor-0", "task costs", {"workloads.fft.cycles": 1e6}),
+        ("sensor-0", "link delays and downlinks", {"radio.delay": "1 ms"}),
+        ("sensor-0", "link delays and downlinks", {"radio.downlink_rate": "1 Mbit/s"}),
+        (
+            "sensor-0",
+            "size distributions",
+            {"devices.sensor.arrivals.size": {"distribution": "exponential", "mean": 80}},
+        ),
+        ("camera-1", "arrival phases", {"devices.camera.arrivals.phase": "spread"}),
+        ("server", "idle power", {"server.cpu.idle_power": "1 W"}),
     ],
 )
 def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking, settings):
@@ -65,6 +75,7 @@ def test_an_agent_that_announces_nothing_can_do_what_the_first_release_could_and
         return isinstance(setup, DeviceSetup) and setup.device.name.startswith("camera")
 
     monkeypatch.setitem(capabilities._FEATURES, "a later feature", of_a_camera)
-    assert demo_where("sensor-0", announces=None).start().finish()["warnings"] == []
+    [warning] = demo_where("sensor-0", announces=None).start().finish()["warnings"]
+    assert warning.startswith("sensor-0 has an older edgeloop, which moves tasks in whole slots")
     with pytest.raises(edgeloop.RunError, match="refused 'camera-0': the scenario needs a later feature"):
         demo_where("camera-0", announces=None).start().run(1)

@@ -101,7 +101,8 @@ def test_it_fails_without_the_deduplication(monkeypatch):
 
     def forgetful(self, task_id, *ending):
         if task_id not in self.owned and task_id in remembered:
-            self.owned[task_id] = self.running[task_id] = remembered[task_id]
+            self.owned[task_id] = remembered[task_id]
+            self.dispatcher.add(remembered[task_id], arrived_at=0.0)
         remembered.update(self.owned)
         real(self, task_id, *ending)
 

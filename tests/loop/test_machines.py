@@ -8,39 +8,10 @@ import edgeloop
 from edgeloop import RunError, limits
 from edgeloop.protocol.messages import DeviceDecision, Grant, Report, ServerDecision, SetupPiece, Sync
 from tests.lab import DeviceNode, Lab, balanced
-from tests.scenarios import AIRTIME, UNLIKE
-
-WIRED = {"devices.mains.channel": {"model": "wired", "rate": "3 Mbit/s"}}
-MODELLED = ["gain", "arrived_bits", "device_backlog_bits", "server_backlog_bits", "local_bits", "offloaded_bits"]
-MODELLED += ["served_bits", "applied_frequency_hz", "modelled_cpu_power_w", "modelled_radio_power_w"]
-MODELLED += ["server_modelled_power_w", "applied_core_frequency_hz"]
 
 
 def demo(folder=None, **settings):
     return Lab(edgeloop.load_scenario("demo", {"run.duration": "12 s"} | settings), folder=folder)
-
-
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [("paper", UNLIKE | AIRTIME | WIRED), ("demo", {}), ("pi-lab", {"devices.pi.cycles_per_bit": 300})],
-)
-def test_lockstep_agrees_with_the_simulator_slot_by_slot(name, settings, tmp_path):
-    scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})
-    live = Lab(scenario, folder=tmp_path).start().finish()
-    simulated = edgeloop.simulate(scenario)
-    for column in MODELLED:
-        np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-9, err_msg=column)
-    for key in ("tasks", "task_latency_s"):
-        assert live.summary[key] == simulated.summary[key]
-
-
-def test_real_time_follows_the_simulator():
-    lab = demo()
-    live = lab.start().finish()
-    simulated = edgeloop.simulate(lab.scenario).summary
-    assert (live["slots"], live["late_slots"], live["arrived_bits"]) == (120, 0, simulated["arrived_bits"])
-    assert live["mean_delay_s"] == pytest.approx(simulated["mean_delay_s"], rel=0.1)
-    assert live["task_latency_s"]["p50"] == pytest.approx(simulated["task_latency_s"]["p50"], abs=0.11)
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 2, 0), (2, 0, 1)])
@@ -77,6 +48,7 @@ def test_a_device_joins_late_and_another_leaves():
 
 def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(tmp_path):
     lab = demo(tmp_path, **{"server.weight": 1}).start().run(3)
+    lab.run(1, until=lambda: any(held.tasks for held in lab.server.machine.run.tasks.store.devices.values()))
     lab.controller.kill()
     assert any(held.tasks for held in lab.server.machine.run.tasks.store.devices.values())
     before = len(lab.devices[0].executed)
@@ -94,6 +66,7 @@ def test_without_the_controller_devices_go_on_and_the_server_finishes_its_queue(
 
 def test_without_the_server_tasks_come_home():
     lab = demo(**{"server.weight": 1}).start().run(3)
+    lab.run(1, until=lambda: any(device.machine.dispatcher.uplink.in_flight for device in lab.devices))
     away = [task for device in lab.devices for task in device.machine.dispatcher.uplink.in_flight.values()]
     lab.server.kill()
     summary = lab.finish()

@@ -91,11 +91,11 @@ def test_chunks_are_paced_at_the_decided_rate(tmp_path):
     settings = {"policy.name": "offload-only", "devices.pi.arrivals": one_large, "devices.pi.workload": "compress"}
     lab = pi_lab(tmp_path, Hardware(SimulatedCpu(), SimulatedRadio()), **settings)
     sent = []
-    lab.tamper = lambda message: (isinstance(message, Chunk) and sent.append((lab.now, message.offset))) or message
+    lab.tamper = lambda m: (isinstance(m, Chunk) and sent.append((lab.now, m.offset + len(m.data)))) or m
     lab.start().finish()
-    times, offsets = np.array(sent).T
+    times, ends = np.array(sent).T
     assert len(sent) > 15
-    assert (8 * offsets <= 40e6 * (times - times[0]) * 1.05).all()
+    np.testing.assert_allclose(8 * np.diff(ends) / np.diff(times), 40e6, rtol=0.05)
 
 
 def test_the_policy_uses_announced_steps_and_the_record_keeps_metered_apart_from_modelled(tmp_path):

@@ -79,6 +79,10 @@ def compare(value, expected, checked):
     elif isinstance(value, list | tuple):
         for item, part in zip(value, expected, strict=True):
             compare(item, part, checked)
+    elif isinstance(value, dict):
+        assert value.keys() == expected.keys()
+        for key, part in expected.items():
+            compare(value[key], part, checked)
     else:
         assert (value.hex() if isinstance(value, bytes) else value) == expected
 
@@ -121,5 +125,5 @@ def test_every_field_of_every_message_has_a_golden_value():
     for sample in RELEASED + APPENDED:
         compare(decoded(sample), sample["fields"], checked)
     kinds = {*WIRE_TYPES, *(kind for kind, _ in checked)}
-    fields = {(kind, name) for kind in kinds for name in getattr(kind, "__struct_fields__", None) or kind._fields}
+    fields = {(kind, name) for kind in kinds for name in getattr(kind, "_fields", None) or kind.__struct_fields__}
     assert {f"{kind.__name__}.{name}" for kind, name in fields - checked} == set()

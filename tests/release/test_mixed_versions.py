@@ -1,6 +1,5 @@
 """A lab is upgraded one machine at a time, so released programs and today's must work together."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -27,8 +26,8 @@ with edgeloop.Client(state_dir=sys.argv[1], wait=150) as client:
 ONE_PI = settings(**{"run.duration": "1h", "devices.pi.count": 1, "policy.name": "max-performance"})
 
 
-def every_kind_of_device(folder):
-    """With each channel model, each arrival model, fluid work and whole tasks."""
+def every_kind_of_device(folder, whole_tasks):
+    """With each channel model and each arrival model."""
     (folder / "rssi.csv").write_text("time,rssi\n0,-70\n0.02,-90\n0.05,-60\n")
     (folder / "sizes.csv").write_text("time,bits\n0,8000\n0.01,16000\n0.04,4000\n")
     traced = {
@@ -44,17 +43,21 @@ def every_kind_of_device(folder):
         "arrivals": {"model": "periodic", "period": "3 ms", "size": "2 kB"},
     }
     groups = {"devices.traced": traced, "devices.cabled": cabled}
-    return edgeloop.load_scenario("paper", UNLIKE | AIRTIME | groups | {"run.slots": 200, "run.timeout": PATIENCE})
+    scenario = UNLIKE | AIRTIME | groups | {"run.slots": 200, "run.timeout": PATIENCE}
+    if not whole_tasks:
+        scenario |= {f"{group}.workload": "fluid" for group in groups}
+    return edgeloop.load_scenario("paper", scenario)
 
 
-@pytest.mark.parametrize(
+each_mix = pytest.mark.parametrize(
     "released", ["device", "server", "device server", "controller", "controller device", "controller server"]
 )
-def test_any_mix_of_programs_gives_the_simulators_answer(released, release, bench):
+
+
+def run_mixed(scenario, released, release, bench):
     def options(program):
         return release.options if program in released else {}
 
-    scenario = every_kind_of_device(bench.folder)
     (bench.folder / "scenario.toml").write_text(scenario.to_toml())
     keys = ["--keys", bench.folder / "keys"]
     command("keys", "make", "controller", "server", *scenario.device_names, *keys, **release.options)
@@ -66,14 +69,34 @@ def test_any_mix_of_programs_gives_the_simulators_answer(released, release, benc
     ]
     for program in programs:
         program.ends()
+    return edgeloop.load_run(bench.out)
 
-    live = edgeloop.load_run(bench.out)
+
+@each_mix
+def test_for_fluid_work_any_mix_of_programs_gives_the_simulators_answer(released, release, bench):
+    scenario = every_kind_of_device(bench.folder, whole_tasks=False)
+    live = run_mixed(scenario, released, release, bench)
     simulated = edgeloop.simulate(scenario)
     for column in live.slots.keys() - {"wait_s", "decide_s"}:
         np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-9, err_msg=column)
-    assert live.summary["tasks"] == simulated.summary["tasks"]
-    assert min(live.summary["tasks"]["completed_local"], live.summary["tasks"]["completed_remote"]) > 0
     assert live.summary["dropped_messages"] == 0
+
+
+@each_mix
+def test_any_mix_of_programs_gets_the_same_whole_tasks_done(released, release, bench):
+    """The release moves them in whole slots, so their times are not the simulator's."""
+    scenario = every_kind_of_device(bench.folder, whole_tasks=True)
+    live = run_mixed(scenario, released, release, bench)
+    simulated = edgeloop.simulate(scenario)
+    np.testing.assert_allclose(live.slots["arrived_bits"], simulated.slots["arrived_bits"], rtol=1e-9)
+    tasks = live.summary["tasks"]
+    assert tasks["submitted"] == simulated.summary["tasks"]["submitted"]
+    assert tasks["pending"] <= simulated.summary["tasks"]["pending"] + 0.1 * tasks["submitted"]
+    assert min(tasks["completed_local"], tasks["completed_remote"]) > 0 == tasks["failed"]
+    assert balanced(tasks)
+    assert live.summary["dropped_messages"] == 0
+    warned = any("older edgeloop" in warning for warning in live.summary["warnings"])
+    assert warned == ("controller" not in released)
 
 
 @pytest.mark.parametrize("released", ["client and monitor", "agents"])
@@ -94,18 +117,10 @@ def test_an_application_and_a_monitor_work_in_real_time(released, release, bench
 
 
 def test_a_released_agent_is_refused_by_name_where_the_scenario_needs_more(release, bench):
-    """No scenario of today needs more than the release can do, so this controller is given a feature that does."""
-    (bench.folder / "later_controller.py").write_text(
-        "from controller.__main__ import main\n"
-        "from edgeloop.protocol import capabilities\n"
-        "capabilities._FEATURES['a later feature'] = lambda setup: hasattr(setup, 'device')\n"
-        "main()\n"
-    )
-    environment = os.environ | {"PYTHONPATH": str(bench.folder)}
-    controller = bench.start("later_controller", "pi-lab", "--bind", bench.address, "--out", bench.out, env=environment)
+    controller = bench.controller("pi-lab", "--set=workloads.edges.cycles=1e6")
     bench.server(**release.options)
     said = bench.device("pi-0", **release.options).ends(status=1)
-    assert "the controller refused 'pi-0': the scenario needs a later feature, which its edgeloop (0.1.0) lacks" in said
+    assert "the controller refused 'pi-0': the scenario needs task costs, which its edgeloop (0.1.0) lacks" in said
     assert "install the controller's edgeloop on that machine" in said
     controller.says("refused 'pi-0'")
     controller.says("server joined")

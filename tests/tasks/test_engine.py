@@ -1,8 +1,8 @@
+from edgeloop.tasks.queues import DeviceQueue, ServerQueue
 from hypothesis import given
 from hypothesis import strategies as st
 
 from edgeloop.tasks.costs import Costs
-from edgeloop.tasks.queues import DeviceQueue, ServerQueue
 from edgeloop.tasks.task import Task
 
 

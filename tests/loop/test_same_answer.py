@@ -1,0 +1,104 @@
+"""The three state machines give the simulator's answer: exactly in lockstep, and closely in real time."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+import edgeloop
+from edgeloop.protocol.capabilities import CONTINUOUS_TIME, own_capabilities
+from edgeloop.protocol.messages import Hello
+from server_agent import dispatcher
+from tests.lab import Lab, balanced
+from tests.scenarios import AIRTIME, UNLIKE
+
+WIRED = {"devices.mains.channel": {"model": "wired", "rate": "3 Mbit/s"}}
+EVERY_COST = {
+    "workloads.edges": {"cycles": 2e7, "cycles_per_bit": 300, "threads": 2, "parallel": 0.8, "result_ratio": 0.5},
+    "workloads.fft": {"cycles_per_bit": 400, "fixed_time": "3 ms", "result": "2 kB", "server": {"cycles": 1e7}},
+    "radio.delay": "35 ms",
+    "radio.downlink_rate": "2 Mbit/s",
+    "radio.receive_power": "80 mW",
+    "server.cpu.idle_power": "2 W",
+    "devices.camera.arrivals.phase": "spread",
+    "devices.sensor.arrivals.size": {"distribution": "exponential", "mean": "4 kB"},
+}
+BESIDE_FLUID = {"devices.camera.workload": "fluid"}
+TIMES = ["arrival_s", "latency_s", "waiting_s", "sending_s", "server_waiting_s", "running_s", "returning_s"]
+POLICIES = {
+    "lyapunov": {"policy.name": "lyapunov"},
+    "lyapunov-improved": {},
+    "max-performance": {"policy.name": "max-performance"},
+    "target-delay": {"policy.name": "target-delay", "policy.delay": "300 ms"},
+}
+
+
+def by_task(run):
+    order = np.lexsort((run.tasks["seed"], run.tasks["device"]))
+    return {name: column[order] for name, column in run.tasks.items()}
+
+
+def assert_same_run(live, simulated):
+    for column in simulated.slots.keys() - {"wait_s", "decide_s"}:
+        np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-6, err_msg=column)
+    assert live.summary["tasks"] == simulated.summary["tasks"]
+    live_tasks = by_task(live)
+    simulated_tasks = by_task(simulated)
+    for name in ["device", "workload", "size_bytes", "seed", "arrival_slot", "outcome"]:
+        np.testing.assert_array_equal(live_tasks[name], simulated_tasks[name], err_msg=name)
+    for name in TIMES:
+        np.testing.assert_allclose(live_tasks[name], simulated_tasks[name], rtol=0, atol=2.5e-9, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("paper", UNLIKE | AIRTIME | WIRED),
+        ("pi-lab", {"devices.pi.cycles_per_bit": 300}),
+        ("demo", {}),
+        ("demo", BESIDE_FLUID),
+        *[("demo", EVERY_COST | policy) for policy in POLICIES.values()],
+    ],
+    ids=["paper", "pi-lab", "demo", "beside fluid", *POLICIES],
+)
+def test_lockstep_equals_the_simulator_slot_by_slot_and_task_by_task(name, settings, tmp_path):
+    scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})
+    assert_same_run(Lab(scenario, folder=tmp_path).start().finish(), edgeloop.simulate(scenario))
+
+
+def test_neither_slow_workers_nor_markers_in_parts_change_a_lockstep_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(dispatcher, "_MOST_IN_A_MARKER", 1)
+    scenario = edgeloop.load_scenario("demo", EVERY_COST | {"run.clock": "lockstep", "run.slots": 40})
+    lab = Lab(scenario, folder=tmp_path)
+    lab.execution_time = 3.0
+    assert_same_run(lab.start().finish(), edgeloop.simulate(scenario))
+
+
+def test_with_one_agent_that_knows_no_markers_a_task_reaches_the_server_in_the_next_slot(tmp_path):
+    def as_an_older_agent(message):
+        if isinstance(message, Hello) and message.name == "sensor-0":
+            return replace(message, capabilities=tuple(set(own_capabilities()) - {CONTINUOUS_TIME}))
+        return message
+
+    lab = Lab(edgeloop.load_scenario("demo", {"run.clock": "lockstep", "run.slots": 60}), folder=tmp_path)
+    lab.tamper = as_an_older_agent
+    run = lab.start().finish()
+    remote = run.tasks["outcome"] == "completed_remote"
+    assert remote.sum() > 50
+    assert (run.tasks["latency_s"][remote] > lab.scenario.slot).all()
+    assert balanced(run.summary["tasks"])
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_real_time_follows_the_simulator(policy, tmp_path):
+    """The lab's workloads return what they please, so here the size of a result costs nothing."""
+    settings = EVERY_COST | POLICIES[policy] | {"radio.downlink_rate": "1000 Gbit/s", "run.duration": "12 s"}
+    lab = Lab(edgeloop.load_scenario("demo", settings), folder=tmp_path)
+    lab.weather.delay = 2e-4
+    run = lab.start().finish()
+    live = run.summary
+    simulated = edgeloop.simulate(lab.scenario).summary
+    assert (live["slots"], live["late_slots"], live["arrived_bits"]) == (120, 0, simulated["arrived_bits"])
+    for key in ("mean_delay_s", "device_power_w", "server_power_w"):
+        assert live[key] == pytest.approx(simulated[key], rel=0.06), key
+    assert live["task_latency_s"]["mean"] == pytest.approx(simulated["task_latency_s"]["mean"], rel=0.06)
+    np.testing.assert_allclose(sum(run.tasks[part] for part in TIMES[2:]), run.tasks["latency_s"], rtol=0, atol=1e-12)
