@@ -1,16 +1,20 @@
 """Calibrates this machine: it measures what it can, and notes what it had to assume."""
 
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import cast
 
+import numpy as np
 import psutil
 
 from edgeloop.calibration import measure
+from edgeloop.calibration.cost_fit import separates_fixed_time
+from edgeloop.calibration.inputs import Input
 from edgeloop.calibration.radio import tx_power_slope
 from edgeloop.calibration.result import HZ_PER_MHZ, Calibration, ClusterResult, MeasuredStep
+from edgeloop.calibration.workloads import OpenStopwatch, TimedCluster, WorkloadCalibrator
 from edgeloop.hardware import firmware
 from edgeloop.hardware.choice import HARDWARE, HardwareChoice, open_hardware
 from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies, is_near, policy_numbers
@@ -19,14 +23,13 @@ from edgeloop.hardware.interfaces import Hardware, Vitals
 from edgeloop.hardware.meters.meter import SampledMeter
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.hardware.wifi import WifiRadio
-from edgeloop.tasks.workloads import Workload
 from edgeloop.text import printable, quantity
 
 _PAPER_KAPPA = 1e-27  # W/Hz³, for a machine whose power is not measured
 _FALLBACK_CLOCK = 1e9  # Hz, a round guess for a machine that reports no clock
-# A workload is timed for a fifth as long as a power is measured, since CPU time has no meter to wait for.
-_WORKLOAD_TIME_DIVISOR = 5
-_MAX_ERROR_QUOTE = 200  # characters of a workload's exception in a note; it may hold the whole input
+# An input is timed for this part of the time that a power is measured for. It has no meter to wait for, and there
+# are a dozen or more such timings for each workload.
+_TIMING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Plan:
     """What the user asked to have measured."""
 
     choice: HardwareChoice  # the meter, the interface and the state folder
-    workloads: Mapping[str, Workload]
+    inputs: Mapping[str, Sequence[Input]]  # by the workload to time on them
+    open_stopwatch: OpenStopwatch
     seconds: float  # for each measurement of a power or a signal
     receiver: str | None = None  # a command that prints how strongly the far end hears this machine
 
@@ -88,21 +92,25 @@ class _CpuCalibrator:
         if can_set_clock:
             policies = find_policies(self.operating_system)
             self._measure_clusters(policies)
-            self._measure_workloads_at_top_step(policies)
+            self._measure_workloads(_fastest_cluster(policies))
         else:
             self._measure_at_current_clock()
         if self.hardware.meter:
-            self._note(f"Power: medians from the {self.hardware.meter.name} meter. Busy is zlib on every core.")
+            self._note(f"Power: medians from the {self.hardware.meter.name} meter. Busy is zlib on each busy core.")
+            for cores in {cluster.cores for cluster in self.calibration.clusters}:
+                counts = measure.core_counts(cores)
+                if len(counts) < cores:
+                    self._note(f"Assumed: straight lines between the powers with {counts} of {cores} cores busy.")
         else:
             self._note("Assumed: the paper's kappa, since power was not measured. Add --meter for that.")
 
     def _measure_clusters(self, policies: list[CpufreqPolicy]) -> None:
-        """Neighbouring policies with the same steps are measured as one cluster, while the others rest.
+        """Each cluster is measured while the others rest.
 
         The meter sees the whole machine, so its idle power is shared out by cores. If that is 2 W, and a cluster
         has three of the four cores, then 0.5 W belongs to the others and is taken off the cluster's readings.
         """
-        groups = [list(group) for _, group in groupby(policies, key=lambda policy: policy.steps)]
+        groups = _like_policies(policies)
         total_cores = sum(len(policy.cpus) for policy in policies)
         _switch_to_lowest(policies)
         shared_idle_watts = 0.0
@@ -155,49 +163,60 @@ class _CpuCalibrator:
                 estimated=["max_frequency", "kappa"],
             )
         self.calibration.clusters.append(cluster)
-        self._measure_workloads(clock)
+        self._measure_workloads(TimedCluster(cpus=cpus, clocks=[clock], set_clock=lambda _: None))
 
-    def _measure_workloads_at_top_step(self, policies: list[CpufreqPolicy]) -> None:
-        fastest = max(policies, key=lambda policy: policy.steps[-1])
-        top_khz = fastest.steps[-1]
-        measure.switch_to(fastest, top_khz)
-        with self.operating_system.working_on(fastest.cpus[0]):
-            self._measure_workloads(top_khz * HZ_PER_KHZ)
-
-    def _measure_workloads(self, clock: float) -> None:
-        size = quantity(measure.INPUT_BYTES, "B")
-        self._note(f"Cycles per bit: CPU time for synthetic inputs of {size}, at {quantity(clock, 'Hz')}.")
-        seconds = self.plan.seconds / _WORKLOAD_TIME_DIVISOR
-        for name, workload in self.plan.workloads.items():
-            try:
-                cycles_per_bit = clock * measure.seconds_per_bit(name, workload, seconds)
-            except Exception as error:  # a user's workload may well refuse random bytes
-                quoted_error = repr(error)[:_MAX_ERROR_QUOTE]
-                self._note(printable(f"Not measured: {name}, which raised {quoted_error}."))
-                continue
-            self.calibration.cycles_per_bit[name] = cycles_per_bit
-            self.progress(f"{name}: {cycles_per_bit:.4g} cycles per bit")
+    def _measure_workloads(self, cluster: TimedCluster) -> None:
+        clocks = ", ".join(quantity(clock, "Hz") for clock in cluster.clocks)
+        self._note(f"Workloads: median times at {clocks}, on up to {len(cluster.cpus)} of the cores.")
+        if not separates_fixed_time(cluster.clocks):
+            self._note("Not separated: fixed time from cycles, which takes several clocks. All time counts as cycles.")
+        for name, inputs in self.plan.inputs.items():
+            self.progress(printable(f"Timing {name}"))
+            calibrator = WorkloadCalibrator(
+                name=name,
+                inputs=inputs,
+                cluster=cluster,
+                open_stopwatch=self.plan.open_stopwatch,
+                seconds=self.plan.seconds * _TIMING_SHARE,
+                note=lambda note: self._note(printable(note)),
+            )
+            if measured := calibrator.run():
+                self.calibration.workloads[name] = measured
 
     def _measure_step(self, clock: float, cpus: list[int], other_clusters_watts: float) -> MeasuredStep:
-        """The idle and the busy power of `cpus`, which are at `clock` already."""
+        """The power of `cpus`, which are at `clock` already: idle, and by the number that are busy."""
         idle = max(self._measure_watts() - other_clusters_watts, 0)
+        counts = measure.core_counts(len(cpus))
+        watts = []
+        for count in counts[:-1]:
+            with measure.full_load(self.operating_system, cpus[:count]):
+                watts.append(self._measure_watts() - other_clusters_watts)
         with measure.full_load(self.operating_system, cpus):
             busy = self._measure_watts() - other_clusters_watts
             vitals = self.hardware.health.read() if self.hardware.health else Vitals()
             real_clock = self._firmware_clock()
+        watts.append(busy)
         clock_text = quantity(clock, "Hz")
         self.progress(f"{clock_text}: {quantity(idle, 'W')} idle, {quantity(busy, 'W')} busy")
 
         doubts = []
         if vitals.throttled:
             doubts.append("was throttled")
-        if busy < idle:
+        if min(watts) < idle:
             doubts.append("drew less busy than idle")
         if real_clock and not is_near(real_clock, clock):
             doubts.append(f"ran at {quantity(real_clock, 'Hz')}")
         if doubts:
             self._note(f"Doubtful: at {clock_text} the CPU {' and '.join(doubts)}.")
-        return MeasuredStep(clock=clock, busy=max(busy, idle), idle=idle, estimated=("busy",) if doubts else ())
+        by_busy_cores = np.interp(range(1, len(cpus) + 1), counts, np.maximum(watts, idle)).tolist()
+        is_interpolated = len(counts) < len(cpus)
+        return MeasuredStep(
+            clock=clock,
+            busy=by_busy_cores[-1],
+            idle=idle,
+            estimated=("busy",) if doubts or is_interpolated else (),
+            partial=tuple(by_busy_cores[:-1]),
+        )
 
     def _measure_watts(self) -> float:
         meter = cast(SampledMeter, self.hardware.meter)
@@ -212,6 +231,28 @@ class _CpuCalibrator:
 
     def _note(self, note: str) -> None:
         self.calibration.notes.append(note)
+
+
+def _like_policies(policies: list[CpufreqPolicy]) -> list[list[CpufreqPolicy]]:
+    """Neighbouring policies with the same steps count as one cluster."""
+    return [list(group) for _, group in groupby(policies, key=lambda policy: policy.steps)]
+
+
+def _fastest_cluster(policies: list[CpufreqPolicy]) -> TimedCluster:
+    """Its lowest and highest steps tell fixed time from cycles, and the middle one shows whether the fit holds."""
+    group = max(_like_policies(policies), key=lambda group: group[0].steps[-1])
+    steps_khz = group[0].steps
+    chosen_khz = sorted({steps_khz[0], steps_khz[len(steps_khz) // 2], steps_khz[-1]})
+
+    def set_clock(clock: float) -> None:
+        for policy in group:
+            measure.switch_to(policy, round(clock / HZ_PER_KHZ))
+
+    return TimedCluster(
+        cpus=[cpu for policy in group for cpu in policy.cpus],
+        clocks=[khz * HZ_PER_KHZ for khz in chosen_khz],
+        set_clock=set_clock,
+    )
 
 
 def _switch_to_lowest(policies: list[CpufreqPolicy]) -> None:

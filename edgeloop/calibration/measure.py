@@ -1,4 +1,4 @@
-"""The single measurements: a workload's CPU time, the time to switch clocks, and a meter's level under a load."""
+"""The single measurements: the time to switch clocks, and a meter's level under a load."""
 
 import threading
 import time
@@ -11,32 +11,20 @@ from edgeloop.hardware.cpufreq_policy import CpufreqPolicy
 from edgeloop.hardware.meters.meter import SampledMeter
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.tasks.builtin import compress, make_input
-from edgeloop.tasks.workloads import Workload
 
-INPUT_BYTES = 32_000  # for each run of a workload; with less, its fixed cost per call would weigh more
+_LOAD_BYTES = 32_000  # for each call of zlib: enough that a thread seldom needs the GIL, and still stops soon
+_COUNTS_IN_FULL = 4  # up to this many cores, as on a Pi, every number of them is measured
 _SETTLING_SHARE = 0.3  # of a measurement's time, left for the meter to catch up; the rest goes to readings
-_MIN_SAMPLES = 3  # readings or runs: the fewest whose median ignores one outlier
+MIN_SAMPLES = 3  # readings or runs: the fewest whose median ignores one outlier
 _SWITCH_ROUND_TRIPS = 10  # from the highest step to the lowest and back; more give a steadier median, and take longer
 _SWITCH_TIMEOUT = 5  # seconds after which a step counts as out of reach; a Pi's firmware call times out after one
 _THREAD_START_TIMEOUT = 5  # seconds; it only keeps a thread that failed to start from hanging the calibration
 
 
-def seconds_per_bit(name: str, workload: Workload, seconds: float) -> float:
-    """Run a workload for about `seconds`, and return its median CPU time for each bit of input.
-
-    Other programs on the machine do not lengthen CPU time, as they would the time on the wall.
-    """
-    inputs = [make_input(name, INPUT_BYTES, seed) for seed in range(_MIN_SAMPLES)]
-    workload(inputs[0])  # not timed, since the first call may load or compile something
-    cpu_times: list[float] = []
-    deadline = time.monotonic() + seconds
-    while len(cpu_times) < _MIN_SAMPLES or time.monotonic() < deadline:
-        data = inputs[len(cpu_times) % len(inputs)]
-        start = time.process_time()
-        workload(data)
-        cpu_times.append(time.process_time() - start)
-    input_bits = 8 * INPUT_BYTES
-    return median(cpu_times) / input_bits
+def core_counts(cores: int) -> list[int]:
+    """The numbers of a cluster's cores to measure with, ascending: 1, 2, 3, 4, 8, 16 and so on, and all of them."""
+    counts = {*range(1, _COUNTS_IN_FULL), *(2**power for power in range(cores.bit_length())), cores}
+    return sorted(count for count in counts if count <= cores)
 
 
 def switch_to(policy: CpufreqPolicy, khz: int) -> float:
@@ -68,7 +56,7 @@ def steady_level(meter: SampledMeter, seconds: float) -> float:
     time.sleep(_SETTLING_SHARE * seconds)
     meter.next_reading()  # dropped, since it may have begun before the change
     readings: list[float] = []
-    while len(readings) < _MIN_SAMPLES or time.monotonic() < deadline:
+    while len(readings) < MIN_SAMPLES or time.monotonic() < deadline:
         readings.append(meter.next_reading())
     return median(readings)
 
@@ -79,7 +67,7 @@ def full_load(operating_system: OperatingSystem, cpus: Sequence[int]) -> Iterato
 
     Threads are enough, since zlib releases the GIL. Unlike processes, they cannot outlive a killed calibration.
     """
-    data = make_input("compress", INPUT_BYTES, seed=0)
+    data = make_input("compress", _LOAD_BYTES, seed=0)
     all_started = threading.Barrier(len(cpus) + 1)  # the workers, and this thread
     done = threading.Event()
 

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import tomli_w
 
+from edgeloop.calibration.cost_fit import ResultFit
 from edgeloop.model.cpu import cubic_power
+from edgeloop.model.task_costs import Cost
+from edgeloop.units import BITS_PER_BYTE
 
 HZ_PER_MHZ = 1e6
 
@@ -24,6 +27,14 @@ class MeasuredStep(NamedTuple):
     busy: float  # W, with all the cluster's cores busy
     idle: float  # W
     estimated: tuple[str, ...] = ()  # "busy" or "idle", if that figure was not measured or is in doubt
+    partial: tuple[float, ...] = ()  # W, with 1, 2, … cores − 1 cores busy, if that was measured
+
+
+class MeasuredWorkload(NamedTuple):
+    """What a task of one workload costs on this machine."""
+
+    cost: Cost
+    result: ResultFit
 
 
 @dataclass
@@ -43,7 +54,7 @@ class Calibration:
     """All that was found out about one machine."""
 
     clusters: list[ClusterResult] = field(default_factory=list)
-    cycles_per_bit: dict[str, float] = field(default_factory=dict)  # by workload
+    workloads: dict[str, MeasuredWorkload] = field(default_factory=dict)
     tx_power_slope: float | None = None  # dB at the receiver for each dB asked for
     notes: list[str] = field(default_factory=list)  # the method, and every assumption
 
@@ -74,12 +85,33 @@ def as_profile(calibration: Calibration) -> str:
         "notes": calibration.notes,
         "clusters": [_cluster_table(cluster) for cluster in calibration.clusters],
     }
-    if calibration.cycles_per_bit:
-        profile["cycles_per_bit"] = {name: _four_digits(cycles) for name, cycles in calibration.cycles_per_bit.items()}
+    if calibration.workloads:
+        profile["workloads"] = _workload_tables(calibration)
     slope = calibration.tx_power_slope
     if slope is not None:
         profile["radio"] = {"obeys_tx_power": slope > _MIN_OBEYING_SLOPE, "slope": round(slope, 2)}
     return tomli_w.dumps(profile)
+
+
+def as_scenario_tables(calibration: Calibration) -> str:
+    """The workloads' tables alone, which a scenario takes as they are."""
+    return tomli_w.dumps({"workloads": _workload_tables(calibration)})
+
+
+def _workload_tables(calibration: Calibration) -> dict[str, Any]:
+    """Zeros are written too. A key that is left out would be taken from another table, which was not fitted with it."""
+    return {
+        name: {
+            "cycles": f"{_four_digits(cost.cycles / 1e6):g} Mcycles",
+            "cycles_per_bit": _four_digits(cost.cycles_per_bit),
+            "fixed_time": f"{_four_digits(cost.fixed_time * 1e3):g} ms",
+            "threads": cost.threads,
+            "parallel": _four_digits(cost.parallel),
+            "result": f"{round(result.bits / BITS_PER_BYTE)} B",
+            "result_ratio": _four_digits(result.ratio),
+        }
+        for name, (cost, result) in calibration.workloads.items()
+    }
 
 
 def _cluster_table(cluster: ClusterResult) -> dict[str, Any]:
@@ -100,9 +132,10 @@ def _cluster_table(cluster: ClusterResult) -> dict[str, Any]:
 
 
 def _step_table(step: MeasuredStep) -> dict[str, Any]:
+    busy = [f"{watts:.4g} W" for watts in (*step.partial, step.busy)]
     table: dict[str, Any] = {
         "clock": _format_clock(step.clock),
-        "busy": f"{step.busy:.4g} W",
+        "busy": busy if step.partial else busy[0],
         "idle": f"{step.idle:.4g} W",
     }
     if step.estimated:

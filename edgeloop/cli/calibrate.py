@@ -14,10 +14,10 @@ from edgeloop.errors import InputError
 if TYPE_CHECKING:
     from edgeloop.calibration.result import Calibration
 
-_MEASURING_FLAGS = {"meter", "receiver", "interface", "seconds", "workload_files", "state_dir"}
+_MEASURING_FLAGS = {"meter", "receiver", "interface", "seconds", "workload_files", "samples", "sizes", "state_dir"}
 _COLUMN_FLAGS = {"frequency", "power", "voltage", "current"}
 _TABLE_FLAGS = _COLUMN_FLAGS | {"cores", "decimal", "encoding"}
-_DEFAULT_SECONDS = 5.0  # for each measurement; a longer one gives a steadier median, and each step takes two
+_DEFAULT_SECONDS = 5.0  # for each measurement; a longer one gives a steadier median, and a step takes several
 _MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
 
 
@@ -28,6 +28,20 @@ _MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
 @click.option("--interface", metavar="NAME", help="The Wi-Fi interface, where there are several.")
 @click.option("--seconds", type=float, default=_DEFAULT_SECONDS, show_default=True, help="For each power measurement.")
 @options.workloads
+@click.option(
+    "--sample",
+    "samples",
+    multiple=True,
+    metavar="WORKLOAD=PATH",
+    help="Time it on this file, or on a folder's files. Repeatable.",
+)
+@click.option(
+    "--size",
+    "sizes",
+    multiple=True,
+    metavar="SIZE",
+    help="Time workloads without samples at this size, like 100kB. Repeatable.",
+)
 @options.state_dir
 @click.option("--from", "table", type=options.PATH, metavar="FILE", help="Fit a CSV of readings; measure nothing.")
 @click.option("--frequency", metavar="COLUMN", help="With --from: the clock, if its heading is not plain.")
@@ -40,7 +54,8 @@ _MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
 def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
     """Write a profile of this machine, or of one that was measured elsewhere.
 
-    It measures cycles per bit; with cpufreq, the time to switch; with a meter, the power at each step.
+    It measures what a task of each workload costs; with cpufreq, how that follows the clock, and the time to switch;
+    with a meter, the power at each step, by the number of busy cores.
     Without --output the profile goes to standard output. Name it in a scenario as cpu = { profile = "FILE" }.
 
     \b
@@ -92,8 +107,13 @@ def _calibrate_from_table(table: Path, flags: dict[str, Any]) -> "Calibration":
 
 def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
     import signal
+    import sys
+    from contextlib import redirect_stdout
+    from functools import partial
 
+    from edgeloop.calibration.inputs import choose_inputs
     from edgeloop.calibration.machine import Plan, calibrate_machine
+    from edgeloop.calibration.stopwatch import open_stopwatch
     from edgeloop.hardware.choice import HardwareChoice
     from edgeloop.hardware.operating_system import OperatingSystem
     from edgeloop.state_dirs import default_state_dir
@@ -104,9 +124,12 @@ def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
     for stop_signal in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop_signal, signal.default_int_handler)  # as Ctrl-C, so that the settings are restored
     state_dir = flags["state_dir"] or default_state_dir("calibrate")
+    with redirect_stdout(sys.stderr):  # a user's file may print, and the profile may be going to standard output
+        workloads = load_workloads(flags["workload_files"])
     plan = Plan(
         choice=HardwareChoice(interface=flags["interface"], meter=flags["meter"], state_dir=state_dir),
-        workloads=load_workloads(flags["workload_files"]),
+        inputs=choose_inputs(workloads, flags["samples"], flags["sizes"]),
+        open_stopwatch=partial(open_stopwatch, flags["workload_files"]),
         seconds=flags["seconds"],
         receiver=flags["receiver"],
     )
@@ -114,7 +137,7 @@ def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
 
 
 def _print_summary(calibration: "Calibration", output: Path) -> None:
-    from edgeloop.calibration.result import fit_kappa
+    from edgeloop.calibration.result import as_scenario_tables, fit_kappa
     from edgeloop.text import printable
 
     lines = list(calibration.notes)
@@ -127,3 +150,7 @@ def _print_summary(calibration: "Calibration", output: Path) -> None:
     lines.append(f"Wrote {output}.")
     for line in lines:
         click.echo(printable(line), err=True)
+    if calibration.workloads:
+        click.echo("It holds the costs below. To use them without the profile, paste them into a scenario.", err=True)
+        click.echo("Either way, remove the devices' own cycles_per_bit, which would outrank them.\n", err=True)
+        click.echo(as_scenario_tables(calibration), nl=False)
