@@ -2,6 +2,7 @@
 
 import tomllib
 from importlib.resources import files
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +19,14 @@ def test_every_board_names_its_sources():
     for name in board_names():
         notes = tomllib.loads((files("edgeloop.scenario") / "boards" / f"{name}.toml").read_text())["notes"]
         assert "github.com" in " ".join(notes)
+
+
+def test_the_pi_5s_power_by_busy_cores_holds_at_a_clock_that_it_was_not_taken_from():
+    """ResNet-18 at 1500 MHz, from the profile's source. Equal parts for each core would be 6 and 12% short."""
+    (cluster,) = load_profile("pi-5", Path()).clusters
+    one_core, _, three_cores = cluster.partial_powers[0]
+    assert cluster.steps[0] == (1.5e9, 4.04, 1.73)
+    assert (one_core, three_cores) == pytest.approx((2.45, 3.93), rel=0.05)
 
 
 def test_steps_are_sorted_and_in_si_units(tmp_path):
