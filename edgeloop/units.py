@@ -14,6 +14,7 @@ BITS_PER_BYTE = 8
 _NUMBER = r"[+-]?(?:\d[\d_]*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"  # 1.5, 1,5, .5, 1_500 or 15e-1
 _NUMBER_AND_UNIT = re.compile(rf"(?P<number>{_NUMBER})\s*(?P<unit>.*)", re.DOTALL)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,500 is 1500 in one country and 1.5 in the next
+_GROUPED = re.compile(r"\d{1,3}(,\d{3}){2,}")  # 240,000,000
 _BIT_OR_BYTE = re.compile(r"[kKmMgG]?i?b(/s)?")  # people write a small b for both
 
 # A float ends near 1.8e308. Past that, converting a whole number or a level in dB raises OverflowError.
@@ -65,6 +66,9 @@ class Dimension:
         """Read a bare SI number, or a string with a unit. Raises ValueError with the remedy."""
         number = math.nan
         if isinstance(value, str):
+            if grouped := _GROUPED.match(value.strip()):
+                digits = grouped[0].replace(",", "")
+                raise ValueError(f"'{grouped[0]}' has commas between its thousands; write {digits}")
             if match := _NUMBER_AND_UNIT.fullmatch(_with_ascii_minus(value.strip())):
                 number = self.to_si(_read_number(match["number"]), match["unit"])
         elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _MAX_NUMBER:

@@ -138,6 +138,7 @@ def test_a_groups_cycles_per_bit_are_not_added_to_measured_cycles(camera, own):
         ("workloads.cycles", 1e6, "workloads.cycles: 1000000.0 is not a table"),
         ("workloads.classify.cycle", 1e6, "workloads.classify.cycle: unknown key; did you mean 'cycles'?"),
         ("workloads.classify.cycles", "2 GHz", 'write it like "240 Mcycles"'),
+        ("workloads.classify.cycles", "240,000,000", "write 240000000"),
         ("workloads.classify.cycles", 0, "'classify' would cost nothing"),
         ("workloads.classify.server.cycles_per_bit", 0, "'classify' at the server would cost nothing"),
         ("workloads.classify.server.result", 8, "workloads.classify.server.result: unknown key"),
