@@ -9,9 +9,7 @@ from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
 
 _ROUTINE_INTERVAL = 1.0  # seconds between writes: rare enough to spare an SD card
-_URGENT_INTERVAL = (
-    0.002  # the same, while an application waits: it adds to each latency, so only a burst shares a write
-)
+_URGENT_INTERVAL = 0.0  # while an application waits. In a burst, all that comes during one write shares the next
 
 Action = Callable[[], None]
 

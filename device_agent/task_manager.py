@@ -76,24 +76,24 @@ class TaskManager:
             task.arrival_instant = min(
                 max(timeline.instant_of(self.dispatcher.schedule.now, slot), 0.0), LATEST_INSTANT
             )
-        self.accept(task, now)
+        self.accept(task, arrived_at=self.dispatcher.schedule.now, now=now)
 
-    def accept(self, task: Task, arrival_time: float) -> None:
-        """Take a new task on, if there is room. The engine has been run up to its arrival."""
+    def accept(self, task: Task, arrived_at: float, now: float) -> None:
+        """Take a new task on, if there is room. The engine has been run up to `arrived_at`, which is in its time."""
         if len(self.owned) >= limits.QUEUE_TASKS:
             self.ledger.refused += 1
             return
         if not task.id:
             self._last_id += 1
             task.id = self._last_id
-        task.arrival_time = arrival_time
+        task.arrival_time = now
         self.owned[task.id] = task
         self.ledger.submitted += 1
         self.arrived_bits += task.bits
         self.journal.add_task(task)
         arrived = Arrived(slot=task.arrival_slot, bits=task.bits, instant=task.arrival_instant)
         self.journal.after_commit(partial(self.events.add, arrived))
-        self.dispatcher.add(task, arrived_at=self.dispatcher.schedule.now)
+        self.dispatcher.add(task, arrived_at)
 
     def cancel(self, task_id: int, now: float) -> None:
         self._end(task_id, _CANCELLED, now)

@@ -85,7 +85,7 @@ class TaskWork:
         self._arrivals = Cursor(task_blocks(setup.device, run.seed, run.slot))
         self._next_arrival_slot = 0
         self._coming: deque[Task] = deque()  # drawn, and yet to arrive
-        self._decided = True
+        self._opened_slot = -1  # the last that has its speeds
 
     @property
     def backlog(self) -> float:
@@ -99,8 +99,8 @@ class TaskWork:
 
     @property
     def next_arrival(self) -> float:
-        """In the engine's time."""
-        if not self._coming:
+        """In the engine's time. As in the simulator, a slot's tasks meet its own decision, so they wait for that."""
+        if not self._coming or self._coming[0].arrival_slot > self._opened_slot:
             return math.inf
         return self._timeline.time_of(self._coming[0].arrival_slot, self._coming[0].arrival_instant)
 
@@ -130,11 +130,11 @@ class TaskWork:
         self._dispatcher.advance(until, now)
 
     def open_slot(self, slot: int, offer: Offer, now: float) -> None:
-        """Time cannot be turned back. So what is set after a slot without a decision holds until the next comes."""
+        """In real time, what is set holds until the next call. Without a decision, that comes as its slot ends."""
         setup = self._setup
         dispatcher = self._dispatcher
         fields = self._fields
-        self._decided = offer.decided
+        self._opened_slot = slot if offer.decided else slot + 1
         frequencies = self._cpu.idle_frequencies if dispatcher.workers_behind else self._cpu.frequencies
         dispatcher.schedule.open(frequencies, self._cpu.clocks, setup.run.slot)
 
@@ -160,11 +160,10 @@ class TaskWork:
         if not self._timeline.virtual:
             end = min(self._timeline.time_of(next_slot), now)
             self._draw_arrivals(next_slot)
+            self._opened_slot = max(self._opened_slot, next_slot - 1)
             while self._coming and self._coming[0].arrival_slot < next_slot:
                 self._take_arrival(min(self.next_arrival, end), now)
             self._dispatcher.advance(end, now)
-        if self._decided:
-            self._dispatcher.schedule.close()
         self._dispatcher.dispatch(now)
 
     def stop(self) -> None:
@@ -191,5 +190,4 @@ class TaskWork:
 
     def _take_arrival(self, time: float, now: float) -> None:
         self._dispatcher.advance(time, now)
-        arrival_time = now if self._timeline.virtual else self._dispatcher.schedule.now
-        self._tasks.accept(self._coming.popleft(), arrival_time)
+        self._tasks.accept(self._coming.popleft(), arrived_at=time, now=now)

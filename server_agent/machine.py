@@ -47,8 +47,7 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
 
     def catch_up(self, now: float) -> None:
         super().catch_up(now)
-        if self._tasks is not None and not self._tasks.virtual:
-            self._tasks.schedule.advance(now)
+        self._advance_tasks(now)
 
     def on_data(self, peer: Hashable, message: FromDevice, now: float) -> None:
         """Take in a message from a device."""
@@ -75,8 +74,7 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         self.run.open_slot(slot, decision, self.disconnected, now)
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
-        assert self.run is not None
-        self.run.close_slot(now)
+        self._advance_tasks(now)
 
     def report(self, slot: int) -> ServerReport:
         assert self.run is not None
@@ -103,6 +101,10 @@ class ServerMachine(Agent[ServerSetup, ServerDecision]):
         if now >= self.stop_by + _LINGER:
             self._say_bye()
         return min(self.stop_by + _LINGER, next_event)
+
+    def _advance_tasks(self, now: float) -> None:
+        if self._tasks is not None and not self._tasks.virtual:
+            self._tasks.schedule.advance(now)
 
     def _say_bye(self) -> None:
         if not self.finished:

@@ -30,7 +30,6 @@ class ServerRun:
         self._hardware = hardware
         self._fluid_backlogs: dict[int, float] = {}  # by device, where they are not 0
         self._served: dict[int, float] = {}  # bits by device, since the last report
-        self._decided = True
         self._warned_of_overflow = False
 
     @property
@@ -46,7 +45,10 @@ class ServerRun:
         )
 
     def open_slot(self, slot: int, decision: ServerDecision | None, disconnected: bool, now: float) -> None:
-        """Set the CPU. Fluid work takes its cycles first, and whole tasks may have the rest."""
+        """Set the CPU. Fluid work takes its cycles first, and whole tasks may have the rest.
+
+        For those, in real time, what is set holds until the next call. Without a decision, that comes as its slot ends.
+        """
         if decision is not None:
             self._take_in_fluid(decision)
             grants = decision.grants
@@ -57,7 +59,6 @@ class ServerRun:
         else:
             grants = []
             frequencies = self.cpu.frequencies
-        self._decided = decision is not None
 
         fluid = self._serve_fluid(grants, cycles=self.cpu.set(frequencies) * self._setup.run.slot)
         if self.tasks is None:
@@ -67,13 +68,6 @@ class ServerRun:
         self._open_for_tasks(self.tasks, grants, fluid, share_spare_cycles=not decision or decision.share_spare_cycles)
         if self.tasks.virtual:
             self.tasks.run_slot((slot + 1) * self._setup.run.slot, now)
-
-    def close_slot(self, now: float) -> None:
-        """Time cannot be turned back. So what is set after a slot without a decision holds until the next comes."""
-        if self.tasks is not None and not self.tasks.virtual:
-            self.tasks.schedule.advance(now)
-            if self._decided:
-                self.tasks.schedule.close()
 
     def report(self, slot: int) -> ServerReport:
         if self.tasks is not None:

@@ -130,5 +130,7 @@ def _write_number(value: int, decimals: int, output: _Bytes, start: int) -> int:
     for offset in range((end - start) // 2):
         front = np.uint64(start + offset)
         back = np.uint64(end - 1 - offset)
-        output[front], output[back] = output[back], output[front]
+        digit = output[front]
+        output[front] = output[back]
+        output[back] = digit
     return end

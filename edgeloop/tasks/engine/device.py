@@ -51,7 +51,7 @@ def set_link(engine: Engine, device: DeviceState, rate: float, power: float, has
 
 @equation
 def close_device(engine: Engine, device: DeviceState) -> None:
-    """In real time the next decision comes a little after the slot's end. Nothing starts until then."""
+    """After the last slot: nothing more starts."""
     close_cpu(engine, engine.cpus[device.cpu])
     device.may_start_sending = False
 

@@ -40,7 +40,7 @@ def grant(server: ServerState, account: Account, bits: float) -> None:
 
 @equation
 def close_server(engine: Engine, server: ServerState) -> None:
-    """In real time the next decision comes a little after the slot's end. Nothing starts until then."""
+    """After the last slot: nothing more starts."""
     close_cpu(engine, engine.cpus[server.cpu])
 
 
