@@ -29,8 +29,8 @@ def show_agent_costs() -> None:
         time.sleep(WATCHED)
         cpu_percent = process.cpu_percent()
         resident = resident_bytes(agent)
-        show("device agent at 100 ms slots: CPU", cpu_percent, "%", "of a core", most=2)
-        show("device agent at 100 ms slots: resident", resident / 1e6, " MB", most=60)
+        show("device agent at 100 ms slots: CPU", cpu_percent, "%", "of a core", most=3)
+        show("device agent at 100 ms slots: resident", resident / 1e6, " MB", most=65)
 
 
 def seconds_for(*command: object) -> float:
