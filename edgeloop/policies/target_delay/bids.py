@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
+from edgeloop.model.fields import DeviceFields
 from edgeloop.model.radio import LARGEST_EXPONENT, Band, Link
 from edgeloop.model.records import Records
 from edgeloop.policies.solver.fdma import share_slope, snr_at_slope
 from edgeloop.policies.target_delay.clocks import supply
 from edgeloop.policies.target_delay.records import DeviceState
+
+_FAINTEST_SNR = 1e-12  # at full power on the whole band: a link that is no better counts as none
 
 # The search for a share at full power
 _SHARE_RATIO = 1.02  # it ends when the share is known to 2%. Closer takes more tries
@@ -17,7 +20,7 @@ _ROUNDING_MARGIN = 1.001  # so that a bracket of just _SHARE_RATIO ends it, howe
 _MAX_SHARE = 2.0  # above 1, so that one device alone can ask for more than there is, and raise the price
 _SHARE_RANGE = 1e-6  # its lower end is at least this part of its upper one, which bounds the number of tries
 
-# The fit in `_best_snr`. Its two divisors meet at the boundary: 0.75·ln(30) + 0.45 = 3.0.
+# The fit in `best_snr`. Its two divisors meet at the boundary: 0.75·ln(30) + 0.45 = 3.0.
 _FIT_BOUNDARY = 30
 _FIT_SMALL_DIVISOR = 3  # from the series for a small y: z = √(2y) + y/3 + …
 _FIT_LOG_GAIN = 0.75
@@ -40,10 +43,17 @@ class _Transmission(NamedTuple):
 
 
 @equation
+def snr_per_watt(observed: DeviceFields, band: Band, link: Link) -> float:
+    """Γ/(N₀ω) on the whole band, or 0 for a device that has no link in this slot."""
+    has_signal = observed.gain > 0 if link.wired else observed.gain * link.max_power > _FAINTEST_SNR * band.noise
+    return observed.gain / band.noise if has_signal and observed.rate_scale > 0 else 0.0
+
+
+@equation
 def cutoff_band_price(device: DeviceState, wired: bool) -> float:
     """A band price from which the device is sure to send nothing. With it, the search can pass over most devices."""
     nat_worth = _first_nat_worth(device)
-    if device.max_radio_bits <= 0 or device.snr_per_watt <= 0 or nat_worth <= 0:
+    if device.backlog <= 0 or device.snr_per_watt <= 0 or nat_worth <= 0:
         return 0.0
     if wired:
         return math.inf
@@ -99,7 +109,7 @@ def _bid_at_full_power(
         else:
             high = share
         share = math.sqrt(low * high)
-    bits = min(wanted_at_low, device.max_radio_bits, _bits_at_full_power(device, full_snr, high))
+    bits = min(wanted_at_low, device.backlog, _bits_at_full_power(device, full_snr, high))
     return Bid(bits=bits, share=high)
 
 
@@ -112,7 +122,7 @@ def _bits_at_full_power(device: DeviceState, full_snr: float, share: float) -> f
 def _cheapest_transmission(device: DeviceState, band: Band, link: Link, band_price: float) -> _Transmission:
     """The power at which a bit costs least. More power needs less of the band, which also has its price."""
     overhead_power = band_price / device.weight + link.active_power  # paid whatever the transmit power is
-    snr = _best_snr(device.snr_per_watt * overhead_power)
+    snr = best_snr(device.snr_per_watt * overhead_power)
     if band.airtime:
         top_rate_snr = math.expm1(min(device.top_rate_bits / device.bits_per_nat, LARGEST_EXPONENT))
         snr = min(snr, top_rate_snr)
@@ -125,7 +135,7 @@ def _cheapest_transmission(device: DeviceState, band: Band, link: Link, band_pri
 
 
 @equation
-def _best_snr(overhead: float) -> float:
+def best_snr(overhead: float) -> float:
     """The z that minimises (z + y)/ln(1 + z), where y is the `overhead`: the SNR that the overhead power would give.
 
     The minimum is flat, so a fit to it will do.
@@ -141,7 +151,7 @@ def _bits_to_send(device: DeviceState, cpu: Records[ClusterRow], steps: Steps, s
     cost = sending_cost + device.server_price
     if cost >= device.first_bit_price:
         return 0.0
-    worth_serving = min((device.first_bit_price - cost) / device.price_slope, device.remaining_bits)
+    worth_serving = min((device.first_bit_price - cost) / device.price_slope, device.backlog)
     cheaper_hertz = supply(cpu, steps, device.weight, cost * device.bits_per_hertz)
     local_bits = min(cheaper_hertz * device.bits_per_hertz, device.max_cpu_bits)
-    return min(max(worth_serving - local_bits, 0.0), device.max_radio_bits)
+    return max(worth_serving - local_bits, 0.0)

@@ -35,7 +35,7 @@ _TINY_DEMAND = 1e-100  # stands in for a divisor of 0
 @equation
 def clear_band(devices: Records[DeviceState], shared: SharedState, system: SystemTables) -> None:
     """Set each device's `sent_bits` and `share`. The search starts from the last slot's price."""
-    room = _room(system.band, system.links)
+    room = band_room(system.band, system.links)
     min_price = _MIN_PRICE * shared.budget
     for index, device in enumerate(devices):
         device.cutoff_band_price = cutoff_band_price(device, system.links[index].wired)
@@ -48,7 +48,7 @@ def clear_band(devices: Records[DeviceState], shared: SharedState, system: Syste
     price = shared.band_price
     factor = _FIRST_FACTOR
     for _ in range(_MAX_TRIES):
-        demand = _collect_bids(devices, system, price)
+        demand = _collect_bids(devices, system, price) + shared.task_claim / price
         if demand > room:
             low_price = price
             demand_at_low = demand
@@ -113,15 +113,19 @@ def _blend_bids(devices: Records[DeviceState], low_part: float) -> None:
 
 
 @equation
-def set_radios(devices: Records[DeviceState], band: Band, links: Records[Link], power: Floats, share: Floats) -> None:
-    """Fill in the `share` and the least `power` that carry what each device is to send."""
+def set_radios(
+    devices: Records[DeviceState], shared: SharedState, band: Band, links: Records[Link], power: Floats, share: Floats
+) -> None:
+    """Fill in the `share` and the least `power` that carry what each device is to send, and set the `task_room`."""
     demand = 0.0
     for index, device in enumerate(devices):
         demand += _own_demand(device, band, links[index])
     # Spare spectrum is handed out, since it lowers the power. Spare time would only keep a radio on for longer.
-    scale = _room(band, links) / max(demand, _TINY_DEMAND)
-    if band.airtime:
+    # Whole tasks make use of either, as they then cross sooner.
+    scale = band_room(band, links) / max(demand, _TINY_DEMAND)
+    if band.airtime or shared.task_claim > 0:
         scale = min(scale, 1.0)
+    shared.task_room = max(band_room(band, links) - scale * demand, 0.0)
 
     for index, device in enumerate(devices):
         link = links[index]
@@ -151,7 +155,7 @@ def _own_demand(device: DeviceState, band: Band, link: Link) -> float:
 
 
 @equation
-def _room(band: Band, links: Records[Link]) -> float:
+def band_room(band: Band, links: Records[Link]) -> float:
     """The part of the band that is left when each radio has its least share."""
     room = 1.0
     for link in links:

@@ -4,15 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.model.cpu import cluster_power
-from edgeloop.model.kernel import bundle
-from edgeloop.model.records import Records, zero_records
+from edgeloop.model.kernel import Bundle, bundle
+from edgeloop.model.records import Records, plain_row, zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.market import band_room
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.slot import Problem, decide_slot
+from edgeloop.policies.target_delay.tasks.slot import TaskProblem, grant_tasks, plan_tasks
+from edgeloop.policies.target_delay.tasks.tables import task_problem
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
 
@@ -42,15 +45,26 @@ class TargetDelay:
             server_frequency=np.zeros(len(scenario.server_cpu)),
             decision=DecisionBuffer.of(system),
         )
-        self._bundle = bundle(self._problem)
+        self._tasks = task_problem(
+            scenario,
+            targets=self._targets,
+            weights=weights,
+            budget=self._problem.shared[0].budget,
+            observed=self._observed.records,
+            decision=self._problem.decision,
+        )
+        # A kernel that has no devices to plan for is never compiled.
+        self._fluid_bundle = None if system.whole_tasks.all() else bundle(self._problem)
+        self._task_bundle = bundle(self._tasks) if system.whole_tasks.any() else None
+        self._problem.shared["task_room"] = band_room(system.band, system.tables.links)
 
         self._notices: list[str] = []
-        below_one_slot = self._targets < system.slot * (1 - _ROUNDING)
-        self._give_notice(below_one_slot, "work takes a slot at least; shorten run.slot")
+        below_one_slot = ~system.whole_tasks & (self._targets < system.slot * (1 - _ROUNDING))
+        self._give_notice(below_one_slot, "fluid work takes a slot at least; shorten run.slot")
 
     def decide(self, observation: Observation) -> Decision:
         self._observed.load(observation)
-        notice_due = decide_slot(self._bundle)
+        notice_due = self._decide_fluid() if self._task_bundle is None else self._decide_with_tasks(self._task_bundle)
         if notice_due:
             # Name the others that are well on their way too, or a thousand devices would make a thousand lines.
             devices = self._devices
@@ -60,6 +74,26 @@ class TargetDelay:
                 "more power no longer shortens the queue; raise the delay or lighten the load",
             )
         return self._problem.decision.copy(share_spare_cycles=True)
+
+    def _decide_fluid(self) -> bool:
+        """Returns whether a target has just proved out of reach."""
+        if self._fluid_bundle is None:
+            self._problem.decision.core_frequency[:] = 0.0
+            return False
+        return decide_slot(self._fluid_bundle)
+
+    def _decide_with_tasks(self, tasks: Bundle[TaskProblem]) -> bool:
+        """Likewise. The tasks claim a part of the band, fluid work bids against them, and they get what it leaves."""
+        shared = plain_row(self._problem.shared, 0)
+        total_claim = plan_tasks(tasks)
+        shared["task_claim"] = total_claim
+        notice_due = self._decide_fluid()
+        grant_tasks(tasks, total_claim, shared["task_room"])
+
+        devices = self._devices
+        devices["failing_slots"][self._system.whole_tasks] = self._tasks.devices["failing_slots"]
+        overdue = devices["failing_slots"] > devices["slots_before_notice"]
+        return notice_due or bool((overdue & ~devices["notice_given"]).any())
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""

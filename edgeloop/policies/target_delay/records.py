@@ -11,7 +11,7 @@ class DeviceState:
     # From the scenario
     target: float  # d, slots: the mean delay to hold. At least 1
     weight: float  # w: what one of its watts counts for. Above 0
-    whole_tasks: bool  # its work is not fluid
+    whole_tasks: bool  # `tasks/` plans for it, and here it counts as having no work
 
     # From this slot's observation
     backlog: float  # Q, bit: its work that waits at the device
@@ -46,22 +46,12 @@ class DeviceState:
     slots_before_notice: float  # the user is told when `failing_slots` passes this
     notice_given: bool
 
-    # Whole tasks. *Credit* is service that was given to unfinished tasks, which the backlogs do not show yet
-    task_bits: float  # bit: the guessed size of a task. 0 for fluid work
-    cpu_credit: float  # bit
-    radio_credit: float  # bit
-    server_credit: float  # bit
-    radio_speed: float  # bit/slot: the mean of what recent plans would send
-    stalls: int  # times that credit covered the queue and yet it stayed, since it was last empty
-
     # This slot's problem. After x bits are served, the next is worth first_bit_price − price_slope·x
     first_bit_price: float  # W/bit
     price_slope: float  # W/bit²
     server_price: float  # W/bit: what the server charges for a bit that is sent
     cutoff_band_price: float  # W: at this price for the band, or more, it sends nothing
-    remaining_bits: float  # bit: the most that the CPU and the radio may take together. Q, less any credit
     max_cpu_bits: float  # bit: the most that the CPU may take
-    max_radio_bits: float  # bit: the most that the radio may take
     server_due_bits: float  # bit: what the server should run for it, to keep pace
 
     # This slot's answer
@@ -82,6 +72,8 @@ class SharedState:
 
     budget: float  # weighted W: the most that a device may bid for its typical load
     band_price: float  # λ, weighted W for the whole band: where the last search ended
+    task_claim: float  # weighted W: at a price λ, the devices with whole tasks bid for this over λ of the band
+    task_room: float  # 0 to 1: the part of the band that is left for them
     server_weight: float  # what a watt at the server counts for. Above 0
     mean_server_price: float  # W/Hz: the server's marginal power, as a mean over the cycles that it ran lately
     recent_server_hertz: float  # Hz: the sum of its speeds, with older slots counting for less

@@ -3,7 +3,6 @@
 A steady clock draws less than one that jumps about, so it does not run all that waits at once.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -82,12 +81,11 @@ def _plan_load(devices: Records[DeviceState], shared: SharedState) -> _Load:
         slots = _slots_at_server(device, shared)
         inflow_weight = tuning.SERVER_INFLOW_WEIGHT * (1 - 1 / slots)
         pace = inflow_weight * device.mean_sent_bits + (1 - inflow_weight) * device.server_backlog / slots
-        waiting_bits = _waiting_bits(device)
-        device.server_due_bits = min(pace, waiting_bits)
+        device.server_due_bits = min(pace, device.server_backlog)
 
         planned += pace * device.hertz_per_bit
         due += device.server_due_bits * device.hertz_per_bit
-        waiting += waiting_bits * device.hertz_per_bit
+        waiting += device.server_backlog * device.hertz_per_bit
         deferrable += (slots - 1) * pace * device.hertz_per_bit
     return _Load(planned=planned, due=due, waiting=waiting, deferrable=deferrable)
 
@@ -104,14 +102,7 @@ def _slots_at_server(device: DeviceState, shared: SharedState) -> float:
     steadiness = 1 - tuning.SERVER_IDLE_DISCOUNT * device.idle_fraction
     spare_slots = max(device.target - _MIN_OFFLOAD_DELAY, 0.0)
     wait = tuning.SERVER_DELAY_FRACTION * steadiness * server_part * spare_slots
-    if device.whole_tasks or wait < _NEGLIGIBLE_WAIT:
-        return 1.0 + math.floor(wait + 0.5)  # to the nearest whole slot
-    return 1 + wait
-
-
-@equation
-def _waiting_bits(device: DeviceState) -> float:
-    return device.server_backlog - device.server_credit
+    return 1.0 if wait < _NEGLIGIBLE_WAIT else 1 + wait
 
 
 @equation
@@ -135,7 +126,7 @@ def _share_out(devices: Records[DeviceState], load: _Load, hertz: float, served:
     if load.waiting > load.due:
         early_part = max((hertz - load.due) / (load.waiting - load.due), 0.0)
     for index, device in enumerate(devices):
-        served[index] = device.server_due_bits + early_part * (_waiting_bits(device) - device.server_due_bits)
+        served[index] = device.server_due_bits + early_part * (device.server_backlog - device.server_due_bits)
 
 
 @equation

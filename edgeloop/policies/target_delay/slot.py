@@ -1,4 +1,4 @@
-"""One slot of the policy, as one kernel."""
+"""One slot for the devices with fluid work, as one kernel."""
 
 import math
 from typing import NamedTuple
@@ -14,19 +14,12 @@ from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer, require_sound
 from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.bids import snr_per_watt
 from edgeloop.policies.target_delay.clocks import Demand, set_clocks
 from edgeloop.policies.target_delay.learning import guess_price, learn_price, track_load
 from edgeloop.policies.target_delay.market import clear_band, set_radios
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.server import run_server
-from edgeloop.policies.target_delay.whole_tasks import (
-    award_last_task,
-    expected_departures,
-    set_remaining_bits,
-    settle_credit,
-)
-
-_FAINTEST_SNR = 1e-12  # at full power on the whole band: a link that is no better counts as none
 
 
 class Problem(NamedTuple):
@@ -57,16 +50,9 @@ def decide_slot(bundled: Bundle[Problem]) -> bool:
     run_server(devices, shared, server_cpu, system.steps, problem.server_frequency, decision.server_bits)
     _set_core_clocks(server_cpu, problem.server_frequency, decision.core_frequency)
 
-    # Plan as if all work were fluid. Plan once more if that would split a task.
-    for is_first_plan in (True, False):
-        clear_band(devices, shared, system)
-        _set_device_clocks(devices, system, decision)
-        if is_first_plan:
-            plan_splits_a_task = _award_last_tasks(devices)
-            if not plan_splits_a_task:
-                break
-
-    set_radios(devices, system.band, system.links, decision.tx_power, decision.share)
+    clear_band(devices, shared, system)
+    _set_device_clocks(devices, system, decision)
+    set_radios(devices, shared, system.band, system.links, decision.tx_power, decision.share)
     return notice_due
 
 
@@ -76,8 +62,9 @@ def _observe(devices: Records[DeviceState], observed: Records[DeviceFields], sys
     for index, device in enumerate(devices):
         require_sound(observed[index])
         _observe_speeds(device, observed[index], system.slot, system.band, system.links[index])
-        _observe_queues(device, observed[index])
-        _limit_work(device)
+        if not device.whole_tasks:
+            _observe_queues(device, observed[index])
+            _limit_cpu(device)
 
 
 @equation
@@ -89,9 +76,7 @@ def _observe_speeds(device: DeviceState, observed: DeviceFields, slot: float, ba
     useful_time = slot * observed.rate_scale  # s: a link that gives half of its modelled rate has half of the slot
     device.bits_per_nat = useful_time * band.efficiency * band.bandwidth / LN2
     device.top_rate_bits = useful_time * link.top_rate
-
-    has_signal = observed.gain > 0 if link.wired else observed.gain * link.max_power > _FAINTEST_SNR * band.noise
-    device.snr_per_watt = observed.gain / band.noise if has_signal and useful_time > 0 else 0.0
+    device.snr_per_watt = snr_per_watt(observed, band, link)
 
 
 @equation
@@ -99,29 +84,20 @@ def _observe_queues(device: DeviceState, observed: DeviceFields) -> None:
     """Take in the backlogs and the arrivals. Arrivals that are not reported are inferred from the backlog."""
     arrived = observed.arrived
     if not 0 <= arrived < math.inf:
-        expected_backlog = max(device.backlog - expected_departures(device), 0.0)
+        expected_backlog = max(device.backlog - (device.local_bits + device.sent_bits), 0.0)
         arrived = max(observed.device_backlog - expected_backlog, 0.0)
-    if device.whole_tasks:
-        settle_credit(device, observed.device_backlog, observed.server_backlog, arrived)
     device.backlog = observed.device_backlog
     device.server_backlog = observed.server_backlog
     track_load(device, arrived)
 
 
 @equation
-def _limit_work(device: DeviceState) -> None:
-    """Set the most bits that the CPU and the radio may take in this slot."""
-    if device.whole_tasks:
-        set_remaining_bits(device)
-    else:
-        device.remaining_bits = device.backlog
-        device.max_cpu_bits = device.backlog
-        device.max_radio_bits = device.backlog
-
+def _limit_cpu(device: DeviceState) -> None:
+    """Set the most bits that the CPU may take in this slot."""
     # Without this limit, a price that overshoots after an outage would run the whole backlog at the top clock.
     paced_backlog = tuning.MAX_CPU_PACE * max(device.target_backlog, device.typical_backlog)
     max_pace = (paced_backlog + device.backlog / tuning.CPU_DRAIN_TIME) / device.target
-    device.max_cpu_bits = min(device.max_cpu_bits, max_pace + device.task_bits)
+    device.max_cpu_bits = min(device.backlog, max_pace)
 
 
 @equation
@@ -154,12 +130,14 @@ def _set_core_clocks(server_cpu: Records[ClusterRow], cluster_frequency: Floats,
 def _set_device_clocks(devices: Records[DeviceState], system: SystemTables, decision: DecisionBuffer) -> None:
     """Each CPU takes what is worth running of the work that is not sent."""
     for index, device in enumerate(devices):
+        if device.whole_tasks:
+            continue
         # The device's price line, from where the radio leaves off, in hertz in place of bits.
         bits_per_hertz = device.bits_per_hertz
         demand = Demand(
             first_price=(device.first_bit_price - device.price_slope * device.sent_bits) * bits_per_hertz,
             slope=device.price_slope * bits_per_hertz * bits_per_hertz,
-            max_hertz=min(device.remaining_bits - device.sent_bits, device.max_cpu_bits) / bits_per_hertz,
+            max_hertz=min(device.backlog - device.sent_bits, device.max_cpu_bits) / bits_per_hertz,
         )
         machine = system.machines[index]
         cpu = system.clusters[machine.first_cluster : machine.end_cluster]
@@ -167,13 +145,3 @@ def _set_device_clocks(devices: Records[DeviceState], system: SystemTables, deci
         hertz = set_clocks(cpu, system.steps, device.weight, demand, frequency)
         device.local_bits = hertz * bits_per_hertz
         decision.device_frequency[index] = hertz / machine.cores
-
-
-@equation
-def _award_last_tasks(devices: Records[DeviceState]) -> bool:
-    """Give each task that the plan would split to the CPU or to the radio. Returns whether there was one."""
-    any_awarded = False
-    for device in devices:
-        if device.whole_tasks and device.backlog > 0:
-            any_awarded |= award_last_task(device)
-    return any_awarded

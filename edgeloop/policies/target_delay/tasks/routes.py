@@ -1,0 +1,167 @@
+"""Which of a device's two routes take tasks, its CPU and its link, and how hard each works.
+
+The engine gives a task to the CPU if that is open and has a free core, and otherwise to the link.
+"""
+
+import math
+from typing import NamedTuple
+
+from edgeloop.model.equation import equation
+from edgeloop.model.system import SystemTables
+from edgeloop.model.task_costs import result_size
+from edgeloop.model.types import Floats
+from edgeloop.policies.target_delay.tasks import tuning
+from edgeloop.policies.target_delay.tasks.cpu import Job, Load, places, plan_cpu
+from edgeloop.policies.target_delay.tasks.link import cheapest_sending, expected_channel
+from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, expected_tasks, in_tasks
+from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
+
+_BISECTIONS = 8  # of the waiting tasks between the routes. Speeds go as a root of their number, so this is close
+_GUESSES = 20  # each takes a third off the error in ln π
+
+
+class Routes(NamedTuple):
+    """All that the cost of a device's task depends on."""
+
+    system: SystemTables
+    device: TaskDevice
+    server: TaskServer
+    job: Job
+    server_job: Job
+    clocks: Floats  # Hz, of every cluster. Each plan for a CPU overwrites its own
+
+
+class Offer(NamedTuple):
+    """One more task on a route."""
+
+    cost: float  # θ, weighted J: its energy, and all the waiting that it does and causes
+    energy: float  # weighted J
+    seconds: float  # for which it holds the CPU or the link
+
+
+@equation
+def guess_price(routes: Routes) -> None:
+    """Solve π = 2E/d. That is exact for a lone task on a κf³ core, and of the right size for the rest."""
+    device = routes.device
+    for _ in range(_GUESSES):
+        local = _local_offer(routes, 1.0)
+        remote = _remote_offer(routes, 1.0)
+        energy = local.energy if local.cost <= remote.cost else remote.energy
+        if energy > 0:
+            device.price = min(2 * energy / device.target, routes.server.highest_price)
+
+
+@equation
+def plan_routes(routes: Routes) -> None:
+    """Fill in the device's `clocks`, and set its `link_hold`. Each is 0 for a route that is closed."""
+    system = routes.system
+    device = routes.device
+    machine = system.machines[device.device_index]
+    cpu_places = places(system, machine, routes.job)
+    coming = arrivals_per_slot(device)
+    tasks = expected_tasks(device, device.backlog, device.mean_backlog, system.slot)
+    tasks = max(tasks + coming * min(device.target / system.slot, 1.0) / 2, 1.0)
+
+    # A route is worth opening if a first task costs less on it than the last one does on the other.
+    local = _local_offer(routes, 1.0)
+    remote = _remote_offer(routes, 1.0)
+    device.task_energy = local.energy if local.cost <= remote.cost else remote.energy
+    cpu_pays = local.cost <= _remote_offer(routes, tasks).cost
+    link_pays = remote.cost <= _local_offer(routes, max(tasks, cpu_places + 1) / cpu_places).cost
+    must_try_both = _must_try_both(device)
+    device.cpu_slots_left = _slots_left(device, device.cpu_slots_left, cpu_pays or must_try_both, local, system.slot)
+    device.link_slots_left = _slots_left(
+        device, device.link_slots_left, link_pays or must_try_both, remote, system.slot
+    )
+    cpu_is_open = device.cpu_slots_left > 0
+    link_is_open = device.link_slots_left > 0 and device.snr_per_watt > 0
+
+    on_link = 0.0
+    if link_is_open:
+        on_link = _tasks_on_link(routes, tasks, cpu_places) if cpu_is_open else tasks
+    device.link_hold = min(device.price * on_link, routes.server.highest_price)
+    if device.snr_per_watt > 0:
+        device.usual_rate = max(device.task_bits, 1.0) / _remote_offer(routes, max(on_link, 1.0)).seconds
+
+    device.offloaded_part = 1.0
+    if cpu_is_open:
+        hold = device.price * max((tasks - on_link) / cpu_places, 1.0)
+        load = Load(hold=hold, present=in_tasks(device, device.backlog), coming=coming)
+        run = plan_cpu(system, machine, device.weight, routes.job, load, routes.clocks)
+        link_rate = device.usual_rate / max(device.task_bits, 1.0) if link_is_open else 0.0
+        device.offloaded_part = link_rate / (link_rate + cpu_places / run.seconds)
+    else:
+        routes.clocks[machine.first_cluster : machine.end_cluster] = 0.0
+
+
+@equation
+def _local_offer(routes: Routes, tasks: float) -> Offer:
+    """With so many tasks for each place on the CPU."""
+    device = routes.device
+    hold = device.price * tasks
+    load = Load(hold=hold, present=max(in_tasks(device, device.backlog), 1.0), coming=arrivals_per_slot(device))
+    machine = routes.system.machines[device.device_index]
+    run = plan_cpu(routes.system, machine, device.weight, routes.job, load, routes.clocks)
+    return Offer(cost=run.energy + hold * run.seconds, energy=run.energy, seconds=run.seconds)
+
+
+@equation
+def _remote_offer(routes: Routes, tasks: float) -> Offer:
+    """With so many tasks for the link. It covers the whole way, until the result is back."""
+    system = routes.system
+    device = routes.device
+    if device.snr_per_watt == 0:
+        return Offer(cost=math.inf, energy=math.inf, seconds=0.0)
+    link = system.links[device.device_index]
+    hold = device.price * tasks
+    bits = max(device.task_bits, 1.0)
+    sending = cheapest_sending(device, system.band, link, expected_channel(device, link, hold, system.slot), hold)
+    seconds = bits / sending.rate
+
+    serving = routes.server_job.cycles / routes.server.clock + routes.server_job.fixed_time
+    receiving = result_size(device.result_bits, device.result_ratio, bits) / link.downlink_rate
+    energy = sending.power * seconds
+    energy += routes.server.core_cost * routes.server_job.cores * serving
+    energy += device.weight * link.receive_power * receiving
+    waiting = hold * seconds + device.price * (serving + receiving + 2 * link.delay)
+    return Offer(cost=energy + waiting, energy=energy, seconds=seconds)
+
+
+@equation
+def _tasks_on_link(routes: Routes, tasks: float, cpu_places: int) -> float:
+    """With both routes open, the tasks count against them so that one more would cost the same on either."""
+    low = 1.0
+    high = tasks - cpu_places
+    if high <= low:
+        return low
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(low * high)
+        if _remote_offer(routes, middle).cost < _local_offer(routes, (tasks - middle) / cpu_places).cost:
+            low = middle
+        else:
+            high = middle
+    return math.sqrt(low * high)
+
+
+@equation
+def _slots_left(device: TaskDevice, slots_left: float, is_wanted: bool, offer: Offer, slot: float) -> float:
+    """A route that is no longer wanted stays open for as long as a task takes, to finish what it may have begun."""
+    if is_wanted:
+        return 1 + offer.seconds / slot
+    return slots_left - 1 if device.backlog > 0 else 0.0
+
+
+@equation
+def _must_try_both(device: TaskDevice) -> bool:
+    """The policy is not told if a task can run in one place only. So it opens both routes when one may be stuck."""
+    distrust = tuning.DISTRUST * device.horizon
+    device.distrust_slots -= 1
+    if device.slots_without_departure > tuning.PATIENCE * device.horizon:
+        device.distrust_slots = distrust
+
+    # Other tasks may be getting past it. Then it shows only as a queue that never empties.
+    device.slots_with_backlog = device.slots_with_backlog + 1 if device.backlog > 0 else 0.0
+    if device.slots_with_backlog > distrust:
+        device.slots_with_backlog = 0.0
+        return True
+    return device.distrust_slots > 0 or device.task_bits == 0

@@ -1,0 +1,77 @@
+"""Sets up the tables for the devices with whole tasks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgeloop.model.fields import DeviceFields
+from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import Floats
+from edgeloop.policies.buffers import DecisionBuffer
+from edgeloop.policies.target_delay.tasks import tuning
+from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
+from edgeloop.policies.target_delay.tasks.slot import TaskProblem
+from edgeloop.scenario.loader import Scenario
+
+_FIRST_PRICE = 0.01  # of the budget, until a task has come: a fifth of the peak power, which gives middling clocks
+
+
+def task_problem(
+    scenario: Scenario,
+    targets: Floats,
+    weights: Floats,
+    budget: float,
+    observed: Records[DeviceFields],
+    decision: DecisionBuffer,
+) -> TaskProblem:
+    """With no history. `targets` are of all devices, and `weights` are of those and then of the server."""
+    system = scenario.system
+    indices = np.flatnonzero(system.whole_tasks)
+    devices = zero_records(TaskDevice, len(indices))
+    devices["device_index"] = indices
+    devices["target"] = targets[indices]
+    devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
+    devices["weight"] = weights[indices]
+    devices["price"] = _FIRST_PRICE * budget
+    devices["cost_scale"] = 1.0
+    devices["server_cost_scale"] = 1.0
+
+    costs = []
+    server_costs = []
+    for row, index in enumerate(indices):
+        device = scenario.devices[index]
+        parts = list(device.mix.values())
+        workloads = [device.cost_of(name) for name in device.mix]
+        costs.append(_mean_cost([workload.device for workload in workloads], parts))
+        server_costs.append(_mean_cost([workload.server for workload in workloads], parts))
+        devices[row].result_bits = _mean([workload.result_bits for workload in workloads], parts)
+        devices[row].result_ratio = _mean([workload.result_ratio for workload in workloads], parts)
+
+    server = zero_records(TaskServer, 1)
+    server["weight"] = weights[-1]
+    server["highest_price"] = tuning.HIGHEST_PRICE * budget
+    return TaskProblem(
+        system=system.tables,
+        observed=observed,
+        devices=devices,
+        costs=as_records(Cost, costs),
+        server_costs=as_records(Cost, server_costs),
+        server=server,
+        clocks=np.zeros(len(system.tables.clusters)),
+        decision=decision,
+    )
+
+
+def _mean_cost(costs: Sequence[Cost], parts: Sequence[float]) -> Cost:
+    return Cost(
+        cycles=_mean([cost.cycles for cost in costs], parts),
+        cycles_per_bit=_mean([cost.cycles_per_bit for cost in costs], parts),
+        fixed_time=_mean([cost.fixed_time for cost in costs], parts),
+        threads=round(_mean([cost.threads for cost in costs], parts)),
+        parallel=_mean([cost.parallel for cost in costs], parts),
+    )
+
+
+def _mean(values: Sequence[float], parts: Sequence[float]) -> float:
+    return float(np.average(values, weights=parts))
