@@ -1,143 +1,178 @@
-"""The power at which a task costs least on the link, and each device's part of the band."""
+"""What a bit costs on a fading link, the power that this justifies in one slot, and the claim on the band."""
 
 import math
 from typing import NamedTuple
 
 from edgeloop.model.equation import equation
 from edgeloop.model.radio import LARGEST_EXPONENT, LN2, Band, Link, link_power
+from edgeloop.model.types import Floats
 from edgeloop.policies.target_delay.bids import best_snr
 from edgeloop.policies.target_delay.tasks import tuning
-from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, in_tasks
+from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, in_tasks, task_bits
 from edgeloop.policies.target_delay.tasks.records import TaskDevice
+
+_ITERATIONS = 2  # of Dinkelbach's method in each slot. It starts from the last slot's answer, and converges fast
+
+
+class Radio(NamedTuple):
+    """A device's link, with the work that it is planned for."""
+
+    device: TaskDevice
+    band: Band
+    link: Link
+    slot: float  # τ, s
+    tasks: float  # n: that wait for it. 1 at least
 
 
 class Sending(NamedTuple):
-    """How a link would send."""
+    """How a link would send in one slot."""
 
-    rate: float  # bit/s
     tx_power: float  # W, as a decision has it
+    rate: float  # bit/s
     power: float  # weighted W, while it sends
-
-
-class Channel(NamedTuple):
-    """What a link has to send on."""
-
-    snr_per_watt: float  # on the whole band
-    share: float
+    busy: float  # β: the part of the slot that passes with work left. 1 if it does not send
+    surplus: float  # S, weighted W: what that saves, against sending nothing in this slot
 
 
 @equation
-def track_channel(device: TaskDevice) -> None:
-    """Update the running mean of ln(SNR), from which the link's mean rate follows."""
-    if device.snr_per_watt > 0:
-        device.slots_with_signal = min(device.slots_with_signal + 1, tuning.SHORT_MEMORY * device.horizon)
-        device.mean_log_snr += (math.log(device.snr_per_watt) - device.mean_log_snr) / device.slots_with_signal
+def track_channel(device: TaskDevice, channels: Floats) -> None:
+    """Keep a sample of recent channels with a signal, of which the oldest gives way."""
+    device.slots_to_next_sample -= 1
+    if device.snr_per_watt > 0 and device.slots_to_next_sample <= 0:
+        channels[device.channels_seen % len(channels)] = device.snr_per_watt
+        device.channels_seen += 1
+        device.slots_to_next_sample = tuning.CHANNEL_MEMORY * device.horizon / len(channels)
 
 
 @equation
-def expected_channel(device: TaskDevice, link: Link, hold: float, slot: float) -> Channel:
-    """The channel over the time that the queue will take to send, and the share that `hold` would win."""
-    if link.wired:
-        return Channel(snr_per_watt=device.snr_per_watt, share=1.0)
-    present_part = _present_part(device, slot)
-    log_snr = present_part * math.log(device.snr_per_watt) + (1 - present_part) * device.mean_log_snr
-    claim = hold * _busy_part(device, max(_tasks_in_slot(device), 1.0), slot)
-    return Channel(snr_per_watt=math.exp(log_snr), share=claim / (claim + device.rivalry))
+def price_link(radio: Radio, channels: Floats) -> None:
+    """Solve for the cost of a bit, θ, at which the mean surplus over recent channels just pays for the waiting.
+
+    The answer is kept as a bit's energy and time, so that θ = energy + h·time also holds for an h nearby.
+    """
+    device = radio.device
+    channels = channels[: device.channels_seen]
+    share = usual_share(radio)
+    on_the_best = _sending(radio, channels.max(), share, _hurried_snr(radio, channels.max(), share), 0.0)
+    least_bit_cost = (on_the_best.power + link_hold(radio)) / on_the_best.rate
+    for _ in range(_ITERATIONS):
+        cost = max(bit_cost(radio), least_bit_cost)
+        energy = 0.0
+        time = 0.0
+        bits = 0.0
+        senders = 0
+        for channel in channels:
+            sending = best_sending(radio, channel, share, cost)
+            energy += sending.busy * sending.power
+            time += sending.busy
+            bits += sending.busy * sending.rate
+            senders += sending.rate > 0
+        if bits > 0:
+            device.bit_energy = energy / bits
+            device.bit_time = time / bits
+            device.sending_part = senders / len(channels)
+            device.usual_rate = bits / (time - (len(channels) - senders))
 
 
 @equation
-def cheapest_sending(device: TaskDevice, band: Band, link: Link, channel: Channel, hold: float) -> Sending:
-    """Minimise (w·power + h)/rate."""
-    overhead_power = hold / (device.weight * channel.share) + link.active_power  # on the whole band
-    return _sending(device, band, link, channel, best_snr(channel.snr_per_watt * overhead_power))
+def link_hold(radio: Radio) -> float:
+    """h, in weighted W: what the tasks' waiting costs."""
+    return radio.device.price * radio.tasks
 
 
 @equation
-def set_claim(device: TaskDevice, band: Band, link: Link, slot: float) -> None:
-    """Its claim is what it would pay for the band: h for the part of the slot in which it sends."""
-    device.claim = 0.0
-    if device.link_hold > 0 and not link.wired:
-        expected = expected_channel(device, link, device.link_hold, slot)
-        usual = cheapest_sending(device, band, link, expected, device.link_hold)
-        present = _water_filling(device, band, link, expected, usual, expected.share)
-        advantage = (present.rate / usual.rate) ** tuning.FADING_EXPONENT
-        tasks = max(_tasks_in_slot(device) * device.offloaded_part, tuning.LEAST_TASKS)
-        device.claim = device.link_hold * min(advantage, _busy_part_uncapped(device, tasks, slot))
+def bit_cost(radio: Radio) -> float:
+    """θ, in weighted J, before this slot's channel is known."""
+    return radio.device.bit_energy + link_hold(radio) * radio.device.bit_time
 
 
 @equation
-def tx_power_on(device: TaskDevice, band: Band, link: Link, share: float, slot: float) -> float:
-    """The transmit power for this slot, now that its share is known."""
-    if link.wired or device.link_hold == 0 or share <= 0:
-        return 0.0
-    expected = expected_channel(device, link, device.link_hold, slot)
-    present_part = _present_part(device, slot)
-    expected = Channel(
-        snr_per_watt=expected.snr_per_watt, share=present_part * share + (1 - present_part) * expected.share
+def usual_share(radio: Radio) -> float:
+    """The part of the band that it would win in a slot in which it sends."""
+    if radio.link.wired:
+        return 1.0
+    claim = min(link_hold(radio) / radio.device.sending_part, radio.device.highest_price) * _busy_part(
+        radio, radio.tasks
     )
-    usual = cheapest_sending(device, band, link, expected, device.link_hold)
-    return _water_filling(device, band, link, expected, usual, share).tx_power
+    return claim / (claim + radio.device.rivalry)
 
 
 @equation
-def _water_filling(
-    device: TaskDevice, band: Band, link: Link, expected: Channel, usual: Sending, share: float
-) -> Sending:
-    """Send on the present channel until one more bit would cost as much as on the `expected` one."""
-    bit_cost = (usual.power + device.link_hold) / usual.rate
-    snr = bit_cost * _rate_per_nat(device, band) * device.snr_per_watt / device.weight - 1
-    if device.snr_per_watt >= expected.snr_per_watt * (1 - 1e-9):
-        usual_snr = usual.tx_power * expected.snr_per_watt / (1.0 if band.airtime else expected.share)
-        snr = max(snr, usual_snr)
-    sending = _sending(device, band, link, Channel(snr_per_watt=device.snr_per_watt, share=share), max(snr, 0.0))
-    if sending.power > bit_cost * sending.rate:
-        return Sending(rate=0.0, tx_power=0.0, power=0.0)
-    return sending
+def claim_on_band(radio: Radio) -> float:
+    """Weighted watts: this slot's surplus, for the part of the slot in which it expects to have work."""
+    device = radio.device
+    sending = best_sending(radio, device.snr_per_watt, usual_share(radio), bit_cost(radio))
+    if radio.link.wired or sending.rate == 0:
+        return 0.0
+    usual_surplus = link_hold(radio) / device.sending_part
+    advantage = (sending.surplus / usual_surplus) ** tuning.FADING_EXPONENT if sending.busy == 1 else 1.0
+    tasks = (in_tasks(device, device.backlog) + arrivals_per_slot(device)) * device.offloaded_part
+    return min(usual_surplus * advantage, device.highest_price) * _busy_part(radio, max(tasks, tuning.LEAST_TASKS))
 
 
 @equation
-def _sending(device: TaskDevice, band: Band, link: Link, channel: Channel, snr: float) -> Sending:
+def best_sending(radio: Radio, channel: float, share: float, cost: float) -> Sending:
+    """The most surplus in one slot, where `channel` is the SNR per watt, and a bit that is left over costs `cost`."""
+    rate_per_nat = _rate_per_nat(radio)
+    nats_to_finish = _queue_bits(radio) / (share * rate_per_nat * radio.slot)
+    finishing_snr = math.expm1(min(nats_to_finish, LARGEST_EXPONENT))
+    water_filling_snr = max(cost * rate_per_nat * channel / radio.device.weight - 1, 0.0)
+    best = _sending(radio, channel, share, min(water_filling_snr, finishing_snr), cost)
+
+    hurried_snr = _hurried_snr(radio, channel, share)
+    if hurried_snr > finishing_snr:
+        hurried = _sending(radio, channel, share, hurried_snr, cost)
+        if hurried.surplus > best.surplus:
+            best = hurried
+    return best if best.surplus > 0 else Sending(tx_power=0.0, rate=0.0, power=0.0, busy=1.0, surplus=0.0)
+
+
+@equation
+def _hurried_snr(radio: Radio, channel: float, share: float) -> float:
+    """The SNR that minimises (w·power + h)/rate: the best for work that ends within the slot."""
+    overhead_power = link_hold(radio) / (radio.device.weight * share) + radio.link.active_power  # on the whole band
+    return best_snr(channel * overhead_power)
+
+
+@equation
+def _sending(radio: Radio, channel: float, share: float, snr: float, cost: float) -> Sending:
     """At that signal-to-noise ratio, or the nearest that the radio's limits allow."""
-    top_rate = device.rate_scale * link.top_rate
-    if link.wired:
-        return Sending(rate=top_rate, tx_power=0.0, power=device.weight * link_power(band, link, 0.0, 1.0, 1.0))
-    rate_per_nat = _rate_per_nat(device, band)
-    spectrum = 1.0 if band.airtime else channel.share
-    snr = min(snr, math.expm1(min(top_rate / rate_per_nat, LARGEST_EXPONENT)))
-    tx_power = snr * spectrum / channel.snr_per_watt
-    if band.airtime:
-        tx_power = max(tx_power, link.min_power)
-    tx_power = min(tx_power, link.max_power)
-    rate = channel.share * min(rate_per_nat * math.log1p(tx_power * channel.snr_per_watt / spectrum), top_rate)
-    power = device.weight * link_power(band, link, tx_power, channel.share, 1.0)
-    return Sending(rate=rate, tx_power=tx_power, power=power)
+    band = radio.band
+    link = radio.link
+    top_rate = radio.device.rate_scale * link.top_rate
+    tx_power = 0.0
+    rate = top_rate
+    if not link.wired:
+        rate_per_nat = _rate_per_nat(radio)
+        if band.airtime:
+            top_rate_snr = math.expm1(min(top_rate / rate_per_nat, LARGEST_EXPONENT))
+            tx_power = min(max(min(snr, top_rate_snr) / channel, link.min_power), link.max_power)
+            rate = share * min(rate_per_nat * math.log1p(tx_power * channel), top_rate)
+        else:
+            tx_power = min(snr * share / channel, link.max_power)
+            rate = share * rate_per_nat * math.log1p(tx_power * channel / share)
+
+    power = radio.device.weight * link_power(band, link, tx_power, share, 1.0)
+    busy = min(_queue_bits(radio) / (rate * radio.slot), 1.0) if rate > 0 else 1.0
+    surplus = busy * (cost * rate - power) + (1 - busy) * link_hold(radio)
+    return Sending(tx_power=tx_power, rate=rate, power=power, busy=busy, surplus=surplus)
 
 
 @equation
-def _rate_per_nat(device: TaskDevice, band: Band) -> float:
+def _rate_per_nat(radio: Radio) -> float:
     """The whole band carries this times ln(1 + SNR), in bit/s."""
-    return device.rate_scale * band.efficiency * band.bandwidth / LN2
+    return radio.device.rate_scale * radio.band.efficiency * radio.band.bandwidth / LN2
 
 
 @equation
-def _tasks_in_slot(device: TaskDevice) -> float:
-    return in_tasks(device, device.backlog) + arrivals_per_slot(device)
+def _queue_bits(radio: Radio) -> float:
+    return radio.tasks * task_bits(radio.device)
 
 
 @equation
-def _busy_part_uncapped(device: TaskDevice, tasks: float, slot: float) -> float:
-    if device.usual_rate <= 0 or device.task_bits == 0:
-        return tasks
-    return tasks * device.task_bits / (device.usual_rate * slot)
-
-
-@equation
-def _busy_part(device: TaskDevice, tasks: float, slot: float) -> float:
-    """The part of the slot that the link takes to send so many tasks."""
-    return min(_busy_part_uncapped(device, tasks, slot), 1.0)
-
-
-@equation
-def _present_part(device: TaskDevice, slot: float) -> float:
-    """The part of the queue, or of one task, that this slot will send."""
-    return 1 / max(_busy_part_uncapped(device, max(in_tasks(device, device.backlog), 1.0), slot), 1.0)
+def _busy_part(radio: Radio, tasks: float) -> float:
+    """The part of the slot that the link usually takes to send so many tasks."""
+    device = radio.device
+    if device.usual_rate == 0 or device.task_bits == 0:
+        return min(tasks, 1.0)
+    return min(tasks * device.task_bits / (device.usual_rate * radio.slot), 1.0)

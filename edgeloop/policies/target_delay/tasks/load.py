@@ -63,6 +63,12 @@ def arrivals_per_slot(device: TaskDevice) -> float:
 
 
 @equation
+def task_bits(device: TaskDevice) -> float:
+    """b. Until a task has come, the plan is for an empty one, so that nothing is held back for its cost."""
+    return max(device.task_bits, 1.0)
+
+
+@equation
 def in_tasks(device: TaskDevice, bits: float) -> float:
     """How many typical tasks that is."""
     return bits / device.task_bits if device.task_bits > 0 else 0.0

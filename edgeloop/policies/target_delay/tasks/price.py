@@ -12,7 +12,7 @@ _NEGLIGIBLE_BITS = 1e-9
 
 
 @equation
-def learn_price(device: TaskDevice, outstanding: float, slot: float, highest_price: float) -> None:
+def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
     """Take one step, ln π ← ln π + η·error. `outstanding` is the mean of the bits in the system over the last slot."""
     allowed = _allowed_bits(device, slot)
     if max(outstanding, allowed) < _NEGLIGIBLE_BITS:
@@ -28,7 +28,7 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float, highest_pri
     excess = (outstanding - allowed) / sample
     device.samples += samples
 
-    near_ceiling = device.price >= _NEAR_CEILING * highest_price
+    near_ceiling = device.price >= _NEAR_CEILING * device.highest_price
     repayment = _update_debt(device, excess, near_ceiling)
     error = min(excess + repayment * samples, tuning.MAX_ERROR / device.horizon)
     activity = min(max(outstanding, allowed) / sample, 1 / device.horizon)
@@ -36,8 +36,8 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float, highest_pri
 
     drift = min(device.mean_error * device.mean_error, 1.0)
     step = tuning.STEADY_STEP + tuning.START_STEP / (device.samples + tuning.START_STEP) + tuning.DRIFT_STEP * drift
-    least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, _LOWEST_PRICE * highest_price)
-    device.price = min(max(device.price * math.exp(step * error), least_price), highest_price)
+    least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, _LOWEST_PRICE * device.highest_price)
+    device.price = min(max(device.price * math.exp(step * error), least_price), device.highest_price)
 
     if near_ceiling and device.mean_error > repayment:
         device.failing_slots += activity * device.horizon

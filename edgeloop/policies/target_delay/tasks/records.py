@@ -9,6 +9,7 @@ class TaskDevice:
     target: float  # d, s: the mean latency to hold
     horizon: float  # D, slots: the target, or one slot if that is longer
     weight: float  # w: what one of its watts counts for. Above 0
+    highest_price: float  # weighted W: the ceiling on π
     result_bits: float
     result_ratio: float
 
@@ -42,12 +43,15 @@ class TaskDevice:
     failing_slots: float  # for which it has stayed late at its highest price
 
     # Its link
-    mean_log_snr: float  # of `snr_per_watt`, in recent slots with a signal
-    slots_with_signal: float
+    channels_seen: int  # that have gone into its sample
+    slots_to_next_sample: float
+    bit_energy: float  # weighted J: to send a bit, as a mean over recent channels
+    bit_time: float  # s: likewise, with the slots in which it waits for a better one
+    sending_part: float  # above 0: the part of those channels on which it would send
     rivalry: float  # weighted W: the others' claims on the band, in recent slots
-    usual_rate: float  # bit/s: with a task in hand, by the last plan
+    usual_rate: float  # bit/s: on those
     claim: float  # weighted W: its part of the band is in proportion to this
-    link_hold: float  # h, weighted W: what a second on the link costs in waiting
+    link_tasks: float  # that count against the link. 0 if it is closed
 
     # Its routes
     cpu_slots_left: float  # the CPU takes tasks while this is above 0
@@ -62,7 +66,6 @@ class TaskServer:
     """The plan for the server, and for all devices together. Its table has one row."""
 
     weight: float  # what a watt at the server counts for. Above 0
-    highest_price: float  # weighted W: the ceiling on π
     clock: float  # Hz: that a task would get
     core_cost: float  # weighted W: for each core that a task holds, in power and in the waiting of others
     hertz: float  # the cycles per second that tasks are expected to use

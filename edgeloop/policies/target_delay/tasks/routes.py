@@ -12,8 +12,8 @@ from edgeloop.model.task_costs import result_size
 from edgeloop.model.types import Floats
 from edgeloop.policies.target_delay.tasks import tuning
 from edgeloop.policies.target_delay.tasks.cpu import Job, Load, places, plan_cpu
-from edgeloop.policies.target_delay.tasks.link import cheapest_sending, expected_channel
-from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, expected_tasks, in_tasks
+from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, link_hold, price_link, usual_share
+from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, expected_tasks, in_tasks, task_bits
 from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
 
 _BISECTIONS = 8  # of the waiting tasks between the routes. Speeds go as a root of their number, so this is close
@@ -28,6 +28,7 @@ class Routes(NamedTuple):
     server: TaskServer
     job: Job
     server_job: Job
+    channels: Floats  # its sample of recent ones
     clocks: Floats  # Hz, of every cluster. Each plan for a CPU overwrites its own
 
 
@@ -44,16 +45,17 @@ def guess_price(routes: Routes) -> None:
     """Solve π = 2E/d. That is exact for a lone task on a κf³ core, and of the right size for the rest."""
     device = routes.device
     for _ in range(_GUESSES):
+        _price_link(routes, 1.0)
         local = _local_offer(routes, 1.0)
         remote = _remote_offer(routes, 1.0)
         energy = local.energy if local.cost <= remote.cost else remote.energy
         if energy > 0:
-            device.price = min(2 * energy / device.target, routes.server.highest_price)
+            device.price = min(2 * energy / device.target, device.highest_price)
 
 
 @equation
 def plan_routes(routes: Routes) -> None:
-    """Fill in the device's `clocks`, and set its `link_hold`. Each is 0 for a route that is closed."""
+    """Fill in the device's `clocks`, and set its `link_tasks`. Each is 0 for a route that is closed."""
     system = routes.system
     device = routes.device
     machine = system.machines[device.device_index]
@@ -61,6 +63,8 @@ def plan_routes(routes: Routes) -> None:
     coming = arrivals_per_slot(device)
     tasks = expected_tasks(device, device.backlog, device.mean_backlog, system.slot)
     tasks = max(tasks + coming * min(device.target / system.slot, 1.0) / 2, 1.0)
+
+    _price_link(routes, min(max(device.link_tasks, 1.0), tasks))
 
     # A route is worth opening if a first task costs less on it than the last one does on the other.
     local = _local_offer(routes, 1.0)
@@ -79,16 +83,14 @@ def plan_routes(routes: Routes) -> None:
     on_link = 0.0
     if link_is_open:
         on_link = _tasks_on_link(routes, tasks, cpu_places) if cpu_is_open else tasks
-    device.link_hold = min(device.price * on_link, routes.server.highest_price)
-    if device.snr_per_watt > 0:
-        device.usual_rate = max(device.task_bits, 1.0) / _remote_offer(routes, max(on_link, 1.0)).seconds
+    device.link_tasks = on_link
 
     device.offloaded_part = 1.0
     if cpu_is_open:
         hold = device.price * max((tasks - on_link) / cpu_places, 1.0)
         load = Load(hold=hold, present=in_tasks(device, device.backlog), coming=coming)
         run = plan_cpu(system, machine, device.weight, routes.job, load, routes.clocks)
-        link_rate = device.usual_rate / max(device.task_bits, 1.0) if link_is_open else 0.0
+        link_rate = 1 / remote.seconds if link_is_open else 0.0
         device.offloaded_part = link_rate / (link_rate + cpu_places / run.seconds)
     else:
         routes.clocks[machine.first_cluster : machine.end_cluster] = 0.0
@@ -113,18 +115,32 @@ def _remote_offer(routes: Routes, tasks: float) -> Offer:
     if device.snr_per_watt == 0:
         return Offer(cost=math.inf, energy=math.inf, seconds=0.0)
     link = system.links[device.device_index]
-    hold = device.price * tasks
-    bits = max(device.task_bits, 1.0)
-    sending = cheapest_sending(device, system.band, link, expected_channel(device, link, hold, system.slot), hold)
-    seconds = bits / sending.rate
+    radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=tasks)
+    bits = task_bits(device)
+
+    # The present channel is known. What it saves beyond the usual is spread over the tasks.
+    surplus = best_sending(radio, device.snr_per_watt, usual_share(radio), bit_cost(radio)).surplus
+    sending_cost = bits * bit_cost(radio) - (surplus - link_hold(radio)) * system.slot / tasks
 
     serving = routes.server_job.cycles / routes.server.clock + routes.server_job.fixed_time
     receiving = result_size(device.result_bits, device.result_ratio, bits) / link.downlink_rate
-    energy = sending.power * seconds
-    energy += routes.server.core_cost * routes.server_job.cores * serving
-    energy += device.weight * link.receive_power * receiving
-    waiting = hold * seconds + device.price * (serving + receiving + 2 * link.delay)
-    return Offer(cost=energy + waiting, energy=energy, seconds=seconds)
+    further_energy = routes.server.core_cost * routes.server_job.cores * serving
+    further_energy += device.weight * link.receive_power * receiving
+    further_waiting = device.price * (serving + receiving + 2 * link.delay)
+    return Offer(
+        cost=sending_cost + further_energy + further_waiting,
+        energy=bits * device.bit_energy + further_energy,
+        seconds=bits * device.bit_time,
+    )
+
+
+@equation
+def _price_link(routes: Routes, tasks: float) -> None:
+    system = routes.system
+    device = routes.device
+    if device.snr_per_watt > 0:
+        link = system.links[device.device_index]
+        price_link(Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=tasks), routes.channels)
 
 
 @equation

@@ -22,7 +22,7 @@ from edgeloop.policies.target_delay.tasks.cpu import (
     plan_cpu,
     stated_cycles_per_bit,
 )
-from edgeloop.policies.target_delay.tasks.link import set_claim, track_channel, tx_power_on
+from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, claim_on_band, track_channel
 from edgeloop.policies.target_delay.tasks.load import (
     arrivals_per_slot,
     expected_tasks,
@@ -47,6 +47,7 @@ class TaskProblem(NamedTuple):
     costs: Records[Cost]  # the mean over each one's mix of workloads
     server_costs: Records[Cost]
     server: Records[TaskServer]  # one row
+    channels: Floats  # by [device, sample]: the SNR per watt in recent slots
     clocks: Floats  # Hz, of each cluster of the devices and then of the server
     decision: DecisionBuffer
 
@@ -69,14 +70,19 @@ def plan_tasks(bundled: Bundle[TaskProblem]) -> float:
             server=problem.server[0],
             job=job_of(problem.costs[row], device.task_bits, device.cost_scale, fastest_cluster(system, machine)),
             server_job=_server_job(problem, row),
+            channels=problem.channels[row],
             clocks=problem.clocks,
         )
         if device.task_bits > 0 and device.samples == 0:
             guess_price(routes)
         if device.task_bits > 0:
-            learn_price(device, _outstanding(problem, device), system.slot, problem.server[0].highest_price)
+            learn_price(device, _outstanding(problem, device), system.slot)
         plan_routes(routes)
-        set_claim(device, system.band, system.links[device.device_index], system.slot)
+        device.claim = 0.0
+        if device.link_tasks > 0:
+            link = system.links[device.device_index]
+            radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=device.link_tasks)
+            device.claim = claim_on_band(radio)
         total_claim += device.claim
     return total_claim
 
@@ -98,12 +104,16 @@ def grant_tasks(bundled: Bundle[TaskProblem], total_claim: float, room: float) -
 
         link = system.links[index]
         if link.wired:
-            decision.share[index] = 1.0 if device.link_hold > 0 else 0.0
+            decision.share[index] = 1.0 if device.link_tasks > 0 else 0.0
         else:
             decision.share[index] = system.band.min_share + room * device.claim / max(total_claim, _TINY)
             rivalry = total_claim / max(room, system.band.min_share, 1e-3) - device.claim
             device.rivalry += (rivalry - device.rivalry) / (tuning.SHORT_MEMORY * device.horizon)
-        decision.tx_power[index] = tx_power_on(device, system.band, link, decision.share[index], system.slot)
+        decision.tx_power[index] = 0.0
+        if device.claim > 0 and decision.share[index] > 0:
+            radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=device.link_tasks)
+            sending = best_sending(radio, device.snr_per_watt, decision.share[index], bit_cost(radio))
+            decision.tx_power[index] = sending.tx_power
     _grant_server(problem)
 
 
@@ -117,7 +127,7 @@ def _observe(problem: TaskProblem, row: int) -> None:
     track_load(device, observed.device_backlog, observed.server_backlog, observed.arrived)
     device.rate_scale = observed.rate_scale
     device.snr_per_watt = snr_per_watt(observed, system.band, system.links[device.device_index])
-    track_channel(device)
+    track_channel(device, problem.channels[row])
 
     # The observed L is of the tasks that are there, so it says nothing when there are none.
     if device.backlog > 0:

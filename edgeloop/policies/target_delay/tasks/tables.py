@@ -33,7 +33,9 @@ def task_problem(
     devices["target"] = targets[indices]
     devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
     devices["weight"] = weights[indices]
+    devices["highest_price"] = tuning.HIGHEST_PRICE * budget
     devices["price"] = _FIRST_PRICE * budget
+    devices["sending_part"] = 1.0
     devices["cost_scale"] = 1.0
     devices["server_cost_scale"] = 1.0
 
@@ -50,7 +52,6 @@ def task_problem(
 
     server = zero_records(TaskServer, 1)
     server["weight"] = weights[-1]
-    server["highest_price"] = tuning.HIGHEST_PRICE * budget
     return TaskProblem(
         system=system.tables,
         observed=observed,
@@ -58,6 +59,7 @@ def task_problem(
         costs=as_records(Cost, costs),
         server_costs=as_records(Cost, server_costs),
         server=server,
+        channels=np.zeros((len(indices), tuning.CHANNEL_SAMPLES)),
         clocks=np.zeros(len(system.tables.clusters)),
         decision=decision,
     )

@@ -8,7 +8,7 @@ independent latency: a lone task, or one horizon of a steady stream. After chang
 # Running means. A longer one is steadier, and slower to follow a change.
 
 LONG_MEMORY = 50  # horizons: for the rate, size and cost of tasks
-SHORT_MEMORY = 8  # horizons: for the backlogs, the channel and the others' claims. In samples, for the mean error
+SHORT_MEMORY = 8  # horizons: for the backlogs and the others' claims. In samples, for the mean error
 
 # The step size: η = STEADY_STEP + START_STEP/(N + START_STEP) + DRIFT_STEP·(mean error)²
 
@@ -31,7 +31,11 @@ HIGHEST_PRICE = 10  # budgets: enough to keep the top step standing for a task t
 
 # The band
 
-FADING_EXPONENT = 2.0  # a claim grows as this power of the link's rate over its usual one. More favours good channels
+CHANNEL_SAMPLES = 32  # fewer are quicker to go through, and show less of the good channels that are worth waiting for
+CHANNEL_MEMORY = 4  # horizons that the samples span, if they are not of every slot
+FADING_EXPONENT = (
+    2.0  # a claim grows as this power of the link's surplus over its usual one. More favours good channels
+)
 LEAST_TASKS = 0.01  # in a slot: an idle device still expects so many, and so keeps a part of the band
 
 # Tasks that can run in one place only
