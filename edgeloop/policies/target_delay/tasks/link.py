@@ -91,10 +91,23 @@ def usual_share(radio: Radio) -> float:
     """The part of the band that it would win in a slot in which it sends."""
     if radio.link.wired:
         return 1.0
-    claim = min(link_hold(radio) / radio.device.sending_part, radio.device.highest_price) * _busy_part(
-        radio, radio.tasks
-    )
+    claim = _usual_claim(radio)
     return claim / (claim + radio.device.rivalry)
+
+
+@equation
+def track_rivalry(radio: Radio, rivalry: float) -> None:
+    """Take in the others' claims in this slot. It is the share that is averaged, since claims come in spikes."""
+    claim = _usual_claim(radio)
+    share = usual_share(radio)
+    share += (claim / (claim + rivalry) - share) / (tuning.SHORT_MEMORY * radio.device.horizon)
+    radio.device.rivalry = claim * (1 / share - 1)
+
+
+@equation
+def _usual_claim(radio: Radio) -> float:
+    usual_surplus = link_hold(radio) / radio.device.sending_part
+    return min(usual_surplus, radio.device.highest_price) * _busy_part(radio, radio.tasks)
 
 
 @equation
@@ -106,7 +119,7 @@ def claim_on_band(radio: Radio) -> float:
         return 0.0
     usual_surplus = link_hold(radio) / device.sending_part
     advantage = (sending.surplus / usual_surplus) ** tuning.FADING_EXPONENT if sending.busy == 1 else 1.0
-    tasks = (in_tasks(device, device.backlog) + arrivals_per_slot(device)) * device.offloaded_part
+    tasks = min(in_tasks(device, device.backlog), radio.tasks) + arrivals_per_slot(device) * device.offloaded_part
     return min(usual_surplus * advantage, device.highest_price) * _busy_part(radio, max(tasks, tuning.LEAST_TASKS))
 
 

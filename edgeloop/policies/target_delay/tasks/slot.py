@@ -22,7 +22,7 @@ from edgeloop.policies.target_delay.tasks.cpu import (
     plan_cpu,
     stated_cycles_per_bit,
 )
-from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, claim_on_band, track_channel
+from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, claim_on_band, track_channel, track_rivalry
 from edgeloop.policies.target_delay.tasks.load import (
     arrivals_per_slot,
     expected_tasks,
@@ -35,6 +35,7 @@ from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
 from edgeloop.policies.target_delay.tasks.routes import Routes, guess_price, plan_routes
 
 _MOST_RESERVED = 0.5  # of the server's cycles: what tasks may take from fluid work that wants them all
+_LEAST_ROOM = 1e-3  # of the band: with less, tasks plan as if they had this
 _TINY = 1e-300  # stands in for a divisor of 0
 
 
@@ -101,19 +102,7 @@ def grant_tasks(bundled: Bundle[TaskProblem], total_claim: float, room: float) -
             decision.cluster_frequency[cluster] = problem.clocks[cluster]
             hertz += system.clusters[cluster].cores * problem.clocks[cluster]
         decision.device_frequency[index] = hertz / machine.cores
-
-        link = system.links[index]
-        if link.wired:
-            decision.share[index] = 1.0 if device.link_tasks > 0 else 0.0
-        else:
-            decision.share[index] = system.band.min_share + room * device.claim / max(total_claim, _TINY)
-            rivalry = total_claim / max(room, system.band.min_share, 1e-3) - device.claim
-            device.rivalry += (rivalry - device.rivalry) / (tuning.SHORT_MEMORY * device.horizon)
-        decision.tx_power[index] = 0.0
-        if device.claim > 0 and decision.share[index] > 0:
-            radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=device.link_tasks)
-            sending = best_sending(radio, device.snr_per_watt, decision.share[index], bit_cost(radio))
-            decision.tx_power[index] = sending.tx_power
+        _grant_link(problem, device, total_claim, room)
     _grant_server(problem)
 
 
@@ -164,6 +153,7 @@ def _plan_server(problem: TaskProblem) -> None:
     present = 0.0
     coming = 0.0
     expected = 0.0
+    usual = 0.0
     cycles = 0.0  # these four are sums over the tasks that are present or coming
     fixed_time = 0.0
     core_cycles = 0.0
@@ -178,6 +168,7 @@ def _plan_server(problem: TaskProblem) -> None:
         present += own_present
         coming += own_coming
         expected += expected_tasks(device, device.server_backlog, device.mean_server_backlog, system.slot)
+        usual += in_tasks(device, device.mean_server_backlog)
         cycles += tasks * job.cycles
         fixed_time += tasks * job.fixed_time
         core_cycles += tasks * job.cycles * job.cores
@@ -187,11 +178,33 @@ def _plan_server(problem: TaskProblem) -> None:
     job = Job(cycles=cycles / tasks, fixed_time=fixed_time / tasks, cores=round(core_cycles / cycles))
     machine = system.machines[-1]
     price = priced_cycles / cycles
-    hold = price * max(expected / places(system, machine, job), 1.0)
+    waiting = max(expected / places(system, machine, job) - 1, 0.0)
+    mean_waiting = max(usual / places(system, machine, job) - 1, 0.0)
+    hold = price * (1 + waiting + tuning.SERVER_HASTE * mean_waiting)
     run = plan_cpu(system, machine, server.weight, job, Load(hold=hold, present=present, coming=coming), problem.clocks)
     server.clock = run.clock
     server.core_cost = (run.energy / run.seconds + hold - price) / job.cores
     server.hertz = min(tasks * min(run.seconds / system.slot, 1.0) * job.cores, machine.cores) * run.clock
+
+
+@equation
+def _grant_link(problem: TaskProblem, device: TaskDevice, total_claim: float, room: float) -> None:
+    """Its share is in proportion to its claim, and its power is the best for that share."""
+    system = problem.system
+    decision = problem.decision
+    index = device.device_index
+    link = system.links[index]
+    decision.tx_power[index] = 0.0
+    if link.wired:
+        decision.share[index] = 1.0 if device.link_tasks > 0 else 0.0
+        return
+
+    radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=max(device.link_tasks, 1.0))
+    share = system.band.min_share + room * device.claim / max(total_claim, _TINY)
+    decision.share[index] = share
+    if device.claim > 0 and share > 0:
+        decision.tx_power[index] = best_sending(radio, device.snr_per_watt, share, bit_cost(radio)).tx_power
+    track_rivalry(radio, total_claim / max(room, _LEAST_ROOM) - device.claim)
 
 
 @equation

@@ -38,6 +38,10 @@ FADING_EXPONENT = (
 )
 LEAST_TASKS = 0.01  # in a slot: an idle device still expects so many, and so keeps a part of the band
 
+# The server
+
+SERVER_HASTE = 3.0  # a task that usually waits there counts this much more: a queue saves more power at a fading link
+
 # Tasks that can run in one place only
 
 PATIENCE = 8  # horizons without a departure, after which a task counts as stuck. Less mistakes large tasks for it
