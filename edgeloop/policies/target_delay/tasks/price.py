@@ -4,7 +4,6 @@ import math
 
 from edgeloop.model.equation import equation
 from edgeloop.policies.target_delay.tasks import tuning
-from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot
 from edgeloop.policies.target_delay.tasks.records import TaskDevice
 
 _LOWEST_PRICE = 1e-20  # of the highest, where tasks cost no energy: π moves by factors, so it must stay above 0
@@ -37,7 +36,6 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
 
     drift = min(device.mean_error * device.mean_error, 1.0)
     step = tuning.STEADY_STEP + tuning.START_STEP / (device.samples + tuning.START_STEP) + tuning.DRIFT_STEP * drift
-    step /= _sensitivity(device, slot)
     least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, _LOWEST_PRICE * device.highest_price)
     device.price = min(max(device.price * math.exp(step * error), least_price), device.highest_price)
 
@@ -45,13 +43,6 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
         device.failing_slots += activity * device.horizon
     elif not near_ceiling:
         device.failing_slots = 0.0
-
-
-@equation
-def _sensitivity(device: TaskDevice, slot: float) -> float:
-    """From 1 to 3. Latency goes as π^(−1/3) while tasks find a free core, and as 1/π where they mostly queue."""
-    tasks_per_core = arrivals_per_slot(device) * device.target / slot / device.cores
-    return 3 / (1 + 2 / max(tasks_per_core, 1.0))
 
 
 @equation

@@ -34,7 +34,6 @@ def task_problem(
     devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
     devices["weight"] = weights[indices]
     devices["highest_price"] = tuning.HIGHEST_PRICE * budget
-    devices["cores"] = system.device_cores[indices]
     devices["price"] = _FIRST_PRICE * budget
     devices["sending_part"] = 1.0
     devices["cost_scale"] = 1.0
