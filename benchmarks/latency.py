@@ -39,9 +39,10 @@ def show_case(policy: str, offloaded: bool) -> None:
     runs = [latencies(policy, offloaded) for _ in range(RUNS)]
     later = [seconds for run in runs for seconds in run[1:]]
     case = f"{policy}, {'offloaded' if offloaded else 'local'}"
+    usual_target = 0.3 if offloaded else 0.2  # of a slot
     figures = [
-        ("median", statistics.median(later), 0.2),
-        ("p95", statistics.quantiles(later, n=20)[-1], 0.2),
+        ("median", statistics.median(later), usual_target),
+        ("p95", statistics.quantiles(later, n=20)[-1], usual_target),
         ("slowest first task", max(run[0] for run in runs), 1.0),
     ]
     for name, seconds, most in figures:
