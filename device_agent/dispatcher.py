@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from device_agent.schedule import DeviceSchedule, Places, Standby
@@ -31,10 +32,25 @@ class Ending(NamedTuple):
     seconds: float | None  # in the workload
 
 
+@dataclass(slots=True)
+class _Entry:
+    """What has really happened to a task, beside its state in the engine."""
+
+    local_result: Ending | None = None
+    remote_result: Ending | None = None
+    returning: bool = False  # in the engine, the server has finished it
+
+    @property
+    def result(self) -> Ending | None:
+        """That of the machine where the engine has run it."""
+        return self.remote_result if self.returning else self.local_result
+
+
 class Dispatcher:
     """A task ends, with a call of `on_end`, once the engine has ended it and its real result is in.
 
-    On a real CPU and a real link, the result's coming is what ends it in the engine.
+    The engine starts a task, and it is then `_with_workers`; or the engine sends it, and it is then in flight on the
+    uplink. Either way a result comes. On a real CPU or a real link, that is what ends the task in the engine.
     """
 
     def __init__(
@@ -62,12 +78,8 @@ class Dispatcher:
         self._server_workloads: Collection[str] = ()
         self._transfer: Transfer | None = None
         self._next_return = math.inf
-
-        # Each by the task's id.
+        self._entries = {task_id: _Entry() for task_id in owned}
         self._with_workers: set[int] = set()
-        self._served: set[int] = set()  # in the engine, the server has finished them
-        self._local_results: dict[int, Ending] = {}
-        self._remote_results: dict[int, Ending] = {}
         self.stand_by(now)
 
     @property
@@ -91,14 +103,13 @@ class Dispatcher:
         self.pace = Pace()
         self.served_slot = -1
         self._transfer = None
-        self._served.clear()
-        self._remote_results.clear()
         self.uplink.forget_all()
         for task in sorted(self._owned.values(), key=self._earlier_arrival):
+            result = self._entries[task.id].local_result
             self.add(task, self._earlier_arrival(task))
-        if schedule.real_cpu:
-            for task_id, ending in self._local_results.items():
-                schedule.finish_running(task_id, ending.seconds or 0.0)
+            self._entries[task.id].local_result = result
+            if result is not None and schedule.real_cpu:
+                schedule.finish_running(task.id, result.seconds or 0.0)
 
     def use_server(self, server: ServerAddress | None, now: float) -> None:
         self.uplink.use(server, now)
@@ -108,14 +119,13 @@ class Dispatcher:
 
     def add(self, task: Task, arrived_at: float) -> None:
         """One that can run nowhere for now waits for a server that has its workload."""
+        self._entries[task.id] = _Entry()
         self.schedule.add(task.id, task.bits, self.costs.of(task.workload), self._places_of(task.id), arrived_at)
 
     def remove(self, task_id: int) -> TaskState:
         self.uplink.forget(task_id)
         self._with_workers.discard(task_id)
-        self._served.discard(task_id)
-        self._local_results.pop(task_id, None)
-        self._remote_results.pop(task_id, None)
+        del self._entries[task_id]
         return self.schedule.remove(task_id)
 
     def set_link(self, rate: float, power: float, has_signal: bool) -> None:
@@ -126,11 +136,11 @@ class Dispatcher:
         self.schedule.set_link(rate, power, has_signal)
 
     def advance(self, until: float, now: float) -> None:
-        """Run the engine up to that time. Call `dispatch` before the next input."""
+        """Run the engine up to that time, and send the chunks that have fallen due by then."""
         self.schedule.advance(until)
         for task_id in self.schedule.take_sent():
             self._transfer_of(task_id).finish(self.pace, now)
-            self._transfer = None
+        self._follow_transfer(now)
 
     def dispatch(self, now: float) -> float:
         """Act on all that the engine has started and ended. Returns when, in real time, there will be more."""
@@ -141,15 +151,10 @@ class Dispatcher:
             self._execute(task_id)
         self._next_return = schedule.finish_returns()
         for task_id in schedule.take_ended():
-            if task_id not in self._served:
+            if not self._entries[task_id].returning:
                 self._execute(task_id)
             self._end_if_ready(task_id, now)
-
-        next_chunk = math.inf
-        if schedule.sending is None:
-            self._transfer = None
-        else:
-            next_chunk = now + self._transfer_of(schedule.sending).follow(self.pace, now)
+        next_chunk = self._follow_transfer(now)
         return math.inf if self.virtual else min(schedule.next_event(), self._next_return, next_chunk)
 
     def results_due(self, by: float) -> bool:
@@ -165,15 +170,15 @@ class Dispatcher:
         if task.id not in self._with_workers:
             return
         self._with_workers.remove(task.id)
-        self._local_results[task.id] = Ending(
-            place="local", data=result.data, error=result.error, seconds=result.seconds
-        )
+        entry = self._entries[task.id]
+        entry.local_result = Ending(place="local", data=result.data, error=result.error, seconds=result.seconds)
         schedule = self.schedule
-        if schedule.real_cpu and task.id not in self._served:
-            if schedule.is_running(task.id) and self.timeline is not None and result.error is None:
+        if schedule.real_cpu and not entry.returning:
+            if self.timeline is not None and result.error is None:
                 cores = schedule.states[task.id].cores
                 cycles = schedule.cycles_in(task.id, result.seconds)
                 self.costs.learn(task.workload, "local", task.bits, cores, cycles, result.seconds)
+            self.uplink.forget(task.id)  # a task that began on standby may have been offloaded too
             schedule.finish_running(task.id, result.seconds)
         self._end_if_ready(task.id, now)
 
@@ -188,64 +193,66 @@ class Dispatcher:
 
     def _on_slot_served(self, message: SlotServed) -> None:
         for served in message.tasks:
-            if served.task in self.uplink.in_flight and served.task not in self._served:
+            if served.task in self.uplink.in_flight and not self._entries[served.task].returning:
                 state = self.schedule.states[served.task]
                 state.started_at = served.started_at
                 state.finished_at = served.finished_at
-                self._served.add(served.task)
+                self._entries[served.task].returning = True
                 self.schedule.start_return(served.task, served.finished_at)
         if not message.more:
             self.served_slot = message.slot
 
     def _on_result(self, task: Task, result: ResultChunk, now: float) -> None:
-        received_at = self.uplink.forget(task.id)
-        self._remote_results[task.id] = Ending(
-            place="server", data=result.data, error=result.error, seconds=result.seconds
-        )
+        entry = self._entries[task.id]
+        entry.remote_result = Ending(place="server", data=result.data, error=result.error, seconds=result.seconds)
         if result.error is None:
             cores = cores_taken(self.costs.of(task.workload).server.threads, self.schedule.device.server_top_cores)
             self.costs.learn(task.workload, "server", task.bits, cores, result.cycles, result.seconds)
-        if task.id not in self._served:
-            self._served.add(task.id)
-            self._start_return(result, received_at)
+        if not entry.returning:  # no slot marker has told of it
+            entry.returning = True
+            ready_at = self._start_return(result)
+            _fill_in_server_times(self.schedule.states[task.id], result, ready_at)
+        self.uplink.forget(task.id)
         self._end_if_ready(task.id, now)
 
-    def _start_return(self, result: ResultChunk, received_at: float | None) -> None:
-        """For a result that no slot marker has announced. The server's clock is not ours, so it gives only spans."""
+    def _start_return(self, result: ResultChunk) -> float:
+        """Returns the latest time at which the server can have finished the task."""
         schedule = self.schedule
-        state = schedule.states[result.task]
-        ran = result.seconds if result.ran is None else result.ran
         if self.timeline is not None and self.timeline.virtual:
-            ready_at = self.timeline.time_of(result.slot + 1)
-        else:
-            ready_at = schedule.now
-            state.result_bits = BITS_PER_BYTE * len(result.data)
-
+            slot_end = self.timeline.time_of(result.slot + 1)
+            schedule.start_return(result.task, slot_end)
+            return slot_end
+        state = schedule.states[result.task]
+        state.result_bits = BITS_PER_BYTE * len(result.data)
         if self.pace.real_link:
             schedule.finish_return(result.task)
-            state.reached_at = received_at or state.reached_at
+            state.reached_at = self.uplink.received_at.get(result.task, state.reached_at)
         else:
-            schedule.start_return(result.task, ready_at)
-        state.started_at = ready_at - ran
-        if result.waited is not None:
-            state.started_at = min(state.started_at, state.reached_at + result.waited)
-        state.finished_at = state.started_at + ran
+            schedule.start_return(result.task, schedule.now)
+        return schedule.now
 
     def _execute(self, task_id: int) -> None:
-        if task_id not in self._with_workers and task_id not in self._local_results:
+        if task_id not in self._with_workers and self._entries[task_id].local_result is None:
             self._with_workers.add(task_id)
             self._outbox.append((Route.WORKERS, self.schedule.job(task_id, self._owned[task_id], self.task_timeout)))
 
     def _end_if_ready(self, task_id: int, now: float) -> None:
-        results = self._remote_results if task_id in self._served else self._local_results
-        if task_id not in self.schedule.ended or task_id not in results:
+        entry = self._entries[task_id]
+        if task_id not in self.schedule.ended or entry.result is None:
             return
         if not self.virtual:  # the real result may have come later than the modelled one
             state = self.schedule.states[task_id]
             state.ended_at = now
-            if task_id not in self._served:
+            if not entry.returning:
                 state.finished_at = now
-        self._on_end(task_id, results[task_id], now)
+        self._on_end(task_id, entry.result, now)
+
+    def _follow_transfer(self, now: float) -> float:
+        """Returns when the next chunk is due."""
+        if self.schedule.sending is None:
+            self._transfer = None
+            return math.inf
+        return now + self._transfer_of(self.schedule.sending).follow(self.pace, now)
 
     def _transfer_of(self, task_id: int) -> Transfer:
         state = self.schedule.states[task_id]
@@ -263,7 +270,8 @@ class Dispatcher:
             task_ids.append(schedule.sending)
         for task_id in schedule.ended.intersection(task_ids):
             self.add(self._owned[task_id], schedule.remove(task_id).arrived_at)
-        self._served.difference_update(task_ids)
+        for task_id in task_ids:
+            self._entries[task_id].returning = False
         self._transfer = None
         schedule.wait_again(task_ids, self._places_of)
         if not self.uplink.reachable:
@@ -274,8 +282,17 @@ class Dispatcher:
         return Places(device=workload in self._device_workloads, server=workload in self._server_workloads)
 
     def _earlier_arrival(self, task: Task) -> float:
-        """A clock does not outlast a restart, so a task from the journal has only its slot to go by."""
-        now = self.schedule.now
-        if self.timeline is None or (task.arrival_time and not self.timeline.virtual):
-            return task.arrival_time or now
-        return min(self.timeline.time_of(task.arrival_slot), now)
+        """When a task that came under another schedule arrived, in the time of this one."""
+        if task.arrival_time is not None and not self.virtual:
+            return task.arrival_time
+        if self.timeline is None:
+            return self.schedule.now
+        return min(self.timeline.time_of(task.arrival_slot), self.schedule.now)
+
+
+def _fill_in_server_times(state: TaskState, result: ResultChunk, latest_finish: float) -> None:
+    """The server's clock is not ours, so it gives only spans. One of the first release gives only the workload's."""
+    ran = result.seconds if result.ran is None else result.ran
+    waited = math.inf if result.waited is None else result.waited
+    state.started_at = min(state.reached_at + waited, latest_finish - ran)
+    state.finished_at = state.started_at + ran

@@ -56,7 +56,7 @@ class Goodput:
         # If the chunk before was still crossing, this one began when that ended.
         seconds = now - max(chunk.time + self.empty_round_trip, self._answered_at)
         self._answered_at = now
-        if chunk.bits >= _SMALLEST:
+        if chunk.bits >= _SMALLEST and chunk.modelled_rate > 0:
             self._bits = _MEMORY * self._bits + chunk.bits
             self._seconds = _MEMORY * self._seconds + max(seconds, _SHORTEST_CROSSING)
             self._modelled_seconds = _MEMORY * self._modelled_seconds + chunk.bits / chunk.modelled_rate

@@ -170,16 +170,16 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         """Whether no decision is going to cover the tasks that wait."""
         if self.run and isinstance(self.run.work, FluidWork):
             return True
+        if self.dispatcher.virtual:
+            return False  # what a lockstep run leaves pending stays so, as in the simulator
         in_a_run = self.run_setup is not None and self.slot not in (None, self.run_setup.slots)
         return not in_a_run and now - self._last_slot_at > _WAIT_FOR_A_RUN
 
     def _run_without_decisions(self, now: float) -> None:
-        schedule = self.dispatcher.schedule
-        if isinstance(schedule, Standby):
-            schedule.release()
-        else:
+        if not isinstance(self.dispatcher.schedule, Standby):
             self.dispatcher.stand_by(now, self.cores)
-            self._run_without_decisions(now)
+        assert isinstance(self.dispatcher.schedule, Standby)
+        self.dispatcher.schedule.release()
 
     def _notify(self, text: str) -> None:
         self.log(text)

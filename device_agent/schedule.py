@@ -98,8 +98,8 @@ class DeviceSchedule(Schedule):
 
     def finish_running(self, number: int, seconds: float) -> None:
         """A real CPU has finished a task, in that time. It may have been started under an earlier schedule."""
-        if not self.is_running(number):
-            state = self.states[number]
+        state = self.states[number]
+        if state.cluster == NONE:
             state.placed_at = state.reached_at = state.started_at = self.now - seconds
         rules.finish_running(self._engine, number)
 

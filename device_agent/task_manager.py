@@ -125,7 +125,7 @@ class TaskManager:
                 data=ending.data,
                 error=ending.error,
                 place=ending.place,
-                latency=now - task.arrival_time if task.arrival_time else record.latency_s,
+                latency=record.latency_s if task.arrival_time is None else now - task.arrival_time,
                 execution_time=ending.seconds,
             )
             self.on_result(task, result)

@@ -49,13 +49,16 @@ class Transfer:
     def follow(self, pace: Pace, now: float) -> float:
         """Send what is due. Returns in how many seconds the next chunk will be."""
         state = self._state
-        while len(self._chunks) > (0 if pace.lead else 1):
+        left_for_finish = 0 if pace.lead else 1  # without a lead, the last chunk goes as the model finishes
+        while len(self._chunks) > left_for_finish:
             start, end = self._chunks[0]
             due = (end - pace.lead * (end - start)) / max(self._task.size, 1)
             short_by = due - (1 - state.left)
             if short_by > _ROUNDING:
                 return short_by / state.speed if state.speed > 0 else math.inf
             self._send_next(pace, now)
+        if not self._chunks:
+            state.runs_on_device = False  # the server has all of it, so the CPU must not take it over
         return math.inf
 
     def finish(self, pace: Pace, now: float) -> None:
@@ -79,7 +82,6 @@ class Transfer:
         )
         if not self._chunks:
             chunk = self._as_last(chunk, pace, now)
-            self._state.runs_on_device = False  # it is the server's now, so the CPU must not take it over
         self._uplink.send(chunk, task, pace.modelled_rate, now)
 
     def _as_last(self, chunk: Chunk, pace: Pace, now: float) -> Chunk:

@@ -33,6 +33,7 @@ class Uplink:
         self.settled = False  # the server will send no more results
         self.times_out = True  # not in lockstep, where the controller names who is missing
         self.in_flight: dict[int, Task] = {}  # sent to their last chunk, and not yet answered
+        self.received_at: dict[int, float] = {}  # when the server had the input of those, if a receipt has told
         self.goodput = Goodput()
         self._name = name
         self._outbox = outbox
@@ -40,7 +41,6 @@ class Uplink:
         self._receipts = receipts
         self._results = Assembler()
         self._last_receipts: deque[tuple[int, int]] = deque()  # each awaited number, and the task that it completes
-        self._received_at: dict[int, float] = {}  # by task
         self._polled_at = -math.inf
         self._waiting_since: float | None = None  # for any word from the server, while a poll is unanswered
 
@@ -49,6 +49,12 @@ class Uplink:
             self.server = server
             self.reachable = server is not None
             self._reconnect(now)
+
+    def introduce(self, now: float) -> None:
+        """As a run starts: the server has forgotten whose connection this is."""
+        self.answered = False
+        if self.server is not None:
+            self._poll(now)
 
     def can_send(self, now: float) -> bool:
         congested = self.times_out and self.goodput.oldest_unanswered_age(now) >= _CONGESTED
@@ -70,15 +76,15 @@ class Uplink:
         """In lockstep, after the slot's last chunk."""
         self._outbox.append((Route.DATA, SlotSent(slot)))
 
-    def forget(self, task_id: int) -> float | None:
-        """Stop asking for a task's result. Returns when the server had its input, if a receipt has told."""
+    def forget(self, task_id: int) -> None:
+        """Stop asking for a task's result."""
         self.in_flight.pop(task_id, None)
-        return self._received_at.pop(task_id, None)
+        self.received_at.pop(task_id, None)
 
     def forget_all(self) -> None:
         self.in_flight = {}
         self._last_receipts.clear()
-        self._received_at.clear()
+        self.received_at.clear()
 
     def on_message(self, message: FromServer, now: float) -> ResultChunk | None:
         """A whole result as one chunk, once the last of its chunks is in."""
@@ -119,7 +125,7 @@ class Uplink:
         while self._last_receipts and self._last_receipts[0][0] <= number:
             _, task_id = self._last_receipts.popleft()
             if task_id in self.in_flight:
-                self._received_at[task_id] = now - self.goodput.empty_round_trip / 2
+                self.received_at[task_id] = now - self.goodput.empty_round_trip / 2
 
     def _on_poll_answer(self, answer: Held, now: float) -> None:
         if self._waiting_since == self._polled_at:  # only one poll is out, and nothing else came meanwhile

@@ -117,6 +117,7 @@ class TaskWork:
             now=self._timeline.time_of(slot) if self._timeline.virtual else now,
         )
         self._dispatcher.use(schedule, self._timeline)
+        self._dispatcher.uplink.introduce(now)
 
     def align(self, slot: int, slot_end: float) -> None:
         """In real time, `slot` is under way and ends then."""
@@ -134,7 +135,8 @@ class TaskWork:
         setup = self._setup
         dispatcher = self._dispatcher
         fields = self._fields
-        self._opened_slot = slot if offer.decided else slot + 1
+        self._opened_slot = slot if offer.decided else slot + 1  # an undecided slot is over, so this is for the next
+        dispatcher.schedule.set_hung_tasks_aside()
         frequencies = self._cpu.idle_frequencies if dispatcher.workers_behind else self._cpu.frequencies
         dispatcher.schedule.open(frequencies, self._cpu.clocks, setup.run.slot)
 

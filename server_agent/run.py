@@ -136,6 +136,7 @@ class ServerRun:
                 tasks.cycles_per_bit[grant.device] = grant.cycles_per_bit
         # Nothing starts while the workers are behind, so that the backlog shows it.
         frequencies = self.cpu.idle_frequencies if self.workers_behind else self.cpu.frequencies
+        tasks.schedule.set_hung_tasks_aside()
         tasks.schedule.open(frequencies, self.cpu.clocks, self._setup.run.slot, fluid)
         tasks.schedule.grant(bits, share_spare_cycles)
 

@@ -1,13 +1,15 @@
 """The server's side of the task engine."""
 
+import heapq
 from collections.abc import Mapping, Sequence
 
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.task_costs import Cost
 from edgeloop.runtime.schedule import Schedule
 from edgeloop.tasks.engine import server as rules
-from edgeloop.tasks.engine.builder import EngineBuilder, members
+from edgeloop.tasks.engine.builder import EngineBuilder
 from edgeloop.tasks.engine.cpu import next_finish, take_mean_power
+from edgeloop.tasks.engine.queues import move_to_back, unlink
 from edgeloop.tasks.engine.state import Account, TaskState
 
 
@@ -19,6 +21,8 @@ class ServerSchedule(Schedule):
         self._server = builder.add_server(cpu, device_count, real=real_cpu)
         super().__init__(builder)
         self.finished: set[int] = set()
+        # A heap of times and numbers. The engine would go through all of these at each step, so it gets each when due.
+        self._on_their_way: list[tuple[float, int]] = []
 
     def account(self, device: int) -> Account:
         return self._engine.accounts[self._server.first_account + device]
@@ -26,6 +30,8 @@ class ServerSchedule(Schedule):
     def add(self, number: int, device: int, bits: int, cost: Cost, reached_at: float) -> None:
         self._insert(number, TaskState(device_index=device, bits=bits, reached_at=reached_at), cost)
         rules.expect(self._engine, self._server, number)
+        unlink(self.states, self._engine.queues, number)
+        heapq.heappush(self._on_their_way, (reached_at, number))
 
     def remove(self, number: int) -> None:
         """At any stage."""
@@ -46,6 +52,10 @@ class ServerSchedule(Schedule):
         rules.close_server(self._engine, self._server)
 
     def advance(self, until: float) -> None:
+        while self._on_their_way and self._on_their_way[0][0] <= until:
+            _, number = heapq.heappop(self._on_their_way)
+            if number in self.states:
+                move_to_back(self.states, self._engine.queues, number, self._server.inbound)
         rules.advance_server(self._engine, self._server, until)
 
     def start_tasks(self) -> None:
@@ -53,8 +63,8 @@ class ServerSchedule(Schedule):
 
     def next_event(self) -> float:
         """When a task next gets here or, by the model, finishes."""
-        arrivals = [self.states[number].reached_at for number in members(self._engine, self._server.inbound)]
-        return min([self.now + next_finish(self._engine, self._cpu)[1], *arrivals])
+        finish = self.now + next_finish(self._engine, self._cpu)[1]
+        return min(finish, self._on_their_way[0][0]) if self._on_their_way else finish
 
     def finish_running(self, number: int) -> None:
         """A real CPU has finished a task."""

@@ -66,7 +66,8 @@ class Node:
         wake = self.tick()
         if self.machine is not None and wake < self.timer:
             self.timer = max(wake, self.lab.now + 1e-6)
-            self.later(self.timer - self.lab.now + 1e-9, lambda: None)
+            lateness = self.lab.timer_lateness and self.lab.random.uniform(0, self.lab.timer_lateness)
+            self.later(self.timer - self.lab.now + 1e-9 + lateness, lambda: None)
 
     def start(self):
         self.life = self.life + 1
@@ -132,7 +133,8 @@ class AgentNode(Node):
                     self, to, item, messages.ToController, lambda m, to=to: to.machine.on_message(peer, m, lab.now)
                 )
             elif where is Route.WORKERS:
-                self.later(lab.execution_time, lambda job=item: machine.on_job_result(self.execute(job), lab.now))
+                seconds = lab.execution_times.get(item.task.payload, lab.execution_time)
+                self.later(seconds, lambda job=item, s=seconds: machine.on_job_result(self.execute(job, s), lab.now))
             elif where is Route.WARM_WORKERS:
                 self.later(lab.warming_time, machine.on_workers_warm)
             elif where is Route.LOG:
@@ -144,11 +146,11 @@ class AgentNode(Node):
             self.kill()
         return wake
 
-    def execute(self, job):
+    def execute(self, job, seconds):
         task = job.task
         self.executed.append(task)
         payload = make_input(task.workload, task.size, task.seed) if task.payload is None else task.payload
-        return JobResult(job, WORKLOADS[task.workload](payload), None, self.lab.execution_time)
+        return JobResult(job, WORKLOADS[task.workload](payload), None, seconds)
 
 
 class ServerNode(AgentNode):
@@ -240,7 +242,9 @@ class Lab:
         self.now = 1.0
         self.weather = Weather()
         self.execution_time = 0.002
+        self.execution_times = {}  # of single tasks, by their input
         self.warming_time = 0.0
+        self.timer_lateness = 0.0  # the most; each timer draws its own
         self.cut = set()  # of pairs of names
         self.tamper = lambda message: message
         self._events = []

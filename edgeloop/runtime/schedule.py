@@ -3,10 +3,14 @@
 from edgeloop.model.task_costs import Cost
 from edgeloop.runtime.job import Job
 from edgeloop.tasks.engine.builder import EngineBuilder, members
-from edgeloop.tasks.engine.cpu import time_left
+from edgeloop.tasks.engine.cpu import free_cores, time_left
 from edgeloop.tasks.engine.queues import unlink
 from edgeloop.tasks.engine.state import NONE, TaskState
 from edgeloop.tasks.task import Task
+
+# A task on a real CPU counts as hung once it has run for this many times its modelled time, and for this long.
+_HUNG_FACTOR = 10  # far more than a cost is usually off by
+_HUNG_AFTER = 1.0  # seconds: more than a busy machine holds a worker up
 
 
 class Schedule:
@@ -38,6 +42,17 @@ class Schedule:
         """Whether any task that is running may."""
         return any(self.real_cpu or self.now + time_left(self.states[number]) < time for number in self.running())
 
+    def set_hung_tasks_aside(self) -> None:
+        """They give up their cores and spend no more allowance, so that the others go on. Their workers keep them."""
+        if not self.real_cpu:
+            return
+        for number in self.running():
+            state = self.states[number]
+            elapsed = self.now - state.started_at
+            if elapsed > _HUNG_AFTER and elapsed * state.speed > _HUNG_FACTOR:
+                free_cores(self._engine, state)
+                unlink(self.states, self._engine.queues, number)
+
     def job(self, number: int, task: Task, timeout: float) -> Job:
         """For the workers, of a task that has started."""
         state = self.states[number]
@@ -46,10 +61,12 @@ class Schedule:
         return Job(owner=number, task=task, timeout=timeout, cores=cores, threads=state.cores)
 
     def cycles_in(self, number: int, seconds: float) -> float:
-        """What the cores of a running task went through in the `seconds` that its workload took."""
+        """What a task's cores went through in the `seconds` that its workload took; 0 if it never started here."""
         state = self.states[number]
         elapsed = self.now - state.started_at
-        return state.core_cycles * seconds / elapsed if elapsed > 0 else 0.0
+        if self.is_running(number) and elapsed > 0:
+            return state.core_cycles * seconds / elapsed
+        return state.cores * self._engine.cluster_states[state.cluster].clock * seconds
 
     def _insert(self, number: int, state: TaskState, cost: Cost) -> None:
         state.cost = number

@@ -19,7 +19,7 @@ class Task:
     id: int = 0  # unique to a device, across restarts
     arrival_slot: int = 0
     arrival_instant: float = 0.0  # how far into that slot, from 0 to 1
-    arrival_time: float = 0.0  # on the agent's clock; 0 if it came before the agent's last start
+    arrival_time: float | None = None  # on the agent's clock; None if it came before the agent's last start
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property

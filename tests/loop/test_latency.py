@@ -25,7 +25,7 @@ def test_an_empty_task_on_a_free_core_waits_for_no_slot(policy):
     lab = idle_pi(policy).start()
     lab.run(1, until=lambda: lab.devices[0].machine.slot == 0)
     for _ in range(3):
-        assert latency_of(lab.run(0.03), b"") == pytest.approx(lab.execution_time, abs=1e-3)
+        assert latency_of(lab.run(0.03), b"") < lab.execution_time + 3 * lab.weather.delay  # it may be offloaded
 
 
 def test_a_task_crosses_runs_and_returns_within_a_slot(tmp_path):

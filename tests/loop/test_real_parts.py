@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import edgeloop
 from edgeloop.hardware.interfaces import Cpu, Hardware, HealthProbe, PowerMeter, Radio, Vitals
 from edgeloop.hardware.simulated import SimulatedCpu, SimulatedRadio
 from edgeloop.model.cpu import ClusterLimits
-from edgeloop.protocol.data import Chunk
+from edgeloop.protocol.data import Chunk, ResultChunk
+from edgeloop.protocol.messages import DeviceDecision
 from tests.lab import Lab
+
+IDLE = {"devices.pi.arrivals": {"model": "none"}}
 
 
 class StubRadio(Radio):
@@ -119,3 +123,58 @@ def test_cycles_per_bit_follow_real_execution_times():
     assert lab.controller.machine.rounds.reports.known[0].cycles_per_bit == pytest.approx(
         0.002 * 1.3e9 / 512e3, rel=0.01
     )
+
+
+def test_a_chunk_that_is_overdue_when_the_link_is_shut_counts_at_the_rate_that_it_had():
+    def shut_every_other_slot(message):
+        if isinstance(message, DeviceDecision) and message.slot % 2:
+            return replace(message, tx_power=0.0, share=0.0)
+        return message
+
+    large = {"model": "periodic", "period": "2 s", "size": "4 MB"}
+    settings = {"policy.name": "offload-only", "devices.pi.arrivals": large, "devices.pi.workload": "fft"}
+    lab = pi_lab(None, Hardware(SimulatedCpu(), StubRadio()), **settings | {"run.slots": 30})
+    lab.weather.bytes_per_second = 40e6 / 8
+    lab.timer_lateness = 0.01
+    lab.tamper = shut_every_other_slot
+    lab.start().run(2.5)
+    assert lab.devices[0].machine.dispatcher.uplink.goodput.scale == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize("place", ["local", "server"])
+def test_a_hung_task_does_not_keep_the_only_core(place):
+    one_core = {"cores": 1, "max_frequency": "1.3 GHz", "kappa": 1e-27}
+    settings = IDLE | {"policy.name": "max-performance", "devices.pi.cpu": one_core, "server.cpu": one_core}
+    lab = pi_lab(None, Hardware(StubCpu(), SimulatedRadio()), **settings)
+    lab.server.hardware = Hardware(StubCpu(), SimulatedRadio())
+    (lab.server if place == "local" else lab.devices[0]).workloads = ("edges", "compress")
+    lab.execution_times = {b"hangs": 6.0}
+    application = lab.start().run(1).devices[0].application
+    hung = application.submit(b"hangs")
+    behind = application.submit(b"quick")
+    lab.finish()
+    assert (hung.place, behind.place) == (place, place)
+    assert hung.latency == pytest.approx(6.0, abs=0.02)
+    assert 1.0 < behind.latency < 1.2
+
+
+def test_a_task_that_ends_on_both_machines_at_once_is_counted_once():
+    """It starts on standby, and is offloaded as well when a run begins."""
+    lab = pi_lab(None, Hardware(StubCpu(), SimulatedRadio()), **IDLE | {"policy.name": "offload-only", "policy.V": 1e3})
+    device = lab.devices[0]
+    lab.execution_times = {b"slow" * 250: 3.0}
+    lab.start(device).run(6)
+    future = device.application.submit(b"slow" * 250)
+    lab.run(0.5).execution_times = {}
+    results = []
+    lab.tamper = lambda message: results.append(message) if isinstance(message, ResultChunk) else message
+    lab.start(lab.controller, lab.server).run(2, until=lambda: results)
+
+    def and_then_the_servers(*result):
+        on_job_result(*result)
+        device.machine.on_data(results[0], lab.now)
+
+    on_job_result = device.machine.on_job_result
+    device.machine.on_job_result = and_then_the_servers
+    totals = lab.run(4).devices[0].machine.dispatcher.schedule.device
+    assert (future.place, totals.task_count, totals.outstanding) == ("local", 0, 0)

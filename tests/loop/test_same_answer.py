@@ -6,7 +6,8 @@ from msgspec.structs import replace
 
 import edgeloop
 from edgeloop.protocol.capabilities import CONTINUOUS_TIME, own_capabilities
-from edgeloop.protocol.messages import Hello
+from edgeloop.protocol.messages import Hello, Report
+from edgeloop.results.recorder import Recorder
 from server_agent import dispatcher
 from tests.lab import Lab, balanced
 from tests.scenarios import AIRTIME, UNLIKE
@@ -71,6 +72,30 @@ def test_neither_slow_workers_nor_markers_in_parts_change_a_lockstep_run(tmp_pat
     lab = Lab(scenario, folder=tmp_path)
     lab.execution_time = 3.0
     assert_same_run(lab.start().finish(), edgeloop.simulate(scenario))
+
+
+def test_a_pause_after_the_last_slot_leaves_pending_tasks_pending(tmp_path):
+    def hold_up_the_end(message):
+        if isinstance(message, Report) and message.slot == 20:
+            lab.controller.freeze(7)
+        return message
+
+    scenario = edgeloop.load_scenario("pi-lab", {"run.clock": "lockstep", "run.slots": 20, "policy.name": "local-only"})
+    lab = Lab(scenario, folder=tmp_path)
+    lab.tamper = hold_up_the_end
+    run = lab.start().finish()
+    assert run.summary["tasks"]["pending"] > 0
+    assert_same_run(run, edgeloop.simulate(scenario))
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.7, 2.6])
+def test_agents_from_an_earlier_run_take_part_in_lockstep(gap):
+    lab = Lab(edgeloop.load_scenario("demo")).start().run(2)
+    lab.controller.kill()
+    lab.run(gap)
+    lab.scenario = edgeloop.load_scenario("demo", {"run.clock": "lockstep", "run.slots": 20})
+    lab.recorder = Recorder.create(lab.scenario, "lockstep", None)
+    assert lab.start(lab.controller).finish()["tasks"] == edgeloop.simulate(lab.scenario).summary["tasks"]
 
 
 def test_with_one_agent_that_knows_no_markers_a_task_reaches_the_server_in_the_next_slot(tmp_path):
