@@ -10,7 +10,7 @@ import numpy as np
 from edgeloop.model.cpu_slot import choose_clocks, fluid_power, mean_clock, offered_speed, share_clocks
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
-from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.queues import drain_server, spend_on_fluid, used_fraction
 from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.records import Records
@@ -54,7 +54,7 @@ class World(NamedTuple):
 @kernel
 def start_slot(bundled: Bundle[World], slot: int) -> None:
     """Set the state that the policy observes."""
-    world = bundled.contents
+    world = borrow(bundled.contents)
     world.now.slot[0].slot = slot
     for index, device in enumerate(world.now.devices):
         device.gain = world.gains[slot % BLOCK, index]
@@ -67,7 +67,7 @@ def start_slot(bundled: Bundle[World], slot: int) -> None:
 @kernel
 def do_work(bundled: Bundle[World], slot: int) -> None:
     """Note the decision, set the clocks and the links, and move the fluid queues on."""
-    world = bundled.contents
+    world = borrow(bundled.contents)
     for cluster, frequency in enumerate(world.decision.cluster_frequency):
         world.frequencies[cluster] = frequency
     fluid_cycles = 0.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from edgeloop.experiments.physics import World
 from edgeloop.model.equation import equation
-from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.radio import link_power
 from edgeloop.model.records import Records
 from edgeloop.model.task_costs import result_size
@@ -115,7 +115,7 @@ class TaskWorld(NamedTuple):
 @kernel
 def run_tasks(bundled: Bundle[TaskWorld], slot: int, share_spare_cycles: bool) -> tuple[int, int]:
     """Call it after `physics.do_work`. Returns how many tasks have not ended, and how many rows of `ended` are full."""
-    tasks = bundled.contents
+    tasks = borrow(bundled.contents)
     for source in range(len(tasks.sources)):
         _run_device(tasks, source, slot)
     _run_server(tasks, slot, share_spare_cycles)
@@ -133,7 +133,9 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
     device = engine.devices[source.device_index]
     fields = world.now.devices[source.device_index]
     open_device(engine, device, world.frequencies, world.clocks, system.slot)
-    power = link_power(system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0)
+    power = link_power(
+        system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0
+    )
     set_link(engine, device, world.work[source.device_index].rate, power, fields.gain > 0)
 
     fields.arrived = 0.0

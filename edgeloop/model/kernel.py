@@ -14,14 +14,14 @@ try:
     import numba
     from numba import literal_unroll
     from numba.experimental import structref
-    from numba.extending import register_jitable
+    from numba.extending import lower_builtin, register_jitable, type_callable
 
     _COMPILING = not numba.config.DISABLE_JIT
 except ImportError:
     _COMPILING = False
     literal_unroll = tuple  # in a kernel, it lets a loop over field names index a record
 
-__all__ = ["Bundle", "bundle", "kernel", "literal_unroll"]
+__all__ = ["Bundle", "borrow", "bundle", "kernel", "literal_unroll"]
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED_SOURCES = ("model/*.py", "policies/**/*.py", "tasks/engine/*.py")  # what a kernel may call, beside its own file
@@ -87,6 +87,15 @@ def bundle(contents: _Arguments) -> Bundle[_Arguments]:
     return cast(Bundle[_Arguments], wrapper)
 
 
+def borrow(contents: _Arguments) -> _Arguments:
+    """In a kernel, a tuple without reference counts. Its arrays must be the caller's, as a bundle's are.
+
+    Numba counts a reference to each array of a tuple whenever the tuple is passed on. In a kernel of many small
+    equations, such as the task engine's, that takes several times as long as the work.
+    """
+    return contents
+
+
 @cache
 def _compiled_constructor(kind: type) -> Callable[[object], object]:
     """Each kind of contents has a cache to itself.
@@ -119,3 +128,26 @@ if _COMPILING:
             return bundle, (self.contents,)
 
     structref.define_proxy(_CompiledBundle, _BundleType, ["contents"])
+
+    def _without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        """The LLVM value with each array marked as a view of foreign memory, as `numba.carray` makes them."""
+        if isinstance(kind, numba.types.Array):
+            array = context.make_helper(builder, kind, value)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        if isinstance(kind, numba.types.BaseTuple):
+            members = [
+                _without_owners(context, builder, member_kind, builder.extract_value(value, place))
+                for place, member_kind in enumerate(kind)
+            ]
+            return context.make_tuple(builder, kind, members)
+        context.nrt.incref(builder, kind, value)  # anything else is counted as usual
+        return value
+
+    @type_callable(borrow)  # type: ignore[untyped-decorator]
+    def _type_of_borrow(_context: Any) -> Any:
+        return lambda contents: contents
+
+    @lower_builtin(borrow, numba.types.BaseTuple)  # type: ignore[untyped-decorator]
+    def _compile_borrow(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _without_owners(context, builder, signature.return_type, arguments[0])
