@@ -11,6 +11,7 @@ DEFAULT = [
     "rounds",
     "realtime",
     "throughput",
+    "tasks",
     "footprint",
     "scaling",
     "recovery",

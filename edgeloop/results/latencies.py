@@ -25,6 +25,8 @@ class Latencies:
     def __init__(self, tallies: LatencyTallies) -> None:
         self._tallies = tallies
         self._waiting: list[int] = []
+        # Not yet in `tallies`, whose dictionary is slow. 123,000 ns is counted in [3, 123], as 123 × 10³.
+        self._counts = np.zeros((len(_POWERS_OF_TEN), 10**_DIGITS + 1), np.int64)
 
     def add(self, seconds: float) -> None:
         self._waiting.append(min(nanoseconds(seconds), int(_POWERS_OF_TEN[-1])))
@@ -33,17 +35,16 @@ class Latencies:
 
     def add_many(self, exact: Integers) -> None:
         """In nanoseconds."""
-        units = _POWERS_OF_TEN[_POWERS_OF_TEN[_DIGITS:].searchsorted(exact, "right")]
-        rounded = (exact + units // 2) // units * units
-        self._tallies.rounded_off_ns += int((exact - rounded).sum())
-        values, counts = np.unique(rounded, return_counts=True)
-        tally = self._tallies.latencies
-        for seconds, count in zip((values / NANOSECONDS).tolist(), counts.tolist(), strict=True):
-            tally[seconds] = tally.get(seconds, 0) + count
+        exponents = _POWERS_OF_TEN[_DIGITS:].searchsorted(exact, "right")
+        units = _POWERS_OF_TEN[exponents]
+        digits = (exact + units // 2) // units
+        self._tallies.rounded_off_ns += int((exact - digits * units).sum())
+        np.add.at(self._counts.reshape(-1), exponents * self._counts.shape[1] + digits, 1)
 
     def summary(self) -> dict[str, float] | None:
         """The mean and the percentiles, in seconds. None without a task."""
         self._add_waiting()
+        self._update_tallies()
         tally = self._tallies.latencies
         if not tally:
             return None
@@ -57,3 +58,10 @@ class Latencies:
     def _add_waiting(self) -> None:
         self.add_many(np.array(self._waiting, np.int64))
         self._waiting = []
+
+    def _update_tallies(self) -> None:
+        tally = self._tallies.latencies
+        for exponent, digits in np.argwhere(self._counts).tolist():
+            seconds = digits * 10**exponent / NANOSECONDS
+            tally[seconds] = tally.get(seconds, 0) + int(self._counts[exponent, digits])
+        self._counts[:] = 0

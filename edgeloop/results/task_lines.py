@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.model.equation import equation
-from edgeloop.model.kernel import kernel
+from edgeloop.model.kernel import borrow, kernel
 from edgeloop.model.records import Records, record_dtype
 from edgeloop.model.types import Integers
 from edgeloop.results.task_columns import TASK_COLUMNS
+from edgeloop.tasks.engine.times import NANOSECONDS
 
 _Bytes = NDArray[np.uint8]
 
@@ -22,6 +23,9 @@ _DECIMALS = 9  # of a second, as times are in nanoseconds
 _LONGEST_NUMBER = 21  # characters: the 19 digits of a 64-bit integer, a point, and a zero before it
 _ZERO = ord("0")
 _POINT = ord(".")
+_POWERS_OF_TEN = 10 ** np.arange(19)  # all that a 64-bit integer can hold
+_TENS_DIGIT = (_ZERO + np.arange(100) // 10).astype(np.uint8)  # of each number below 100, as a character
+_UNITS_DIGIT = (_ZERO + np.arange(100) % 10).astype(np.uint8)
 _WHOLE = -1
 _SECONDS = -2
 
@@ -82,6 +86,7 @@ class TaskLines:
 @kernel
 def _write_lines(template: _Template, rows: Integers, output: _Bytes) -> int:
     """Returns the number of bytes written."""
+    template, rows, output = borrow((template, rows, output))
     text, starts, columns, kinds = template
     end = 0
     for row in range(len(rows)):
@@ -90,9 +95,9 @@ def _write_lines(template: _Template, rows: Integers, output: _Bytes) -> int:
             value = rows[row, columns[place]]
             kind = kinds[place]
             if kind == _WHOLE:
-                end = _write_number(value, 0, output, end)
+                end = _write_whole(value, output, end)
             elif kind == _SECONDS:
-                end = _write_number(value, _DECIMALS, output, end)
+                end = _write_seconds(value, output, end)
             else:
                 end = _write_text(text, starts[kind + value], starts[kind + value + 1], output, end)
         end = _write_text(text, starts[len(columns)], starts[len(columns) + 1], output, end)
@@ -101,34 +106,44 @@ def _write_lines(template: _Template, rows: Integers, output: _Bytes) -> int:
 
 @equation
 def _write_text(text: _Bytes, first: int, last: int, output: _Bytes, start: int) -> int:
-    """Each of these two writes from `start` on, and returns where it has ended."""
+    """This and each function below writes from `start` on, and returns where it has ended."""
     for offset in range(last - first):
         output[np.uint64(start + offset)] = text[np.uint64(first + offset)]  # unsigned, so Numba tests for no sign
     return start + last - first
 
 
 @equation
-def _write_number(value: int, decimals: int, output: _Bytes, start: int) -> int:
-    """value / 10^decimals, without the zeros at the end of a fraction."""
-    ten = np.uint64(10)
-    rest = np.uint64(value)
-    if value == 0:
-        decimals = min(decimals, 1)
-    while decimals > 1 and rest % ten == 0:
-        rest //= ten
-        decimals -= 1
-
-    # The digits come last first, and are then turned round.
-    end = start
-    while rest > 0 or end - start <= decimals:
-        if decimals > 0 and end - start == decimals:
-            output[np.uint64(end)] = _POINT
-            end += 1
-        output[np.uint64(end)] = np.uint64(_ZERO) + rest % ten
-        rest //= ten
-        end += 1
-    for offset in range((end - start) // 2):
-        front = np.uint64(start + offset)
-        back = np.uint64(end - 1 - offset)
-        output[front], output[back] = output[back], output[front]
+def _write_seconds(nanoseconds: int, output: _Bytes, start: int) -> int:
+    """Without the zeros at the end of the fraction, but with one decimal at least."""
+    point = _write_whole(nanoseconds // NANOSECONDS, output, start)
+    output[np.uint64(point)] = _POINT
+    fraction = nanoseconds % NANOSECONDS
+    if fraction == 0:
+        return _write_digits(0, 1, output, point + 1)
+    end = _write_digits(fraction, _DECIMALS, output, point + 1)
+    while output[np.uint64(end - 1)] == _ZERO:
+        end -= 1
     return end
+
+
+@equation
+def _write_whole(value: int, output: _Bytes, start: int) -> int:
+    count = 1
+    while count < len(_POWERS_OF_TEN) and value >= _POWERS_OF_TEN[count]:
+        count += 1
+    return _write_digits(value, count, output, start)
+
+
+@equation
+def _write_digits(value: int, count: int, output: _Bytes, start: int) -> int:
+    """The last `count` digits of the value. They are taken in pairs, as divisions are the slow part."""
+    hundred = np.uint64(100)
+    rest = np.uint64(value)
+    for pair in range(count // 2):
+        place = start + count - 2 * pair
+        output[np.uint64(place - 2)] = _TENS_DIGIT[rest % hundred]
+        output[np.uint64(place - 1)] = _UNITS_DIGIT[rest % hundred]
+        rest //= hundred
+    if count % 2:
+        output[np.uint64(start)] = _UNITS_DIGIT[rest % hundred]
+    return start + count
