@@ -1,26 +1,22 @@
 """Turns a run's gains and arrivals into the traces of a new scenario."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import tomli_w
 
 from edgeloop.errors import InputError
+from edgeloop.experiments.recorded_tasks import RecordedTasks, tasks_by_device
 from edgeloop.files import replace_file, require_unused
-from edgeloop.model.types import Floats
 from edgeloop.results.manifest import SCENARIO
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.scenario.workloads import FLUID
 from edgeloop.tables.toml_files import read_toml
 
-
-class _Series(NamedTuple):
-    """The rows of a trace: a value at each of some slots."""
-
-    slots: Floats
-    values: Floats
+_Columns = dict[str, list[Any]]  # of a trace, by the key that names each. `time` is in slots
 
 
 def write_replay(run: Run, folder: Path) -> Path:
@@ -33,23 +29,25 @@ def write_replay(run: Run, folder: Path) -> Path:
     # Read as plain TOML, not loaded as a scenario: the traces that the run itself used may be gone.
     document = read_toml(run.folder / SCENARIO)
     group_by_device = [group for group in document["devices"].values() for _ in range(group["count"])]
+    tasks = tasks_by_device(run)
     require_unused(folder)
     (folder / "traces").mkdir(parents=True)
 
     document["run"].pop("duration", None)
     document["run"]["slots"] = int(run.slots["slot"][-1]) + 1
     document["devices"] = {}
-    task_arrivals = _task_arrivals_by_device(run)
     for index, (name, group) in enumerate(zip(run.devices, group_by_device, strict=True)):
-        if FLUID in group["workload"]:
-            arrivals = _Series(slots=run.slots["slot"], values=run.slots["arrived_bits"][:, index])
-        else:
-            arrivals = task_arrivals[index]
         device = group | {"name": name, "count": 1}
-        device["arrivals"] = _write_trace(run, folder, f"arrivals-{index}", "size", _without_zeros(arrivals))
-        device["arrivals"]["size_unit"] = "bit"
+        if FLUID in group["workload"]:
+            arrivals = _fluid_arrivals(run, index)
+        else:
+            device["workload"] = _mix(tasks[index], group["workload"])
+            arrivals = {"time": tasks[index].times, "size": tasks[index].bits}
+            if len(device["workload"]) > 1:
+                arrivals["workload"] = tasks[index].workloads
+        device["arrivals"] = _write_trace(run, folder, f"arrivals-{index}", arrivals) | {"size_unit": "bit"}
         if group["channel"]["model"] != "wired":
-            device["channel"] = _write_trace(run, folder, f"gain-{index}", "gain", _gain_changes(run, index))
+            device["channel"] = _write_trace(run, folder, f"gain-{index}", _gain_changes(run, index))
         document["devices"][name] = device
 
     heading = f"# The gains and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n\n"
@@ -57,41 +55,32 @@ def write_replay(run: Run, folder: Path) -> Path:
     return folder / SCENARIO
 
 
-def _task_arrivals_by_device(run: Run) -> list[_Series]:
-    """The slot and the bits of each whole task, in the order in which they were recorded."""
-    slots, devices, bits = run.task_arrivals.T
-    order = np.argsort(devices, kind="stable")
-    boundaries = np.searchsorted(devices[order], np.arange(1, len(run.devices)))  # where each next device starts
-    return [_Series(slots=slots[tasks], values=bits[tasks]) for tasks in np.split(order, boundaries)]
+def _mix(tasks: RecordedTasks, stated: dict[str, float]) -> dict[str, float]:
+    """The group's own, unless an application brought tasks: it is then how many tasks each workload had."""
+    counts = Counter(workload for workload in tasks.workloads if workload)
+    return dict(counts) if tasks.has_application and counts else stated
 
 
-def _without_zeros(arrivals: _Series) -> _Series:
-    any_arrived = arrivals.values > 0
-    return _Series(slots=arrivals.slots[any_arrived], values=arrivals.values[any_arrived])
+def _fluid_arrivals(run: Run, device: int) -> _Columns:
+    bits = run.slots["arrived_bits"][:, device]
+    any_arrived = bits > 0
+    return {"time": run.slots["slot"][any_arrived].astype(np.int64).tolist(), "size": bits[any_arrived].tolist()}
 
 
-def _gain_changes(run: Run, device: int) -> _Series:
+def _gain_changes(run: Run, device: int) -> _Columns:
     """A trace holds each gain until its next row, so only the changes are needed."""
     gain = np.nan_to_num(run.slots["gain"][:, device])  # a device that was not heard had no signal
     changed = np.diff(gain, prepend=np.nan) != 0
-    return _Series(slots=run.slots["slot"][changed], values=gain[changed])
+    return {"time": run.slots["slot"][changed].astype(np.int64).tolist(), "gain": gain[changed].tolist()}
 
 
-def _write_trace(run: Run, folder: Path, name: str, column: str, series: _Series) -> dict[str, Any]:
+def _write_trace(run: Run, folder: Path, name: str, columns: _Columns) -> dict[str, Any]:
     """Write `traces/NAME.csv`, and return the scenario's table that reads it."""
-    slots, values = series
-    if not len(slots) or slots[0] > 0:  # a trace's time counts from its first row, so that must be slot 0
-        slots = np.append(0.0, slots)
-        values = np.append(0.0, values)
+    headings = {key: "slot" if key == "time" else key for key in columns}
     relative_path = f"traces/{name}.csv"
     with (folder / relative_path).open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, [("slot", column)])
-        write_rows(file, zip(slots.astype(np.int64).tolist(), values.tolist(), strict=True))
-    return {
-        "model": "trace",
-        "file": relative_path,
-        "time": "slot",
-        "time_unit": run.manifest.slot,
-        column: column,  # the key, `size` or `gain`, names the column that has the same heading
-        "decimal": ".",
-    }
+        write_rows(file, [list(headings.values())])
+        if 0 not in columns["time"][:1]:  # a trace's time counts from its first row, so that must be at 0
+            write_rows(file, [["" if key == "workload" else 0 for key in columns]])
+        write_rows(file, zip(*columns.values(), strict=True))
+    return {"model": "trace", "file": relative_path, "time_unit": run.manifest.slot, "decimal": ".", **headings}

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.random import Generator
 
 from edgeloop.model.sizes import Sizes
 from edgeloop.model.streams import BLOCK, ROUNDING, Trace
 from edgeloop.model.types import Amount, Floats, Integers, Positive, Value
+
+ANY_WORKLOAD = -1  # in place of a task's own: it is drawn from the device's mix
 
 _EVERY_SLOT = np.arange(BLOCK)
 
@@ -20,6 +23,7 @@ class ArrivalBlock(NamedTuple):
     offsets: Integers  # each one's slot, counted from the block's start
     bits: Floats
     instants: Floats | None = None  # how far into its slot each comes, from 0 to 1. None if that is random
+    workloads: Integers | None = None  # each one's place in the device's mix. None if all are drawn
 
 
 def bits_per_slot(block: ArrivalBlock) -> Floats:
@@ -137,12 +141,32 @@ class OnOff(Value, frozen=True, tag="OnOff"):
 class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
     """One arrival for each row, and none after the last."""
 
+    packed_workloads: bytes = b""  # of each row, as little-endian 32-bit integers; empty if the trace names none
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.workloads is not None and self.workloads.shape != self.times.shape:
+            raise ValueError("a trace that names workloads needs one for each time")
+
+    def with_workloads(self, workloads: Integers) -> Self:
+        return replace(self, packed_workloads=workloads.astype("<i4").tobytes())
+
+    @property
+    def workloads(self) -> Integers | None:
+        """Each row's place in the device's mix, or ANY_WORKLOAD."""
+        return np.frombuffer(self.packed_workloads, "<i4").astype(np.int64) if self.packed_workloads else None
+
     def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
         slots = np.floor(self.times / slot + ROUNDING).astype(np.int64)
+        workloads = self.workloads
         for start in count(0, BLOCK):
             rows = slice(*np.searchsorted(slots, (start, start + BLOCK)))
-            instants = _instants(self.times[rows], slots[rows], slot)
-            yield ArrivalBlock(offsets=slots[rows] - start, bits=self.values[rows], instants=instants)
+            yield ArrivalBlock(
+                offsets=slots[rows] - start,
+                bits=self.values[rows],
+                instants=_instants(self.times[rows], slots[rows], slot),
+                workloads=None if workloads is None else workloads[rows],
+            )
 
     def mean_rate(self, slot: float, duration: float) -> float:
         within_the_run = self.times < duration - ROUNDING * slot

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from edgeloop.model.arrivals import ArrivalBlock, Arrivals, size_distribution
+from edgeloop.model.arrivals import ANY_WORKLOAD, ArrivalBlock, Arrivals, SizeTrace, size_distribution
 from edgeloop.model.channel import Channel
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.radio import Link
@@ -32,6 +32,11 @@ class Device(Value, frozen=True, tag="Device"):
     delay: Positive | None  # s: a target of its own, for the policies that take one
     workloads: dict[Name, WorkloadCost] = {}  # noqa: RUF012 (msgspec copies it). Those with more to them than an L
     server_cycles_per_bit: Positive | None = None  # L at the server, where it differs
+
+    def __post_init__(self) -> None:
+        named = self.arrivals.workloads if isinstance(self.arrivals, SizeTrace) else None
+        if named is not None and not ANY_WORKLOAD <= named.min() <= named.max() < len(self.mix):
+            raise ValueError("a trace names a workload that is not in the device's mix")
 
     @property
     def fluid(self) -> bool:

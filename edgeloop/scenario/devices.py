@@ -36,8 +36,8 @@ def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[C
     cpu = tuple(cluster.build() for cluster in group.cpu)
     link = tables.radio.link(group)
     channel = build_channel(group.channel, duration)
-    arrivals = build_arrivals(group.arrivals, duration)
     task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
+    arrivals = build_arrivals(group.arrivals, duration, list(task_mix))
     costs = group_costs(tables, group, cpu, server_cpu, arrivals.mean_size)
     return [
         Device(

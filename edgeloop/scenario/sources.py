@@ -111,7 +111,7 @@ def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
             return channel.GainTrace.of(series.seconds, series.values)
 
 
-def build_arrivals(section: ArrivalSection, duration: float) -> arrivals.Arrivals:
+def build_arrivals(section: ArrivalSection, duration: float, workloads: list[str]) -> arrivals.Arrivals:
     """The model of a group's arrivals, in phase 0. A trace is cut to the run's `duration`, in seconds."""
     match section:
         case UniformArrivals():
@@ -129,7 +129,11 @@ def build_arrivals(section: ArrivalSection, duration: float) -> arrivals.Arrival
             return arrivals.Poisson(rate=0.0, size=0.0)
         case ArrivalTrace():
             series = section.read().until(duration)
-            return arrivals.SizeTrace.of(series.seconds, series.values)
+            trace = arrivals.SizeTrace.of(series.seconds, series.values)
+            if section.workload is None:
+                return trace
+            places = section.read_workloads(workloads).until(duration).values
+            return trace.with_workloads(places.astype(np.int64))
 
 
 def describe_exceeded_limit(model: arrivals.Arrivals, slot: float, *, whole_tasks: bool) -> str | None:

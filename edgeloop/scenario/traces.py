@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from edgeloop import units
+from edgeloop.model.arrivals import ANY_WORKLOAD
 from edgeloop.model.channel import gain_from_rssi
 from edgeloop.model.types import Floats
 from edgeloop.scenario.fields import (
@@ -220,9 +222,16 @@ class ArrivalTrace(Trace):
 
     size: ColumnChoice | None = None
     size_unit: Annotated[float, _unit_validator(units.SIZE), Field(gt=0, le=MAX_BITS)] | None = None
+    workload: ColumnChoice | None = None
+
+    def read_workloads(self, names: list[str]) -> Series:
+        """For a trace with a `workload` column: the same rows as `read`, each with its workload's place in `names`."""
+        keys = self.model_dump(include={*Trace.model_fields, "workload"}, exclude_none=True)
+        return _WorkloadTrace(names=names, **keys).read()
 
     def _read_series(self, table: Table) -> Series:
-        has_only_times = len(table.columns) == 1 and self.size is None and self.period is None
+        other_columns = len(table.columns) - (self.workload is not None)
+        has_only_times = other_columns == 1 and self.size is None and self.period is None
         if has_only_times and self.size_unit is not None:
             bits = np.full(len(table), self.size_unit)  # every task is one `size_unit` large
             return self._in_time_order(table, bits, value_column=None)
@@ -231,3 +240,22 @@ class ArrivalTrace(Trace):
         is_not_a_size = np.isnan(bits) | (bits < 0)
         table.refuse(column, is_not_a_size, "is not a size; give 0 or more, or start the line with # to skip it")
         return self._in_time_order(table, bits, column)
+
+
+class _WorkloadTrace(Trace):
+    """The `workload` column of measured arrivals. Its values are places in `names`."""
+
+    workload: ColumnChoice
+    names: list[str]
+
+    def _read_series(self, table: Table) -> Series:
+        column = table.find("workload", self.workload)
+        place_of = {"": ANY_WORKLOAD}
+        for place, name in enumerate(self.names):
+            place_of.setdefault(f"'{name}", place)  # as text is marked for a spreadsheet
+            place_of[name.strip()] = place
+        cells = chain.from_iterable(table.batches(column))
+        places = np.array([place_of.get(cell.strip(), np.nan) for cell in cells], float)
+        problem = "is not among the group's workloads; add it to the group's key `workload`, or empty the cell"
+        table.refuse(column, np.isnan(places), problem)
+        return self._in_time_order(table, places, column)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from edgeloop import limits
+from edgeloop.model.arrivals import ANY_WORKLOAD
 from edgeloop.model.device import Device
 from edgeloop.model.streams import ROUNDING, Stream, random_stream
 from edgeloop.model.types import Floats, Integers
@@ -53,6 +54,10 @@ def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
         offsets = block.offsets[has_work]
         sizes = np.minimum(np.maximum(np.rint(block.bits[has_work] / BITS_PER_BYTE), 1), limits.TASK_BYTES)
         workload_draws, seed_draws = random.random((len(sizes), 2)).T
+        choices = mix_boundaries.searchsorted(workload_draws)
+        if block.workloads is not None:
+            named = block.workloads[has_work]
+            choices = np.where(named == ANY_WORKLOAD, choices, named)
         if block.instants is None:
             instants = _random_instants(random_for_instants, offsets)
         else:
@@ -61,7 +66,7 @@ def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
             workloads=workloads,
             offsets=offsets,
             instants=instants,
-            choices=mix_boundaries.searchsorted(workload_draws),
+            choices=choices,
             sizes=sizes.astype(np.int64),
             seeds=(seed_draws * _SEED_LIMIT).astype(np.int64),
         )

@@ -143,6 +143,15 @@ def test_a_trace_has_the_sizes_of_the_run(tmp_path):
     assert watts({"job": {"cycles": 1e8}}, {"run.slots": 10}, **device) == pytest.approx(0.1, rel=GAP)
 
 
+def test_a_trace_that_names_workloads_is_costed_by_those_and_not_by_the_mix(tmp_path):
+    (tmp_path / "tasks.csv").write_text("time,size,kind\n0,8000,light\n0.2,80000,heavy\n0.4,8000,light\n0.6,16000,\n")
+    arrivals = {"model": "trace", "file": tmp_path / "tasks.csv", "workload": "kind"}
+    mix = {"light": {"cycles_per_bit": 100}, "heavy": {"cycles_per_bit": 1000}, "absent": {"cycles_per_bit": 400}}
+    cycles = 16_000 * 100 + 80_000 * 1000 + 16_000 * 500  # the last row has the mean of the three
+    found = watts(mix, {"run.slots": 10}, arrivals=arrivals, cpu=ONE_NANOJOULE_A_CYCLE)
+    assert found == pytest.approx(cycles * 1e-9, rel=GAP)
+
+
 def test_devices_that_differ_only_in_phase_share_a_price():
     arrivals = {"model": "periodic", "period": 0.2, "size": BITS, "phase": "spread"}
     assert DeviceClasses(scenario({"job": {"cycles": 1e8}}, count=20, arrivals=arrivals)).count == 1
@@ -188,7 +197,7 @@ def test_no_built_in_policy_goes_below_the_floor(policy, access):
     }
     settings = {
         "run.slots": 3000,
-        "policy": {"name": policy} | {"target-delay": {"delay": 2}}.get(policy, {}),
+        "policy": {"name": policy} | {"target-delay": {"delay": 2}, "max-performance": {}}.get(policy, {"V": 1e11}),
         "radio": {"access": access, "bandwidth": 2e6, "downlink_rate": 4e6, "receive_power": 0.3},
         "server": {"weight": 0.2, "cpu": CUBIC | {"cores": 4, "idle_power": 0.2}},
     }

@@ -4,12 +4,13 @@ Fluid work is one kind. Whole tasks are a kind for each workload and, if some co
 for each size.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from edgeloop.experiments.bound.sizes import task_sizes
+from edgeloop.experiments.bound.sizes import TaskSizes, task_sizes
+from edgeloop.model.arrivals import ANY_WORKLOAD, Arrivals, SizeTrace
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.task_costs import Cost, WorkloadCost, core_cycles, cores_taken, result_size
@@ -40,25 +41,42 @@ def divisible_work(bit_rate: float, cycles_per_bit: float) -> Kind:
 
 def task_kinds(device: Device, device_count: int, scenario: Scenario) -> list[Kind]:
     """Of that many like devices together, at which some tasks arrive."""
-    sizes = task_sizes(device.arrivals, scenario.slot, scenario.slots * scenario.slot)
-    mean_bits = np.average(sizes.bits, weights=sizes.rates)
+    duration = scenario.slots * scenario.slot
     kinds = []
-    for workload, part in device.mix.items():
-        cost = device.cost_of(workload)
-        if _is_proportional(cost):
-            rate_by_size = {mean_bits: sizes.rates.sum()}
-        else:
-            rate_by_size = dict(zip(sizes.bits, sizes.rates, strict=True))
-        for bits, rate_at_one in rate_by_size.items():
-            rate = device_count * part * rate_at_one
-            kind = Kind(
-                bits=rate * bits,
-                device=_cpu_need(cost.device, bits, rate, device.cpu),
-                server=_cpu_need(cost.server, bits, rate, scenario.server_cpu),
-                result_bits=rate * result_size(cost.result_bits, cost.result_ratio, bits),
-            )
-            kinds.append(kind)
+    for arrivals, mix in _streams(device):
+        if arrivals.mean_rate(scenario.slot, duration) == 0:
+            continue
+        sizes = task_sizes(arrivals, scenario.slot, duration)
+        for workload, part in mix.items():
+            cost = device.cost_of(workload)
+            for bits, rate_at_one in _rate_by_size(sizes, cost).items():
+                rate = device_count * part * rate_at_one
+                kind = Kind(
+                    bits=rate * bits,
+                    device=_cpu_need(cost.device, bits, rate, device.cpu),
+                    server=_cpu_need(cost.server, bits, rate, scenario.server_cpu),
+                    result_bits=rate * result_size(cost.result_bits, cost.result_ratio, bits),
+                )
+                kinds.append(kind)
     return kinds
+
+
+def _streams(device: Device) -> Iterator[tuple[Arrivals, dict[str, float]]]:
+    """The device's arrivals, each with its mix. A trace that names its tasks' workloads is split by those."""
+    arrivals = device.arrivals
+    if not isinstance(arrivals, SizeTrace) or arrivals.workloads is None:
+        yield arrivals, device.mix
+        return
+    mixes = {ANY_WORKLOAD: device.mix} | {place: {name: 1.0} for place, name in enumerate(device.mix)}
+    for place, mix in mixes.items():
+        rows = arrivals.workloads == place
+        yield SizeTrace.of(arrivals.times[rows], arrivals.values[rows]), mix
+
+
+def _rate_by_size(sizes: TaskSizes, cost: WorkloadCost) -> dict[float, float]:
+    if _is_proportional(cost):
+        return {float(np.average(sizes.bits, weights=sizes.rates)): float(sizes.rates.sum())}
+    return dict(zip(sizes.bits, sizes.rates, strict=True))
 
 
 def _is_proportional(cost: WorkloadCost) -> bool:
