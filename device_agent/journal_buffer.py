@@ -9,7 +9,7 @@ from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
 
 _ROUTINE_INTERVAL = 1.0  # seconds between writes: rare enough to spare an SD card
-_URGENT_INTERVAL = 0.02  # the same, while an application waits: a burst of its tasks still shares one write
+_URGENT_INTERVAL = 0.0  # while an application waits. In a burst, all that comes during one write shares the next
 
 Action = Callable[[], None]
 

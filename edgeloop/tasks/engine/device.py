@@ -51,7 +51,7 @@ def set_link(engine: Engine, device: DeviceState, rate: float, power: float, has
 
 @equation
 def close_device(engine: Engine, device: DeviceState) -> None:
-    """In real time the next decision comes a little after the slot's end. Nothing starts until then."""
+    """After the last slot: nothing more starts."""
     close_cpu(engine, engine.cpus[device.cpu])
     device.may_start_sending = False
 
@@ -212,7 +212,9 @@ def observe_device(device: DeviceState, fields: DeviceFields, usual: float, usua
     """Fill in how things stand. With no tasks to go by, the cycles per bit are the `usual` ones."""
     fields.device_backlog = device.backlog
     fields.cycles_per_bit = _cycles_per_bit(device.backlog_cycles, device.backlog, usual)
-    fields.server_cycles_per_bit = _cycles_per_bit(device.outstanding_server_cycles, device.outstanding, usual_at_server)
+    fields.server_cycles_per_bit = _cycles_per_bit(
+        device.outstanding_server_cycles, device.outstanding, usual_at_server
+    )
 
 
 @equation
