@@ -13,6 +13,7 @@ _Data = bytes | memoryview
 
 _AUTO_FLUSH_BYTES = 2 * limits.MIB  # past this, an append starts a write: fewer writes, against more memory
 _MAX_BUFFERED_BYTES = 64 * limits.MIB  # past this, an append waits for the disk, so that memory stays bounded
+_MAX_SEPARATE_WRITES = 8  # more chunks are joined first. A simulation's few large ones would only be copied for nothing
 
 
 class FolderWriter:
@@ -68,7 +69,8 @@ class FolderWriter:
         if self.error is None:
             try:
                 for name, chunks in appends.items():
-                    self._append_to_file(name, b"".join(chunks))
+                    for data in chunks if len(chunks) <= _MAX_SEPARATE_WRITES else [b"".join(chunks)]:
+                        self._append_to_file(name, data)
             except OSError as error:
                 self.error = error
         try:
@@ -77,7 +79,7 @@ class FolderWriter:
         except OSError as error:
             self.error = error
 
-    def _append_to_file(self, name: str, data: bytes) -> None:
+    def _append_to_file(self, name: str, data: _Data) -> None:
         remaining = memoryview(data)
         while remaining:  # an unbuffered file may take only a part at a time
             written = self._files[name].write(remaining)
