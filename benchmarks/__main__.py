@@ -10,6 +10,7 @@ DEFAULT = [
     "solver",
     "rounds",
     "realtime",
+    "latency",
     "throughput",
     "tasks",
     "footprint",
