@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -72,6 +73,15 @@ def test_the_report_says_how_far_a_live_run_was_from_its_prediction(three_at_onc
     assert "tasks run locally: sending" not in rows
 
 
+def test_an_applications_tasks_make_the_prediction_not_comparable(three_at_once, tmp_path):
+    live = as_live(simulate(three_at_once, tmp_path / "live"))
+    tasks = live.folder / "tasks.jsonl"
+    tasks.write_text(re.sub(r'"seed":\d+', '"seed":0', tasks.read_text(), count=1))
+    parts = page({"live": live}, lambda run: simulate(three_at_once))
+    assert "1 of the 3 tasks that ended came from an application" in str(parts[0])
+    assert table(parts, "live against its prediction")[""] == ["this run", "predicted"]
+
+
 def test_a_prediction_that_fails_is_a_warning(three_at_once, tmp_path):
     def predict(run):
         raise OSError("the trace has moved")
@@ -106,7 +116,10 @@ def test_a_run_of_the_first_release_reports_without_the_parts(capsys):
     run = load_run(RELEASED / "run")
     parts = page({"old": run}, lambda run: simulate(run.scenario))
     assert set(table(parts, "Mean time in each part")["tasks offloaded"][:1]) == {"old (predicted)"}
-    measured_mean, *_ = table(parts, "old against its prediction")["task latency, mean"]
+    comparison = table(parts, "old against its prediction")
+    assert comparison[""] == ["this run", "predicted"]  # with no difference
+    assert "moved tasks from slot to slot" in str(parts[0])
+    measured_mean, _ = comparison["task latency, mean"]
     assert measured_mean == f"{1000 * run.tasks['latency_s'].mean():.3g} ms"
     print_summary(run.summary, None, json=False)
     assert "half within" in capsys.readouterr().out

@@ -23,18 +23,24 @@ class _Figure(NamedTuple):
 
 
 def why_not_comparable(run: PlotData) -> str | None:
-    """The prediction has only the scenario's own arrivals."""
+    """The prediction has only the scenario's own arrivals, and moves tasks in continuous time."""
     times = run.task_times
-    if not times.application_count:
-        return None
-    return (
-        f"{times.application_count:,} of the {times.ended_count:,} tasks that ended came from an application. "
-        "The prediction lacks them, so it is not comparable; to include them, simulate a replay (`edgeloop replay`)."
-    )
+    if times.application_count:
+        return (
+            f"{times.application_count:,} of the {times.ended_count:,} tasks that ended came from an application. "
+            "The prediction lacks them, so it is not comparable; to include them, simulate a replay "
+            "(`edgeloop replay`)."
+        )
+    if times.mean is not None and not times.breakdowns:
+        return (
+            "Its agents were of an earlier release, which moved tasks from slot to slot. "
+            "The prediction is in continuous time, so it is not comparable; run the scenario again."
+        )
+    return None
 
 
 def prediction_table(run: PlotData, prediction: PlotData) -> Table:
-    """The differences are left out if the two did not have the same work."""
+    """The differences are left out if the two are not comparable."""
     objection = why_not_comparable(run)
     rows = [["", "this run", "predicted", "difference"]]
     for figure in (*_totals(run, prediction), *_powers(run, prediction), *_time_parts(run, prediction)):
