@@ -103,6 +103,13 @@ def test_a_lockstep_run_of_real_processes_replays(name, tmp_path):
     assert_same(simulate(load_scenario(tmp_path / "again" / "scenario.toml")), load_run(tmp_path / "run"))
 
 
+def test_real_processes_run_the_workloads_that_a_replay_names(tmp_path):
+    run = simulate(load_scenario("pi-lab", {"run.slots": 30, "devices.pi.count": 1}))
+    path = write_replay(run, tmp_path / "again")
+    edgeloop("run", path, "--set=run.clock=lockstep", "--set=run.seed=5", "--out", tmp_path / "live", "--json")
+    assert_same(load_run(tmp_path / "live"), simulate(load_scenario(path, {"run.seed": 5})))
+
+
 def test_a_silent_device_has_no_signal_and_a_skipped_slot_holds_the_last(tmp_path):
     run = simulate(load_scenario("paper", {"run.slots": 10}), tmp_path / "run")
     rows = Rows(run.rows.layout, np.delete(run.rows.data, 7, axis=0))

@@ -138,8 +138,9 @@ class DeviceClasses:
     def kind_values(self, prices: ResourceVector, *, count_power: bool) -> Floats:
         """By kind: what it costs to serve, in the cheaper of the two ways."""
         local_prices = prices.values @ self.needs.device
-        values: Floats = np.minimum(local_prices, self.offloading_prices(prices, count_power=count_power))
-        return values * self.kind_load
+        cheaper = np.minimum(local_prices, self.offloading_prices(prices, count_power=count_power))
+        values: Floats = cheaper * self.kind_load
+        return values
 
     def value_of_load(self, prices: ResourceVector, *, count_power: bool) -> float:
         """What it costs to serve all that arrives."""
