@@ -12,6 +12,7 @@ DEFAULT = [
     "realtime",
     "latency",
     "throughput",
+    "tasks",
     "footprint",
     "scaling",
     "recovery",
