@@ -12,6 +12,7 @@ from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
 from edgeloop.policies.gauss_seidel import gauss_seidel
 from edgeloop.policies.interface import Decision, Observation
+from edgeloop.policies.leftovers import Leftovers, Wait, magnify_leftovers
 from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
@@ -54,10 +55,21 @@ class Lyapunov:
         )
         self._problem.senders["share"] = equal_shares(system, np.ones(system.device_count, bool))
         self._bundle = bundle(self._problem)
+        leftovers = Leftovers(
+            device_indices=np.flatnonzero(system.whole_tasks),
+            links=system.tables.links,
+            at_device=zero_records(Wait, system.device_count),
+            at_server=zero_records(Wait, system.device_count),
+            observed=self._observed.records,
+            decision=self._problem.decision,
+        )
+        self._leftovers = bundle(leftovers) if system.whole_tasks.any() else None
 
     def decide(self, observation: Observation) -> Decision:
         problem = self._problem
         self._observed.load(observation)
+        if self._leftovers is not None:
+            magnify_leftovers(self._leftovers)
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
         solve_slot(self._bundle)

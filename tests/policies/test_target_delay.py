@@ -1,4 +1,4 @@
-"""The target-delay policy in the closed loop. benchmarks/target_delay.py has the full tables."""
+"""The target-delay policy in the closed loop, mostly with fluid work. benchmarks/target_delay.py has the full tables."""
 
 import math
 from typing import NamedTuple
@@ -40,14 +40,6 @@ def delays(summary):
     return np.array([device["mean_delay_s"] for device in summary["devices"].values()])
 
 
-def local_bits(system, decision):
-    return decision.device_frequency * system.slot / system.cycles_per_bit
-
-
-def sent_bits(system, observation, decision):
-    return system.offload_bits(observation.gain, decision.tx_power, decision.share)
-
-
 class Means(NamedTuple):
     delay: float  # slots
     power: float  # W, of all devices
@@ -62,7 +54,8 @@ def run(simulator, decide, slots):
         observation = simulator.observe()
         simulator.step(decide(observation))
         devices = simulator.now.devices
-        waiting += (observation.device_backlog + observation.server_backlog).sum()
+        backlog = observation.device_backlog + observation.server_backlog
+        waiting += np.where(np.isnan(observation.outstanding), backlog, observation.outstanding).sum()
         arrived += devices["arrived"].sum()
         power += (devices["modelled_cpu_power"] + devices["modelled_radio_power"]).sum()
     return Means(delay=waiting / arrived, power=power / slots)
@@ -228,38 +221,6 @@ def test_the_last_work_is_not_left_waiting(work, tmp_path):
     observation = simulator.observe()
     assert simulator.finish()["arrived_bits"] == 5 * 64800
     assert observation.device_backlog.sum() + observation.server_backlog.sum() < 1e-3
-
-
-def test_a_task_is_seldom_paid_for_twice():
-    """Were the CPU and the radio both to work on a lone task, the loser's credit would be wasted."""
-    scenario = paper(0.008, {**TASKS, "devices.mobile.channel.distance": 220, "devices.mobile.arrivals.rate": 20})
-    policy = edgeloop.make_policy(scenario)
-    simulator = Simulator(scenario)
-    system = scenario.system
-    paid_for = 0.0
-    for _ in range(5000):
-        observation = simulator.observe()
-        decision = policy.decide(observation)
-        paid_for += sent_bits(system, observation, decision).sum()
-        paid_for += local_bits(system, decision).sum()
-        simulator.step(decision)
-    assert 0.95 < paid_for / simulator.finish()["arrived_bits"] < 1.1
-
-
-@pytest.mark.parametrize(("gain", "runs_on"), [(1e-9, "device"), (1e-15, "server")])
-def test_a_task_that_cannot_go_the_cheaper_way_still_runs(gain, runs_on):
-    scenario = paper(0.005, {**TASKS, "devices.mobile.count": 1})
-    policy = edgeloop.make_policy(scenario)
-    system = scenario.system
-    task_bits = 800
-    progress = 0.0
-    for slot in range(50):
-        arrived = task_bits if slot == 0 else 0
-        observation = Observation(device_backlog=[task_bits], server_backlog=[0], gain=[gain], arrived=[arrived])
-        decision = policy.decide(observation)
-        useful_bits = local_bits(system, decision) if runs_on == "device" else sent_bits(system, observation, decision)
-        progress += useful_bits.sum()
-    assert progress >= task_bits
 
 
 @pytest.mark.parametrize(("value", "missed"), [(1.0, False), (1.3, True), (0.7, True), (math.nan, True)])

@@ -20,7 +20,7 @@ SYSTEMS = {
     "no room": {"radio.min_share": 0.2},
     "no least share": {"radio.min_share": 0},
     "clusters": {"devices.mobile.cpu": [TABLE, CUBIC], "server.cpu": [TABLE | {"cores": 4}, CUBIC], "server.weight": 1},
-    "airtime": AIRTIME | {"devices.mobile.min_tx_power": 0.1, "devices.mobile.workload": "fft"},
+    "airtime": AIRTIME | {"devices.mobile.min_tx_power": 0.1},
     "wired": AIRTIME | {"devices.mobile.channel": {"model": "wired", "rate": "10 Mbit/s"}},
 }
 
@@ -37,15 +37,33 @@ def wild_observation(random, with_optional_fields):
         return np.where(random.random(5) < 0.7, values, 0.0)
 
     optional = {"arrived": wild(-3, 9), "cycles_per_bit": wild(0, 4) + 1, "rate_scale": wild(-2, 0.3)}
+    optional |= {"outstanding": wild(-3, 12), "server_cycles_per_bit": wild(0, 4) + 1}
     fields = {"device_backlog": wild(-3, 12), "server_backlog": wild(-3, 12), "gain": wild(-25, -3)}
     if with_optional_fields:
         fields |= optional
     return Observation(**fields)
 
 
+WORK = {
+    "fluid": {},
+    "tasks": {"devices.mobile.workload": "fft"},
+    "both": {
+        "devices.mobile.count": 4,
+        "devices.camera": {
+            "workload": "fft",
+            "cycles_per_bit": 500,
+            "cpu": TABLE,
+            "channel": {"model": "rayleigh", "distance": 100},
+            "arrivals": {"model": "none"},
+        },
+    },
+}
+
+
+@pytest.mark.parametrize("work", WORK)
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_any_run_of_observations_gets_feasible_decisions(name):
-    scenario = paper(SYSTEMS[name])
+def test_any_run_of_observations_gets_feasible_decisions(name, work):
+    scenario = paper(SYSTEMS[name] | WORK[work])
     random = np.random.default_rng(1)
     policy = edgeloop.make_policy(scenario)
     system = scenario.system
@@ -53,7 +71,8 @@ def test_any_run_of_observations_gets_feasible_decisions(name):
     working_slots = 0
     for slot in range(60):
         observation = wild_observation(random, with_optional_fields=slot % 2 == 1)
-        decision = check(policy.decide(observation), observation.arrays(system).cycles_per_bit)
+        observed = observation.arrays(system)
+        decision = check(policy.decide(observation), observed.cycles_per_bit, observed.server_cycles_per_bit)
         assert (decision.share[~system.wired] >= system.min_share).all()
         assert not decision.tx_power[observation.gain == 0].any()
         assert (decision.server_bits <= observation.server_backlog * (1 + 1e-9)).all()

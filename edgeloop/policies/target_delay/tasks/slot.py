@@ -22,7 +22,14 @@ from edgeloop.policies.target_delay.tasks.cpu import (
     plan_cpu,
     stated_cycles_per_bit,
 )
-from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, claim_on_band, track_channel, track_rivalry
+from edgeloop.policies.target_delay.tasks.link import (
+    Radio,
+    best_sending,
+    bit_cost,
+    claim_on_band,
+    track_channel,
+    track_rivalry,
+)
 from edgeloop.policies.target_delay.tasks.load import (
     arrivals_per_slot,
     expected_tasks,

@@ -14,7 +14,7 @@ SHORT_MEMORY = 8  # horizons: for the backlogs and the others' claims. In sample
 
 STEADY_STEP = 0.02  # small, since a price that follows noise wastes power
 START_STEP = 6.0  # latency goes as π^(−1/3), so 3 would average the samples so far. Twice that forgets a bad start
-DRIFT_STEP = 0.5  # more follows a change of load sooner, and overshoots further
+DRIFT_STEP = 0.2  # more follows a change of load sooner, and overshoots further
 MAX_ERROR = 3.0  # in one horizon, so that one burst or outage does not throw π far off
 
 # The delay debt is repaid over REPAYMENT_SAMPLES + N·REPAYMENT_AGE samples.
