@@ -35,13 +35,14 @@ class TargetDelay:
         self._targets = np.array([device.delay or delay for device in scenario.devices])  # s
 
         weights = _positive_weights(system)
+        weighted_peaks = weights * _peak_powers(system)
         self._devices = _initial_devices(scenario, self._targets, weights)
         self._observed = ObservationBuffer(system)
         self._problem = Problem(
             system=system.tables,
             observed=self._observed.records,
             devices=self._devices,
-            shared=_initial_shared(system, weights),
+            shared=_initial_shared(weights, weighted_peaks),
             server_frequency=np.zeros(len(scenario.server_cpu)),
             decision=DecisionBuffer.of(system),
         )
@@ -49,6 +50,7 @@ class TargetDelay:
             scenario,
             targets=self._targets,
             weights=weights,
+            weighted_peaks=weighted_peaks,
             budget=self._problem.shared[0].budget,
             observed=self._observed.records,
             decision=self._problem.decision,
@@ -130,8 +132,7 @@ def _initial_devices(scenario: Scenario, targets: Floats, weights: Floats) -> Re
     return devices
 
 
-def _initial_shared(system: System, weights: Floats) -> Records[SharedState]:
-    weighted_peaks = weights * _peak_powers(system)
+def _initial_shared(weights: Floats, weighted_peaks: Floats) -> Records[SharedState]:
     budget = tuning.BUDGET * (weighted_peaks[:-1].max() + weighted_peaks[-1])
     if budget == 0:  # nothing draws power, so any scale for the prices will do
         budget = 1.0

@@ -4,9 +4,9 @@ import math
 
 from edgeloop.model.equation import equation
 from edgeloop.policies.target_delay.tasks import tuning
+from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot
 from edgeloop.policies.target_delay.tasks.records import TaskDevice
 
-_LOWEST_PRICE = 1e-20  # of the highest, where tasks cost no energy: π moves by factors, so it must stay above 0
 _NEAR_CEILING = 0.5  # of the highest price: from here π counts as there, so that a small dip does not matter
 _NEGLIGIBLE_BITS = 1e-9
 
@@ -36,13 +36,20 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
 
     drift = min(device.mean_error * device.mean_error, 1.0)
     step = tuning.STEADY_STEP + tuning.START_STEP / (device.samples + tuning.START_STEP) + tuning.DRIFT_STEP * drift
-    least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, _LOWEST_PRICE * device.highest_price)
+    least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, negligible_price(device, slot))
     device.price = min(max(device.price * math.exp(step * error), least_price), device.highest_price)
 
     if near_ceiling and device.mean_error > repayment:
         device.failing_slots += activity * device.horizon
     elif not near_ceiling:
         device.failing_slots = 0.0
+
+
+@equation
+def negligible_price(device: TaskDevice, slot: float) -> float:
+    """A π at which all of its tasks together would pay a negligible power. Nothing is slowed down to save less."""
+    tasks_at_target = arrivals_per_slot(device) * device.target / slot  # by Little's law
+    return device.negligible_power / max(tasks_at_target, 1.0)
 
 
 @equation

@@ -9,6 +9,7 @@ class TaskDevice:
     target: float  # d, s: the mean latency to hold
     horizon: float  # D, slots: the target, or one slot if that is longer
     weight: float  # w: what one of its watts counts for. Above 0
+    negligible_power: float  # weighted W: too little to hold a task back for. Above 0
     highest_price: float  # weighted W: the ceiling on π
     result_bits: float
     result_ratio: float

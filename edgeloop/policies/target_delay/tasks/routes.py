@@ -14,6 +14,7 @@ from edgeloop.policies.target_delay.tasks import tuning
 from edgeloop.policies.target_delay.tasks.cpu import Job, Load, places, plan_cpu
 from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, link_hold, price_link, usual_share
 from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, expected_tasks, in_tasks, task_bits
+from edgeloop.policies.target_delay.tasks.price import negligible_price
 from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
 
 _BISECTIONS = 8  # of the waiting tasks between the routes. Speeds go as a root of their number, so this is close
@@ -70,8 +71,9 @@ def plan_routes(routes: Routes) -> None:
     local = _local_offer(routes, 1.0)
     remote = _remote_offer(routes, 1.0)
     device.task_energy = local.energy if local.cost <= remote.cost else remote.energy
-    cpu_pays = local.cost <= _remote_offer(routes, tasks).cost
-    link_pays = remote.cost <= _local_offer(routes, max(tasks, cpu_places + 1) / cpu_places).cost
+    negligible_cost = negligible_price(device, system.slot) * device.target
+    cpu_pays = local.cost - negligible_cost <= _remote_offer(routes, tasks).cost
+    link_pays = remote.cost - negligible_cost <= _local_offer(routes, max(tasks, cpu_places + 1) / cpu_places).cost
     must_try_both = _must_try_both(device)
     device.cpu_slots_left = _slots_left(device, device.cpu_slots_left, cpu_pays or must_try_both, local, system.slot)
     device.link_slots_left = _slots_left(

@@ -14,6 +14,7 @@ from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
 from edgeloop.policies.target_delay.tasks.slot import TaskProblem
 from edgeloop.scenario.loader import Scenario
 
+_LEAST_PEAK = 1e-14  # of the budget, for a device that draws nothing: π moves by factors, so it must stay above 0
 _FIRST_PRICE = 0.01  # of the budget, until a task has come: a fifth of the peak power, which gives middling clocks
 
 
@@ -21,11 +22,12 @@ def task_problem(
     scenario: Scenario,
     targets: Floats,
     weights: Floats,
+    weighted_peaks: Floats,
     budget: float,
     observed: Records[DeviceFields],
     decision: DecisionBuffer,
 ) -> TaskProblem:
-    """With no history. `targets` are of all devices, and `weights` are of those and then of the server."""
+    """With no history. `targets` are of all devices, and the next two are of those and then of the server."""
     system = scenario.system
     indices = np.flatnonzero(system.whole_tasks)
     devices = zero_records(TaskDevice, len(indices))
@@ -34,6 +36,7 @@ def task_problem(
     devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
     devices["weight"] = weights[indices]
     devices["highest_price"] = tuning.HIGHEST_PRICE * budget
+    devices["negligible_power"] = tuning.NEGLIGIBLE_POWER * np.maximum(weighted_peaks[indices], _LEAST_PEAK * budget)
     devices["price"] = _FIRST_PRICE * budget
     devices["sending_part"] = 1.0
     devices["cost_scale"] = 1.0
