@@ -1,6 +1,6 @@
 """What `target-delay` achieves, as the Markdown tables of docs/target-delay.md.
 
-    python -m benchmarks.target_delay [--only paper|random|doubling|traces]
+    python -m benchmarks.target_delay [--only paper|tasks|random|doubling|traces]
 
 It takes some minutes. The exit status is 1 if a row is marked MISSED, except in the traces, which have no goal.
 """
@@ -18,6 +18,7 @@ from msgspec.structs import replace
 
 from benchmarks.random_scenarios import random_scenario
 from edgeloop import Scenario, load_scenario, make_policy
+from edgeloop.experiments.bound.floor import power_floor
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
 from edgeloop.model.types import Floats
@@ -36,8 +37,12 @@ POWER_GOALS = {  # W, by server weight and then by target in ms
 PAPER_SEEDS = range(5)
 PAPER_DELAY_GOAL = 1.03  # of the target
 
+# Whole tasks
+TASK_TARGETS_MS = {"demo": (50, 100, 200, 500, 1000, 3000), "pi-lab": (100, 150, 200, 300, 500, 1000)}
+TASK_DURATION = "300 s"
+
 # Random scenarios, and traces
-RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 24
+RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 40
 DELAY_GOAL = 1.1  # of the target: for the mean, and for the worst device
 LYAPUNOV_POWER_GOAL = 1.01  # of the power of `lyapunov-improved`
 _LYAPUNOV_HEADINGS = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
@@ -90,6 +95,40 @@ def paper() -> Table:
                 judged(power, most=power_goal, digits=3),
                 str(power_goal),
             ]
+
+
+def tasks() -> Table:
+    """Whole tasks at ever looser targets, each of which must cost less than the one before."""
+    yield ["Scenario", "Target, ms", "Delay", "Worst device", "Above idle, W", "Against Lyapunov", "Against the bound"]
+    for name, targets_ms in TASK_TARGETS_MS.items():
+        scenario = load_scenario(name, {"run.duration": TASK_DURATION})
+        idle_power = _idle_power(scenario)
+        floor = power_floor(scenario)["weighted_power_w"] - idle_power
+        last_power = math.inf
+        for target_ms in targets_ms:
+            targeted = scenario.with_settings({"policy.name": "target-delay", "policy.delay": target_ms / 1000})
+            run = summarise(targeted)
+            power = run["weighted_power_w"] - idle_power
+            trials = [trial._replace(power=trial.power - idle_power) for trial in _search_v(targeted, run)]
+            yield [
+                name,
+                str(target_ms),
+                *_delays(targeted, run),
+                judged(power, most=last_power, digits=3),
+                judged_power(power, trials),
+                f"{power / floor:.2f}",
+            ]
+            last_power = power
+
+
+def _idle_power(scenario: Scenario) -> float:
+    """The weighted watts that the CPUs draw with nothing to do."""
+    cpus = [*(device.cpu for device in scenario.devices), scenario.server_cpu]
+    power = 0.0
+    for weight, cpu in zip(scenario.system.weights, cpus, strict=True):
+        for cluster in cpu:
+            power += weight * min((step.idle_power for step in cluster.steps), default=cluster.idle_power)
+    return power
 
 
 def random() -> Table:
@@ -189,14 +228,15 @@ def judged(value: float, *, most: float, digits: int, least: float = 0.0) -> str
 def _against_lyapunov(scenario: Scenario) -> list[str]:
     """Delays over the target, the power, and that over the power of `lyapunov-improved` at the same mean delay."""
     run = summarise(scenario)
+    power = run["weighted_power_w"]
+    return [*_delays(scenario, run), f"{power:.3g}", judged_power(power, _search_v(scenario, run))]
+
+
+def _delays(scenario: Scenario, run: Summary) -> list[str]:
+    """The mean delay over the target, and that of the worst device."""
     target = scenario.policy_parameters["delay"]
     worst_delay = np.max([device["mean_delay_s"] for device in run["devices"].values()])  # max() can skip a NaN
-    return [
-        judged(run["mean_delay_s"] / target, most=DELAY_GOAL, digits=2),
-        judged(worst_delay / target, most=DELAY_GOAL, digits=2),
-        f"{run['weighted_power_w']:.3g}",
-        judged_power(run["weighted_power_w"], _search_v(scenario, run)),
-    ]
+    return [judged(delay / target, most=DELAY_GOAL, digits=2) for delay in (run["mean_delay_s"], worst_delay)]
 
 
 def judged_power(power: float, trials: list[Trial]) -> str:
@@ -281,7 +321,7 @@ def _print_table(table: Table) -> bool:
 
 
 def main() -> int:
-    tables = {table.__name__: table for table in (paper, random, doubling, traces)}
+    tables = {table.__name__: table for table in (paper, tasks, random, doubling, traces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only = parser.parse_args().only

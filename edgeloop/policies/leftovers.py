@@ -41,7 +41,7 @@ def magnify_leftovers(bundled: Bundle[Leftovers]) -> None:
     """Once patience has run out, double an observed backlog for each further slot in which it gets no service."""
     leftovers = bundled.contents
     decision = leftovers.decision
-    server_ran = decision.core_frequency.any()
+    server_ran = decision.core_frequency.sum() > 0
     for index in leftovers.device_indices:
         observed = leftovers.observed[index]
         has_sent = decision.tx_power[index] > 0 or (leftovers.links[index].wired and decision.share[index] > 0)

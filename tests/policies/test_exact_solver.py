@@ -79,7 +79,7 @@ def test_decisions_are_feasible_and_match_cvxpy(seed):
     scenario, seen = random_slot(seed)
     decision = edgeloop.make_policy(scenario).decide(seen)
 
-    FeasibilityCheck(scenario.system)(decision, scenario.system.cycles_per_bit)
+    FeasibilityCheck(scenario.system)(decision, scenario.system.cycles_per_bit, scenario.system.server_cycles_per_bit)
     assert decision.share.min() >= scenario.system.min_share * (1 - 1e-9)
     ours, scale = objective(scenario, seen, decision)
     assert ours == pytest.approx(convex_optimum(scenario, seen, scale), abs=1e-6 * scale)

@@ -84,7 +84,7 @@ def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
 
 def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
     runner = PolicyRunner(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
-    seen = edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5))
+    seen = edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5), server_cycles_per_bit=np.ones(5))
     gate = threading.Event()
     decide = runner._policy.decide
 
@@ -119,4 +119,6 @@ def test_an_infeasible_decision_is_named(field, value, message):
     decision = edgeloop.make_policy(scenario).decide(edgeloop.Observation(*np.zeros((3, 4))))
     getattr(decision, field)[:] = value
     with pytest.raises(InfeasibleDecision, match=message):
-        FeasibilityCheck(scenario.system)(decision, scenario.system.cycles_per_bit)
+        FeasibilityCheck(scenario.system)(
+            decision, scenario.system.cycles_per_bit, scenario.system.server_cycles_per_bit
+        )

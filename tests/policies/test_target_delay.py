@@ -1,4 +1,4 @@
-"""The target-delay policy in the closed loop, mostly with fluid work. benchmarks/target_delay.py has the full tables."""
+"""The target-delay policy in the closed loop, mostly with fluid work. benchmarks/ has the full tables."""
 
 import math
 from typing import NamedTuple

@@ -26,6 +26,8 @@ def device(cpu=CUBIC, channel=FADING, rate=10, **keys):
 def scenario_of(delay, settings=None, **devices):
     """In slots of 100 ms."""
     common = {"run.slot": "100 ms", "run.slots": 3000, "server.weight": 0.1, "devices": devices}
+    if any(own["channel"]["model"] == "wired" for own in devices.values()):
+        common["radio.access"] = "airtime"
     policy = {"policy.name": "target-delay", "policy.delay": delay} if delay else {}
     return edgeloop.load_scenario("paper", common | policy | (settings or {}))
 

@@ -1,4 +1,4 @@
-"""The policy as the loop sees it: it sets up the kernel's tables, calls it, and reports targets that it cannot meet."""
+"""The policy as the loop sees it: it sets up the kernels' tables, calls them, and reports targets out of reach."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.market import band_room
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.slot import Problem, decide_slot
-from edgeloop.policies.target_delay.tasks.slot import TaskProblem, grant_tasks, plan_tasks
+from edgeloop.policies.target_delay.tasks.records import TaskProblem
+from edgeloop.policies.target_delay.tasks.slot import grant_tasks, plan_tasks
 from edgeloop.policies.target_delay.tasks.tables import task_problem
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
@@ -80,7 +81,7 @@ class TargetDelay:
     def _decide_fluid(self) -> bool:
         """Returns whether a target has just proved out of reach."""
         if self._fluid_bundle is None:
-            self._problem.decision.core_frequency[:] = 0.0
+            self._problem.decision.core_frequency[:] = 0.0  # what fluid work needs, for `grant_tasks` to add to
             return False
         return decide_slot(self._fluid_bundle)
 

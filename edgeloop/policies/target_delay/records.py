@@ -1,4 +1,4 @@
-"""What the policy keeps for each device, and what it keeps for all of them. Each class is the row of a table.
+"""What the policy keeps for each fluid device, and what it keeps for all of them. Each class is the row of a table.
 
 Time is in slots, and work is in bits. A *price* is what one more unit in this slot is worth, in weighted watts:
 a device whose price is 1e-4 W/bit would draw 0.1 W more to serve 1,000 bits more.

@@ -71,7 +71,7 @@ def places(system: SystemTables, machine: Machine, job: Job) -> int:
 
 @equation
 def plan_cpu(system: SystemTables, machine: Machine, weight: float, job: Job, load: Load, clocks: Floats) -> Run:
-    """Fill in the machine's `clocks`, which are indexed as the clusters are. Returns the mean over the tasks it runs."""
+    """Fill in the machine's `clocks`, which are indexed as the clusters are. Returns the mean over its tasks."""
     count = 0
     rate = 0.0  # tasks per second, with every place taken
     power = 0.0

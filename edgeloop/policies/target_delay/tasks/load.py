@@ -9,7 +9,7 @@ from edgeloop.policies.target_delay.tasks.records import TaskDevice
 
 @equation
 def track_load(device: TaskDevice, backlog: float, server_backlog: float, arrived: float) -> None:
-    """Take in a slot's backlogs and arrivals. Arrivals that are not reported are the least that explain the backlogs."""
+    """Take in a slot's backlogs and arrivals. Unreported arrivals are the least that explain the backlogs."""
     if not 0 <= arrived < math.inf:
         arrived = max(backlog + server_backlog - device.backlog - device.server_backlog, backlog - device.backlog, 0.0)
     if device.task_bits == 0:  # work that was there before the policy counts as having just arrived
@@ -43,7 +43,8 @@ def _track_arrivals(device: TaskDevice, arrived: float) -> None:
     device.jump_squares = decay * device.jump_squares + jump * jump
     if arrived > 0:
         device.least_arrival = arrived if is_first else min(arrived, device.least_arrival / decay)
-        variance_sum = (device.jump_squares + arrived * arrived / device.slots_seen) / 2
+        jump_to_come = arrived * arrived / device.slots_seen  # back to 0, which matters only for the first tasks
+        variance_sum = (device.jump_squares + jump_to_come) / 2
         device.task_bits = max(variance_sum / device.arrived_sum, device.least_arrival)
 
 

@@ -1,4 +1,13 @@
-"""What the policy keeps for each device with whole tasks, and for the server. Each class is the row of a table."""
+"""What the policy keeps for each device with whole tasks, and for the server."""
+
+from typing import NamedTuple
+
+from edgeloop.model.fields import DeviceFields
+from edgeloop.model.records import Records
+from edgeloop.model.system import SystemTables
+from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import Floats
+from edgeloop.policies.buffers import DecisionBuffer
 
 
 class TaskDevice:
@@ -70,3 +79,17 @@ class TaskServer:
     clock: float  # Hz: that a task would get
     core_cost: float  # weighted W: for each core that a task holds, in power and in the waiting of others
     hertz: float  # the cycles per second that tasks are expected to use
+
+
+class TaskProblem(NamedTuple):
+    """All that the kernels in `slot.py` read and write."""
+
+    system: SystemTables
+    observed: Records[DeviceFields]  # of all devices
+    devices: Records[TaskDevice]  # those with whole tasks
+    costs: Records[Cost]  # the mean over each one's mix of workloads
+    server_costs: Records[Cost]
+    server: Records[TaskServer]  # one row
+    channels: Floats  # by [device, sample]: the SNR per watt in recent slots
+    clocks: Floats  # Hz, of each cluster of the devices and then of the server
+    decision: DecisionBuffer

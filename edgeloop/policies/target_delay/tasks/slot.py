@@ -1,25 +1,14 @@
-"""One slot for the devices with whole tasks. `plan_tasks` comes before the fluid devices' slot, and `grant_tasks` after."""
+"""One slot for the devices with whole tasks: `plan_tasks`, the fluid devices' slot, and then `grant_tasks`."""
 
 import math
-from typing import NamedTuple
 
 from edgeloop.model.equation import equation
-from edgeloop.model.fields import DeviceFields
 from edgeloop.model.kernel import Bundle, kernel
-from edgeloop.model.records import Records
-from edgeloop.model.system import SystemTables
-from edgeloop.model.task_costs import Cost
-from edgeloop.model.types import Floats
-from edgeloop.policies.buffers import DecisionBuffer, require_sound
+from edgeloop.policies.buffers import require_sound
 from edgeloop.policies.target_delay.bids import snr_per_watt
-from edgeloop.policies.target_delay.tasks import tuning
 from edgeloop.policies.target_delay.tasks.cpu import (
-    Job,
-    Load,
     fastest_cluster,
     job_of,
-    places,
-    plan_cpu,
     stated_cycles_per_bit,
 )
 from edgeloop.policies.target_delay.tasks.link import (
@@ -31,33 +20,15 @@ from edgeloop.policies.target_delay.tasks.link import (
     track_rivalry,
 )
 from edgeloop.policies.target_delay.tasks.load import (
-    arrivals_per_slot,
-    expected_tasks,
-    in_tasks,
     track_load,
     tracked_scale,
 )
 from edgeloop.policies.target_delay.tasks.price import learn_price
-from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
+from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskProblem
 from edgeloop.policies.target_delay.tasks.routes import Routes, guess_price, plan_routes
+from edgeloop.policies.target_delay.tasks.server import grant_server, plan_server, server_job
 
-_MOST_RESERVED = 0.5  # of the server's cycles: what tasks may take from fluid work that wants them all
 _LEAST_ROOM = 1e-3  # of the band: with less, tasks plan as if they had this
-_TINY = 1e-300  # stands in for a divisor of 0
-
-
-class TaskProblem(NamedTuple):
-    """All that the kernels below read and write."""
-
-    system: SystemTables
-    observed: Records[DeviceFields]  # of all devices
-    devices: Records[TaskDevice]  # those with whole tasks
-    costs: Records[Cost]  # the mean over each one's mix of workloads
-    server_costs: Records[Cost]
-    server: Records[TaskServer]  # one row
-    channels: Floats  # by [device, sample]: the SNR per watt in recent slots
-    clocks: Floats  # Hz, of each cluster of the devices and then of the server
-    decision: DecisionBuffer
 
 
 @kernel
@@ -67,7 +38,7 @@ def plan_tasks(bundled: Bundle[TaskProblem]) -> float:
     system = problem.system
     for row in range(len(problem.devices)):
         _observe(problem, row)
-    _plan_server(problem)
+    plan_server(problem)
 
     total_claim = 0.0
     for row, device in enumerate(problem.devices):
@@ -77,7 +48,7 @@ def plan_tasks(bundled: Bundle[TaskProblem]) -> float:
             device=device,
             server=problem.server[0],
             job=job_of(problem.costs[row], device.task_bits, device.cost_scale, fastest_cluster(system, machine)),
-            server_job=_server_job(problem, row),
+            server_job=server_job(problem, row),
             channels=problem.channels[row],
             clocks=problem.clocks,
         )
@@ -110,7 +81,7 @@ def grant_tasks(bundled: Bundle[TaskProblem], total_claim: float, room: float) -
             hertz += system.clusters[cluster].cores * problem.clocks[cluster]
         decision.device_frequency[index] = hertz / machine.cores
         _grant_link(problem, device, total_claim, room)
-    _grant_server(problem)
+    grant_server(problem)
 
 
 @equation
@@ -146,55 +117,6 @@ def _outstanding(problem: TaskProblem, device: TaskDevice) -> float:
 
 
 @equation
-def _server_job(problem: TaskProblem, row: int) -> Job:
-    device = problem.devices[row]
-    cluster = fastest_cluster(problem.system, problem.system.machines[-1])
-    return job_of(problem.server_costs[row], device.task_bits, device.server_cost_scale, cluster)
-
-
-@equation
-def _plan_server(problem: TaskProblem) -> None:
-    """The server runs as a device's CPU does, for the mean of the tasks that it expects, at their mean price."""
-    system = problem.system
-    server = problem.server[0]
-    present = 0.0
-    coming = 0.0
-    expected = 0.0
-    usual = 0.0
-    cycles = 0.0  # these four are sums over the tasks that are present or coming
-    fixed_time = 0.0
-    core_cycles = 0.0
-    priced_cycles = 0.0
-    for row, device in enumerate(problem.devices):
-        job = _server_job(problem, row)
-        own_present = in_tasks(device, device.server_backlog)
-        own_coming = (arrivals_per_slot(device) + in_tasks(device, device.backlog)) * device.offloaded_part
-        own_coming = min(own_coming, device.usual_rate * system.slot / max(device.task_bits, 1.0))
-        own_coming = max(own_coming, tuning.LEAST_TASKS * tuning.LEAST_TASKS)
-        tasks = own_present + own_coming
-        present += own_present
-        coming += own_coming
-        expected += expected_tasks(device, device.server_backlog, device.mean_server_backlog, system.slot)
-        usual += in_tasks(device, device.mean_server_backlog)
-        cycles += tasks * job.cycles
-        fixed_time += tasks * job.fixed_time
-        core_cycles += tasks * job.cycles * job.cores
-        priced_cycles += tasks * job.cycles * device.price
-
-    tasks = present + coming
-    job = Job(cycles=cycles / tasks, fixed_time=fixed_time / tasks, cores=round(core_cycles / cycles))
-    machine = system.machines[-1]
-    price = priced_cycles / cycles
-    waiting = max(expected / places(system, machine, job) - 1, 0.0)
-    mean_waiting = max(usual / places(system, machine, job) - 1, 0.0)
-    hold = price * (1 + waiting + tuning.SERVER_HASTE * mean_waiting)
-    run = plan_cpu(system, machine, server.weight, job, Load(hold=hold, present=present, coming=coming), problem.clocks)
-    server.clock = run.clock
-    server.core_cost = (run.energy / run.seconds + hold - price) / job.cores
-    server.hertz = min(tasks * min(run.seconds / system.slot, 1.0) * job.cores, machine.cores) * run.clock
-
-
-@equation
 def _grant_link(problem: TaskProblem, device: TaskDevice, total_claim: float, room: float) -> None:
     """Its share is in proportion to its claim, and its power is the best for that share."""
     system = problem.system
@@ -207,42 +129,8 @@ def _grant_link(problem: TaskProblem, device: TaskDevice, total_claim: float, ro
         return
 
     radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=max(device.link_tasks, 1.0))
-    share = system.band.min_share + room * device.claim / max(total_claim, _TINY)
+    share = system.band.min_share + (room * device.claim / total_claim if total_claim > 0 else 0.0)
     decision.share[index] = share
     if device.claim > 0 and share > 0:
         decision.tx_power[index] = best_sending(radio, device.snr_per_watt, share, bit_cost(radio)).tx_power
     track_rivalry(radio, total_claim / max(room, _LEAST_ROOM) - device.claim)
-
-
-@equation
-def _grant_server(problem: TaskProblem) -> None:
-    """Raise the server's clocks from what fluid work needs, and share out the cycles that this leaves."""
-    system = problem.system
-    decision = problem.decision
-    machine = system.machines[-1]
-    task_hertz = problem.server[0].hertz
-    fluid_hertz = decision.core_frequency.sum()
-    hertz = 0.0
-    first_core = 0
-    for index in range(machine.first_cluster, machine.end_cluster):
-        cluster = system.clusters[index]
-        for_both = decision.core_frequency[first_core] + task_hertz / machine.cores
-        clock = problem.clocks[index]
-        if fluid_hertz > 0:
-            clock = min(max(clock, for_both), cluster.max_frequency)
-        decision.core_frequency[first_core : first_core + cluster.cores] = clock
-        first_core += cluster.cores
-        hertz += cluster.cores * clock
-
-    left_for_fluid = hertz - min(task_hertz, _MOST_RESERVED * hertz)
-    if fluid_hertz > left_for_fluid:
-        decision.server_bits[:] *= left_for_fluid / fluid_hertz
-        fluid_hertz = left_for_fluid
-
-    # Spare cycles are shared, so these grants matter only to a server of the first release.
-    waiting_cycles = 0.0
-    for device in problem.devices:
-        waiting_cycles += device.server_backlog * problem.observed[device.device_index].server_cycles_per_bit
-    part = min((hertz - fluid_hertz) * system.slot / max(waiting_cycles, _TINY), 1.0)
-    for device in problem.devices:
-        decision.server_bits[device.device_index] = part * device.server_backlog

@@ -10,12 +10,11 @@ from edgeloop.model.task_costs import Cost
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.target_delay.tasks import tuning
-from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskServer
-from edgeloop.policies.target_delay.tasks.slot import TaskProblem
+from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskProblem, TaskServer
 from edgeloop.scenario.loader import Scenario
 
 _LEAST_PEAK = 1e-14  # of the budget, for a device that draws nothing: π moves by factors, so it must stay above 0
-_FIRST_PRICE = 0.01  # of the budget, until a task has come: a fifth of the peak power, which gives middling clocks
+_FIRST_PRICE = 1e-3  # of its peak power, until a task has come: about a tenth of the top clock, at little cost
 
 
 def task_problem(
@@ -30,14 +29,15 @@ def task_problem(
     """With no history. `targets` are of all devices, and the next two are of those and then of the server."""
     system = scenario.system
     indices = np.flatnonzero(system.whole_tasks)
+    peaks = np.maximum(weighted_peaks[indices], _LEAST_PEAK * budget)
     devices = zero_records(TaskDevice, len(indices))
     devices["device_index"] = indices
     devices["target"] = targets[indices]
     devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
     devices["weight"] = weights[indices]
     devices["highest_price"] = tuning.HIGHEST_PRICE * budget
-    devices["negligible_power"] = tuning.NEGLIGIBLE_POWER * np.maximum(weighted_peaks[indices], _LEAST_PEAK * budget)
-    devices["price"] = _FIRST_PRICE * budget
+    devices["negligible_power"] = tuning.NEGLIGIBLE_POWER * peaks
+    devices["price"] = _FIRST_PRICE * peaks
     devices["sending_part"] = 1.0
     devices["cost_scale"] = 1.0
     devices["server_cost_scale"] = 1.0

@@ -30,7 +30,7 @@ LEAST_PRICE = 0.01  # of E/d: a lower price could save no more than this part of
 NEGLIGIBLE_POWER = 1e-6  # of a device's peak: so an empty task is not stretched to the target, to save nanojoules
 HIGHEST_PRICE = 10  # budgets: enough to keep the top step standing for a task that seldom comes
 
-# The band
+# The link and the band
 
 CHANNEL_SAMPLES = 32  # fewer are quicker to go through, and show less of the good channels that are worth waiting for
 CHANNEL_MEMORY = 4  # horizons that the samples span, if they are not of every slot

@@ -1,0 +1,106 @@
+"""The server's clocks, for whole tasks alone and beside fluid work."""
+
+from edgeloop.model.equation import equation
+from edgeloop.policies.target_delay.tasks import tuning
+from edgeloop.policies.target_delay.tasks.cpu import (
+    Job,
+    Load,
+    fastest_cluster,
+    job_of,
+    places,
+    plan_cpu,
+)
+from edgeloop.policies.target_delay.tasks.load import (
+    arrivals_per_slot,
+    expected_tasks,
+    in_tasks,
+)
+from edgeloop.policies.target_delay.tasks.records import TaskProblem
+
+_MOST_RESERVED = 0.5  # of the server's cycles: what tasks may take from fluid work that wants them all
+_LEAST_COMING = 1e-4  # tasks in a slot, from each device: so an idle server still has a mean task to quote for
+
+
+@equation
+def server_job(problem: TaskProblem, row: int) -> Job:
+    """A typical task of one device, at the server."""
+    device = problem.devices[row]
+    cluster = fastest_cluster(problem.system, problem.system.machines[-1])
+    return job_of(problem.server_costs[row], device.task_bits, device.server_cost_scale, cluster)
+
+
+@equation
+def plan_server(problem: TaskProblem) -> None:
+    """The server runs as a device's CPU does, for the mean of the tasks that it expects, at their mean price."""
+    system = problem.system
+    server = problem.server[0]
+    present = 0.0
+    coming = 0.0
+    expected = 0.0
+    usual = 0.0
+    cycles = 0.0  # these four are sums over the tasks that are present or coming
+    fixed_time = 0.0
+    core_cycles = 0.0
+    priced_cycles = 0.0
+    for row, device in enumerate(problem.devices):
+        job = server_job(problem, row)
+        own_present = in_tasks(device, device.server_backlog)
+        own_coming = (arrivals_per_slot(device) + in_tasks(device, device.backlog)) * device.offloaded_part
+        own_coming = min(own_coming, device.usual_rate * system.slot / max(device.task_bits, 1.0))
+        own_coming = max(own_coming, _LEAST_COMING)
+        tasks = own_present + own_coming
+        present += own_present
+        coming += own_coming
+        expected += expected_tasks(device, device.server_backlog, device.mean_server_backlog, system.slot)
+        usual += in_tasks(device, device.mean_server_backlog)
+        cycles += tasks * job.cycles
+        fixed_time += tasks * job.fixed_time
+        core_cycles += tasks * job.cycles * job.cores
+        priced_cycles += tasks * job.cycles * device.price
+
+    tasks = present + coming
+    job = Job(cycles=cycles / tasks, fixed_time=fixed_time / tasks, cores=round(core_cycles / cycles))
+    machine = system.machines[-1]
+    price = priced_cycles / cycles
+    waiting = max(expected / places(system, machine, job) - 1, 0.0)
+    mean_waiting = max(usual / places(system, machine, job) - 1, 0.0)
+    hold = price * (1 + waiting + tuning.SERVER_HASTE * mean_waiting)
+    run = plan_cpu(system, machine, server.weight, job, Load(hold=hold, present=present, coming=coming), problem.clocks)
+    server.clock = run.clock
+    server.core_cost = (run.energy / run.seconds + hold - price) / job.cores
+    server.hertz = min(tasks * min(run.seconds / system.slot, 1.0) * job.cores, machine.cores) * run.clock
+
+
+@equation
+def grant_server(problem: TaskProblem) -> None:
+    """Raise the server's clocks from what fluid work needs, and share out the cycles that this leaves."""
+    system = problem.system
+    decision = problem.decision
+    machine = system.machines[-1]
+    task_hertz = problem.server[0].hertz
+    fluid_hertz = decision.core_frequency.sum()
+    hertz = 0.0
+    first_core = 0
+    for index in range(machine.first_cluster, machine.end_cluster):
+        cluster = system.clusters[index]
+        for_both = decision.core_frequency[first_core] + task_hertz / machine.cores
+        clock = problem.clocks[index]
+        if fluid_hertz > 0:
+            clock = min(max(clock, for_both), cluster.max_frequency)
+        decision.core_frequency[first_core : first_core + cluster.cores] = clock
+        first_core += cluster.cores
+        hertz += cluster.cores * clock
+
+    left_for_fluid = hertz - min(task_hertz, _MOST_RESERVED * hertz)
+    if fluid_hertz > left_for_fluid:
+        decision.server_bits[:] *= left_for_fluid / fluid_hertz
+        fluid_hertz = left_for_fluid
+
+    # Spare cycles are shared, so these grants matter only to a server of the first release.
+    waiting_cycles = 0.0
+    for device in problem.devices:
+        waiting_cycles += device.server_backlog * problem.observed[device.device_index].server_cycles_per_bit
+    spare_cycles = (hertz - fluid_hertz) * system.slot
+    part = spare_cycles / waiting_cycles if waiting_cycles > spare_cycles else 1.0
+    for device in problem.devices:
+        decision.server_bits[device.device_index] = part * device.server_backlog
