@@ -1,4 +1,4 @@
-"""The policy as the loop sees it: it sets up the kernel's tables, calls it, and reports targets that it cannot meet."""
+"""The policy as the loop sees it: it sets up the kernels' tables, calls them, and reports targets out of reach."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,8 @@ from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.market import band_room
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.slot import Problem, decide_slot
-from edgeloop.policies.target_delay.tasks.slot import TaskProblem, grant_tasks, plan_tasks
+from edgeloop.policies.target_delay.tasks.records import TaskProblem
+from edgeloop.policies.target_delay.tasks.slot import grant_tasks, plan_tasks
 from edgeloop.policies.target_delay.tasks.tables import task_problem
 from edgeloop.scenario.loader import Scenario
 from edgeloop.text import quantity
@@ -35,13 +36,14 @@ class TargetDelay:
         self._targets = np.array([device.delay or delay for device in scenario.devices])  # s
 
         weights = _positive_weights(system)
+        weighted_peaks = weights * _peak_powers(system)
         self._devices = _initial_devices(scenario, self._targets, weights)
         self._observed = ObservationBuffer(system)
         self._problem = Problem(
             system=system.tables,
             observed=self._observed.records,
             devices=self._devices,
-            shared=_initial_shared(system, weights),
+            shared=_initial_shared(weights, weighted_peaks),
             server_frequency=np.zeros(len(scenario.server_cpu)),
             decision=DecisionBuffer.of(system),
         )
@@ -49,6 +51,7 @@ class TargetDelay:
             scenario,
             targets=self._targets,
             weights=weights,
+            weighted_peaks=weighted_peaks,
             budget=self._problem.shared[0].budget,
             observed=self._observed.records,
             decision=self._problem.decision,
@@ -78,7 +81,7 @@ class TargetDelay:
     def _decide_fluid(self) -> bool:
         """Returns whether a target has just proved out of reach."""
         if self._fluid_bundle is None:
-            self._problem.decision.core_frequency[:] = 0.0
+            self._problem.decision.core_frequency[:] = 0.0  # what fluid work needs, for `grant_tasks` to add to
             return False
         return decide_slot(self._fluid_bundle)
 
@@ -130,8 +133,7 @@ def _initial_devices(scenario: Scenario, targets: Floats, weights: Floats) -> Re
     return devices
 
 
-def _initial_shared(system: System, weights: Floats) -> Records[SharedState]:
-    weighted_peaks = weights * _peak_powers(system)
+def _initial_shared(weights: Floats, weighted_peaks: Floats) -> Records[SharedState]:
     budget = tuning.BUDGET * (weighted_peaks[:-1].max() + weighted_peaks[-1])
     if budget == 0:  # nothing draws power, so any scale for the prices will do
         budget = 1.0

@@ -14,7 +14,7 @@ SHORT_MEMORY = 8  # horizons: for the backlogs and the others' claims. In sample
 
 STEADY_STEP = 0.02  # small, since a price that follows noise wastes power
 START_STEP = 6.0  # latency goes as π^(−1/3), so 3 would average the samples so far. Twice that forgets a bad start
-DRIFT_STEP = 0.5  # more follows a change of load sooner, and overshoots further
+DRIFT_STEP = 0.2  # more follows a change of load sooner, and overshoots further
 MAX_ERROR = 3.0  # in one horizon, so that one burst or outage does not throw π far off
 
 # The delay debt is repaid over REPAYMENT_SAMPLES + N·REPAYMENT_AGE samples.
@@ -27,9 +27,10 @@ MAX_SURPLUS = 0.1  # of the target: a device that was early may aim this far abo
 # The range of π
 
 LEAST_PRICE = 0.01  # of E/d: a lower price could save no more than this part of the energy
+NEGLIGIBLE_POWER = 1e-6  # of a device's peak: so an empty task is not stretched to the target, to save nanojoules
 HIGHEST_PRICE = 10  # budgets: enough to keep the top step standing for a task that seldom comes
 
-# The band
+# The link and the band
 
 CHANNEL_SAMPLES = 32  # fewer are quicker to go through, and show less of the good channels that are worth waiting for
 CHANNEL_MEMORY = 4  # horizons that the samples span, if they are not of every slot
