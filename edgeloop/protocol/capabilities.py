@@ -7,8 +7,9 @@ entry in `_FEATURES`, which is true only of the setups that use it. A new channe
 from collections.abc import Callable
 from typing import get_args
 
-from edgeloop.model.arrivals import Arrivals, Periodic, size_distribution
+from edgeloop.model.arrivals import Arrivals, Periodic, SizeTrace, size_distribution
 from edgeloop.model.channel import Channel
+from edgeloop.model.device import Device
 from edgeloop.model.types import LARGEST, Value
 from edgeloop.protocol.messages import DeviceSetup, Hello, ServerSetup
 
@@ -42,20 +43,21 @@ def has_whole_tasks(setup: Setup) -> bool:
     return not all(device.fluid for device in setup.devices)
 
 
-def _has_link_costs(setup: Setup) -> bool:
-    if not isinstance(setup, DeviceSetup) or setup.device.fluid:
-        return False
-    return setup.device.link.delay > 0 or setup.device.link.downlink_rate < LARGEST
-
-
-def _has_phase(setup: Setup) -> bool:
-    arrivals = setup.device.arrivals if isinstance(setup, DeviceSetup) else None
-    return isinstance(arrivals, Periodic) and arrivals.phase > 0
-
-
 def _has_cubic_idle_power(setup: Setup) -> bool:
     cpu = setup.device.cpu if isinstance(setup, DeviceSetup) else setup.cpu
     return any(cluster.idle_power > 0 and not cluster.steps for cluster in cpu)
+
+
+def _has_link_costs(device: Device) -> bool:
+    return not device.fluid and (device.link.delay > 0 or device.link.downlink_rate < LARGEST)
+
+
+def _has_traced_workloads(device: Device) -> bool:
+    return isinstance(device.arrivals, SizeTrace) and device.arrivals.workloads is not None
+
+
+def _of_a_device(is_used: Callable[[Device], bool]) -> Callable[[Setup], bool]:
+    return lambda setup: isinstance(setup, DeviceSetup) and is_used(setup.device)
 
 
 # Each name crosses the network, and is shown to the user. Once released, it stays.
@@ -63,14 +65,13 @@ _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "real time": lambda setup: setup.run.realtime,
     "whole tasks": has_whole_tasks,
     "airtime": lambda setup: isinstance(setup, DeviceSetup) and setup.band.airtime,
-    "wired links": lambda setup: isinstance(setup, DeviceSetup) and setup.device.link.wired,
-    "task costs": lambda setup: isinstance(setup, DeviceSetup) and bool(setup.device.workloads),
-    "link delays and downlinks": _has_link_costs,
-    "size distributions": lambda setup: (
-        isinstance(setup, DeviceSetup) and bool(size_distribution(setup.device.arrivals))
-    ),
-    "arrival phases": _has_phase,
     "idle power": _has_cubic_idle_power,
+    "wired links": _of_a_device(lambda device: device.link.wired),
+    "task costs": _of_a_device(lambda device: bool(device.workloads)),
+    "link delays and downlinks": _of_a_device(_has_link_costs),
+    "size distributions": _of_a_device(lambda device: size_distribution(device.arrivals) is not None),
+    "arrival phases": _of_a_device(lambda device: isinstance(device.arrivals, Periodic) and device.arrivals.phase > 0),
+    "workloads in traces": _of_a_device(_has_traced_workloads),
 }
 
 
