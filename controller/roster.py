@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import msgspec
 
@@ -27,6 +27,8 @@ from edgeloop.protocol.messages import (
 from edgeloop.scenario.loader import Scenario
 
 _MOST_NAMED = 10  # parties in one message to the user
+_MOST_RIVALS = 64  # that are remembered for one name, which bounds what a flood of hellos can take
+_ENDLESS_PATIENCE = 1e9  # seconds
 _VERSION_LENGTH = 40  # characters that are shown of what an agent says that it runs
 
 
@@ -43,6 +45,7 @@ class Party:
     heard_at: float = -math.inf
     present: bool = False  # it has its setup, and has been heard of late
     encoded_setup: bytes | None = None  # while it is being fetched
+    rivals: dict[int, float] = field(default_factory=dict)  # when other agents first asked for its name, by their boot
 
 
 def list_names(parties: Sequence[Party]) -> str:
@@ -163,9 +166,7 @@ class Roster:
         if self.closed:
             return Refusal("a lockstep run has begun with another agent of this name; start the run again")
         if now - party.heard_at < self.silence:
-            # It may be the same agent, restarted. If so, its old self will soon count as gone.
-            reason = "another agent has this name; give each its own --name, on cloned cards too"
-            return Refusal(reason, patience=2 * self.silence)
+            return self._refuse_rival(party, hello, now)
         missing = missing_capabilities(hello, self._setup_of(party))
         if missing:
             version = hello.machine.get("edgeloop", "of unknown version")[:_VERSION_LENGTH]
@@ -174,6 +175,14 @@ class Roster:
                 "install the controller's edgeloop on that machine, or change the scenario"
             )
         return None
+
+    def _refuse_rival(self, party: Party, hello: Hello, now: float) -> Refusal:
+        """It may be the same agent, restarted. It is told to give up only once the other has proved to be alive."""
+        if hello.boot not in party.rivals and len(party.rivals) >= _MOST_RIVALS:
+            del party.rivals[next(iter(party.rivals))]
+        is_clone = party.heard_at > party.rivals.setdefault(hello.boot, now) + self.silence
+        reason = "another agent has this name; give each its own --name, on cloned cards too"
+        return Refusal(reason, patience=0.0 if is_clone else _ENDLESS_PATIENCE)
 
     def _next_piece(self, party: Party, hello: Hello) -> SetupPiece:
         if party.encoded_setup is None:

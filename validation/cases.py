@@ -9,7 +9,7 @@ from validation.board import BoardSpec
 
 SLOT = 0.1  # seconds
 LEAD_IN = 2.0  # seconds from slot 0 to the start of the arrivals, in which the application connects
-# Seconds for which tasks keep coming after those that count. The paper's policies leave a last few waiting for ever.
+# Seconds for which tasks keep coming after those that count. Otherwise the last would meet an emptying system.
 COOL_DOWN = 5.0
 LINK_RATE = 20e6  # bit/s of TCP payload, each way
 RESULT_RATIO = 0.1  # a result's size over its input's

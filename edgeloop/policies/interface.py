@@ -39,10 +39,10 @@ class Observation:
         arrived: A: the bits that arrived since the last observation.
         cycles_per_bit: L, of the work that waits. For whole tasks it covers all that they cost: the cycles of
             the cores that they would hold at the top clock, over their bits.
+        rate_scale: Measured goodput over the modelled rate; 1 in a simulation.
         server_cycles_per_bit: L of the device's work at the server.
         outstanding: The bits of the whole tasks whose results were not back yet, as a mean over the last slot.
             Over the arrival rate, it gives their latency. It is NaN for fluid work.
-        rate_scale: Measured goodput over the modelled rate; 1 in a simulation.
         **further: Any other field that is declared as one that policies observe.
 
     Raises:

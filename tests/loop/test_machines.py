@@ -121,6 +121,13 @@ def test_a_clone_and_a_stranger_are_refused(name, message):
     assert lab.controller.machine.roster.parties[0].peer[0] is lab.devices[0]
 
 
+def test_a_restarted_agent_that_is_held_up_is_not_taken_for_a_clone():
+    lab = demo().start().run(1)
+    lab.start(lab.server).run(0.5005).server.freeze(4)  # with a refusal on its way
+    lab.run(6)
+    assert not lab.server.machine.disconnected
+
+
 def test_a_workload_that_no_agent_has_is_refused_and_one_that_only_the_server_has_goes_there():
     lab = demo(**{"devices.sensor.workload": "reverse", "devices.sensor.channel.distance": 50})
     lab.devices[2].workloads = ("fft",)
