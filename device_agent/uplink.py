@@ -71,6 +71,7 @@ class Uplink:
             self.in_flight[task.id] = task
         self.settled = False
         self._outbox.append((Route.DATA, chunk))
+        self._outbox.flush()  # so that it crosses while the next input is made
 
     def mark_slot(self, slot: int) -> None:
         """In lockstep, after the slot's last chunk."""

@@ -48,7 +48,7 @@ class Agent(ABC, Generic[Setup, Decision]):
     setup_type: type[Setup]
 
     def __init__(self, hello: Hello, now: float) -> None:
-        self.outbox: Outbox = []
+        self.outbox = Outbox()
         self.run_setup: RunSetup | None = None
         self.slot: int | None = None  # None until the run has started
         self.slot_end = math.inf

@@ -111,6 +111,7 @@ class Host:
             Route.REOPEN_CONTROL: self._reopen_control,
             Route.LOG: partial(log.info, "%s: %s", name),
         }
+        machine.outbox.flush = self._empty_outbox
         self._reopen_control(None)
 
     def take_turn(self) -> float:
@@ -122,9 +123,7 @@ class Host:
         else:
             self.read_data(now)
         next_turn = self.machine.tick(now)
-        for route, item in self.machine.outbox:
-            self.routes[route](item)
-        self.machine.outbox.clear()
+        self._empty_outbox()
         return next_turn
 
     def on_control(self, message: Any, now: float) -> None:
@@ -138,6 +137,11 @@ class Host:
 
     def close(self) -> None:
         self._control.close(flush=not self.machine.disconnected)
+
+    def _empty_outbox(self) -> None:
+        for route, item in self.machine.outbox:
+            self.routes[route](item)
+        self.machine.outbox.clear()
 
     def _submit(self, job: Job) -> None:
         self.runtime.pool.submit(job._replace(owner=(self, job)), self.machine.cores)

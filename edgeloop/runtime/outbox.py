@@ -1,5 +1,6 @@
 """What an agent's state machine asks its I/O loop to do."""
 
+from collections.abc import Callable
 from enum import IntEnum, auto
 from typing import Any
 
@@ -18,4 +19,9 @@ class Route(IntEnum):
     LOG = auto()  # a line
 
 
-Outbox = list[tuple[Route, Any]]
+class Outbox(list[tuple[Route, Any]]):
+    """The loop empties it after each turn, or sooner if the machine calls `flush`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.flush: Callable[[], None] = lambda: None  # the loop sets this
