@@ -21,6 +21,7 @@ from edgeloop import Scenario, load_scenario, make_policy
 from edgeloop.experiments.bound.floor import power_floor
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
+from edgeloop.model.cpu import least_power
 from edgeloop.model.types import Floats
 from edgeloop.results.statistics import Summary
 
@@ -124,11 +125,7 @@ def tasks() -> Table:
 def _idle_power(scenario: Scenario) -> float:
     """The weighted watts that the CPUs draw with nothing to do."""
     cpus = [*(device.cpu for device in scenario.devices), scenario.server_cpu]
-    power = 0.0
-    for weight, cpu in zip(scenario.system.weights, cpus, strict=True):
-        for cluster in cpu:
-            power += weight * min((step.idle_power for step in cluster.steps), default=cluster.idle_power)
-    return power
+    return float(scenario.system.weights @ [least_power(cpu) for cpu in cpus])
 
 
 def random() -> Table:

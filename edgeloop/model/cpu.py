@@ -164,6 +164,11 @@ def step_busy_power(cluster: ClusterRow, steps: Steps, partial_powers: Numbers, 
     return step_power(steps[step], steps[step].clock * busy_cores / cluster.cores)
 
 
+def least_power(cpu: Sequence[Cluster]) -> float:
+    """The watts that it draws with nothing to do."""
+    return sum(min((step.idle_power for step in cluster.steps), default=cluster.idle_power) for cluster in cpu)
+
+
 def as_rows(cpus: Sequence[Sequence[Cluster]], weights: Sequence[float] | None = None) -> CpuRows:
     """A cluster's `machine` is a place in `cpus`."""
     rows = CpuRows(machines=[], clusters=[], steps=[], partial_powers=[])

@@ -28,6 +28,19 @@ def test_an_empty_task_on_a_free_core_waits_for_no_slot(policy):
         assert latency_of(lab.run(0.03), b"") < lab.execution_time + 3 * lab.weather.delay  # it may be offloaded
 
 
+@pytest.mark.parametrize("absent_from", ["server", "device"])
+def test_target_delay_holds_up_no_stream_of_empty_tasks_that_can_run_in_one_place_only(absent_from):
+    lab = idle_pi(STANDING[1] | {"run.duration": "6 s"})
+    {"server": lab.server, "device": lab.devices[0]}[absent_from].workloads = ("edges", "compress")
+    lab.start().run(0.5)
+    futures = []
+    for _ in range(100):
+        futures.append(lab.devices[0].application.submit(b""))
+        lab.run(0.02)
+    lab.run(3)
+    assert max(future.latency for future in futures) < 0.02
+
+
 def test_a_task_crosses_runs_and_returns_within_a_slot(tmp_path):
     lab = idle_pi({"policy.name": "max-performance", "radio.delay": "10 ms"}, tmp_path)
     lab.devices[0].workloads = ("edges", "compress")

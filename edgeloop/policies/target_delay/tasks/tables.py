@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edgeloop.model.cpu import least_power
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.records import Records, as_records, zero_records
 from edgeloop.model.task_costs import Cost
@@ -30,13 +31,14 @@ def task_problem(
     system = scenario.system
     indices = np.flatnonzero(system.whole_tasks)
     peaks = np.maximum(weighted_peaks[indices], _LEAST_PEAK * budget)
+    idle = weights[indices] * [least_power(scenario.devices[index].cpu) for index in indices]
     devices = zero_records(TaskDevice, len(indices))
     devices["device_index"] = indices
     devices["target"] = targets[indices]
     devices["horizon"] = np.maximum(targets[indices] / system.slot, 1.0)
     devices["weight"] = weights[indices]
     devices["highest_price"] = tuning.HIGHEST_PRICE * budget
-    devices["negligible_power"] = tuning.NEGLIGIBLE_POWER * peaks
+    devices["negligible_power"] = np.maximum(tuning.NEGLIGIBLE_POWER * peaks, tuning.NEGLIGIBLE_OF_IDLE * idle)
     devices["price"] = _FIRST_PRICE * peaks
     devices["sending_part"] = 1.0
     devices["cost_scale"] = 1.0

@@ -28,6 +28,7 @@ MAX_SURPLUS = 0.1  # of the target: a device that was early may aim this far abo
 
 LEAST_PRICE = 0.01  # of E/d: a lower price could save no more than this part of the energy
 NEGLIGIBLE_POWER = 1e-6  # of a device's peak: so an empty task is not stretched to the target, to save nanojoules
+NEGLIGIBLE_OF_IDLE = 1e-3  # of what its CPU draws when idle, if that is more: no meter would show the saving
 HIGHEST_PRICE = 10  # budgets: enough to keep the top step standing for a task that seldom comes
 
 # The link and the band
