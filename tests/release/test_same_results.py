@@ -93,7 +93,8 @@ def test_its_run_folder_exports_as_it_did(table, release):
     arguments = ["export", release.checkout / "tests" / "formats" / "v1" / "run", "--table", table]
     then = command(*arguments, **release.options).stdout
     assert len(then.splitlines()) > 1
-    assert command(*arguments).stdout == then
+    for old_line, line in zip(then.splitlines(), command(*arguments).stdout.splitlines(), strict=True):
+        assert f"{line},".startswith(f"{old_line},")  # later columns come after the released ones
 
 
 def test_its_sweep_can_be_carried_on(release, tmp_path):
