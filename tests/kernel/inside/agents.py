@@ -61,7 +61,7 @@ def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
     steer(lab, 0, LOWEST_CLOCK, 8)
     after = {agent: time_in_state(policy) for agent, policy in POLICY_OF.items()}
 
-    lab.until(lambda: lab.worker_cpus("device") == [[0], [1]])
+    lab.until(lambda: lab.worker_cpus("device") == [[0, 1], [0, 1]])  # each keeps to the cluster
 
     strong = from_db(-wifi.PATH_LOSS)
     weak = from_db(-wifi.PATH_LOSS - 9)
