@@ -17,6 +17,9 @@ Settings = dict[str, Any]  # a table of a scenario file
 SLOTS = 10_000
 _SLOT_LENGTHS_MS = (1, 2, 5, 10, 20, 50, 100)
 _SERVER_WEIGHTS = (0, 0, 0.01, 0.05)  # in half of the scenarios its power is free, as in `paper`
+_SHARES_ON_TIME = (0.9, 0.95, 0.95, 0.99)
+_LATE_TASKS = ("finish", "finish", "drop")
+_DEADLINE_SPREAD = 1.5
 
 # How often each kind comes up
 _AIRTIME_CHANCE = 0.5  # otherwise FDMA
@@ -31,14 +34,17 @@ _LOAD_PER_EXTRA_CORE = 2e9  # cycle/s: the server gains a core for each, so that
 _MIN_SERVER_FREQUENCY = 1e9  # Hz
 
 
-def random_scenario(seed: int) -> Scenario:
-    """It runs `target-delay`, with a target of 3 to 30 slots. The target need not be reachable."""
+def random_scenario(seed: int, deadlines: bool = False) -> Scenario:
+    """It runs `target-delay`, with a target of 3 to 30 slots. The target need not be reachable.
+
+    With `deadlines` it runs `target-latency` on whole tasks, and each device's deadline is within a factor of 1.5 of that.
+    """
     random = np.random.default_rng(seed)
     device_count = round(_log_uniform(random, 2, 50))
     slot = float(random.choice(_SLOT_LENGTHS_MS)) / 1000
     bandwidth = _log_uniform(random, 5e6, 40e6)
     airtime = random.random() < _AIRTIME_CHANCE
-    whole_tasks = random.random() < _WHOLE_TASKS_CHANCE
+    whole_tasks = random.random() < _WHOLE_TASKS_CHANCE or deadlines
     radio = _radio(random, bandwidth, airtime)
 
     loads = _loads(random, device_count, bandwidth)
@@ -55,6 +61,11 @@ def random_scenario(seed: int) -> Scenario:
         "server": {"weight": server_weight, "cpu": server_cpu},
         "devices": {f"d{index}": device for index, device in enumerate(devices)},
     }
+    if deadlines:
+        document["policy"] = {"name": "target-latency", "on_time": float(random.choice(_SHARES_ON_TIME))}
+        document["run"]["late_tasks"] = str(random.choice(_LATE_TASKS))
+        for device in devices:
+            device["deadline"] = slot * target_slots * _log_uniform(random, 1 / _DEADLINE_SPREAD, _DEADLINE_SPREAD)
     return build_scenario(document, f"random-{seed}", Path(), {})
 
 

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgeloop.model.records import Records
+from edgeloop.model.seen_tasks import Place, SeenTask
 from edgeloop.policies.baselines import MaxPerformance
 from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
-from edgeloop.policies.interface import Decision, Observation, Policy, take_notices
+from edgeloop.policies.interface import Decision, Observation, Policy, sees_tasks, take_notices
 from edgeloop.policies.registry import BUILTIN_POLICIES, make_policy
+from edgeloop.policies.task_orders import TaskOrders, check_task_orders, refuse_task_orders
 from edgeloop.scenario.loader import Scenario
 
 _ERROR_LENGTH = 200  # characters of a policy's exception that go into the run's events
@@ -24,6 +27,7 @@ class PolicyResult(NamedTuple):
 
     decision: DecisionBuffer  # feasible, and good until the next one is asked for
     share_spare_cycles: bool
+    task_orders: TaskOrders | None  # if the policy sees tasks
     seconds: float
     fault: str | None  # why the safe decision stands in
     notices: list[str]
@@ -35,14 +39,15 @@ class PolicyRunner:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._policy = make_policy(scenario)
+        self.sees_tasks = sees_tasks(self._policy)
         self._safe_policy = MaxPerformance(scenario)
         self._check = FeasibilityCheck(scenario.system)
         self._is_builtin = scenario.policy_name in BUILTIN_POLICIES
         self._thread = _PolicyThread(self._policy) if scenario.realtime and not self._is_builtin else None
         self._load_kernels()
 
-    def decide(self, observation: Observation, budget: float) -> PolicyResult:
-        """A user's policy gets `budget` seconds in real time."""
+    def decide(self, observation: Observation, tasks: Records[SeenTask] | None, budget: float) -> PolicyResult:
+        """`tasks` are those that the observation shows. A user's policy gets `budget` seconds in real time."""
         start = time.perf_counter()
         cycles_per_bit = observation.cycles_per_bit
         server_cycles_per_bit = observation.server_cycles_per_bit
@@ -51,6 +56,7 @@ class PolicyRunner:
         try:
             decision = self._call_policy(observation, budget)
             checked = self._check(decision, cycles_per_bit, server_cycles_per_bit)
+            task_orders = self._task_orders(decision, tasks)
             notices = take_notices(self._policy)
             fault = None
         except Exception as error:
@@ -58,15 +64,25 @@ class PolicyRunner:
                 raise
             decision = self._safe_policy.decide(observation)
             checked = self._check(decision, cycles_per_bit, server_cycles_per_bit)
+            if tasks is not None:  # or those that the policy had held back would wait for it to recover
+                decision.task_places = np.full(len(tasks), Place.ANYWHERE)
+            task_orders = self._task_orders(decision, tasks)
             notices = []
             fault = _describe(error)
         return PolicyResult(
             decision=checked,
             share_spare_cycles=bool(decision.share_spare_cycles),
+            task_orders=task_orders,
             seconds=time.perf_counter() - start,
             fault=fault,
             notices=notices,
         )
+
+    def _task_orders(self, decision: Decision, tasks: Records[SeenTask] | None) -> TaskOrders | None:
+        if tasks is None:
+            refuse_task_orders(decision)
+            return None
+        return check_task_orders(decision, tasks, len(self.scenario.devices))
 
     def _call_policy(self, observation: Observation, budget: float) -> Decision:
         if self._is_builtin:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.inbox import Inbox, Reported
+from controller.shown_tasks import ShownTasks
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields, Source, field_names
 from edgeloop.model.kernel import Bundle, bundle, kernel, literal_unroll
@@ -48,6 +49,7 @@ class Reports:
         count = len(scenario.devices)
         self.latest_slots = [NO_REPORT] * (count + 1)  # of each device's latest report, and then of the server's
         self.incoming = np.zeros(count)  # offloaded bits that are not in the server's own report yet
+        self.shown_tasks = ShownTasks(scenario)
         self._inbox = Inbox(count)
         self._server_report: ServerReport | None = None
         self._last = last.records
@@ -82,14 +84,19 @@ class Reports:
     def add_device(self, index: int, report: Report) -> None:
         self._inbox.add(index, report)
         self.latest_slots[index] = report.slot
+        if report.shown is not None:
+            self.shown_tasks.add_device(index, report.slot, report.shown)
 
     def add_server(self, report: ServerReport) -> None:
         self._server_report = report
         self.latest_slots[-1] = report.slot
+        if report.shown is not None:
+            self.shown_tasks.add_server(report.slot, report.shown)
 
     def forget(self, index: int) -> None:
         """The party has gone, and its work with it."""
         self.latest_slots[index] = NO_REPORT
+        self.shown_tasks.forget(index)
         if index < len(self.known):
             self.known["device_backlog"][index] = 0.0
             self.known["outstanding"][index] = np.nan

@@ -79,6 +79,7 @@ class Roster:
             realtime=scenario.realtime,
             timeout=scenario.run.timeout,
             task_timeout=scenario.run.task_timeout,
+            queueing=scenario.run.queueing,
         )
 
         self._scenario = scenario
@@ -96,6 +97,10 @@ class Roster:
                 self._scenario, devices=tuple(self._fitted_devices), server_cpu=self._fitted_server_cpu
             )
         return self._fitted_scenario
+
+    def show_tasks(self, wanted: bool) -> None:
+        """Whether agents are to list their tasks for the policy. Say so before any joins."""
+        self._run_setup = msgspec.structs.replace(self._run_setup, shows_tasks=wanted)
 
     def present(self) -> list[Party]:
         return [party for party in self.parties if party.present]
@@ -210,7 +215,12 @@ class Roster:
                 ServedDevice(name=device.name, fluid=device.fluid, cycles_per_bit=device.cycles_per_bit)
                 for device in self._fitted_devices
             )
-            return ServerSetup(run=self._run_setup, cpu=self._fitted_server_cpu, devices=devices)
+            return ServerSetup(
+                run=self._run_setup,
+                cpu=self._fitted_server_cpu,
+                devices=devices,
+                has_priorities=any(device.has_priorities for device in self._fitted_devices),
+            )
         radio = self._scenario.tables.radio
         device = self._fitted_devices[party.index]
         return DeviceSetup(

@@ -8,12 +8,13 @@ import numpy as np
 from controller.policy_runner import PolicyResult, PolicyRunner
 from controller.reports import Reports
 from controller.roster import Roster
+from controller.shown_tasks import steerings_of
 from controller.task_log import TaskLog
 from edgeloop.model.records import plain_row
 from edgeloop.model.slot_state import SlotState
 from edgeloop.model.types import Floats, Value
 from edgeloop.policies.buffers import DecisionBuffer
-from edgeloop.protocol.messages import DeviceDecision, Grant, Incoming, ServerDecision
+from edgeloop.protocol.messages import DeviceDecision, Grant, Incoming, ServerDecision, Steering
 from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
 
@@ -57,12 +58,14 @@ class Rounds:
         scenario = self._policy.scenario
         observation = self.reports.read(slot, self._roster.server.present)
         budget = max(_POLICY_BUDGET * remaining, _LEAST_BUDGET * scenario.slot)
-        result = self._policy.decide(observation, budget)
+        tasks = self.reports.shown_tasks.show(observation, slot) if self._policy.sees_tasks else None
+        result = self._policy.decide(observation, tasks, budget)
 
         time_left = max(remaining - result.seconds, 0.0)
         if self._roster.server.present:
             self._send_to_server(slot, time_left, result)
-        self._send_to_devices(slot, time_left, result.decision)
+        steerings = {} if tasks is None or result.task_orders is None else steerings_of(result.task_orders, tasks)
+        self._send_to_devices(slot, time_left, result.decision, steerings)
 
         overran = scenario.realtime and result.seconds > remaining
         self._record(slot, result, waited, late=late or overran)
@@ -83,6 +86,7 @@ class Rounds:
     def _start_policy(self) -> None:
         scenario = self._roster.scenario()
         self._policy = PolicyRunner(scenario)
+        self._roster.show_tasks(self._policy.sees_tasks)
         # Each device's part of `cluster_frequency`.
         machines = scenario.system.tables.machines[:-1]
         self._own_clusters = list(map(slice, machines["first_cluster"].tolist(), machines["end_cluster"].tolist()))
@@ -109,7 +113,9 @@ class Rounds:
         )
         self._send(self._roster.server.peer, message)
 
-    def _send_to_devices(self, slot: int, remaining: float, decision: DecisionBuffer) -> None:
+    def _send_to_devices(
+        self, slot: int, remaining: float, decision: DecisionBuffer, steerings: dict[int, Steering]
+    ) -> None:
         frequencies = decision.cluster_frequency.tolist()
         tx_powers = decision.tx_power.tolist()
         shares = decision.share.tolist()
@@ -123,6 +129,7 @@ class Rounds:
                     tx_power=tx_powers[index],
                     share=shares[index],
                     events_seen=self.task_log.events_seen[index],
+                    steering=steerings.get(index),
                 )
                 self._send(party.peer, message)
 

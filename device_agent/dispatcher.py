@@ -5,17 +5,19 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from device_agent.deadlines import Deadlines
 from device_agent.schedule import DeviceSchedule, Places, Standby
 from device_agent.timeline import Timeline
 from device_agent.transfer import Pace, Transfer
 from device_agent.uplink import Uplink
 from edgeloop.model.task_costs import cores_taken
+from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY
 from edgeloop.protocol.data import FromServer, ResultChunk, SlotServed
-from edgeloop.protocol.messages import Hello, ServerAddress
+from edgeloop.protocol.messages import Hello, ServerAddress, Steering
 from edgeloop.runtime.job import MOST_RUNNING, JobResult
 from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.costs import Costs, Place
-from edgeloop.tasks.engine.state import TaskState
+from edgeloop.tasks.engine.state import AT_DEADLINE, BY_POLICY, NOT_DROPPED, TaskState
 from edgeloop.tasks.task import Task
 from edgeloop.units import BITS_PER_BYTE
 
@@ -30,6 +32,13 @@ class Ending(NamedTuple):
     data: bytes
     error: str | None
     seconds: float | None  # in the workload
+    dropped: bool = False
+
+
+_DROPPED = {
+    AT_DEADLINE: Ending(place="local", data=b"", error=DROPPED_AT_DEADLINE, seconds=None, dropped=True),
+    BY_POLICY: Ending(place="local", data=b"", error=DROPPED_BY_POLICY, seconds=None, dropped=True),
+}
 
 
 @dataclass(slots=True)
@@ -65,6 +74,7 @@ class Dispatcher:
         """`receipts` has goodput measured."""
         self.uplink = Uplink(hello.name, outbox, requeue=self._bring_home, receipts=receipts)
         self.costs = Costs(None)
+        self.deadlines = Deadlines()
         self.task_timeout = _TIMEOUT_OUTSIDE_A_RUN
         self.pace = Pace()
         self.served_slot = -1  # the last that the server has finished, by its slot markers
@@ -104,6 +114,7 @@ class Dispatcher:
         self.served_slot = -1
         self._transfer = None
         self.uplink.forget_all()
+        self.deadlines.clear()
         for task in sorted(self._owned.values(), key=self._earlier_arrival):
             result = self._entries[task.id].local_result
             self.add(task, self._earlier_arrival(task))
@@ -120,13 +131,25 @@ class Dispatcher:
     def add(self, task: Task, arrived_at: float) -> None:
         """One that can run nowhere for now waits for a server that has its workload."""
         self._entries[task.id] = _Entry()
-        self.schedule.add(task.id, task.bits, self.costs.of(task.workload), self._places_of(task.id), arrived_at)
+        urgency = self.deadlines.watch(task, arrived_at)
+        cost = self.costs.of(task.workload)
+        self.schedule.add(task.id, task.bits, cost, self._places_of(task.id), urgency, arrived_at)
 
     def remove(self, task_id: int) -> TaskState:
         self.uplink.forget(task_id)
         self._with_workers.discard(task_id)
+        self.deadlines.forget(task_id)
         del self._entries[task_id]
         return self.schedule.remove(task_id)
+
+    def steer(self, steering: Steering | None) -> None:
+        """Before a slot opens. Without any, the tasks keep their places, and the rule lapses."""
+        if steering is None:
+            self.schedule.set_rule()
+            return
+        for task_id, place in steering.places:
+            self.schedule.put(task_id, place)
+        self.schedule.set_rule(steering.rule, steering.server_wait, steering.server_clock)
 
     def set_link(self, rate: float, power: float, has_signal: bool) -> None:
         sending = self.schedule.sending
@@ -141,6 +164,9 @@ class Dispatcher:
         for task_id in self.schedule.take_sent():
             self._transfer_of(task_id).finish(self.pace, now)
         self._follow_transfer(now)
+        for task_id in self.deadlines.take_passed(until):
+            if self.schedule.drops_late and not self.virtual:  # it may be at the server, or with a slow worker
+                self.schedule.drop_overdue(task_id)
 
     def dispatch(self, now: float) -> float:
         """Act on all that the engine has started and ended. Returns when, in real time, there will be more."""
@@ -151,11 +177,14 @@ class Dispatcher:
             self._execute(task_id)
         self._next_return = schedule.finish_returns()
         for task_id in schedule.take_ended():
-            if not self._entries[task_id].returning:
+            if not self._entries[task_id].returning and schedule.states[task_id].dropped == NOT_DROPPED:
                 self._execute(task_id)
             self._end_if_ready(task_id, now)
         next_chunk = self._follow_transfer(now)
-        return math.inf if self.virtual else min(schedule.next_event(), self._next_return, next_chunk)
+        if self.virtual:
+            return math.inf
+        next_drop = self.deadlines.next_due if schedule.drops_late else math.inf
+        return min(schedule.next_event(), self._next_return, next_chunk, next_drop)
 
     def results_due(self, by: float) -> bool:
         """When no more is started: whether a task may yet end by that time."""
@@ -173,7 +202,7 @@ class Dispatcher:
         entry = self._entries[task.id]
         entry.local_result = Ending(place="local", data=result.data, error=result.error, seconds=result.seconds)
         schedule = self.schedule
-        if schedule.real_cpu and not entry.returning:
+        if schedule.real_cpu and not entry.returning and schedule.states[task.id].dropped == NOT_DROPPED:
             if self.timeline is not None and result.error is None:
                 cores = schedule.states[task.id].cores
                 cycles = schedule.cycles_in(task.id, result.seconds)
@@ -197,6 +226,9 @@ class Dispatcher:
                 state = self.schedule.states[served.task]
                 state.started_at = served.started_at
                 state.finished_at = served.finished_at
+                if served.dropped:
+                    state.dropped = AT_DEADLINE
+                    self.uplink.forget(served.task)
                 self._entries[served.task].returning = True
                 self.schedule.start_return(served.task, served.finished_at)
         if not message.more:
@@ -208,7 +240,8 @@ class Dispatcher:
         if result.error is None:
             cores = cores_taken(self.costs.of(task.workload).server.threads, self.schedule.device.server_top_cores)
             self.costs.learn(task.workload, "server", task.bits, cores, result.cycles, result.seconds)
-        if not entry.returning:  # no slot marker has told of it
+        is_dropped = self.schedule.states[task.id].dropped != NOT_DROPPED
+        if not entry.returning and not is_dropped:  # no slot marker has told of it
             entry.returning = True
             ready_at = self._start_return(result)
             _fill_in_server_times(self.schedule.states[task.id], result, ready_at)
@@ -238,10 +271,13 @@ class Dispatcher:
 
     def _end_if_ready(self, task_id: int, now: float) -> None:
         entry = self._entries[task_id]
+        state = self.schedule.states[task_id]
+        if task_id in self.schedule.ended and state.dropped != NOT_DROPPED:
+            self._on_end(task_id, _DROPPED[state.dropped], now)
+            return
         if task_id not in self.schedule.ended or entry.result is None:
             return
         if not self.virtual:  # the real result may have come later than the modelled one
-            state = self.schedule.states[task_id]
             state.ended_at = now
             if not entry.returning:
                 state.finished_at = now
@@ -264,7 +300,7 @@ class Dispatcher:
     def _bring_home(self, lost: list[Task]) -> None:
         """The server will not answer for these. It may have lost part of the task on the link too."""
         schedule = self.schedule
-        task_ids = [task.id for task in lost]
+        task_ids = [task.id for task in lost if schedule.states[task.id].dropped == NOT_DROPPED]
         if schedule.sending is not None and schedule.sending not in task_ids:
             self.uplink.forget(schedule.sending)
             task_ids.append(schedule.sending)

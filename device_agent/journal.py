@@ -14,7 +14,13 @@ from edgeloop.formats import FIRST_VERSION, Format
 from edgeloop.protocol.submission import Result
 from edgeloop.tasks.task import Ledger, Task
 
-JOURNAL_FORMAT = Format[str]("journal")  # each migration is an SQL script
+_ADD_DEADLINES = """
+ALTER TABLE tasks ADD COLUMN deadline REAL;
+ALTER TABLE tasks ADD COLUMN priority INTEGER;
+ALTER TABLE results ADD COLUMN on_time INTEGER;
+ALTER TABLE results ADD COLUMN dropped INTEGER NOT NULL DEFAULT 0;
+"""
+JOURNAL_FORMAT = Format[str]("journal", [_ADD_DEADLINES])  # each migration is an SQL script
 FILE_NAME = "journal.sqlite"
 
 # Version 1. A new journal starts as this, and then goes through the migrations as an old one does.
@@ -25,8 +31,12 @@ CREATE TABLE results (id INTEGER UNIQUE, data BLOB, error TEXT, place TEXT, late
 """
 
 # The column of each field that is stored.
-_TASK_COLUMNS = {name: name for name in ("id", "workload", "size", "seed", "arrival_slot", "payload")}
-_RESULT_COLUMNS = {"task": "id"} | {name: name for name in ("data", "error", "place", "latency", "execution_time")}
+_TASK_COLUMNS = {
+    name: name for name in ("id", "workload", "size", "seed", "arrival_slot", "payload", "deadline", "priority")
+}
+_RESULT_COLUMNS = {"task": "id"} | {
+    name: name for name in ("data", "error", "place", "latency", "execution_time", "on_time", "dropped")
+}
 
 
 class RunLedger(msgspec.Struct):
@@ -64,7 +74,7 @@ class Journal:
             for fields in self._select("tasks", _TASK_COLUMNS):
                 state.tasks[fields["id"]] = Task(**fields)
             for fields in self._select("results", _RESULT_COLUMNS):
-                state.results[fields["task"]] = Result(**fields)
+                state.results[fields["task"]] = Result(**_with_flags(fields))
         except (sqlite3.Error, msgspec.DecodeError) as error:
             raise InputError(f"{self._path}: cannot be read ({error}); move it aside to start without it") from None
         return state
@@ -99,6 +109,11 @@ class Journal:
         """Each row's fields by name, oldest first."""
         rows = self._database.execute(f"SELECT {', '.join(columns.values())} FROM {table} ORDER BY rowid")
         return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _with_flags(result: dict[str, Any]) -> dict[str, Any]:
+    """SQLite gives true and false back as numbers."""
+    return result | {name: bool(result[name]) for name in ("on_time", "dropped") if result[name] is not None}
 
 
 def _apply(cursor: sqlite3.Cursor, table: str, columns: dict[str, str], changes: Mapping[int, object | None]) -> None:

@@ -67,7 +67,14 @@ class DeviceRun:
         fields.applied_frequency = self.cpu.mean_clock
         power = fields.applied_tx_power if sending else 0.0
         rate = link_rate(self._setup.band, link, fields.gain, power, fields.applied_share) * self._rate_scale()
-        offer = Offer(speed=speed, rate=rate, tx_power=power, decided=decision is not None, disconnected=disconnected)
+        offer = Offer(
+            speed=speed,
+            rate=rate,
+            tx_power=power,
+            decided=decision is not None,
+            disconnected=disconnected,
+            steering=None if decision is None else decision.steering,
+        )
         self.work.open_slot(slot, offer, now)
 
     def report(self, slot: int) -> Report:
@@ -90,6 +97,7 @@ class DeviceRun:
             arrived_earlier=self._reported_arrivals,
             status=self.status() if self.has_status else None,
             further=further_values(fields, FURTHER_DEVICE_FIELDS),
+            shown=self.work.show() if self._setup.run.shows_tasks and isinstance(self.work, TaskWork) else None,
         )
         self._reported_arrivals += fields.arrived
         self._clear_flows()
@@ -109,6 +117,7 @@ class DeviceRun:
             readings=read_sensors(self._hardware, self._transmitter.gain_age, goodput),
             first_event=tasks.events.first,
             events=tasks.events.oldest(),
+            oldest_age=tasks.oldest_age(),
         )
 
     def _frequencies_without_decision(self, disconnected: bool) -> list[float]:

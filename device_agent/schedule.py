@@ -7,13 +7,18 @@ from typing import NamedTuple
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.radio import Link
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.task_costs import WorkloadCost, result_size
+from edgeloop.model.urgency import PLAIN_QUEUEING, Queueing, Urgency
 from edgeloop.runtime.schedule import Schedule
 from edgeloop.tasks.engine import device as rules
 from edgeloop.tasks.engine.builder import EngineBuilder, members
+from edgeloop.tasks.engine.order import due_at
 from edgeloop.tasks.engine.placing import place_tasks
-from edgeloop.tasks.engine.queues import unlink
-from edgeloop.tasks.engine.state import NONE, TaskState
+from edgeloop.tasks.engine.queues import move_to_back, unlink
+from edgeloop.tasks.engine.showing import describe_at_device, list_at_device
+from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, NOT_DROPPED, TaskState
+from edgeloop.tasks.engine.steering import ANYWHERE, start_rule
 
 _NO_LINK = Link(max_power=0.0, min_power=0.0, top_rate=1.0, active_power=0.0, wired=True)  # it never gets a rate
 _ANY_CLOCK = 1e9  # Hz: on standby the workers say when a task ends, so the clock only has to be above 0
@@ -30,9 +35,15 @@ class DeviceSchedule(Schedule):
     """A task that has ended here keeps its state until `remove`."""
 
     def __init__(
-        self, cpu: Sequence[Cluster], link: Link, server_cpu: Sequence[Cluster], real_cpu: bool, now: float
+        self,
+        cpu: Sequence[Cluster],
+        link: Link,
+        server_cpu: Sequence[Cluster],
+        real_cpu: bool,
+        now: float,
+        queueing: Queueing = PLAIN_QUEUEING,
     ) -> None:
-        builder = EngineBuilder(now)
+        builder = EngineBuilder(now, queueing)
         self.device = builder.add_device(cpu, link, server_cpu, real=real_cpu)
         super().__init__(builder)
         self.ended: set[int] = set()
@@ -42,16 +53,20 @@ class DeviceSchedule(Schedule):
         number = self._engine.queues[self.device.sending].first
         return None if number == NONE else number
 
-    def add(self, number: int, bits: int, cost: WorkloadCost, places: Places, arrived_at: float) -> None:
+    def add(
+        self, number: int, bits: int, cost: WorkloadCost, places: Places, urgency: Urgency, arrived_at: float
+    ) -> None:
         state = TaskState(
             bits=bits,
             result_bits=result_size(cost.result_bits, cost.result_ratio, bits),
             runs_on_device=places.device,
             runs_on_server=places.server,
+            deadline=urgency.deadline or math.inf,
+            priority=urgency.priority or 0,
             arrived_at=arrived_at,
         )
-        self._insert(number, state, cost.device)
-        rules.admit(self._engine, number, cost.server)
+        self._insert(number, state, cost.device, cost.server)
+        rules.admit(self._engine, number)
 
     def remove(self, number: int) -> TaskState:
         """At any stage."""
@@ -76,6 +91,41 @@ class DeviceSchedule(Schedule):
             state = self.states[number]
             state.runs_on_device, state.runs_on_server = places_of(number)
             rules.requeue(self._engine, number)
+
+    def show(self) -> list[SeenTask]:
+        numbers: list[int] = []
+        list_at_device(self._engine, self.device, numbers)
+        shown = [SeenTask(id=number) for number in numbers]
+        for seen in shown:
+            describe_at_device(self._engine, self.states[seen.id], seen)
+        return shown
+
+    def put(self, number: int, place: int) -> None:
+        """In real time, the task may have left since the policy saw it."""
+        if number in self.states and self.states[number].at_device:
+            rules.put(self._engine, number, place)
+
+    def drop_overdue(self, number: int) -> None:
+        """At any stage. `take_ended` then has it, even if it has had it before."""
+        state = self.states[number]
+        if state.dropped != NOT_DROPPED and state.queue == self.device.ended:
+            return
+        if number in self.ended or state.queue == self.device.ended:
+            state.dropped = AT_DEADLINE
+            state.ended_at = due_at(state)
+            move_to_back(self.states, self._engine.queues, number, self.device.ended)
+        else:
+            rules.drop(self._engine, number, AT_DEADLINE)
+
+    def release_places(self) -> None:
+        """Every task may go anywhere again."""
+        for number, state in self.states.items():
+            if state.place != ANYWHERE:
+                self.put(number, ANYWHERE)
+
+    def set_rule(self, places: Sequence[int] = (), server_wait: float = 0.0, server_clock: float = 0.0) -> None:
+        self._engine.rules[: len(places)] = places
+        start_rule(self.device, len(places), server_wait, server_clock)
 
     def open(self, frequencies: list[float], clocks: list[float], slot: float) -> None:
         rules.open_device(self._engine, self.device, frequencies, clocks, slot)

@@ -83,7 +83,14 @@ class SubmissionHandler:
             self._peers[submit.task] = peer
             self._unwritten.add(submit.task)
             self._bytes_held += len(submit.data)
-            task = Task(workload=submit.workload, size=len(submit.data), payload=submit.data, id=submit.task)
+            task = Task(
+                workload=submit.workload,
+                size=len(submit.data),
+                payload=submit.data,
+                id=submit.task,
+                deadline=submit.urgency.deadline,
+                priority=submit.urgency.priority,
+            )
             self._tasks.accept_submitted(task, slot, self._now)
             self._journal.after_commit(partial(self._acknowledge, peer, submit.task), urgent=True)
 

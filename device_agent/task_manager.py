@@ -1,5 +1,6 @@
 """Owns a device's tasks from their arrival until their result is back, wherever they run."""
 
+import math
 import zlib
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +18,7 @@ from edgeloop.protocol.submission import Result
 from edgeloop.runtime.outbox import Outbox
 from edgeloop.tasks.costs import Costs
 from edgeloop.tasks.engine.state import TaskState
-from edgeloop.tasks.engine.times import NANOSECONDS, nanoseconds, task_times
+from edgeloop.tasks.engine.times import NANOSECONDS, is_on_time, nanoseconds, task_times
 from edgeloop.tasks.source import LATEST_INSTANT
 from edgeloop.tasks.task import Ledger, Task
 
@@ -56,12 +57,21 @@ class TaskManager:
 
     def run_ledger(self) -> RunLedger:
         """A copy of the counts as they stand."""
-        return replace(self._run_ledger, ledger=replace(self.ledger, pending=len(self.owned)))
+        ledger = replace(self.ledger, pending=len(self.owned), overdue=len(self.dispatcher.deadlines.overdue))
+        return replace(self._run_ledger, ledger=ledger)
+
+    def oldest_age(self) -> float | None:
+        """The seconds for which the oldest pending task has been here."""
+        schedule = self.dispatcher.schedule
+        for task_id in self.owned:  # they are in the order of their arrival
+            return max(schedule.now - schedule.states[task_id].arrived_at, 0.0)
+        return None
 
     def join_run(self, setup: DeviceSetup, now: float) -> None:
         """It may be the run that the journal's tasks belong to. They stand by until its slots begin."""
         dispatcher = self.dispatcher
         dispatcher.costs = Costs(setup.device)
+        dispatcher.deadlines.device = setup.device
         dispatcher.task_timeout = setup.run.task_timeout
         dispatcher.uplink.times_out = setup.run.realtime
         if self._run_ledger.run_id != setup.run.run_id:
@@ -117,7 +127,10 @@ class TaskManager:
         if task is None:
             return
         record = self._record(task, self._disown(task), ending)
-        self.ledger.count(record.outcome)
+        on_time = None
+        if record.deadline_s is not None:
+            on_time = ending.error is None and is_on_time(record.latency_s, record.deadline_s)
+        self.ledger.count(record.outcome, ending.dropped, on_time)
         self.journal.after_commit(partial(self.events.add, Ended(record)))
         if task.payload is not None:
             result = Result(
@@ -127,13 +140,17 @@ class TaskManager:
                 place=ending.place,
                 latency=record.latency_s if task.arrival_time is None else now - task.arrival_time,
                 execution_time=ending.seconds,
+                on_time=on_time,
+                dropped=ending.dropped,
             )
             self.on_result(task, result)
 
     def _record(self, task: Task, state: TaskState, ending: Ending) -> TaskRecord:
         times = {name: value / NANOSECONDS for name, value in task_times(state)._asdict().items()}
-        if ending is _CANCELLED:  # it has not been through all stages
+        if ending is _CANCELLED or ending.dropped:  # it has not been through all stages
             times = {"latency_s": times["latency_s"]}
+        if state.deadline < math.inf:
+            times["deadline_s"] = nanoseconds(state.deadline) / NANOSECONDS
         timeline = self.dispatcher.timeline
         if timeline is not None:
             times["arrival_s"] = nanoseconds(state.arrived_at - timeline.slot_0_at) / NANOSECONDS
@@ -146,6 +163,7 @@ class TaskManager:
             execution_s=ending.seconds,
             checksum=None if ending.error else zlib.crc32(ending.data),
             error=None if ending.error is None else ending.error[:_RECORDED_ERROR_LENGTH],
+            priority=state.priority,
             **times,
         )
 

@@ -8,6 +8,8 @@ from msgspec.structs import replace
 
 from device_agent.uplink import Uplink
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import LARGEST
+from edgeloop.model.urgency import Urgency
 from edgeloop.protocol.chunks import chunk_ranges
 from edgeloop.protocol.data import Chunk
 from edgeloop.tasks.builtin import make_input
@@ -85,7 +87,12 @@ class Transfer:
         self._uplink.send(chunk, task, pace.modelled_rate, now)
 
     def _as_last(self, chunk: Chunk, pace: Pace, now: float) -> Chunk:
-        reached_at = self._state.reached_at
+        state = self._state
+        chunk = replace(chunk, cost=self._server_cost, result_bits=min(state.result_bits, LARGEST))
+        if state.deadline < math.inf or state.priority:
+            deadline = state.deadline if state.deadline < math.inf else None
+            chunk = replace(chunk, urgency=Urgency(deadline=deadline, priority=state.priority))
         if pace.virtual:
-            return replace(chunk, cost=self._server_cost, reached_at=reached_at)
-        return replace(chunk, cost=self._server_cost, delay=0.0 if pace.real_link else max(reached_at - now, 0.0))
+            return replace(chunk, arrived_at=state.arrived_at, reached_at=state.reached_at)
+        delay = 0.0 if pace.real_link else max(state.reached_at - now, 0.0)
+        return replace(chunk, arrived_at=state.arrived_at - now, delay=delay)

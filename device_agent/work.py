@@ -13,7 +13,7 @@ from edgeloop.model.fields import DeviceFields
 from edgeloop.model.queues import spend_on_fluid
 from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.streams import Cursor
-from edgeloop.protocol.messages import DeviceSetup
+from edgeloop.protocol.messages import DeviceSetup, DeviceTasks, Steering
 from edgeloop.runtime.driver import CpuDriver
 from edgeloop.tasks.source import task_blocks
 from edgeloop.tasks.task import Task
@@ -27,6 +27,7 @@ class Offer(NamedTuple):
     tx_power: float  # W, for task data
     decided: bool  # False if the slot has gone by without a decision
     disconnected: bool
+    steering: Steering | None
 
 
 class FluidWork:
@@ -115,6 +116,7 @@ class TaskWork:
             server_cpu=setup.server_cpu or device.cpu,
             real_cpu=self._cpu.real and setup.run.realtime,
             now=self._timeline.time_of(slot) if self._timeline.virtual else now,
+            queueing=setup.run.queueing,
         )
         self._dispatcher.use(schedule, self._timeline)
         self._dispatcher.uplink.introduce(now)
@@ -136,6 +138,9 @@ class TaskWork:
         dispatcher = self._dispatcher
         fields = self._fields
         self._opened_slot = slot if offer.decided else slot + 1  # an undecided slot is over, so this is for the next
+        if offer.disconnected and setup.run.shows_tasks:
+            dispatcher.schedule.release_places()
+        dispatcher.steer(offer.steering)
         dispatcher.schedule.set_hung_tasks_aside()
         frequencies = self._cpu.idle_frequencies if dispatcher.workers_behind else self._cpu.frequencies
         dispatcher.schedule.open(frequencies, self._cpu.clocks, setup.run.slot)
@@ -171,6 +176,7 @@ class TaskWork:
     def stop(self) -> None:
         """Nothing more arrives or starts. What is running goes on."""
         self._coming.clear()
+        self._dispatcher.deadlines.stop()
         self._dispatcher.schedule.close()
         self._dispatcher.set_link(rate=0.0, power=0.0, has_signal=True)
 
@@ -181,6 +187,12 @@ class TaskWork:
         self._dispatcher.schedule.report(self._fields, usual, usual_at_server=costs.usual_cycles_per_bit("server"))
         self._fields.arrived = self._tasks.arrived_bits  # applications' tasks too
         self._tasks.arrived_bits = 0
+
+    def show(self) -> DeviceTasks:
+        """In lockstep the engine's counts hold, as the ledger's wait for the workers."""
+        schedule = self._dispatcher.schedule
+        counts = schedule.device if self._timeline.virtual else self._tasks.ledger
+        return DeviceTasks(tasks=schedule.show(), on_time=counts.on_time, missed=counts.missed)
 
     def _draw_arrivals(self, end_slot: int) -> None:
         """A controller that was restarted may count a slot again. Its tasks are drawn only once."""

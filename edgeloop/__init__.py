@@ -12,8 +12,9 @@ from edgeloop.version import __version__
 
 if TYPE_CHECKING:
     from edgeloop.client.client import Client
-    from edgeloop.client.futures import TaskError
+    from edgeloop.client.futures import TaskDropped, TaskError
     from edgeloop.experiments.simulator import simulate
+    from edgeloop.model.seen_tasks import Place, Stage
     from edgeloop.policies.interface import Decision, Observation
     from edgeloop.policies.registry import make_policy
     from edgeloop.results.run import Run, load_run
@@ -23,8 +24,11 @@ _MODULES = {
     "Client": "client.client",
     "Decision": "policies.interface",
     "Observation": "policies.interface",
+    "Place": "model.seen_tasks",
     "Run": "results.run",
     "Scenario": "scenario.loader",
+    "Stage": "model.seen_tasks",
+    "TaskDropped": "client.futures",
     "TaskError": "client.futures",
     "load_run": "results.run",
     "load_scenario": "scenario.loader",
@@ -38,9 +42,12 @@ __all__ = [
     "EdgeloopError",
     "InputError",
     "Observation",
+    "Place",
     "Run",
     "RunError",
     "Scenario",
+    "Stage",
+    "TaskDropped",
     "TaskError",
     "__version__",
     "load_run",

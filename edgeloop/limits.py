@@ -41,6 +41,16 @@ QUEUE_TASKS = 100_000
 QUEUE_BYTES = 128 * MIB
 # All inputs and results at the server, so that many devices together cannot exhaust its memory.
 SERVER_BYTES = 2048 * MIB
+# A task's deadline, in seconds. Records hold it in whole nanoseconds, as a 64-bit integer.
+SHORTEST_DEADLINE = 1e-6
+LONGEST_DEADLINE = 1e9
+# A task's priority. It bounds the number in messages.
+PRIORITY = 1_000_000
+# The tasks of one queue that a policy is shown, from its head. A device reports them in every slot, at about 100
+# bytes each, so under overload the reports would otherwise crowd the tasks off the link.
+SEEN_TASKS = 500
+# The places in one device's standing rule.
+RULE_LENGTH = 16
 
 # The network.
 

@@ -1,20 +1,25 @@
 """Carries out what the task engine decides at the server: hands tasks to the workers, and returns their results."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import count
 
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.urgency import NO_URGENCY
 from edgeloop.protocol.data import Chunk, ResultChunk, Served, SlotServed
 from edgeloop.protocol.messages import Incoming, ServerSetup
 from edgeloop.runtime.job import JobResult
 from edgeloop.runtime.outbox import Outbox, Route
+from edgeloop.tasks.engine.state import NOT_DROPPED, TaskState
 from edgeloop.tasks.task import Task
 from server_agent.schedule import ServerSchedule
 from server_agent.store import TaskStore
 
 _MOST_IN_A_MARKER = 10_000  # tasks, of about 40 bytes each: well within `limits.MESSAGE_BYTES`
+_MOST_SHOWN = 10_000  # tasks, of about 120 bytes each: likewise
 
 
 @dataclass(slots=True)
@@ -25,6 +30,7 @@ class _Entry:
     device: int
     task: Task
     cost: Cost
+    state: TaskState
     result: JobResult | None = None
     cycles: float = 0.0  # that it took on a real CPU
     finished_in: int = 0  # the slot
@@ -47,6 +53,7 @@ class Dispatcher:
             device_count=len(setup.devices),
             real_cpu=real_cpu and not self.virtual,
             now=0.0 if self.virtual else now,
+            queueing=setup.run.queueing,
         )
         self.slot = 0
         self.slot_markers = False
@@ -91,13 +98,19 @@ class Dispatcher:
         """When no more is started: whether a result may yet go back by that time."""
         return bool(self.schedule.finished) or (not self.virtual and self.schedule.may_finish_by(by))
 
+    def show(self) -> list[SeenTask]:
+        shown = self.schedule.show()[:_MOST_SHOWN]
+        for seen in shown:
+            seen.id = self._entries[seen.id].task.id
+        return shown
+
     def on_job_result(self, result: JobResult, now: float) -> None:
         if result.job.task not in self._numbers:
             return  # its device has given up on it
         entry = self._entries[self._numbers[result.job.task]]
         entry.result = result
         self.with_workers.discard(entry.number)
-        if self.schedule.real_cpu:
+        if self.schedule.real_cpu and entry.state.dropped == NOT_DROPPED:
             entry.cycles = self.schedule.cycles_in(entry.number, result.seconds)
             self.schedule.finish_running(entry.number)
         self._return_if_ready(entry, now)
@@ -109,7 +122,16 @@ class Dispatcher:
         if task.withdrawn:
             return
         cost = chunk.cost or Cost(cycles_per_bit=self.cycles_per_bit[device])
-        entry = _Entry(number=next(self._next_numbers), device=device, task=task, cost=cost)
+        urgency = chunk.urgency or NO_URGENCY
+        state = TaskState(
+            device_index=device,
+            bits=task.bits,
+            result_bits=chunk.result_bits,
+            deadline=urgency.deadline or math.inf,
+            priority=urgency.priority or 0,
+            arrived_at=chunk.arrived_at if self.virtual else self.schedule.now + chunk.arrived_at,
+        )
+        entry = _Entry(number=next(self._next_numbers), device=device, task=task, cost=cost, state=state)
         self._numbers[task] = entry.number
         self._entries[entry.number] = entry
         if deferred:
@@ -128,9 +150,14 @@ class Dispatcher:
             self.schedule.remove(number)
 
     def _queue(self, entry: _Entry, reached_at: float) -> None:
-        self.schedule.add(entry.number, entry.device, entry.task.bits, entry.cost, reached_at)
+        entry.state.reached_at = reached_at
+        self.schedule.add(entry.number, entry.state, entry.cost)
 
     def _follow(self, finished: list[int], now: float) -> None:
+        for entry in [self._entries[number] for number in finished]:
+            if entry.state.dropped != NOT_DROPPED:
+                self.store.discard(entry.device, entry.task)
+        finished = [number for number in finished if number in self._entries]
         for number in finished + self.schedule.running():
             entry = self._entries[number]
             if entry.result is None and number not in self.with_workers:
@@ -146,7 +173,12 @@ class Dispatcher:
             entry = self._entries[number]
             state = self.schedule.states[number]
             served[entry.device].append(
-                Served(task=entry.task.id, started_at=state.started_at, finished_at=state.finished_at)
+                Served(
+                    task=entry.task.id,
+                    started_at=state.started_at,
+                    finished_at=state.finished_at,
+                    dropped=state.dropped != NOT_DROPPED,
+                )
             )
         for index, device in self.store.devices.items():
             tasks = served[index]

@@ -88,6 +88,7 @@ class ServerRun:
             readings=read_sensors(self._hardware),
             notices=self._take_notices(),
             further=further_values(self.fields, FURTHER_SERVER_FIELDS),
+            shown=self.tasks.show() if self.tasks is not None and self._setup.run.shows_tasks else None,
         )
         self._served = {}
         return report

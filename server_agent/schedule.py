@@ -4,20 +4,25 @@ import heapq
 from collections.abc import Mapping, Sequence
 
 from edgeloop.model.cpu import Cluster
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.urgency import Queueing
 from edgeloop.runtime.schedule import Schedule
 from edgeloop.tasks.engine import server as rules
 from edgeloop.tasks.engine.builder import EngineBuilder
 from edgeloop.tasks.engine.cpu import next_finish, take_mean_power
 from edgeloop.tasks.engine.queues import move_to_back, unlink
+from edgeloop.tasks.engine.showing import describe_at_server, list_at_server
 from edgeloop.tasks.engine.state import Account, TaskState
 
 
 class ServerSchedule(Schedule):
     """A task that has finished keeps its state until `remove`."""
 
-    def __init__(self, cpu: Sequence[Cluster], device_count: int, real_cpu: bool, now: float) -> None:
-        builder = EngineBuilder(now)
+    def __init__(
+        self, cpu: Sequence[Cluster], device_count: int, real_cpu: bool, now: float, queueing: Queueing
+    ) -> None:
+        builder = EngineBuilder(now, queueing)
         self._server = builder.add_server(cpu, device_count, real=real_cpu)
         super().__init__(builder)
         self.finished: set[int] = set()
@@ -27,11 +32,12 @@ class ServerSchedule(Schedule):
     def account(self, device: int) -> Account:
         return self._engine.accounts[self._server.first_account + device]
 
-    def add(self, number: int, device: int, bits: int, cost: Cost, reached_at: float) -> None:
-        self._insert(number, TaskState(device_index=device, bits=bits, reached_at=reached_at), cost)
+    def add(self, number: int, state: TaskState, cost: Cost) -> None:
+        """It gets here at its `reached_at`."""
+        self._insert(number, state, cost, server_cost=cost)
         rules.expect(self._engine, self._server, number)
         unlink(self.states, self._engine.queues, number)
-        heapq.heappush(self._on_their_way, (reached_at, number))
+        heapq.heappush(self._on_their_way, (state.reached_at, number))
 
     def remove(self, number: int) -> None:
         """At any stage."""
@@ -39,6 +45,15 @@ class ServerSchedule(Schedule):
             rules.withdraw(self._engine, self._server, number)
         self.finished.discard(number)
         self._delete(number)
+
+    def show(self) -> list[SeenTask]:
+        """Each one's `id` is its number here."""
+        numbers = [number for _, number in self._on_their_way if number in self.states]
+        list_at_server(self._engine, self._server, numbers)
+        shown = [SeenTask(id=number) for number in numbers]
+        for seen in shown:
+            describe_at_server(self._engine, self._server, self.states[seen.id], seen)
+        return shown
 
     def open(self, frequencies: list[float], clocks: list[float], slot: float, fluid: float) -> None:
         rules.open_server(self._engine, self._server, frequencies, clocks, slot, fluid)
@@ -62,8 +77,8 @@ class ServerSchedule(Schedule):
         rules.start_tasks(self._engine, self._server)
 
     def next_event(self) -> float:
-        """When a task next gets here or, by the model, finishes."""
-        finish = self.now + next_finish(self._engine, self._cpu)[1]
+        """When a task next gets here, is dropped or, by the model, finishes."""
+        finish = min(self.now + next_finish(self._engine, self._cpu)[1], self._cpu.next_drop)
         return min(finish, self._on_their_way[0][0]) if self._on_their_way else finish
 
     def finish_running(self, number: int) -> None:

@@ -85,6 +85,10 @@ class TaskStore:
         device.results[task.id] = _SentResult(whole=whole, resend_at=now + timing.RECONNECT)
         self._send_result(device, whole)
 
+    def discard(self, index: int, task: Task) -> None:
+        """It gets no result."""
+        self._drop(self.devices[index], task)
+
     def send(self, device: DeviceTasks, message: FromServer) -> None:
         self._outbox.append((Route.DATA, (device.peer, message)))
 

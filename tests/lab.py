@@ -12,6 +12,7 @@ from device_agent.journal import Batch
 from device_agent.machine import DeviceMachine
 from edgeloop.client.futures import OpenTasks, TaskFuture
 from edgeloop.hardware.simulated import simulated_hardware
+from edgeloop.model.urgency import NO_URGENCY
 from edgeloop.protocol import data, messages, submission
 from edgeloop.protocol.capabilities import own_capabilities
 from edgeloop.protocol.codec import decode, encode
@@ -199,7 +200,7 @@ class DeviceNode(AgentNode):
     def write(self, batch):
         if self.disk_error is None:
             stored = {
-                key: t and Task(t.workload, t.size, t.seed, t.payload, key, t.arrival_slot)
+                key: t and Task(t.workload, t.size, t.seed, t.payload, key, t.arrival_slot, deadline=t.deadline, priority=t.priority)
                 for key, t in batch.tasks.items()
             }
             tasks = self.disk.tasks | stored
@@ -226,8 +227,9 @@ class Application(Node):
         device = self.device
         device.later(1e-4, lambda: device.machine.on_application("application", message, self.lab.now))
 
-    def submit(self, payload, workload="reverse", timeout=None):
-        submit = submission.Submit(submission.FIRST_APPLICATION_ID + self.lab.random.getrandbits(60), workload, payload)
+    def submit(self, payload, workload="reverse", timeout=None, urgency=NO_URGENCY):
+        task_id = submission.FIRST_APPLICATION_ID + self.lab.random.getrandbits(60)
+        submit = submission.Submit(task_id, workload, payload, urgency)
         self.futures[payload] = future = TaskFuture()
         self.machine.add(submit, future, timeout, self.lab.now)
         self.pump()

@@ -18,11 +18,15 @@ class TaskError(RunError):
     """A task failed: its workload raised, crashed or overran, or the agent could not take it or has gone."""
 
 
+class TaskDropped(TaskError):
+    """A task was dropped: at its deadline, as `run.late_tasks` may say, or by the policy."""
+
+
 class TaskFuture(Future[bytes]):
     """What `Client.submit` returns: a `concurrent.futures.Future` that also tells where the task ran, and how long.
 
-    `result()` gives the bytes, or raises `TaskError` or `TimeoutError`. `cancel()` withdraws the task wherever it
-    waits. One that a worker has begun runs on, and its result is dropped. The run counts it as failed.
+    `result()` gives the bytes, or raises `TaskError`, `TaskDropped` or `TimeoutError`. `cancel()` withdraws the task
+    wherever it waits. One that a worker has begun runs on, and its result is thrown away. The run counts it as failed.
 
     Attributes:
         acknowledged: A `threading.Event`, set once the task is in the agent's journal. From then on it survives
@@ -30,6 +34,8 @@ class TaskFuture(Future[bytes]):
         place: `"local"` or `"server"`, once it is done.
         latency: The seconds from the agent's taking the task to its result.
         execution_time: The seconds in the workload.
+        on_time: Whether its result was back by its deadline, once it is done. `None` if it had no deadline, or
+            if the agent is of version 0.1, which knows of none.
     """
 
     def __init__(self) -> None:
@@ -38,6 +44,7 @@ class TaskFuture(Future[bytes]):
         self.place: str | None = None
         self.latency: float | None = None
         self.execution_time: float | None = None
+        self.on_time: bool | None = None
 
 
 @dataclass
@@ -118,9 +125,11 @@ class OpenTasks:
             future.place = result.place
             future.latency = result.latency
             future.execution_time = result.execution_time
+            future.on_time = result.on_time
             if result.place is not None:
                 future.acknowledged.set()
-        self.close(result.task, result.data if result.error is None else TaskError(result.error))
+        failure = TaskDropped if result.dropped else TaskError
+        self.close(result.task, result.data if result.error is None else failure(result.error))
 
     def _on_unknown(self, task: _OpenTask, now: float) -> None:
         if task.future.acknowledged.is_set():

@@ -1,5 +1,6 @@
 """Whole tasks in the simulator, which are timed and never run. This keeps their tables, and feeds the record."""
 
+import math
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -7,16 +8,33 @@ from numpy.typing import NDArray
 
 from edgeloop import limits
 from edgeloop.experiments.physics import World
-from edgeloop.experiments.task_physics import Arrival, Counts, EndedTask, Origin, Source, TaskWorld, Workload, run_tasks
+from edgeloop.experiments.task_physics import (
+    ERRORS,
+    OUTCOMES,
+    Arrival,
+    Counts,
+    EndedTask,
+    Origin,
+    Source,
+    TaskWorld,
+    Workload,
+    run_tasks,
+)
+from edgeloop.experiments.task_steering import show_tasks, steer_tasks
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import Integers
+from edgeloop.policies.interface import DeadlineCounts
+from edgeloop.policies.task_orders import TaskOrders
 from edgeloop.results.recorder import Recorder
-from edgeloop.results.task_lines import TaskLines
+from edgeloop.results.task_lines import ABSENT, TaskLines
 from edgeloop.scenario.loader import Scenario
 from edgeloop.tasks.engine.builder import EngineBuilder
-from edgeloop.tasks.engine.state import TaskState
+from edgeloop.tasks.engine.cpu import INSTANT
+from edgeloop.tasks.engine.state import DeviceState, TaskState
 from edgeloop.tasks.source import task_blocks
 from edgeloop.tasks.task import Ledger
 from edgeloop.units import BITS_PER_BYTE
@@ -53,11 +71,14 @@ class ModelledTasks:
         workloads["server_cost"] = np.arange(len(costs)) + len(costs)
         workloads["result_bits"] = [cost.result_bits for cost in costs]
         workloads["result_ratio"] = [cost.result_ratio for cost in costs]
+        urgencies = [device.urgency_of(name) for device in devices for name in device.mix]
+        workloads["deadline"] = [urgency.deadline or math.inf for urgency in urgencies]
+        workloads["priority"] = [urgency.priority or 0 for urgency in urgencies]
         workloads["name_index"] = name_indices
         all_costs = as_records(Cost, [cost.device for cost in costs] + [cost.server for cost in costs])
 
         # Fluid devices are in the engine too, idle, so that it numbers devices and clusters as the system does.
-        builder = EngineBuilder()
+        builder = EngineBuilder(queueing=scenario.run.queueing)
         for device in scenario.devices:
             builder.add_device(device.cpu, device.link, scenario.server_cpu, real=False)
         builder.add_server(scenario.server_cpu, len(scenario.devices), real=False)
@@ -77,9 +98,11 @@ class ModelledTasks:
         choices = {
             "device": scenario.device_names,
             "workload": distinct_names.tolist(),
-            "outcome": ["completed_local", "completed_remote"],
+            "outcome": OUTCOMES,
+            "error": ERRORS,
         }
-        self._lines = TaskLines(EndedTask, choices)
+        used = {"deadline_s": np.isfinite(workloads["deadline"]).any(), "priority": workloads["priority"].any()}
+        self._lines = TaskLines(EndedTask, choices, left_out=[name for name, is_used in used.items() if not is_used])
 
     def start_block(self, first_slot: int) -> None:
         self._record_arrivals()
@@ -99,6 +122,21 @@ class ModelledTasks:
         self._arrival_counts = np.bincount(offsets, minlength=BLOCK).tolist()  # by slot
         self._use(self._tables._replace(arrivals=arrivals))
 
+    def show(self) -> tuple[Records[SeenTask], Integers]:
+        """The tasks that a policy may see, in no set order, and their indices for `steer`."""
+        seen = zero_records(SeenTask, self._task_count)
+        indices = np.zeros(self._task_count, np.int64)
+        count = show_tasks(self._bundle, seen, indices)
+        return seen[:count], indices[:count]
+
+    def deadline_counts(self) -> DeadlineCounts:
+        devices = cast(Records[DeviceState], self._tables.engine.devices)
+        return DeadlineCounts(on_time=devices["on_time"].copy(), missed=devices["missed"].copy())
+
+    def steer(self, indices: Integers, orders: TaskOrders) -> None:
+        """Before `run_slot`. The `indices` are those of the orders' rows."""
+        steer_tasks(self._bundle, indices, orders.places, orders.rule, orders.server_wait, orders.server_clock)
+
     def run_slot(self, slot: int, share_spare_cycles: bool) -> None:
         rows_needed = self._task_count + self._arrival_counts[slot % BLOCK]
         if rows_needed > len(self._tables.origins):
@@ -110,15 +148,31 @@ class ModelledTasks:
     def finish(self) -> None:
         self._record_arrivals()
         self._record_ended()
+        devices = self._tables.engine.devices
+        pending = self._pending()
+        now = self._tables.engine.cpus[0].now
+        is_overdue = pending["arrived_at"] + pending["deadline"] <= now + INSTANT
+        overdue = np.bincount(pending["device_index"][is_overdue], minlength=len(self._recorder.manifest.devices))
         for source in self._tables.sources:
+            device = devices[source.device_index]
             ledger = Ledger(
                 submitted=int(source.submitted),
                 completed_local=int(source.completed_local),
                 completed_remote=int(source.completed_remote),
-                pending=int(self._tables.engine.devices[source.device_index].task_count),
+                failed=int(source.dropped),
+                pending=int(device.task_count),
                 refused=int(source.refused),
+                dropped=int(source.dropped),
+                on_time=int(device.on_time),
+                missed=int(device.missed),
+                overdue=int(overdue[source.device_index]),
             )
             self._recorder.statistics.note_ledger(int(source.device_index), journal=0, ledger=ledger)
+
+    def _pending(self) -> NDArray[Any]:
+        """The engine's rows of the tasks that have not ended."""
+        used = cast(NDArray[Any], self._tables.engine.tasks)[: self._tables.counts[0].rows_used]
+        return cast(NDArray[Any], used[used["queue"] != self._tables.free_rows])
 
     def _use(self, tables: TaskWorld) -> None:
         self._tables = tables
@@ -149,7 +203,7 @@ class ModelledTasks:
 
     def _record_ended(self) -> None:
         ended = self._tables.ended[: self._ended_count]
-        self._recorder.statistics.latencies.add_many(ended["latency_s"])
+        self._recorder.statistics.latencies.add_many(ended["latency_s"][ended["error_index"] == ABSENT])
         if self._recorder.folder is not None:
             self._recorder.add_task_lines(self._lines.encode(ended))
         self._tables.counts["ended"] = 0

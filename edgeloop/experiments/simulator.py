@@ -15,13 +15,23 @@ from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import zero_records
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.slot_state import SlotRecords, SlotState
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.system import System
 from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.feasibility import FeasibilityCheck
-from edgeloop.policies.interface import Decision, Observation, Policy, observation_of, take_notices
+from edgeloop.policies.interface import (
+    DeadlineCounts,
+    Decision,
+    Observation,
+    Policy,
+    observation_of,
+    sees_tasks,
+    take_notices,
+)
 from edgeloop.policies.registry import make_policy
+from edgeloop.policies.task_orders import as_table, check_task_orders, in_order, refuse_task_orders, serving_order
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
@@ -38,8 +48,13 @@ class Simulator:
     After a step, `now` holds what came of that slot, and the state at the start of the next.
     """
 
-    def __init__(self, scenario: Scenario, folder: Path | None = None) -> None:
+    def __init__(self, scenario: Scenario, folder: Path | None = None, shows_tasks: bool = False) -> None:
+        """`shows_tasks` puts the tasks in each observation, and lets decisions place them."""
         system = scenario.system
+        self._shows_tasks = shows_tasks
+        self._by_deadline = scenario.run.queueing.by_deadline
+        self._seen = zero_records(SeenTask, 0)
+        self._seen_indices = np.zeros(0, np.int64)  # in the engine
         self.slot = 0
         self.recorder = Recorder.create(scenario, "simulation", folder)
         layout = self.recorder.manifest.layout
@@ -72,11 +87,18 @@ class Simulator:
 
     def observe(self) -> Observation:
         """Its arrays are copies, which a policy may keep or change."""
-        return observation_of(self._state.values.take(self._observed_positions))
+        observation = observation_of(self._state.values.take(self._observed_positions))
+        if self._shows_tasks:
+            self._show_tasks(observation)
+        return observation
 
     def step(self, decision: Decision) -> None:
         """Check the decision and carry it out."""
         self._check(decision, self._cycles_per_bit, self._server_cycles_per_bit)
+        if self._shows_tasks:
+            self._steer_tasks(decision)
+        else:
+            refuse_task_orders(decision)
         physics.do_work(self._bundle, self.slot)
         if self._tasks is not None:
             self._tasks.run_slot(self.slot, bool(decision.share_spare_cycles))
@@ -103,6 +125,23 @@ class Simulator:
         if self._tasks is not None:
             self._tasks.finish()
         return self.recorder.close(finished)
+
+    def _show_tasks(self, observation: Observation) -> None:
+        if self._tasks is None:
+            none = np.zeros(len(observation.gain), np.int64)
+            observation.deadline_counts = DeadlineCounts(on_time=none, missed=none.copy())
+        else:
+            seen, indices = self._tasks.show()
+            order = serving_order(seen, self._by_deadline)
+            self._seen = in_order(seen, order)
+            self._seen_indices = indices[order]
+            observation.deadline_counts = self._tasks.deadline_counts()
+        observation.tasks = as_table(self._seen)
+
+    def _steer_tasks(self, decision: Decision) -> None:
+        orders = check_task_orders(decision, self._seen, device_count=len(self._cycles_per_bit))
+        if self._tasks is not None:
+            self._tasks.steer(self._seen_indices[orders.rows], orders)
 
     def _start_block(self) -> None:
         for index, gain_blocks in enumerate(self._gain_blocks):
@@ -137,7 +176,7 @@ def _new_world(system: System, decision: DecisionBuffer, now: SlotRecords) -> ph
 def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Summary:
     """Simulate, and keep a record only if there is a `folder` for it."""
     policy = make_policy(scenario)
-    simulator = Simulator(scenario, folder)
+    simulator = Simulator(scenario, folder, shows_tasks=sees_tasks(policy))
     try:
         simulator.run(policy, scenario.slots, progress)
     finally:

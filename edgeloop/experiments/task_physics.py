@@ -1,5 +1,6 @@
 """One slot of the task engine for every device and the server, compiled."""
 
+import math
 from typing import NamedTuple
 
 from edgeloop.experiments.physics import World
@@ -8,6 +9,8 @@ from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.radio import link_power
 from edgeloop.model.records import Records
 from edgeloop.model.task_costs import result_size
+from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY
+from edgeloop.results.task_lines import ABSENT
 from edgeloop.tasks.engine.cpu import take_mean_power
 from edgeloop.tasks.engine.device import (
     admit,
@@ -21,9 +24,13 @@ from edgeloop.tasks.engine.device import (
 )
 from edgeloop.tasks.engine.queues import move_to_back
 from edgeloop.tasks.engine.server import advance_server, expect, grant, open_server
-from edgeloop.tasks.engine.state import NONE, Engine
+from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, NOT_DROPPED, Engine
 from edgeloop.tasks.engine.times import nanoseconds, task_times
 from edgeloop.units import BITS_PER_BYTE
+
+OUTCOMES = ("completed_local", "completed_remote", "failed")
+_LOCAL, _REMOTE, _FAILED = range(len(OUTCOMES))
+ERRORS = (DROPPED_AT_DEADLINE, DROPPED_BY_POLICY)
 
 
 class Workload:
@@ -33,6 +40,8 @@ class Workload:
     server_cost: int
     result_bits: float
     result_ratio: float
+    deadline: float  # s
+    priority: int
     name_index: int  # among the names of all workloads
 
 
@@ -59,12 +68,14 @@ class Source:
     refused: int
     completed_local: int
     completed_remote: int
+    dropped: int
 
 
 class Origin:
     """What the record needs of a task, and the engine does not. It has the same index as the task."""
 
     source: int
+    serial: int  # among its source's tasks
     workload: int
     size_bytes: int
     seed: int
@@ -72,14 +83,15 @@ class Origin:
 
 
 class EndedTask:
-    """A `TaskRecord` in whole numbers: times are in nanoseconds, and names are indices."""
+    """A `TaskRecord` in whole numbers: times are in nanoseconds, and names are indices. ABSENT is None."""
 
     device_index: int
     workload_index: int
     size_bytes: int
     seed: int
     arrival_slot: int
-    outcome_index: int  # 0 on its device, and 1 at the server
+    outcome_index: int  # in OUTCOMES
+    error_index: int  # in ERRORS
     latency_s: int
     arrival_s: int
     waiting_s: int
@@ -87,6 +99,8 @@ class EndedTask:
     server_waiting_s: int
     running_s: int
     returning_s: int
+    deadline_s: int
+    priority: int
 
 
 class Counts:
@@ -153,7 +167,7 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
 
     while engine.queues[device.sent].first != NONE:
         index = engine.queues[device.sent].first
-        engine.tasks[index].cost = tasks.workloads[tasks.origins[index].workload].server_cost
+        engine.tasks[index].cost = engine.tasks[index].server_cost
         expect(engine, engine.servers[device.server], index)
 
 
@@ -176,6 +190,7 @@ def _admit(tasks: TaskWorld, source_index: int) -> float:
 
     origin = tasks.origins[index]
     origin.source = source_index
+    origin.serial = source.submitted
     origin.workload = arrival.workload
     origin.size_bytes = arrival.size_bytes
     origin.seed = arrival.seed
@@ -186,10 +201,13 @@ def _admit(tasks: TaskWorld, source_index: int) -> float:
     task.bits = BITS_PER_BYTE * arrival.size_bytes
     task.result_bits = result_size(workload.result_bits, workload.result_ratio, task.bits)
     task.cost = workload.device_cost
+    task.server_cost = workload.server_cost
+    task.deadline = workload.deadline
+    task.priority = workload.priority
     task.runs_on_device = True
     task.runs_on_server = True
     task.arrived_at = (arrival.slot + arrival.instant) * tasks.world.system.slot
-    admit(engine, index, engine.costs[workload.server_cost])
+    admit(engine, index)
     return task.bits
 
 
@@ -242,12 +260,6 @@ def _record(tasks: TaskWorld, index: int) -> None:
     row = tasks.ended[counts.ended]
     counts.ended += 1
     counts.tasks -= 1
-    if task.cost == workload.device_cost:
-        row.outcome_index = 0
-        tasks.sources[origin.source].completed_local += 1
-    else:
-        row.outcome_index = 1
-        tasks.sources[origin.source].completed_remote += 1
 
     times = task_times(task)
     row.device_index = task.device_index
@@ -257,8 +269,24 @@ def _record(tasks: TaskWorld, index: int) -> None:
     row.arrival_slot = origin.arrival_slot
     row.arrival_s = nanoseconds(task.arrived_at)
     row.latency_s = times.latency_s
-    row.waiting_s = times.waiting_s
-    row.sending_s = times.sending_s
-    row.server_waiting_s = times.server_waiting_s
-    row.running_s = times.running_s
-    row.returning_s = times.returning_s
+    row.deadline_s = nanoseconds(task.deadline) if task.deadline < math.inf else ABSENT
+    row.priority = task.priority
+
+    source = tasks.sources[origin.source]
+    completed = task.dropped == NOT_DROPPED
+    row.waiting_s = times.waiting_s if completed else ABSENT
+    row.sending_s = times.sending_s if completed else ABSENT
+    row.server_waiting_s = times.server_waiting_s if completed else ABSENT
+    row.running_s = times.running_s if completed else ABSENT
+    row.returning_s = times.returning_s if completed else ABSENT
+    row.error_index = ABSENT
+    if not completed:
+        row.outcome_index = _FAILED
+        row.error_index = 0 if task.dropped == AT_DEADLINE else 1
+        source.dropped += 1
+    elif task.cost == task.server_cost:
+        row.outcome_index = _REMOTE
+        source.completed_remote += 1
+    else:
+        row.outcome_index = _LOCAL
+        source.completed_local += 1

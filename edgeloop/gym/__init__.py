@@ -9,7 +9,9 @@ except ImportError:
 
 from edgeloop.gym.adapter import AgentPolicy
 from edgeloop.gym.environment import Environment
+from edgeloop.gym.placing import PlacingEnvironment, PlacingPolicy
 
-__all__ = ["AgentPolicy", "Environment"]
+__all__ = ["AgentPolicy", "Environment", "PlacingEnvironment", "PlacingPolicy"]
 
 gymnasium.register("edgeloop/Offloading-v0", "edgeloop.gym:Environment")
+gymnasium.register("edgeloop/Placing-v0", "edgeloop.gym:PlacingEnvironment")

@@ -1,17 +1,13 @@
 """The simulator as a Gymnasium environment."""
 
-import math
 from os import PathLike
 from typing import Any
 
 import gymnasium
 
-from edgeloop.errors import InputError
-from edgeloop.experiments.simulator import Simulator
+from edgeloop.gym.episode import Episodes
 from edgeloop.gym.spaces import Spaces, Vector
-from edgeloop.scenario.loader import Scenario, load_scenario
-
-_SEED_LIMIT = 2**63  # that of `run.seed`
+from edgeloop.scenario.loader import Scenario
 
 
 class Environment(gymnasium.Env[Vector, Vector]):
@@ -27,12 +23,8 @@ class Environment(gymnasium.Env[Vector, Vector]):
     """
 
     def __init__(self, scenario: Scenario | str | PathLike[str] = "paper", waiting_cost: float = 0.01) -> None:
-        if not 0 <= waiting_cost < math.inf:
-            raise InputError(f"waiting_cost is {waiting_cost}; give a number of watts, 0 or more")
-        self._scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        self._waiting_cost = waiting_cost
-        self._spaces = Spaces(self._scenario.system)
-        self._simulator: Simulator | None = None
+        self._episodes = Episodes(scenario, waiting_cost, shows_tasks=False)
+        self._spaces = Spaces(self._episodes.scenario.system)
         self.observation_space = self._spaces.observation
         self.action_space = self._spaces.action
 
@@ -47,10 +39,8 @@ class Environment(gymnasium.Env[Vector, Vector]):
             The first features, and an empty `info`.
         """
         super().reset(seed=seed)
-        run_seed = int(self.np_random.integers(_SEED_LIMIT)) if seed is None else seed
-        self._simulator = Simulator(self._scenario.with_settings({"run.seed": run_seed}))
-        self._observation = self._simulator.observe()
-        return self._spaces.features(self._observation), {}
+        self._episodes.start(seed, self.np_random)
+        return self._spaces.features(self._episodes.observation), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         """Simulate one slot.
@@ -68,19 +58,7 @@ class Environment(gymnasium.Env[Vector, Vector]):
             InputError: The action has the wrong shape, or holds NaN.
             gymnasium.error.ResetNeeded: No episode is under way.
         """
-        simulator = self._simulator
-        system = self._scenario.system
-        if simulator is None or simulator.slot >= self._scenario.slots:
-            raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
-        simulator.step(self._spaces.decision(action, self._observation))
-        self._observation = simulator.observe()
-
-        devices = simulator.now.devices
-        device_power = devices["modelled_cpu_power"] + devices["modelled_radio_power"]
-        server_power = simulator.now.server["modelled_power"][0]
-        power = float(system.weight @ device_power + system.server_weight * server_power)
-        waiting = self._observation.device_backlog + self._observation.server_backlog
-        reward = -power - self._waiting_cost * float((waiting / self._spaces.cpu_slot).sum())
-        truncated = simulator.slot == self._scenario.slots
-        info = {"weighted_power_w": power, "backlog_bits": float(waiting.sum())}
-        return self._spaces.features(self._observation), reward, False, truncated, info
+        episodes = self._episodes
+        episodes.require_under_way()
+        outcome = episodes.step(self._spaces.decision(action, episodes.observation))
+        return self._spaces.features(episodes.observation), outcome.reward, False, outcome.truncated, outcome.info

@@ -17,14 +17,27 @@ _ACTIONS_PER_DEVICE = 3  # the clock, the transmit power and the claim on the ba
 _LARGEST_FEATURE = 30.0  # ln(1e13), which no real queue or signal reaches
 
 
+def cpu_slot_bits(system: System) -> Floats:
+    """The bits that each device's CPU can do in a slot: a unit of work that fits any scenario."""
+    return system.max_frequency * system.device_cores * system.slot / system.cycles_per_bit
+
+
+def feature_space(count: int) -> Box:
+    return Box(0.0, _LARGEST_FEATURE, (count,), np.float32)
+
+
+def squashed(values: Floats) -> Vector:
+    """ln(1 + x), as features."""
+    return np.asarray(np.minimum(np.log1p(values), _LARGEST_FEATURE), np.float32)
+
+
 class Spaces:
     """The observation space and the action space. Both are flat, and hold one block of N values after another."""
 
     def __init__(self, system: System) -> None:
-        self.observation = Box(0.0, _LARGEST_FEATURE, (_FEATURES_PER_DEVICE * system.device_count,), np.float32)
+        self.observation = feature_space(_FEATURES_PER_DEVICE * system.device_count)
         self.action = Box(-1.0, 1.0, (_ACTIONS_PER_DEVICE * system.device_count + 1,), np.float32)
-        # The bits that each device's CPU can do in a slot: a unit of work that fits any scenario.
-        self.cpu_slot = system.max_frequency * system.device_cores * system.slot / system.cycles_per_bit
+        self.cpu_slot = cpu_slot_bits(system)
         self._system = system
         self._snr_per_gain = np.where(system.wired, 1.0, system.max_tx_power / system.band.noise)
         self._min_share = np.where(system.wired, 0.0, system.min_share)
@@ -38,7 +51,7 @@ class Spaces:
             observed.server_backlog / self.cpu_slot,
             observed.gain * self._snr_per_gain,
         ]
-        return np.asarray(np.minimum(np.log1p(np.concatenate(blocks)), _LARGEST_FEATURE), np.float32)
+        return squashed(np.concatenate(blocks))
 
     def decision(self, action: ArrayLike, observation: Observation) -> Decision:
         """From -1 for none to 1 for all: clocks, transmit powers, claims on the band, and the server's clock."""

@@ -12,6 +12,7 @@ from edgeloop.model.radio import Link
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.task_costs import Cost, WorkloadCost
 from edgeloop.model.types import Amount, Floats, Fraction, Name, Positive, Value
+from edgeloop.model.urgency import NO_URGENCY, Urgency
 
 Clusters = Annotated[tuple[Cluster, ...], Meta(min_length=1)]
 
@@ -32,6 +33,8 @@ class Device(Value, frozen=True, tag="Device"):
     delay: Positive | None  # s: a target of its own, for the policies that take one
     workloads: dict[Name, WorkloadCost] = {}  # noqa: RUF012 (msgspec copies it). Those with more to them than an L
     server_cycles_per_bit: Positive | None = None  # L at the server, where it differs
+    urgency: Urgency = NO_URGENCY  # of its group
+    urgencies: dict[Name, Urgency] = {}  # noqa: RUF012 (likewise). Of the workloads that state their own
 
     def __post_init__(self) -> None:
         named = self.arrivals.workloads if isinstance(self.arrivals, SizeTrace) else None
@@ -49,6 +52,13 @@ class Device(Value, frozen=True, tag="Device"):
             return self.workloads[workload]
         cost = Cost(cycles_per_bit=self.costs.get(workload, self.other_cost))
         return WorkloadCost(device=cost, server=cost)
+
+    @property
+    def has_priorities(self) -> bool:
+        return any(urgency.priority for urgency in (self.urgency, *self.urgencies.values()))
+
+    def urgency_of(self, workload: str) -> Urgency:
+        return self.urgencies.get(workload, NO_URGENCY).or_else(self.urgency)
 
     def gain_blocks(self, seed: int, slot: float) -> Iterator[Floats]:
         return self.channel.blocks(random_stream(seed, self.name, Stream.CHANNEL), slot)

@@ -27,6 +27,7 @@ class Stream(IntEnum):
     SIZES = 3
     INSTANTS = 4  # of whole tasks, within their slots
     PHASE = 5
+    POLICY = 6  # of a policy that chooses at random, which belongs to no device
 
 
 def random_stream(seed: int, device: str, stream: Stream) -> Generator:

@@ -8,6 +8,10 @@ from edgeloop.model.types import Amount, Count, Name, Text
 
 Outcome = Literal["completed_local", "completed_remote", "failed"]
 
+# The `error` of a task that was dropped. Its outcome is `failed`.
+DROPPED_AT_DEADLINE = "dropped at its deadline"
+DROPPED_BY_POLICY = "dropped by the policy"
+
 
 def _means(meaning: str) -> Meta:
     return Meta(description=meaning)
@@ -33,3 +37,6 @@ class TaskRecord(Struct, frozen=True):
     server_waiting_s: Annotated[Amount | None, _means("At the server, until it started.")] = None
     running_s: Annotated[Amount | None, _means("On a CPU.")] = None
     returning_s: Annotated[Amount | None, _means("Its result, on the way back.")] = None
+
+    deadline_s: Annotated[Amount | None, _means("The latency within which it was due, if it had a deadline.")] = None
+    priority: Annotated[Count, _means("A higher one went first.")] = 0

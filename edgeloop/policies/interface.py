@@ -1,16 +1,27 @@
 """What a policy is given, and what it returns. All in SI units, with arrays in device order."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edgeloop.model.fields import OBSERVED_FIELDS
+from edgeloop.model.records import record_dtype
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import System
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
 
 _NOTICE_LENGTH = 500  # characters that are kept of a policy's notice
+
+TaskTable: TypeAlias = "np.recarray[Any, Any]"  # its rows are `SeenTask`s
+
+
+class DeadlineCounts(NamedTuple):
+    """Of each device's tasks with a deadline that have ended in this run."""
+
+    on_time: Integers
+    missed: Integers  # late, dropped or failed
 
 
 class ObservedArrays(NamedTuple):
@@ -27,8 +38,9 @@ class ObservedArrays(NamedTuple):
 class Observation:
     """The state at the start of a slot, which a policy's `decide` is given.
 
-    Each argument becomes an attribute: an array of floats with one value for each device. The loop fills in all
-    of them. If you build an observation yourself, those that you leave out are `None`.
+    Each argument becomes an attribute: an array of floats with one value for each device, unless it says otherwise.
+    The loop fills in `tasks` and `deadline_counts` if the policy has `sees_tasks = True`, and all the others always.
+    If you build an observation yourself, those that you leave out are `None`.
 
     Args:
         device_backlog: Q: the bits that wait at the device. A whole task counts in full until it has finished
@@ -43,13 +55,17 @@ class Observation:
         server_cycles_per_bit: L of the device's work at the server.
         outstanding: The bits of the whole tasks whose results were not back yet, as a mean over the last slot.
             Over the arrival rate, it gives their latency. It is NaN for fluid work.
+        tasks: A NumPy record array with a row for each whole task that has not finished running, as in `tasks.age`
+            or `tasks[0].bits`. The rows go device by device, and then in the order in which a queue would take them.
+        deadline_counts: Two arrays, `on_time` and `missed`: how many of each device's tasks with a deadline have
+            ended so, since the run began.
         **further: Any other field that is declared as one that policies observe.
 
     Raises:
         TypeError: A keyword is not an observed field.
     """
 
-    __slots__ = OBSERVED_FIELDS
+    __slots__ = (*OBSERVED_FIELDS, "tasks", "deadline_counts")
 
     device_backlog: Floats
     server_backlog: Floats
@@ -59,6 +75,8 @@ class Observation:
     server_cycles_per_bit: Floats | None
     outstanding: Floats | None
     rate_scale: Floats | None
+    tasks: "TaskTable | None"
+    deadline_counts: DeadlineCounts | None
 
     def __init__(
         self,
@@ -71,8 +89,12 @@ class Observation:
         rate_scale: ArrayLike | None = None,
         server_cycles_per_bit: ArrayLike | None = None,
         outstanding: ArrayLike | None = None,
+        tasks: "TaskTable | None" = None,
+        deadline_counts: DeadlineCounts | None = None,
         **further: ArrayLike | None,
     ) -> None:
+        self.tasks = tasks
+        self.deadline_counts = deadline_counts
         given = further | {
             "device_backlog": device_backlog,
             "server_backlog": server_backlog,
@@ -115,7 +137,14 @@ def observation_of(table: Floats) -> Observation:
     observation = Observation.__new__(Observation)
     for row, name in enumerate(OBSERVED_FIELDS):
         setattr(observation, name, table[row])
+    observation.tasks = None
+    observation.deadline_counts = None
     return observation
+
+
+def tasks_of(observation: Observation) -> TaskTable:
+    """An empty table, if the observation was built without one."""
+    return np.recarray(0, record_dtype(SeenTask)) if observation.tasks is None else observation.tasks
 
 
 @dataclass(slots=True)
@@ -137,6 +166,11 @@ class Decision:
         share_spare_cycles: Whether a free core of the server may run a whole task whose device has used up its
             `server_bits`. Tasks within their `server_bits` go first. It lets a task that arrives within the slot
             start at once.
+        task_places: A `Place` for each row of `Observation.tasks`. Without it, each task keeps its place. A task that
+            runs can only be dropped, and one that has left its device stays as it is.
+        rule: The `Place` of the tasks that arrive within the slot: one for all, one for each device, or a row of up
+            to 16 for each device, which its arrivals take in turn. Without it, they go `ANYWHERE`.
+        server_wait: The seconds that `Place.SOONER` reckons a task to wait at the server.
     """
 
     device_frequency: Floats
@@ -146,12 +180,20 @@ class Decision:
     core_frequency: Floats
     cluster_frequency: Floats | None = None
     share_spare_cycles: bool = False
+    task_places: ArrayLike | None = None
+    rule: ArrayLike | None = None
+    server_wait: float = 0.0
 
 
 class Policy(Protocol):
     """A policy may also have a method `notices() -> list[str]`, whose lines become events and warnings."""
 
     def decide(self, observation: Observation) -> Decision: ...
+
+
+def sees_tasks(policy: Policy) -> bool:
+    """Whether it asks to be shown the tasks, and so may place them."""
+    return bool(getattr(policy, "sees_tasks", False))
 
 
 def take_notices(policy: Policy) -> list[str]:

@@ -16,6 +16,9 @@ BUILTIN_POLICIES = {
     "offload-only": "edgeloop.policies.baselines:OffloadOnly",
     "max-performance": "edgeloop.policies.baselines:MaxPerformance",
     "target-delay": "edgeloop.policies.target_delay:TargetDelay",
+    "target-latency": "edgeloop.policies.target_latency:TargetLatency",
+    "earliest-finish": "edgeloop.policies.placing_baselines:EarliestFinish",
+    "random": "edgeloop.policies.placing_baselines:Random",
 }
 
 

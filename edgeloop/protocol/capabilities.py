@@ -11,6 +11,7 @@ from edgeloop.model.arrivals import Arrivals, Periodic, SizeTrace, size_distribu
 from edgeloop.model.channel import Channel
 from edgeloop.model.device import Device
 from edgeloop.model.types import LARGEST, Value
+from edgeloop.model.urgency import NO_URGENCY
 from edgeloop.protocol.messages import DeviceSetup, Hello, ServerSetup
 
 Setup = DeviceSetup | ServerSetup
@@ -56,6 +57,12 @@ def _has_traced_workloads(device: Device) -> bool:
     return isinstance(device.arrivals, SizeTrace) and device.arrivals.workloads is not None
 
 
+def _has_urgency(setup: Setup) -> bool:
+    if isinstance(setup, ServerSetup):
+        return setup.has_priorities
+    return setup.device.urgency != NO_URGENCY or bool(setup.device.urgencies)
+
+
 def _of_a_device(is_used: Callable[[Device], bool]) -> Callable[[Setup], bool]:
     return lambda setup: isinstance(setup, DeviceSetup) and is_used(setup.device)
 
@@ -72,6 +79,10 @@ _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "size distributions": _of_a_device(lambda device: size_distribution(device.arrivals) is not None),
     "arrival phases": _of_a_device(lambda device: isinstance(device.arrivals, Periodic) and device.arrivals.phase > 0),
     "workloads in traces": _of_a_device(_has_traced_workloads),
+    "deadlines and priorities": _has_urgency,
+    "dropping late tasks": lambda setup: has_whole_tasks(setup) and setup.run.queueing.drops_late,
+    "queues in order of deadline": lambda setup: has_whole_tasks(setup) and setup.run.queueing.by_deadline,
+    "policies that see tasks": lambda setup: has_whole_tasks(setup) and setup.run.shows_tasks,
 }
 
 

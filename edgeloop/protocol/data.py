@@ -6,7 +6,8 @@ from msgspec import Meta
 
 from edgeloop import limits
 from edgeloop.model.task_costs import Cost
-from edgeloop.model.types import Amount, Count, Name, Text, Value
+from edgeloop.model.types import Amount, Count, Name, Number, Text, Value
+from edgeloop.model.urgency import Urgency
 from edgeloop.protocol.messages import Refusal, Seconds, Slot
 
 Size = Annotated[int, Meta(ge=0, le=limits.TASK_BYTES)]
@@ -44,6 +45,9 @@ class Chunk(Value, frozen=True, tag="Chunk"):
     cost: Cost | None = None  # of the task at the server, in its last chunk
     reached_at: Seconds | None = None  # likewise, in lockstep: when it gets there, in virtual time
     delay: Seconds = 0.0  # likewise, in real time: how much longer a simulated link would take to bring it
+    urgency: Urgency | None = None  # likewise
+    arrived_at: Number = 0.0  # likewise: at its device. In lockstep it is in virtual time, and otherwise from now
+    result_bits: Amount = 0.0  # likewise: as expected
 
 
 class Receipt(Value, frozen=True, tag="Receipt"):
@@ -79,6 +83,7 @@ class Served(Value, frozen=True, tag="Served"):
     task: Count
     started_at: Seconds
     finished_at: Seconds
+    dropped: bool = False  # its deadline has passed, so no result follows
 
 
 class SlotServed(Value, frozen=True, tag="SlotServed"):

@@ -8,8 +8,10 @@ from edgeloop import limits
 from edgeloop.model.cpu import ClusterLimits
 from edgeloop.model.device import Clusters, Device
 from edgeloop.model.radio import Band
+from edgeloop.model.seen_tasks import PlaceCode, SeenTask
 from edgeloop.model.task_fields import TaskRecord
 from edgeloop.model.types import Amount, Count, Fraction, Name, Number, Positive, Text, Value
+from edgeloop.model.urgency import PLAIN_QUEUEING, Queueing
 from edgeloop.tasks.task import Ledger
 
 # The bounds refuse nonsense, and limit what a peer can make us hold. All are far beyond what a real run sends.
@@ -55,6 +57,8 @@ class RunSetup(Value, frozen=True, tag="RunSetup"):
     realtime: bool
     timeout: Positive  # s
     task_timeout: Positive  # s
+    queueing: Queueing = PLAIN_QUEUEING
+    shows_tasks: bool = False  # the policy sees tasks, so each report lists them
 
 
 class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
@@ -85,6 +89,7 @@ class ServerSetup(Value, frozen=True, tag="ServerSetup"):
     run: RunSetup
     cpu: Clusters
     devices: tuple[ServedDevice, ...]
+    has_priorities: bool = False  # the scenario gives some task one
 
 
 class SetupPiece(Value, frozen=True, tag="SetupPiece"):
@@ -163,6 +168,15 @@ class Status(Value, frozen=True, tag="Status"):
     readings: Readings | None
     first_event: Count  # events are numbered, and repeated until a decision acknowledges them
     events: list[DeviceEvent]
+    oldest_age: Seconds | None = None  # of its pending tasks; None without one
+
+
+class DeviceTasks(Value, frozen=True, tag="DeviceTasks"):
+    """For a policy that sees tasks. The counts are of the tasks with a deadline that have ended in this run."""
+
+    tasks: list[SeenTask]
+    on_time: Count
+    missed: Count
 
 
 class Report(Value, frozen=True, tag="Report"):
@@ -185,6 +199,7 @@ class Report(Value, frozen=True, tag="Report"):
     arrived_earlier: Amount  # the sum of `arrived` in all reports before, which makes good any that were lost
     status: Status | None
     further: FurtherFields | None = None
+    shown: DeviceTasks | None = None
 
 
 class QueueReport(FixedArray, frozen=True):
@@ -205,6 +220,16 @@ class ServerReport(Value, frozen=True, tag="ServerReport"):
     readings: Readings | None
     notices: list[Text]
     further: FurtherFields | None = None
+    shown: list[SeenTask] | None = None  # for a policy that sees tasks
+
+
+class Steering(Value, frozen=True, tag="Steering"):
+    """What a policy that sees tasks has decided about those of one device."""
+
+    places: list[tuple[Count, PlaceCode]]  # by a task's id, where they change
+    rule: Annotated[list[PlaceCode], Meta(max_length=limits.RULE_LENGTH)]
+    server_wait: Amount  # s
+    server_clock: Amount  # Hz
 
 
 class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
@@ -217,6 +242,7 @@ class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
     tx_power: Amount  # W
     share: Amount
     events_seen: Count
+    steering: Steering | None = None
 
 
 class Grant(FixedArray, frozen=True):

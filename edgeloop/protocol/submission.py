@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from edgeloop import limits
 from edgeloop.model.types import Amount, Count, Name, Text, Value
+from edgeloop.model.urgency import NO_URGENCY, Urgency
 from edgeloop.protocol.data import TaskIds
 from edgeloop.protocol.messages import Refusal
 
@@ -21,6 +22,7 @@ class Submit(Value, frozen=True, tag="Submit"):
     task: Annotated[int, Meta(ge=FIRST_APPLICATION_ID, le=2**63 - 1)]
     workload: Name
     data: Payload
+    urgency: Urgency = NO_URGENCY
 
 
 class Ask(Value, frozen=True, tag="Ask"):
@@ -56,6 +58,8 @@ class Result(Value, frozen=True, tag="Result"):
     place: Literal["local", "server"] | None = None
     latency: Amount | None = None  # s
     execution_time: Amount | None = None  # s
+    on_time: bool | None = None  # None without a deadline
+    dropped: bool = False
 
 
 FromApplication = Submit | Ask | Release

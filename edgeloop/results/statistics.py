@@ -62,7 +62,7 @@ class Statistics:
         for journals in self.tallies.ledgers:
             *abandoned, total = list(journals.values()) or [Ledger()]
             for ledger in abandoned:
-                total += replace(ledger, failed=ledger.failed + ledger.pending, pending=0)
+                total += _abandoned(ledger)
             totals.append(total)
         return totals
 
@@ -151,6 +151,7 @@ class Statistics:
             "throttled_slots": self._throttled_slots,
             "dropped_messages": self.tallies.dropped_messages,
             "tasks": asdict(sum(ledgers, Ledger())),
+            "on_time": sum(ledgers, Ledger()).share_on_time,
             "task_latency_s": self.latencies.summary(),
             "warnings": warnings,
             "devices": {
@@ -161,6 +162,7 @@ class Statistics:
                     "local_bits": float(local[index]),
                     "offloaded_bits": float(offloaded[index]),
                     "tasks": asdict(ledgers[index]),
+                    "on_time": ledgers[index].share_on_time,
                 }
                 for index, name in enumerate(manifest.devices)
             },
@@ -172,6 +174,12 @@ class Statistics:
     def _mean(self, column: str) -> Floats:
         """Over the slots in which it was reported; 0 if it never was."""
         return self.total(column) / np.maximum(self._count(column), 1)
+
+
+def _abandoned(ledger: Ledger) -> Ledger:
+    """Its pending tasks have failed. If any of its tasks had deadlines, they all count as missed."""
+    missed = 0 if ledger.share_on_time is None else ledger.missed + ledger.pending
+    return replace(ledger, failed=ledger.failed + ledger.pending, pending=0, missed=missed, overdue=0)
 
 
 def _or_zero(column: Floats) -> Floats:

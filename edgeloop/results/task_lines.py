@@ -3,7 +3,7 @@
 A JSON library needs a Python object for each value, which takes several times as long as simulating the task.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import msgspec
@@ -19,6 +19,9 @@ from edgeloop.tasks.engine.times import NANOSECONDS
 
 _Bytes = NDArray[np.uint8]
 
+ABSENT = -1  # in place of any value, for null
+
+_NULL = np.frombuffer(b"null", np.uint8)
 _DECIMALS = 9  # of a second, as times are in nanoseconds
 _LONGEST_NUMBER = 21  # characters: the 19 digits of a 64-bit integer, a point, and a zero before it
 _ZERO = ord("0")
@@ -43,14 +46,15 @@ class TaskLines:
     """For rows of whole numbers, whose fields are named as a task's are. Fields that the rows lack are null.
 
     A time is in nanoseconds. A text is an index into its `choices`, and its field's name ends in `_index`. No
-    number is negative.
+    number is negative, but ABSENT. The fields in `left_out` are not written: they have their defaults throughout.
     """
 
-    def __init__(self, row_class: type, choices: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, row_class: type, choices: Mapping[str, Sequence[str]], left_out: Collection[str] = ()) -> None:
         names = [name.removesuffix("_index") for name in record_dtype(row_class).names or ()]
-        present = [column for column in TASK_COLUMNS if column.name in names]
+        columns = [column for column in TASK_COLUMNS if column.name not in left_out]
+        present = [column for column in columns if column.name in names]
         pieces = [b""]
-        for index, column in enumerate(TASK_COLUMNS):
+        for index, column in enumerate(columns):
             pieces[-1] += (b"," if index else b"{") + msgspec.json.encode(column.name) + b":"
             if column in present:
                 pieces.append(b"")
@@ -65,7 +69,7 @@ class TaskLines:
                 encoded = [msgspec.json.encode(choice) for choice in choices[column.name]]
                 kinds.append(len(pieces))
                 pieces += encoded
-                self._longest_line += max(map(len, encoded))
+                self._longest_line += max(map(len, [*encoded, _NULL]))
             else:
                 kinds.append(_SECONDS if column.kind is float else _WHOLE)
                 self._longest_line += _LONGEST_NUMBER
@@ -94,7 +98,9 @@ def _write_lines(template: _Template, rows: Integers, output: _Bytes) -> int:
             end = _write_text(text, starts[place], starts[place + 1], output, end)
             value = rows[row, columns[place]]
             kind = kinds[place]
-            if kind == _WHOLE:
+            if value == ABSENT:
+                end = _write_text(_NULL, 0, len(_NULL), output, end)
+            elif kind == _WHOLE:
                 end = _write_whole(value, output, end)
             elif kind == _SECONDS:
                 end = _write_seconds(value, output, end)

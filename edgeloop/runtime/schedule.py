@@ -32,6 +32,10 @@ class Schedule:
         """Whether a task finishes when its worker does, and not when the model says."""
         return self._cpu.is_real
 
+    @property
+    def drops_late(self) -> bool:
+        return self._cpu.drops_late
+
     def running(self) -> list[int]:
         return members(self._engine, self._cpu.running)
 
@@ -68,15 +72,18 @@ class Schedule:
             return state.core_cycles * seconds / elapsed
         return state.cores * self._engine.cluster_states[state.cluster].clock * seconds
 
-    def _insert(self, number: int, state: TaskState, cost: Cost) -> None:
+    def _insert(self, number: int, state: TaskState, cost: Cost, server_cost: Cost) -> None:
         state.cost = number
+        state.server_cost = ~number  # negative, so it is no task's number
         self.states[number] = state
-        self._costs[number] = cost
+        self._costs[state.cost] = cost
+        self._costs[state.server_cost] = server_cost
 
     def _delete(self, number: int) -> None:
         unlink(self.states, self._engine.queues, number)
-        del self.states[number]
-        del self._costs[number]
+        state = self.states.pop(number)
+        del self._costs[state.cost]
+        del self._costs[state.server_cost]
 
     def _take(self, queue: int) -> list[int]:
         """Empty a queue."""

@@ -9,6 +9,7 @@ from edgeloop.model.arrivals import Arrivals, Periodic
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.streams import Stream, random_stream
+from edgeloop.model.urgency import NO_URGENCY, Urgency
 from edgeloop.scenario.costs import group_costs
 from edgeloop.scenario.groups import Group
 from edgeloop.scenario.schema import ScenarioFile
@@ -39,6 +40,7 @@ def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[C
     task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
     arrivals = build_arrivals(group.arrivals, duration, list(task_mix))
     costs = group_costs(tables, group, cpu, server_cpu, arrivals.mean_size)
+    urgencies = _workload_urgencies(tables) if task_mix else {}
     return [
         Device(
             name=name,
@@ -49,10 +51,18 @@ def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[C
             arrivals=_with_phase(arrivals, group, index, name, tables.run.seed),
             mix=task_mix,
             delay=group.delay,
+            urgency=Urgency(deadline=group.deadline, priority=group.priority),
+            urgencies=urgencies,
             **costs._asdict(),
         )
         for index, name in enumerate(group.device_names(group_name))
     ]
+
+
+def _workload_urgencies(tables: ScenarioFile) -> dict[str, Urgency]:
+    workloads = (tables.workloads or {}).items()
+    stated = {name: Urgency(deadline=workload.deadline, priority=workload.priority) for name, workload in workloads}
+    return {name: urgency for name, urgency in stated.items() if urgency != NO_URGENCY}
 
 
 def _with_phase(arrivals: Arrivals, group: Group, index: int, device_name: str, seed: int) -> Arrivals:

@@ -89,6 +89,7 @@ FilePath = Annotated[Path, AfterValidator(_resolve_path)]
 Whole = Annotated[int, BeforeValidator(_parse_whole_number)]
 Number = Annotated[float, BeforeValidator(units.NUMBER.parse)]
 CoreCount = Annotated[Whole, Field(ge=1, le=limits.CORES)]
+Priority = Annotated[Whole, Field(ge=0, le=limits.PRIORITY)]
 Kappa = Annotated[Number, Field(ge=0, le=1e-9)]  # κ, in W/Hz³
 CyclesPerBit = Annotated[Number, Field(ge=0, le=MAX_CYCLES_PER_BIT)]
 Weight = Annotated[Number, Field(ge=0, le=1e9)]  # what a watt counts for
@@ -96,6 +97,7 @@ Weight = Annotated[Number, Field(ge=0, le=1e9)]  # what a watt counts for
 # Each is written as a bare SI number or as a string with a unit, and holds the SI number.
 Time = Annotated[float, BeforeValidator(units.TIME.parse), Field(gt=0, le=MAX_SECONDS)]
 TimeOrZero = Annotated[float, BeforeValidator(units.TIME.parse), Field(ge=0, le=MAX_SECONDS)]
+Deadline = Annotated[Time, Field(ge=limits.SHORTEST_DEADLINE, le=limits.LONGEST_DEADLINE)]
 Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(ge=1e3, le=1e13)]  # Hz
 Rate = Annotated[float, BeforeValidator(units.RATE.parse), Field(ge=0, le=1e9)]  # 1/s
 Power = Annotated[float, BeforeValidator(units.POWER.parse), Field(ge=0, le=1e6)]  # W

@@ -6,7 +6,19 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from edgeloop import limits
 from edgeloop.scenario.cpus import CpuSection
-from edgeloop.scenario.fields import CyclesPerBit, Number, PlainName, Power, Section, Time, Weight, Whole, invalid_key
+from edgeloop.scenario.fields import (
+    CyclesPerBit,
+    Deadline,
+    Number,
+    PlainName,
+    Power,
+    Priority,
+    Section,
+    Time,
+    Weight,
+    Whole,
+    invalid_key,
+)
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection
 from edgeloop.scenario.workloads import FLUID, MeasuredCosts
 from edgeloop.tasks.costs import DEFAULT_CYCLES_PER_BIT
@@ -40,6 +52,8 @@ class Group(Section):
     max_tx_power: Power = _DEFAULT_MAX_TX_POWER
     min_tx_power: Power = 0.0
     delay: Time | None = None
+    deadline: Deadline | None = None
+    priority: Priority | None = None
     cpu: CpuSection
     channel: Annotated[ChannelSection, Field(discriminator="model")]
     arrivals: Annotated[ArrivalSection, Field(discriminator="model")]
@@ -48,6 +62,9 @@ class Group(Section):
     def _check_keys_agree(self) -> Self:
         if FLUID in self.workload and len(self.workload) > 1:
             raise invalid_key("workload", "fluid work cannot be mixed with tasks; give it a group of its own")
+        for key in ("deadline", "priority"):
+            if FLUID in self.workload and getattr(self, key) is not None:
+                raise invalid_key(key, "is for whole tasks, and this group has fluid work; give it a workload")
         if self.name is not None and self.count > 1:
             raise invalid_key("name", "names one device, and this group has several; remove it")
         if self.min_tx_power > self.max_tx_power:

@@ -11,6 +11,8 @@ from edgeloop.plugins import entry_points, load_entry_point, load_file
 from edgeloop.scenario.fields import Number, Section, Time, portable_path
 from edgeloop.scenario.validation_errors import describe_first_error
 
+DEFAULT_ON_TIME = 0.95  # the share that latency targets are most often stated for
+
 _ENTRY_POINT_GROUP = "edgeloop.policies"
 _MAX_V = 1e30  # far beyond any useful value, which is near 1e9 in the paper; it only keeps products finite
 
@@ -27,6 +29,14 @@ class _TargetDelayParameters(Section):
     delay: Time
 
 
+class _TargetLatencyParameters(Section):
+    on_time: Annotated[Number, Field(gt=0, lt=1)] = DEFAULT_ON_TIME
+
+
+class _RandomParameters(Section):
+    offload: Annotated[Number, Field(ge=0, le=1)] = 0.5  # the chance that a task goes to the server
+
+
 # The parameters of each built-in policy. `edgeloop.policies.registry` has their classes.
 BUILTIN_PARAMETERS: dict[str, type[Section]] = {
     "lyapunov": _LyapunovParameters,
@@ -36,6 +46,9 @@ BUILTIN_PARAMETERS: dict[str, type[Section]] = {
     "offload-only": _TradeoffParameters,
     "max-performance": Section,  # it has none
     "target-delay": _TargetDelayParameters,
+    "target-latency": _TargetLatencyParameters,
+    "earliest-finish": Section,
+    "random": _RandomParameters,
 }
 
 

@@ -8,6 +8,7 @@ from edgeloop import limits
 from edgeloop.formats import DocumentFormat
 from edgeloop.model.radio import Band, Link
 from edgeloop.model.types import LARGEST
+from edgeloop.model.urgency import Queueing
 from edgeloop.scenario.cpus import CpuSection
 from edgeloop.scenario.fields import (
     DEFAULT_AP_TX_POWER,
@@ -64,6 +65,8 @@ class RunSection(Section):
     timeout: Time = _DEFAULT_TIMEOUT  # in lockstep, for a party that is missing
     wait: Time = _DEFAULT_WAIT  # in real time, for more devices to join before the start
     task_timeout: Annotated[Time, Field(le=_MAX_TASK_TIMEOUT)] = _DEFAULT_TASK_TIMEOUT
+    late_tasks: Literal["finish", "drop"] = "finish"
+    queue_order: Literal["arrival", "deadline"] = "arrival"
 
     @model_validator(mode="before")
     @classmethod
@@ -90,6 +93,10 @@ class RunSection(Section):
             return self.slots
         assert self.duration is not None
         return round(self.duration / self.slot)
+
+    @property
+    def queueing(self) -> Queueing:
+        return Queueing(drops_late=self.late_tasks == "drop", by_deadline=self.queue_order == "deadline")
 
 
 class PolicySection(Section):

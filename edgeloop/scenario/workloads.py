@@ -5,7 +5,17 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from edgeloop import limits, units
-from edgeloop.scenario.fields import CoreCount, CyclesPerBit, Number, PlainName, Section, Size, TimeOrZero
+from edgeloop.scenario.fields import (
+    CoreCount,
+    CyclesPerBit,
+    Deadline,
+    Number,
+    PlainName,
+    Priority,
+    Section,
+    Size,
+    TimeOrZero,
+)
 
 FLUID = "fluid"  # the paper's workload: bits that split anywhere, not whole tasks
 
@@ -54,6 +64,8 @@ class WorkloadSection(MeasuredSection):
     """A scenario's `[workloads.NAME]`. Its `server` has the keys that differ at the server."""
 
     server: CostSection | None = None
+    deadline: Deadline | None = None
+    priority: Priority | None = None
 
 
 WorkloadName = Annotated[PlainName, AfterValidator(_refuse_fluid)]

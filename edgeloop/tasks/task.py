@@ -20,6 +20,8 @@ class Task:
     arrival_slot: int = 0
     arrival_instant: float = 0.0  # how far into that slot, from 0 to 1
     arrival_time: float | None = None  # on the agent's clock; None if it came before the agent's last start
+    deadline: float | None = None  # s, that an application gave it in place of the scenario's
+    priority: int | None = None  # likewise
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property
@@ -37,10 +39,26 @@ class Ledger(Struct):
     failed: Count = 0
     pending: Count = 0  # counted from the tasks in hand, not from the other counts
     refused: Count = 0
+    dropped: Count = 0  # among the failed
+
+    # Of the tasks with a deadline
+    on_time: Count = 0
+    missed: Count = 0  # they have ended: late, dropped or failed
+    overdue: Count = 0  # among the pending
+
+    @property
+    def share_on_time(self) -> float | None:
+        """None until a task has met or passed a deadline."""
+        judged = self.on_time + self.missed + self.overdue
+        return self.on_time / judged if judged else None
 
     def __add__(self, other: "Ledger") -> "Ledger":
         return Ledger(**{name: getattr(self, name) + getattr(other, name) for name in self.__struct_fields__})
 
-    def count(self, outcome: Outcome) -> None:
-        """One more task has ended that way."""
+    def count(self, outcome: Outcome, dropped: bool, on_time: bool | None) -> None:
+        """One more task has ended that way. `on_time` is None if it had no deadline."""
         setattr(self, outcome, getattr(self, outcome) + 1)
+        self.dropped += dropped
+        if on_time is not None:
+            self.on_time += on_time
+            self.missed += not on_time

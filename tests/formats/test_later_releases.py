@@ -110,7 +110,7 @@ def test_a_later_or_senseless_version_is_refused(stored, file, key, value, read,
 
 
 def test_a_journal_is_migrated_once(samples, monkeypatch):
-    add_migrations(monkeypatch, JOURNAL_FORMAT, "ALTER TABLE tasks ADD deadline REAL; UPDATE tasks SET seed = 42")
+    add_migrations(monkeypatch, JOURNAL_FORMAT, "ALTER TABLE tasks ADD colour TEXT; UPDATE tasks SET seed = 42")
     for _ in range(2):  # adding the column twice would fail
         with closing(Journal(samples)) as journal:
             assert [task.seed for task in journal.load().tasks.values()] == [42, 42]

@@ -25,7 +25,7 @@ def test_a_run_folder():
     assert len(run.events) == 5
     assert run.scenario.slots == 8
     worked_out = run.gather_statistics().summary(finished=True)
-    assert worked_out["tasks"] == tasks
+    assert worked_out["tasks"].items() >= tasks.items()
     assert worked_out["device_power_w"] == pytest.approx(run.summary["device_power_w"])
 
 
@@ -41,6 +41,17 @@ def test_a_journal(tmp_path):
     assert [(task.workload, task.payload) for task in state.tasks.values()] == [("fft", None), ("compress", b"input")]
     assert [result.data for result in state.results.values()] == [b"output"]
     assert state.run_ledger.ledger.submitted == 3
+
+
+def test_a_journal_of_version_2(tmp_path):
+    shutil.copy(V1.with_name("v2") / "journal.sqlite", tmp_path)
+    with closing(Journal(tmp_path)) as journal:
+        state = journal.load()
+    assert [(task.payload, task.deadline, task.priority) for task in state.tasks.values()] == [(b"input", 0.3, 2)]
+    [result] = state.results.values()
+    assert result.on_time is False
+    assert result.dropped is True
+    assert state.run_ledger.ledger.missed == 1
 
 
 def test_a_profile():

@@ -31,6 +31,19 @@ POLICIES = {
     "max-performance": {"policy.name": "max-performance"},
     "target-delay": {"policy.name": "target-delay", "policy.delay": "300 ms"},
 }
+DEADLINES = {
+    "devices.camera.deadline": "260 ms",
+    "devices.sensor.deadline": "150 ms",
+    "workloads.compress": {"deadline": "400 ms", "priority": 1},
+}
+DROPPING = DEADLINES | {"run.late_tasks": "drop", "run.queue_order": "deadline"}
+WITH_DEADLINES = {
+    "dropping": DROPPING,
+    "earliest-finish": DEADLINES | {"policy.name": "earliest-finish"},
+    "random": DROPPING | {"policy.name": "random"},
+    "target-latency": DEADLINES | {"policy.name": "target-latency"},
+    "target-latency, dropping": DROPPING | {"policy.name": "target-latency", "policy.on_time": 0.5},
+}
 
 
 def by_task(run):
@@ -44,7 +57,7 @@ def assert_same_run(live, simulated):
     assert live.summary["tasks"] == simulated.summary["tasks"]
     live_tasks = by_task(live)
     simulated_tasks = by_task(simulated)
-    for name in ["device", "workload", "size_bytes", "seed", "arrival_slot", "outcome"]:
+    for name in ["device", "workload", "size_bytes", "seed", "arrival_slot", "outcome", "error", "deadline_s", "priority"]:
         np.testing.assert_array_equal(live_tasks[name], simulated_tasks[name], err_msg=name)
     for name in TIMES:
         np.testing.assert_allclose(live_tasks[name], simulated_tasks[name], rtol=0, atol=2.5e-9, err_msg=name)
@@ -58,8 +71,9 @@ def assert_same_run(live, simulated):
         ("demo", {}),
         ("demo", BESIDE_FLUID),
         *[("demo", EVERY_COST | policy) for policy in POLICIES.values()],
+        *[("demo", EVERY_COST | settings) for settings in WITH_DEADLINES.values()],
     ],
-    ids=["paper", "pi-lab", "demo", "beside fluid", *POLICIES],
+    ids=["paper", "pi-lab", "demo", "beside fluid", *POLICIES, *WITH_DEADLINES],
 )
 def test_lockstep_equals_the_simulator_slot_by_slot_and_task_by_task(name, settings, tmp_path):
     scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})

@@ -1,6 +1,7 @@
 """Small scenarios with round numbers, and a policy that does as it is told."""
 
 import numpy as np
+import pytest
 
 import edgeloop
 
@@ -44,13 +45,49 @@ def device(arrivals, **keys):
 
 def scenario(devices, job, script, slots, settings=None):
     """`job` is the table of that workload, and `script` has the parameters of `Scripted`."""
+    policy = "Placing" if script.keys() & {"rule", "places"} else "Scripted"
     tables = {
         "run.slot": SLOT,
         "run.slots": slots,
-        "policy": {"name": f"{__file__}:Scripted", **script},
+        "policy": {"name": f"{__file__}:{policy}", **script},
         "radio": {"access": "airtime"},
         "server": {"cpu": ONE_CORE},
         "workloads": {"job": job},
         "devices": devices,
     }
     return edgeloop.load_scenario("paper", tables | (settings or {}))
+
+
+class Placing(Scripted):
+    """It also sees tasks. `rule` and `places` are by slot as above: names of places, where "" says nothing."""
+
+    sees_tasks = True
+
+    def __init__(self, scenario, rule=("",), places=("",), **speeds):
+        super().__init__(scenario, **speeds)
+        self._rules = rule
+        self._places = places
+
+    def decide(self, observation):
+        rule, place = (values[min(self._slot, len(values) - 1)] for values in (self._rules, self._places))
+        decision = super().decide(observation)
+        if rule:
+            decision.rule = [[edgeloop.Place[name] for name in rule.split()]] * self._system.device_count
+        if place:
+            decision.task_places = np.full(len(observation.tasks), edgeloop.Place[place])
+        return decision
+
+
+def exactly(expected):
+    """To the nanosecond, as times are recorded."""
+    return pytest.approx(expected, rel=0, abs=2e-9)
+
+
+def running_for(seconds):
+    """A workload that takes so long on one core at 1 GHz."""
+    return {"cycles": seconds * GHZ}
+
+
+def latencies(run):
+    """In the order of the tasks' arrival."""
+    return run.tasks["latency_s"][np.argsort(run.tasks["arrival_s"], kind="stable")].tolist()

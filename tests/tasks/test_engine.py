@@ -4,53 +4,12 @@ import numpy as np
 import pytest
 
 import edgeloop
-from tests.tasks.scripted import GHZ, LINK_RATE, ONE_CORE, SLOT, TASK_BITS, device, scenario
+from tests.tasks.scripted import GHZ, LINK_RATE, ONE_CORE, SLOT, TASK_BITS, device, exactly, latencies, running_for, scenario
 
 FOUR_CORES = ONE_CORE | {"cores": 4}
 # Its clock is always 1 GHz, so a lower frequency is only a smaller allowance.
 ONE_STEP = {"cores": 1, "steps": [GHZ], "busy_power": [3.0], "idle_power": 1.0}
 TIME_PARTS = ["waiting_s", "sending_s", "server_waiting_s", "running_s", "returning_s"]
-
-
-def exactly(expected):
-    """To the nanosecond, as times are recorded."""
-    return pytest.approx(expected, rel=0, abs=2e-9)
-
-
-def running_for(seconds):
-    """A workload that takes so long on one core at 1 GHz."""
-    return {"cycles": seconds * GHZ}
-
-
-@pytest.fixture
-def trace(tmp_path):
-    def write(column, rows):
-        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.csv"
-        path.write_text(f"time,{column}\n" + "".join(f"{time},{value}\n" for time, value in rows))
-        return {"model": "trace", "file": path, column: column}
-
-    return write
-
-
-@pytest.fixture
-def arriving_at(trace):
-    """A trace counts time from its first row, so that is an empty one at 0."""
-    return lambda times: trace("size", [(0, 0), *((time, TASK_BITS) for time in times)])
-
-
-@pytest.fixture
-def run(arriving_at):
-    """Simulates one device, whose tasks arrive at those times."""
-
-    def simulate(times, job, script, slots=10, settings=None, **keys):
-        return edgeloop.simulate(scenario({"one": device(arriving_at(times), **keys)}, job, script, slots, settings))
-
-    return simulate
-
-
-def latencies(run):
-    """In the order of the tasks' arrival."""
-    return run.tasks["latency_s"][np.argsort(run.tasks["arrival_s"], kind="stable")].tolist()
 
 
 def parts(run, task=0):

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edgeloop import limits
 from edgeloop.model.cpu import Cluster, ClusterRow, Step, as_rows
 from edgeloop.model.radio import Link
 from edgeloop.model.records import Records, as_records
 from edgeloop.model.task_costs import Cost, TopSpeed
+from edgeloop.model.urgency import PLAIN_QUEUEING, Queueing
 from edgeloop.tasks.engine.state import (
     NONE,
     Account,
@@ -28,8 +30,9 @@ class EngineBuilder:
     Clusters are numbered in the order in which their machines are added.
     """
 
-    def __init__(self, now: float = 0.0) -> None:
+    def __init__(self, now: float = 0.0, queueing: Queueing = PLAIN_QUEUEING) -> None:
         self._now = now
+        self._queueing = queueing
         self._queues: list[Queue] = []
         self._devices: list[DeviceState] = []
         self._links: list[Link] = []
@@ -75,6 +78,8 @@ class EngineBuilder:
             finished=self.add_queue(),
             in_credit=self.add_queue(),
             overdrawn=self.add_queue(),
+            top_cores=TopSpeed.of(cpu).cores,
+            has_ranks=self._queueing.by_deadline,
         )
         self._servers.append(server)
         self._accounts += [Account(waiting=self.add_queue()) for _ in range(device_count)]
@@ -89,6 +94,7 @@ class EngineBuilder:
             queues=self._queues,
             devices=self._devices,
             links=self._links,
+            rules=[0] * (limits.RULE_LENGTH * len(self._devices)),
             servers=self._servers,
             accounts=self._accounts,
             cpus=self._cpus,
@@ -107,6 +113,7 @@ class EngineBuilder:
             queues=as_records(Queue, self._queues),
             devices=as_records(DeviceState, self._devices),
             links=as_records(Link, self._links),
+            rules=np.zeros(limits.RULE_LENGTH * len(self._devices), np.int64),
             servers=as_records(ServerState, self._servers),
             accounts=as_records(Account, self._accounts),
             cpus=as_records(CpuState, self._cpus),
@@ -125,6 +132,8 @@ class EngineBuilder:
             is_real=real,
             now=self._now,
             reported_at=self._now,
+            drops_late=self._queueing.drops_late,
+            by_deadline=self._queueing.by_deadline,
         )
         self._cpus.append(cpu)
         self._clusters_by_cpu.append(clusters)

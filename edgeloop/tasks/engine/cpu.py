@@ -47,7 +47,9 @@ def open_cpu(engine: Engine, cpu: CpuState, frequencies: Numbers, clocks: Number
 
 @equation
 def close_cpu(engine: Engine, cpu: CpuState) -> None:
-    """The allowances lapse. What is running goes on."""
+    """The allowances lapse. What is running goes on, and nothing more is dropped."""
+    cpu.drops_late = False
+    cpu.next_drop = math.inf
     for index in range(cpu.first_cluster, cpu.end_cluster):
         state = engine.cluster_states[index]
         state.allowance = renewed(state.allowance, 0.0)

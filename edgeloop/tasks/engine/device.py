@@ -1,7 +1,8 @@
 """A device's tasks, from their arrival until their results are back.
 
-In each slot: `open_device`; `advance_device` up to each arrival, which `admit` takes in, and then up to the slot's
-end; `start_return` for each result from the server; `finish_returns`; and `report_device`.
+In each slot: `open_device`; `put` for each task that the policy places; `advance_device` up to each arrival, which
+`admit` takes in, and then up to the slot's end; `start_return` for each result from the server; `finish_returns`; and
+`report_device`.
 """
 
 import math
@@ -9,7 +10,7 @@ import math
 from edgeloop.model.cpu import Numbers
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
-from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, core_cycles
+from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, core_cycles
 from edgeloop.tasks.engine.cpu import (
     INSTANT,
     close_cpu,
@@ -20,9 +21,12 @@ from edgeloop.tasks.engine.cpu import (
     take_mean_power,
     time_left,
 )
+from edgeloop.tasks.engine.order import due_at, join_queue, rejoin_queue, watch_deadline
 from edgeloop.tasks.engine.placing import place_tasks, review_progress
-from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
-from edgeloop.tasks.engine.state import NONE, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.queues import move_to_back, unlink
+from edgeloop.tasks.engine.state import AT_DEADLINE, BY_POLICY, NONE, NOT_DROPPED, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.steering import DROP, count_placed, lane_of, place_by_rule
+from edgeloop.tasks.engine.times import is_on_time
 
 
 @equation
@@ -57,35 +61,65 @@ def close_device(engine: Engine, device: DeviceState) -> None:
 
 
 @equation
-def admit(engine: Engine, index: int, server_cost: Cost) -> None:
+def admit(engine: Engine, index: int) -> None:
     """Take in a task that arrives now. The caller has filled in what it is, and its `arrived_at`."""
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
     cpu = engine.cpus[device.cpu]
+    server_cost = engine.costs[task.server_cost]
     task.moves = 0
+    task.dropped = NOT_DROPPED
     task.planned_cycles = core_cycles(engine.costs[task.cost], task.bits, device.top_cores, device.top_clock)
     task.planned_server_cycles = core_cycles(server_cost, task.bits, device.server_top_cores, device.server_top_clock)
     device.task_count += 1
     device.outstanding += task.bits
     device.outstanding_server_cycles += task.planned_server_cycles
     device.outstanding_correction -= task.bits * (cpu.now - cpu.reported_at)
+    task.place = place_by_rule(engine, device, task)
     _join_backlog(device, task)
-    move_to_back(engine.tasks, engine.queues, index, _lane(device, task))
+    join_queue(engine, cpu, index, lane_of(device, task))
+    watch_deadline(cpu, task)
+    if task.place == DROP:
+        drop(engine, index, BY_POLICY)
+
+
+@equation
+def put(engine: Engine, index: int, place: int) -> None:
+    """Give a task at the device another place. One that runs can only be dropped, and a transfer is given up."""
+    task = engine.tasks[index]
+    device = engine.devices[task.device_index]
+    if place == DROP:
+        drop(engine, index, BY_POLICY)
+        return
+    count_placed(device, task, -1.0)
+    task.place = place
+    count_placed(device, task, 1.0)
+    lane = lane_of(device, task)
+    goes_on_sending = task.queue == device.sending and (lane == device.server_only or lane == device.anywhere)
+    if task.queue != engine.cpus[device.cpu].running and task.queue != lane and not goes_on_sending:
+        requeue(engine, index)
+
+
+@equation
+def drop(engine: Engine, index: int, reason: int) -> None:
+    """End a task now, without a result."""
+    task = engine.tasks[index]
+    task.dropped = reason
+    now = engine.cpus[engine.devices[task.device_index].cpu].now
+    end_task(engine, index, due_at(task) if reason == AT_DEADLINE else now)
 
 
 @equation
 def requeue(engine: Engine, index: int) -> None:
-    """A task that is not running waits again, ahead of all younger ones."""
+    """A task that is not running waits again, ahead of all younger ones of its rank."""
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
     if not task.at_device:
         _join_backlog(device, task)
     unlink(engine.tasks, engine.queues, index)
-    lane = _lane(device, task)
-    behind = engine.queues[lane].first
-    while behind != NONE and engine.tasks[behind].arrived_at < task.arrived_at:
-        behind = engine.tasks[behind].behind
-    move_before(engine.tasks, engine.queues, index, lane, behind)
+    cpu = engine.cpus[device.cpu]
+    rejoin_queue(engine, cpu, index, lane_of(device, task))
+    watch_deadline(cpu, task)
 
 
 @equation
@@ -96,11 +130,14 @@ def advance_device(engine: Engine, device: DeviceState, until: float) -> None:
         if cpu.now < until - INSTANT:
             place_tasks(engine, device)
         index, seconds = next_event(engine, device)
-        is_due = cpu.now + seconds <= until + INSTANT
-        _pass_time(engine, device, max(min(cpu.now + seconds, until), cpu.now))
-        if not is_due:
-            return
-        if engine.tasks[index].queue == device.sending:
+        stop = min(until, cpu.next_drop)
+        finishes = cpu.now + seconds <= stop + INSTANT
+        _pass_time(engine, device, max(min(cpu.now + seconds, stop), cpu.now))
+        if not finishes:
+            if cpu.next_drop > until + INSTANT:
+                return
+            _drop_overdue(engine, device)
+        elif engine.tasks[index].queue == device.sending:
             finish_sending(engine, index)
         else:
             finish_running(engine, index)
@@ -137,12 +174,20 @@ def finish_sending(engine: Engine, index: int) -> None:
 
 @equation
 def start_return(engine: Engine, index: int, ready_at: float) -> None:
-    """The server has a result to send from that time on. A device's results cross one at a time."""
+    """The server has a result to send from that time on. A device's results cross one at a time.
+
+    If the server has dropped the task, there is none.
+    """
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
     link = engine.links[task.device_index]
-    device.downlink_free_at = max(device.downlink_free_at, ready_at) + receive(engine, task)
-    task.ended_at = device.downlink_free_at + link.delay
+    if task.dropped == NOT_DROPPED:
+        device.downlink_free_at = max(device.downlink_free_at, ready_at) + receive(engine, task)
+        task.ended_at = device.downlink_free_at + link.delay
+        if engine.cpus[device.cpu].drops_late and task.ended_at > due_at(task) + INSTANT:
+            task.dropped = AT_DEADLINE
+    if task.dropped != NOT_DROPPED:
+        task.ended_at = due_at(task)
     move_to_back(engine.tasks, engine.queues, index, device.returning)
 
 
@@ -178,6 +223,10 @@ def end_task(engine: Engine, index: int, time: float) -> None:
     if task.at_device:
         _leave_backlog(device, task)
     task.ended_at = time
+    if task.deadline < math.inf:
+        on_time = task.dropped == NOT_DROPPED and is_on_time(time - task.arrived_at, task.deadline)
+        device.on_time += on_time
+        device.missed += not on_time
     device.task_count -= 1
     device.outstanding -= task.bits
     device.outstanding_server_cycles -= task.planned_server_cycles
@@ -234,10 +283,19 @@ def _pass_time(engine: Engine, device: DeviceState, time: float) -> None:
 
 
 @equation
-def _lane(device: DeviceState, task: TaskState) -> int:
-    if task.runs_on_device:
-        return device.anywhere if task.runs_on_server else device.device_only
-    return device.server_only if task.runs_on_server else device.nowhere
+def _drop_overdue(engine: Engine, device: DeviceState) -> None:
+    cpu = engine.cpus[device.cpu]
+    cpu.next_drop = math.inf
+    for queue in (cpu.running, device.sending, device.anywhere, device.device_only, device.server_only, device.nowhere):
+        index = engine.queues[queue].first
+        while index != NONE:
+            task = engine.tasks[index]
+            behind = task.behind
+            if due_at(task) <= cpu.now + INSTANT:
+                drop(engine, index, AT_DEADLINE)
+            else:
+                watch_deadline(cpu, task)
+            index = behind
 
 
 @equation
@@ -245,6 +303,7 @@ def _join_backlog(device: DeviceState, task: TaskState) -> None:
     task.at_device = True
     device.backlog += task.bits
     device.backlog_cycles += task.planned_cycles
+    count_placed(device, task, 1.0)
 
 
 @equation
@@ -252,3 +311,4 @@ def _leave_backlog(device: DeviceState, task: TaskState) -> None:
     task.at_device = False
     device.backlog -= task.bits  # whole numbers, so this is exact
     device.backlog_cycles = device.backlog_cycles - task.planned_cycles if device.backlog > 0 else 0.0
+    count_placed(device, task, -1.0)

@@ -1,14 +1,17 @@
 """Which of a device's tasks goes to its CPU, and which to its link.
 
-The oldest goes to the CPU if that is ready, and otherwise to the link. So that no task is stranded where the policy
-has stopped giving, each may also take a task over from the other, and start it afresh.
+The first in order goes to the CPU if that is ready, and otherwise to the link. So that no task is stranded where the
+policy has stopped giving, each may also take a task over from the other, and start it afresh. A task that the policy
+has placed stays there.
 """
 
 from edgeloop.model.cpu import has_steps
 from edgeloop.model.equation import equation
 from edgeloop.tasks.engine.cpu import begin_stage, free_cores, ready_cluster, speed_on, start_running
+from edgeloop.tasks.engine.order import goes_before
 from edgeloop.tasks.engine.queues import move_to_back
-from edgeloop.tasks.engine.state import NONE, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.state import NONE, CpuState, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.steering import ANYWHERE
 
 # A task has stalled if less than this part of it is done in so many slots. That is long enough to wait out a fade.
 _LEAST_PROGRESS = 0.02
@@ -42,7 +45,7 @@ def review_progress(engine: Engine, queue: int) -> None:
 def _feed_cpu(engine: Engine, device: DeviceState) -> bool:
     """Returns whether a task has started."""
     cpu = engine.cpus[device.cpu]
-    index = _older_head(engine, device.device_only, device.anywhere)
+    index = _first_head(engine, cpu, device.device_only, device.anywhere)
     sending = engine.queues[device.sending].first
     if sending != NONE and _cpu_takes_over(engine, device, engine.tasks[sending], index != NONE):
         index = sending
@@ -63,7 +66,7 @@ def _feed_cpu(engine: Engine, device: DeviceState) -> bool:
 @equation
 def _feed_link(engine: Engine, device: DeviceState) -> None:
     cpu = engine.cpus[device.cpu]
-    index = _older_head(engine, device.server_only, device.anywhere)
+    index = _first_head(engine, cpu, device.server_only, device.anywhere)
     running = engine.queues[cpu.running].first
     while running != NONE:
         task = engine.tasks[running]
@@ -107,7 +110,7 @@ def _link_takes_over(engine: Engine, device: DeviceState, task: TaskState, other
 @equation
 def _may_move(task: TaskState, others_wait: bool) -> bool:
     """A move wastes what was done. So a task that has not stalled moves only once, and only to an idle resource."""
-    return _has_stalled(task) or (task.moves == 0 and not others_wait)
+    return task.place == ANYWHERE and (_has_stalled(task) or (task.moves == 0 and not others_wait))
 
 
 @equation
@@ -116,11 +119,11 @@ def _has_stalled(task: TaskState) -> bool:
 
 
 @equation
-def _older_head(engine: Engine, queue: int, other_queue: int) -> int:
+def _first_head(engine: Engine, cpu: CpuState, queue: int, other_queue: int) -> int:
     head = engine.queues[queue].first
     other_head = engine.queues[other_queue].first
     if head == NONE:
         return other_head
-    if other_head != NONE and engine.tasks[other_head].arrived_at < engine.tasks[head].arrived_at:
+    if other_head != NONE and goes_before(cpu, engine.tasks[other_head], engine.tasks[head]):
         return other_head
     return head

@@ -1,7 +1,9 @@
-"""The tasks at a server. Each device's run in the order in which they came, and the devices take turns.
+"""The tasks at a server. Among those of one rank, each device's run in the order they came, and the devices take turns.
 
 In each slot: `open_server`, and `grant` for each device; `expect` for each task that is sent; and `advance_server`.
 """
+
+import math
 
 from edgeloop.model.cpu import Numbers
 from edgeloop.model.equation import equation
@@ -17,8 +19,9 @@ from edgeloop.tasks.engine.cpu import (
     run_until,
     start_running,
 )
+from edgeloop.tasks.engine.order import due_at, join_queue, outranks, watch_deadline
 from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
-from edgeloop.tasks.engine.state import NONE, Account, Engine, ServerState, TaskState
+from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, Account, Engine, ServerState, TaskState
 
 
 @equation
@@ -120,24 +123,61 @@ def _run(engine: Engine, server: ServerState, until: float) -> None:
         if cpu.now < until - INSTANT:
             start_tasks(engine, server)
         first, seconds = next_finish(engine, cpu)
-        is_due = cpu.now + seconds <= until + INSTANT
-        time = max(min(cpu.now + seconds, until), cpu.now)
+        stop = min(until, cpu.next_drop)
+        finishes = cpu.now + seconds <= stop + INSTANT
+        time = max(min(cpu.now + seconds, stop), cpu.now)
         index = engine.queues[cpu.running].first
         while index != NONE:
             task = engine.tasks[index]
             _charge(engine, server, task, min(task.left, task.speed * (time - cpu.now)))
             index = task.behind
         run_until(engine, cpu, time)
-        if not is_due:
+        if finishes:
+            finish_serving(engine, server, first)
+        elif cpu.next_drop <= until + INSTANT:
+            _drop_overdue(engine, server)
+        else:
             return
-        finish_serving(engine, server, first)
+
+
+@equation
+def _drop_overdue(engine: Engine, server: ServerState) -> None:
+    """They go back as finished tasks do."""
+    cpu = engine.cpus[server.cpu]
+    cpu.next_drop = math.inf
+    _drop_overdue_of(engine, server, cpu.running)
+    for line in (server.in_credit, server.overdrawn):
+        turn = engine.queues[line].first
+        while turn != NONE:
+            account = engine.accounts[turn]
+            turn = account.behind
+            _drop_overdue_of(engine, server, account.waiting)
+
+
+@equation
+def _drop_overdue_of(engine: Engine, server: ServerState, queue: int) -> None:
+    cpu = engine.cpus[server.cpu]
+    index = engine.queues[queue].first
+    while index != NONE:
+        task = engine.tasks[index]
+        behind = task.behind
+        if due_at(task) <= cpu.now + INSTANT:
+            task.dropped = AT_DEADLINE
+            withdraw(engine, server, index)
+            move_to_back(engine.tasks, engine.queues, index, server.finished)
+        else:
+            watch_deadline(cpu, task)
+        index = behind
 
 
 @equation
 def _enqueue(engine: Engine, server: ServerState, index: int) -> None:
     task = engine.tasks[index]
     account = _account_of(engine, server, task)
-    move_to_back(engine.tasks, engine.queues, index, account.waiting)
+    cpu = engine.cpus[server.cpu]
+    join_queue(engine, cpu, index, account.waiting)
+    watch_deadline(cpu, task)
+    server.has_ranks |= task.priority > 0
     if account.queue == NONE:
         move_to_back(engine.accounts, engine.queues, server.first_account + task.device_index, server.in_credit)
 
@@ -145,12 +185,35 @@ def _enqueue(engine: Engine, server: ServerState, index: int) -> None:
 @equation
 def _next_turn(engine: Engine, server: ServerState) -> int:
     """The account whose task is next, or NONE."""
-    while engine.queues[server.in_credit].first != NONE:
-        turn = engine.queues[server.in_credit].first
-        if engine.accounts[turn].allowance > LEAST_ALLOWANCE:
-            return turn
+    turn = engine.queues[server.in_credit].first
+    while turn != NONE and engine.accounts[turn].allowance <= LEAST_ALLOWANCE:
         move_to_back(engine.accounts, engine.queues, turn, server.overdrawn)
-    return engine.queues[server.overdrawn].first if server.shares_spare_cycles else NONE
+        turn = engine.queues[server.in_credit].first
+    if turn == NONE and server.shares_spare_cycles:
+        turn = engine.queues[server.overdrawn].first
+    if turn != NONE and server.has_ranks:
+        return _highest_rank(engine, server, turn)
+    return turn
+
+
+@equation
+def _highest_rank(engine: Engine, server: ServerState, turn: int) -> int:
+    """The account whose turn it is gives way to one whose next task outranks its own, and which may run it."""
+    cpu = engine.cpus[server.cpu]
+    for line in (server.in_credit, server.overdrawn):
+        rival = engine.queues[line].first
+        while rival != NONE:
+            account = engine.accounts[rival]
+            may_run = server.shares_spare_cycles or account.allowance > LEAST_ALLOWANCE
+            if may_run and outranks(cpu, _next_task(engine, account), _next_task(engine, engine.accounts[turn])):
+                turn = rival
+            rival = account.behind
+    return turn
+
+
+@equation
+def _next_task(engine: Engine, account: Account) -> TaskState:
+    return engine.tasks[engine.queues[account.waiting].first]
 
 
 @equation

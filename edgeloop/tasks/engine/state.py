@@ -1,13 +1,20 @@
 """All that the engine knows. Each class is the row of a table, and rows refer to each other by index."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 from edgeloop.model.cpu import ClusterRows, Numbers, Steps
 from edgeloop.model.radio import Link
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import Integers
 
 NONE = -1  # in place of an index
+
+# Why a task was dropped
+NOT_DROPPED = 0
+AT_DEADLINE = 1
+BY_POLICY = 2
 
 Row = TypeVar("Row", covariant=True)
 
@@ -43,8 +50,13 @@ class TaskState(Queued):
     bits: float = 0.0
     result_bits: float = 0.0
     cost: int = 0  # in `costs`: that of the machine where it is now
+    server_cost: int = 0
     runs_on_device: bool = True  # the device has its workload
     runs_on_server: bool = True
+    deadline: float = math.inf  # s, from its arrival
+    priority: int = 0
+    place: int = 0  # a `Place`
+    dropped: int = NOT_DROPPED
 
     # What it adds to its device's totals
     at_device: bool = False  # it has neither finished there nor crossed
@@ -93,6 +105,11 @@ class CpuState:
     reported_at: float
     energy: float = 0.0  # J, since then
 
+    # How the machine's queues treat deadlines, as in `Queueing`
+    drops_late: bool = False
+    by_deadline: bool = False
+    next_drop: float = math.inf  # no task here is to be dropped before this
+
 
 @dataclass(slots=True)
 class DeviceState:
@@ -105,7 +122,7 @@ class DeviceState:
     anywhere: int
     device_only: int
     server_only: int
-    nowhere: int  # until a server with their workload comes
+    nowhere: int  # until the policy lets them go, or a server with their workload comes
     sending: int  # one task at most
     sent: int  # for the caller to take to the server
     returning: int
@@ -130,6 +147,18 @@ class DeviceState:
     outstanding: float = 0.0  # bits
     outstanding_server_cycles: float = 0.0
     task_count: int = 0
+    placed_cycles: float = 0.0  # of the tasks at the device that a policy has put on the CPU
+    placed_bits: float = 0.0  # and on the link
+
+    # The standing rule
+    rule_length: int = 0  # 0 without one
+    rule_uses: int = 0
+    server_wait: float = 0.0  # s, that a task can expect there
+    server_clock: float = 0.0  # Hz
+
+    # The tasks with a deadline that have ended
+    on_time: int = 0
+    missed: int = 0
 
     # Since the last report
     local: float = 0.0  # bits
@@ -159,7 +188,9 @@ class ServerState:
     finished: int  # a queue of tasks, for the caller to take back
     in_credit: int  # a queue of accounts
     overdrawn: int  # another
+    top_cores: int  # of its fastest cluster
     shares_spare_cycles: bool = False
+    has_ranks: bool = False  # some of its tasks may outrank others
 
 
 class Engine(NamedTuple):
@@ -170,6 +201,7 @@ class Engine(NamedTuple):
     queues: Table[Queue]
     devices: Table[DeviceState]
     links: Table[Link]  # by device
+    rules: list[int] | Integers  # the places of each device's standing rule
     servers: Table[ServerState]
     accounts: Table[Account]
     cpus: Table[CpuState]

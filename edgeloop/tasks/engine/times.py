@@ -26,6 +26,12 @@ def nanoseconds(seconds: float) -> int:
 
 
 @equation
+def is_on_time(latency: float, deadline: float) -> bool:
+    """Judged as the two are recorded."""
+    return nanoseconds(latency) <= nanoseconds(deadline)
+
+
+@equation
 def task_times(task: TaskState) -> TaskTimes:
     """Of a task that has ended. Real times may be out of step with modelled ones; the later moment then holds."""
     ended = nanoseconds(task.ended_at - task.arrived_at)

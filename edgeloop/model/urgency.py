@@ -1,0 +1,34 @@
+"""Deadlines and priorities, and what the queues make of them."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from edgeloop import limits
+from edgeloop.model.types import Positive, Value
+
+Priority = Annotated[int, Meta(ge=0, le=limits.PRIORITY)]
+
+
+class Urgency(Value, frozen=True, tag="Urgency"):
+    """What a task, a workload or a device group asks for. None leaves it to the next of those."""
+
+    deadline: Positive | None = None  # s, from the task's arrival until its result is back
+    priority: Priority | None = None  # a higher one goes first
+
+    def or_else(self, fallback: "Urgency") -> "Urgency":
+        return Urgency(
+            deadline=fallback.deadline if self.deadline is None else self.deadline,
+            priority=fallback.priority if self.priority is None else self.priority,
+        )
+
+
+class Queueing(Value, frozen=True, tag="Queueing"):
+    """How all queues of a run treat deadlines."""
+
+    drops_late: bool = False  # a task ends at its deadline, wherever it is
+    by_deadline: bool = False  # within a priority the earliest deadline goes first, and not the earliest arrival
+
+
+NO_URGENCY = Urgency()
+PLAIN_QUEUEING = Queueing()

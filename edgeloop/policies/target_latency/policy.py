@@ -1,0 +1,146 @@
+"""The policy as the loop sees it: it sets up the kernel's tables, calls it, and reports targets out of reach."""
+
+import numpy as np
+
+from edgeloop.errors import InputError
+from edgeloop.model.device import Device as DeviceModel
+from edgeloop.model.kernel import bundle
+from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.seen_tasks import SeenTask
+from edgeloop.model.system import System
+from edgeloop.model.task_costs import TopSpeed, cores_taken, critical_cycles, result_size
+from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
+from edgeloop.policies.interface import Decision, Observation, tasks_of
+from edgeloop.policies.target_delay.policy import _positive_weights
+from edgeloop.policies.target_latency.records import Cpu, Device, Level, Offer, Problem, Server
+from edgeloop.policies.target_latency.slot import decide_slot
+from edgeloop.policies.target_latency.tuning import CHANNEL_SAMPLES, LEVELS, OFFERS, RULE_TURNS, Tuning
+from edgeloop.scenario.costs import _NOMINAL_TASK_BITS
+from edgeloop.scenario.loader import Scenario
+
+_LENIENCE = 10  # a task without a deadline is planned for this many times the scenario's longest
+_NAMES_IN_A_NOTICE = 3
+TUNING = Tuning()
+
+
+class TargetLatency:
+    """Has the share `on_time` of each device's tasks back by their deadlines, on as little power as it can."""
+
+    sees_tasks = True
+
+    def __init__(self, scenario: Scenario, on_time: float) -> None:
+        system = scenario.system
+        count = system.device_count
+        self._names = scenario.device_names
+        self._on_time = on_time
+        self._named = np.zeros(count, bool)
+        self._no_counts = np.zeros(count, np.int64)
+
+        lenient_deadline = _LENIENCE * _longest_deadline(scenario)
+        devices = zero_records(Device, count)
+        devices["lenient_deadline"] = lenient_deadline
+        devices["usual_share"] = np.where(system.wired, 1.0, 1 / max((~system.wired).sum(), 1))
+        typical = as_records(
+            SeenTask, [_typical_task(scenario, device, lenient_deadline) for device in scenario.devices]
+        )
+        typical["device_index"] = np.arange(count)
+        cpus = _cpus(system)
+        cpus["horizon"] = typical["deadline"].min()
+        self._observed = ObservationBuffer(
+            system, names=("device_backlog", "server_backlog", "gain", "arrived", "rate_scale")
+        )
+        self._problem = Problem(
+            system=system.tables,
+            tuning=TUNING,
+            allowed_misses=1 - on_time,
+            drops_late=scenario.run.queueing.drops_late,
+            by_deadline=scenario.run.queueing.by_deadline,
+            observed=self._observed.records,
+            devices=devices,
+            typical=typical,
+            cpus=cpus,
+            free_after=np.zeros(cpus["cores"].sum()),
+            step_energy=np.zeros(len(system.tables.steps)),
+            channels=np.zeros((count, CHANNEL_SAMPLES)),
+            levels=zero_records(Level, LEVELS),
+            server=zero_records(Server, 1),
+            offers=zero_records(Offer, OFFERS),
+            rule=np.zeros((count, RULE_TURNS), np.int64),
+            decision=DecisionBuffer.of(system),
+        )
+        self._bundle = bundle(self._problem)
+
+    def decide(self, observation: Observation) -> Decision:
+        self._observed.load(observation)
+        tasks = np.asarray(tasks_of(observation))
+        places = tasks["place"].copy()
+        on_time, missed = observation.deadline_counts or (self._no_counts, self._no_counts)
+        decide_slot(self._bundle, tasks, on_time, missed, places)
+        decision = self._problem.decision.copy(share_spare_cycles=True)
+        decision.task_places = places
+        decision.rule = self._problem.rule.copy()
+        return decision
+
+    def notices(self) -> list[str]:
+        """The targets that have proved out of reach since the last call. No device is named twice."""
+        failing = self._problem.devices["out_of_reach"] & ~self._named
+        if not failing.any():
+            return []
+        self._named |= failing
+        names = [self._names[index] for index in np.flatnonzero(failing)]
+        listed = ", ".join(names[:_NAMES_IN_A_NOTICE])
+        return [
+            f"{100 * self._on_time:g}% on time is out of reach for {listed}: more power no longer helps; raise the deadline, or lighten the load"
+        ]
+
+
+def _longest_deadline(scenario: Scenario) -> float:
+    """Raises InputError if the scenario does not suit the policy."""
+    if not scenario.system.whole_tasks.all():
+        fluid = scenario.device_names[int(np.argmin(scenario.system.whole_tasks))]
+        raise InputError(
+            f"{scenario.source}: 'target-latency' is for whole tasks, and {fluid} has fluid work; "
+            "give its group a workload, or use 'target-delay'"
+        )
+    urgencies = [urgency for device in scenario.devices for urgency in (device.urgency, *device.urgencies.values())]
+    deadlines = [urgency.deadline for urgency in urgencies if urgency.deadline is not None]
+    if not deadlines:
+        raise InputError(
+            f"{scenario.source}: 'target-latency' needs a deadline; "
+            'add one such as deadline = "300 ms" to a device group or a workload'
+        )
+    return max(deadlines)
+
+
+def _typical_task(scenario: Scenario, device: DeviceModel, lenient_deadline: float) -> SeenTask:
+    """Until it has seen one: a task of the mean size, of the workload with the largest part in the mix."""
+    workload = max(device.mix, key=lambda name: device.mix[name])
+    cost = device.cost_of(workload)
+    bits = device.arrivals.mean_size or _NOMINAL_TASK_BITS
+    cores = cores_taken(cost.device.threads, TopSpeed.of(device.cpu).cores)
+    server_cores = cores_taken(cost.server.threads, TopSpeed.of(scenario.server_cpu).cores)
+    return SeenTask(
+        deadline=device.urgency_of(workload).deadline or lenient_deadline,
+        bits=bits,
+        result_bits=result_size(cost.result_bits, cost.result_ratio, bits),
+        cycles=critical_cycles(cost.device, bits, cores),
+        fixed_time=cost.device.fixed_time,
+        cores=cores,
+        server_cycles=critical_cycles(cost.server, bits, server_cores),
+        server_fixed_time=cost.server.fixed_time,
+        server_cores=server_cores,
+    )
+
+
+def _cpus(system: System) -> Records[Cpu]:
+    tables = system.tables
+    cpus = zero_records(Cpu, len(tables.machines))
+    top_clocks = tables.clusters["max_frequency"]
+    cpus["cluster"] = [
+        machine.first_cluster + top_clocks[machine.first_cluster : machine.end_cluster].argmax()
+        for machine in tables.machines
+    ]
+    cpus["cores"] = tables.machines["cores"]
+    cpus["first_core"] = np.cumsum(cpus["cores"]) - cpus["cores"]
+    cpus["weight"] = _positive_weights(system)
+    return cpus
