@@ -33,6 +33,10 @@ TABLE_BYTES = 2048 * MIB
 
 # A task's input, and its result. Each is copied whole between an application, the agent and a worker.
 TASK_BYTES = 64 * MIB
+# The items of all the lists and dicts in one input or result. Each may take one byte to send and a hundred to hold.
+VALUE_ITEMS = 1_000_000
+# Lists and dicts within one another. They are walked by recursion, and one that holds itself would never end.
+VALUE_DEPTH = 32
 # Arrivals at one device in one slot. Each is drawn and stored on its own, so a mistyped rate would fill the memory.
 TASKS_PER_SLOT = 10_000
 # Tasks that one device owns, or that the server holds for it. Under overload the queue would grow without end.

@@ -1,6 +1,6 @@
 """The inputs on which workloads are timed: the user's sample files, or synthetic ones of given sizes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +9,10 @@ import numpy as np
 from edgeloop import limits, units
 from edgeloop.errors import InputError, suggest
 from edgeloop.tasks.builtin import make_input
+from edgeloop.tasks.values.annotations import Declared, declared_by
+from edgeloop.tasks.values.files import read_value
+from edgeloop.tasks.values.payloads import encode_input
+from edgeloop.tasks.workloads import Workload
 from edgeloop.text import quantity
 
 # In bytes, around a compressed camera frame. The span tells fixed cycles from cycles per bit. Over a wider one, few
@@ -44,6 +48,20 @@ def choose_inputs(workloads: Collection[str], samples: Sequence[str], sizes: Seq
         else:
             inputs[name] = [_synthetic_input(name, size) for size in sizes_in_bytes]
     return inputs
+
+
+def as_submitted(inputs: Mapping[str, list[Input]], workloads: Mapping[str, Workload]) -> dict[str, list[Input]]:
+    """The inputs as an application would send them. A value's size and cost are then not those of its file."""
+    return {
+        name: [_submitted_form(item, declared_by(workloads[name])) for item in items] for name, items in inputs.items()
+    }
+
+
+def _submitted_form(item: Input, declared: Declared) -> Input:
+    try:
+        return Input(label=item.label, data=encode_input(read_value(item.data, declared)))
+    except InputError as error:
+        raise InputError(f"--sample: {item.label}: {error}") from None
 
 
 def _parse_size(text: str) -> int:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from edgeloop import limits
 from edgeloop.calibration.stopwatch import Run, WorkloadError
 from edgeloop.errors import InputError
 from edgeloop.tasks.blas import BlasThreads
@@ -34,9 +33,10 @@ def main() -> None:
             calibration.send(_timed(workload, calibration.recv(), cores=len(cpus)))
 
 
-def _prepare(files: Sequence[Path], name: str, threads: int) -> Callable[[bytes], object]:
+def _prepare(files: Sequence[Path], name: str, threads: int) -> Callable[[bytes], bytes]:
     """The workload, as a worker has it for a task with that many threads."""
-    from edgeloop.tasks.workloads import load_workloads, set_up  # only now: libraries count the CPUs as they load
+    from edgeloop.tasks.values.caller import Caller  # only now: libraries count the CPUs as they load
+    from edgeloop.tasks.workloads import load_workloads, set_up
 
     try:
         workload = load_workloads(files)[name]
@@ -46,7 +46,7 @@ def _prepare(files: Sequence[Path], name: str, threads: int) -> Callable[[bytes]
         raise WorkloadError(f"raised {errors[name][:_MAX_ERROR_QUOTE]} in its set-up")
     BlasThreads().allow(threads)
     _wait_until_quiet()
-    return workload
+    return Caller(workload)
 
 
 def _wait_until_quiet() -> None:
@@ -58,26 +58,24 @@ def _wait_until_quiet() -> None:
             return
 
 
-def _timed(workload: Callable[[bytes], object], data: bytes, cores: int) -> Run | WorkloadError:
+def _timed(workload: Callable[[bytes], bytes], data: bytes, cores: int) -> Run | WorkloadError:
+    from edgeloop.tasks.values.caller import CallError  # not at the top, as in `_prepare`
+
     wait_start = _time_waiting_for_a_core()
     cpu_start = _cpu_time()
     start = time.perf_counter()
     try:
         result = workload(data)
-    except (Exception, SystemExit) as error:
-        return WorkloadError(f"raised {_quoted(error)}")
+    except CallError as error:
+        text = f"raised {str(error)[:_MAX_ERROR_QUOTE]}" if error.raised else str(error)
+        return WorkloadError(text + error.advice)
     elapsed = time.perf_counter() - start
     cpu_seconds = _cpu_time() - cpu_start
     waited = _time_waiting_for_a_core() - wait_start
-    if not isinstance(result, bytes | bytearray | memoryview):
-        return WorkloadError(f"returned a {type(result).__name__} in place of bytes")
-    result_bytes = memoryview(result).nbytes
-    if result_bytes > limits.TASK_BYTES:
-        return WorkloadError(f"returned more than a result's limit of {limits.TASK_BYTES // limits.MIB} MiB")
     # Time lost to other programs is taken off. The wait may also have been for the workload's own threads, which
     # does count: so no less remains than its CPU time needs on these cores.
     seconds = min(max(elapsed - waited, cpu_seconds / cores), elapsed)
-    return Run(seconds=seconds, cpu_seconds=cpu_seconds, result_bytes=result_bytes)
+    return Run(seconds=seconds, cpu_seconds=cpu_seconds, result_bytes=len(result))
 
 
 def _cpu_time() -> float:
@@ -92,10 +90,6 @@ def _time_waiting_for_a_core() -> float:
     except OSError:
         return 0.0
     return int(waiting_ns) / 1e9
-
-
-def _quoted(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:_MAX_ERROR_QUOTE]
 
 
 if __name__ == "__main__":

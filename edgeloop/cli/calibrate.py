@@ -111,7 +111,7 @@ def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
     from contextlib import redirect_stdout
     from functools import partial
 
-    from edgeloop.calibration.inputs import choose_inputs
+    from edgeloop.calibration.inputs import as_submitted, choose_inputs
     from edgeloop.calibration.machine import Plan, calibrate_machine
     from edgeloop.calibration.stopwatch import open_stopwatch
     from edgeloop.hardware.choice import HardwareChoice
@@ -128,7 +128,7 @@ def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
         workloads = load_workloads(flags["workload_files"])
     plan = Plan(
         choice=HardwareChoice(interface=flags["interface"], meter=flags["meter"], state_dir=state_dir),
-        inputs=choose_inputs(workloads, flags["samples"], flags["sizes"]),
+        inputs=as_submitted(choose_inputs(workloads, flags["samples"], flags["sizes"]), workloads),
         open_stopwatch=partial(open_stopwatch, flags["workload_files"]),
         seconds=flags["seconds"],
         receiver=flags["receiver"],

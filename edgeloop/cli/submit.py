@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _BATCH_SIZE = 32  # files in flight: enough to keep the device and the server busy, without holding all in memory
 _AGENT_TIMEOUT = 10.0  # seconds: time for an agent to start, but no long wait if there is none
+_LONGEST_SHOWN = 80  # characters of a result's JSON; more would bury the rest of its line
 
 
 @click.command()
@@ -38,7 +39,8 @@ def submit(
 ) -> None:
     """Run a workload on files, through this machine's device agent.
 
-    It prints where and how long each ran. With --out, each result is saved there as FILE.out.
+    It prints where and how long each ran. With --out, each result is saved there as FILE.out. A workload of values
+    takes .npy, .npz, JSON or text files, and its results are saved as FILE.out.npy, FILE.out.npz or FILE.out.json.
 
     \b
     Example:
@@ -68,12 +70,14 @@ def submit(
     sys.exit(1 if any_failed else 0)
 
 
-def _result_path(path: Path, out: Path) -> Path:
-    return out / f"{path.name}.out"
+def _result_path(path: Path, out: Path, suffix: str) -> Path:
+    return out / f"{path.name}.out{suffix}"
 
 
 def _check_files(files: tuple[Path, ...], out: Path | None) -> None:
     """Refuse, before anything is submitted, a file that cannot be a task or whose result would overwrite another."""
+    from edgeloop.tasks.values.files import SUFFIXES
+
     seen_names = set()
     for path in files:
         if not path.is_file():
@@ -81,28 +85,34 @@ def _check_files(files: tuple[Path, ...], out: Path | None) -> None:
         if path.stat().st_size > limits.TASK_BYTES:
             raise InputError(f"{path}: larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB; split it")
         if out is not None:
-            result_path = _result_path(path, out)
-            if path.name in seen_names or result_path.exists():
-                raise InputError(f"{result_path}: would be overwritten; give another --out")
+            for suffix in SUFFIXES:
+                result_path = _result_path(path, out, suffix)
+                if path.name in seen_names or result_path.exists():
+                    raise InputError(f"{result_path}: would be overwritten; give another --out")
         seen_names.add(path.name)
 
 
 def _collect_result(path: Path, future: "TaskFuture", out: Path | None, quiet: bool) -> dict[str, object]:
     """Wait for a file's task, save its result, say how it went, and return its entry for --json."""
+    from edgeloop.tasks.values.codec import describe_value
+    from edgeloop.tasks.values.files import write_value
+
     error = future.exception()
-    result = None if error else future.result()
+    result = None if error else write_value(future.result())
     if result is None:
         click.echo(printable(f"{path}: failed: {error}"), err=True)
     else:
         if out is not None:
-            _result_path(path, out).write_bytes(result)
+            _result_path(path, out, result.suffix).write_bytes(result.content)
         if not quiet:
             where = "on the server" if future.place == "server" else "locally"
             times = f"in {quantity(future.execution_time, 's')}, back after {quantity(future.latency, 's')}"
-            click.echo(printable(f"{path}: {len(result):,} bytes; ran {where} {times}"))
+            is_short = result.suffix == ".json" and len(result.content) <= _LONGEST_SHOWN
+            what = result.content.decode() if is_short else describe_value(future.result())
+            click.echo(printable(f"{path}: {what}; ran {where} {times}"))
     return {
         "file": str(path),
-        "result_bytes": None if result is None else len(result),
+        "result_bytes": None if result is None else len(result.content),
         "error": None if error is None else str(error),
         "place": future.place,
         "latency_s": future.latency,

@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import zmq
 
@@ -24,6 +24,7 @@ from edgeloop.protocol.codec import Malformed, decode, encode
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import LINGER_MS, new_socket
 from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Submit, ToApplication
+from edgeloop.tasks.values.payloads import encode_input
 
 _ROOM_POLL_INTERVAL = 0.02  # seconds between tries, while asyncio waits for room
 _SHORTEST_WAIT = 2.0  # seconds: a living agent answers several times within this, even if `wait` is 0
@@ -67,24 +68,24 @@ class Client:
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def submit(self, workload: str, data: bytes, *, timeout: float | None = None, block: bool = True) -> TaskFuture:
+    def submit(self, workload: str, data: Any, *, timeout: float | None = None, block: bool = True) -> TaskFuture:
         """Hand in one task.
 
         Args:
             workload: The name of a workload that the device or the server has.
-            data: Its input, of up to 64 MiB.
+            data: Its input, of up to 64 MiB: bytes, a NumPy array, or a JSON-like [value](applications.md#values).
             timeout: The seconds after which the task is cancelled, and its future raises `TimeoutError`.
             block: Whether to wait while `max_pending` tasks are open.
 
         Returns:
-            A future of the result's bytes.
+            A future of what the workload returns.
 
         Raises:
-            InputError: The input is too large, or the name is empty or too long.
+            InputError: The input is too large or of a type that cannot be sent, or the name is empty or too long.
             queue.Full: `max_pending` tasks are open, and `block` is false.
             RuntimeError: The client is closed.
         """
-        data = bytes(memoryview(data))
+        data = encode_input(data)
         if len(data) > limits.TASK_BYTES:
             raise InputError(f"the input is larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB; split it")
         if not 0 < len(workload) <= limits.NAME_LENGTH:
@@ -109,12 +110,12 @@ class Client:
             self._request(lambda: self._tasks.add(submit, future, timeout, time.monotonic()))
         return future
 
-    async def run(self, workload: str, data: bytes, *, timeout: float | None = None) -> bytes:
+    async def run(self, workload: str, data: Any, *, timeout: float | None = None) -> Any:
         """Run one task from asyncio. Waiting for room never blocks the event loop.
 
         Args:
             workload: The name of a workload that the device or the server has.
-            data: Its input, of up to 64 MiB.
+            data: Its input, as for `submit`.
             timeout: The seconds after which the task is cancelled.
 
         Returns:
@@ -123,7 +124,7 @@ class Client:
         Raises:
             TaskError: The task failed.
             TimeoutError: `timeout` has passed.
-            InputError: The input is too large, or the name is empty or too long.
+            InputError: The input is too large or of a type that cannot be sent, or the name is empty or too long.
         """
         while True:
             try:

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from edgeloop.errors import RunError
+from edgeloop.errors import InputError, RunError
 from edgeloop.model.types import Value
 from edgeloop.protocol.submission import Accepted, Ask, Release, Result, Submit, ToApplication, Unknown
+from edgeloop.tasks.values.payloads import decode_result, explain_failure
 
 _ASK_EVERY = 0.5  # seconds: a task that a restarted agent has lost is found this soon
 
@@ -22,11 +24,12 @@ class TaskDropped(TaskError):
     """A task was dropped: at its deadline, as `run.late_tasks` may say, or by the policy."""
 
 
-class TaskFuture(Future[bytes]):
+class TaskFuture(Future[Any]):
     """What `Client.submit` returns: a `concurrent.futures.Future` that also tells where the task ran, and how long.
 
-    `result()` gives the bytes, or raises `TaskError`, `TaskDropped` or `TimeoutError`. `cancel()` withdraws the task
-    wherever it waits. One that a worker has begun runs on, and its result is thrown away. The run counts it as failed.
+    `result()` gives what the workload returned, or raises `TaskError`, `TaskDropped` or `TimeoutError`. `cancel()`
+    withdraws the task wherever it waits. One that a worker has begun runs on, and its result is thrown away. The run
+    counts it as failed.
 
     Attributes:
         acknowledged: A `threading.Event`, set once the task is in the agent's journal. From then on it survives
@@ -53,6 +56,14 @@ class _OpenTask:
     future: TaskFuture
     deadline: float
     sent_at: float
+
+    def set_result(self, payload: bytes) -> None:
+        try:
+            value = decode_result(payload, self.submit.data)
+        except InputError as error:
+            self.future.set_exception(TaskError(str(error)))
+        else:
+            self.future.set_result(value)
 
 
 class OpenTasks:
@@ -82,7 +93,7 @@ class OpenTasks:
             return
         with suppress(InvalidStateError):  # it was cancelled just now
             if isinstance(outcome, bytes):
-                task.future.set_result(outcome)
+                task.set_result(outcome)
             elif outcome is not None:
                 task.future.set_exception(outcome)
         if task.future.cancelled():
@@ -120,6 +131,7 @@ class OpenTasks:
         return (self._open[task_id] for task_id in task_ids if task_id in self._open)
 
     def _on_result(self, result: Result) -> None:
+        error = result.error
         if result.task in self._open:
             future = self._open[result.task].future
             future.place = result.place
@@ -128,8 +140,10 @@ class OpenTasks:
             future.on_time = result.on_time
             if result.place is not None:
                 future.acknowledged.set()
+            if error is not None:
+                error = explain_failure(error, self._open[result.task].submit.data)
         failure = TaskDropped if result.dropped else TaskError
-        self.close(result.task, result.data if result.error is None else failure(result.error))
+        self.close(result.task, result.data if error is None else failure(error))
 
     def _on_unknown(self, task: _OpenTask, now: float) -> None:
         if task.future.acknowledged.is_set():

@@ -8,36 +8,31 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from edgeloop import limits
 from edgeloop.runtime.job import WorkerReply, WorkerRequest, pack, unpack
 from edgeloop.tasks.blas import BlasThreads
 from edgeloop.tasks.builtin import BUILTIN, make_input
-from edgeloop.tasks.workloads import Workload, describe_error, load_workloads, set_up
+from edgeloop.tasks.values.caller import Caller, CallError
+from edgeloop.tasks.workloads import load_workloads, set_up
 
 _GRACE = 5  # seconds past the time limit at which a worker ends itself, in case its agent has been killed
 _REHEARSAL_BYTES = 1024  # enough for each built-in workload to take its usual path
 
 
-def _call(workload: Workload, data: bytes) -> tuple[bytes, str | None]:
+def _call(caller: Caller, data: bytes) -> tuple[bytes, str | None]:
     """The result, and what went wrong if anything did."""
     try:
-        returned = workload(data)
-    except (Exception, SystemExit) as error:
-        return b"", describe_error(error)
-    if not isinstance(returned, bytes | bytearray | memoryview):
-        return b"", f"the workload returned a {type(returned).__name__}, and must return bytes"
-    result = bytes(returned)
-    if len(result) > limits.TASK_BYTES:
-        return b"", f"the result is larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB"
-    return result, None
+        return caller(data), None
+    except CallError as error:
+        subject = "" if error.raised else "the workload "
+        return b"", f"{subject}{error}{error.advice}"
 
 
-def _answer(request: WorkerRequest, workload: Workload) -> WorkerReply:
+def _answer(request: WorkerRequest, caller: Caller) -> WorkerReply:
     data = request.payload
     if data is None:
         data = make_input(request.workload, request.size, request.seed)
     start = time.perf_counter()
-    result, error = _call(workload, data)
+    result, error = _call(caller, data)
     seconds = time.perf_counter() - start
     return WorkerReply(data=result, error=error, seconds=seconds)
 
@@ -52,6 +47,7 @@ def main() -> None:
     descriptor, *files = sys.argv[1:]
     workloads = load_workloads(map(Path, files))
     setup_errors = set_up(workloads)
+    callers = {name: Caller(workload) for name, workload in workloads.items()}
     _rehearse()
     blas = BlasThreads()
     with Connection(int(descriptor)) as agent, suppress(EOFError, ConnectionError):
@@ -64,7 +60,7 @@ def main() -> None:
                 reply = WorkerReply(data=b"", error=error, seconds=0.0)
             else:
                 blas.allow(request.threads)
-                reply = _answer(request, workloads[request.workload])
+                reply = _answer(request, callers[request.workload])
             signal.alarm(0)
             agent.send_bytes(pack(reply))
 

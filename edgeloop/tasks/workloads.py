@@ -1,20 +1,22 @@
-"""Workloads: named functions from bytes to bytes. Only their names ever cross the network.
+"""Workloads: named functions of one input. Only their names ever cross the network.
 
 A workload may have a set-up step, a function of no arguments: `classify.setup = load_model`.
+One that takes values may have a function that makes one of plain bytes: `classify.from_bytes = as_frame`.
 """
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.plugins import entry_points, load_entry_point, load_file
 from edgeloop.tasks.builtin import BUILTIN
 
-Workload = Callable[[bytes], bytes]
+Workload = Callable[[Any], Any]
 
-_ERROR_LENGTH = 1000  # characters, so that an error always fits a message
+ERROR_LENGTH = 1000  # characters, so that an error always fits a message
 
 
 def load_workloads(files: Iterable[Path] = ()) -> dict[str, Workload]:
@@ -33,6 +35,9 @@ def load_workloads(files: Iterable[Path] = ()) -> dict[str, Workload]:
             if hasattr(workload, "setup") and not _accepts(step):
                 remedy = f"write it like `{name}.setup = load_model`, without calling it"
                 raise InputError(f"{path}: {name}.setup must be a function of no arguments; {remedy}")
+            if hasattr(workload, "from_bytes") and not _accepts(converter_of(workload), b""):
+                remedy = f"write it like `{name}.from_bytes = as_frame`, without calling it"
+                raise InputError(f"{path}: {name}.from_bytes must be a function of one argument; {remedy}")
         workloads |= found
     return workloads
 
@@ -51,8 +56,13 @@ def set_up(workloads: Mapping[str, Workload]) -> dict[str, str]:
 
 def describe_error(error: BaseException) -> str:
     """What a user's code raised, as text that can be sent."""
-    text = f"{type(error).__name__}: {error}"[:_ERROR_LENGTH]
+    text = f"{type(error).__name__}: {error}"[:ERROR_LENGTH]
     return text.encode(errors="replace").decode()  # a lone surrogate has no encoding
+
+
+def converter_of(workload: Workload) -> Callable[[bytes], object] | None:
+    """The function that makes the workload's input of plain bytes, if it has one."""
+    return getattr(workload, "from_bytes", None)
 
 
 def _setup_of(workload: Workload) -> Callable[[], object] | None:
@@ -69,7 +79,8 @@ def _functions_of(path: Path) -> dict[str, Workload]:
         and not name.startswith("_")
         and _accepts(function, b"")
     }
-    steps = [_setup_of(function) for function in functions.values()]
+    steps: list[object] = [_setup_of(function) for function in functions.values()]
+    steps += [converter_of(function) for function in functions.values()]
     return {name: function for name, function in functions.items() if not any(function is step for step in steps)}
 
 

@@ -1,4 +1,4 @@
-"""A workload of your own is a plain function from bytes to bytes."""
+"""A workload of your own is a plain function. This one takes bytes, and returns bytes."""
 
 import json
 

@@ -168,3 +168,28 @@ def test_an_upgrade_in_mid_run_loses_neither_the_run_nor_a_task(release, bench):
     assert any("after a gap" in warning for warning in summary["warnings"])
     assert summary["tasks"]["failed"] == 0
     assert balanced(summary["tasks"])
+
+
+@pytest.mark.parametrize("released", ["device", "server"])
+def test_a_value_passes_through_a_released_agent_and_fails_clearly_in_one(released, release, bench):
+    """Each machine has a workload of its own, so that the test knows where a task runs."""
+    for machine in ("device", "server"):
+        (bench.folder / f"{machine}.py").write_text(
+            "import numpy as np\n"
+            f"def echo_on_{machine}(frame: np.ndarray): return frame\n"
+            f"def mean_on_{machine}(frame: np.ndarray): return frame.mean()\n"
+        )
+    options = {"device": {}, "server": {}, released: release.options}
+    [upgraded] = options.keys() - {released}
+    state = bench.folder / "state"
+    bench.controller("pi-lab", *ONE_PI)
+    bench.server("--workloads", bench.folder / "server.py", **options["server"])
+    bench.device("pi-0", "--state-dir", state, "--workloads", bench.folder / "device.py", **options["device"])
+
+    frame = np.eye(3)
+    with edgeloop.Client(state_dir=state, wait=PATIENCE) as client:
+        np.testing.assert_array_equal(client.submit(f"echo_on_{upgraded}", frame).result(PATIENCE), frame, strict=True)
+        for workload in (f"echo_on_{released}", f"mean_on_{released}"):
+            with pytest.raises(edgeloop.TaskError, match="has an earlier edgeloop, which takes only bytes; upgrade"):
+                client.submit(workload, frame).result(PATIENCE)
+        assert client.submit(f"echo_on_{released}", frame.tobytes()).result(PATIENCE) == frame.tobytes()
