@@ -19,7 +19,7 @@ def test_it_cannot_reach_the_checkout(installation, shell):
     assert [entry for entry in search_path if Path(entry).is_relative_to(ROOT)] == []
 
 
-@pytest.mark.parametrize("module", ["dask", "gymnasium", "prometheus_client", "pyarrow", "pytest"])
+@pytest.mark.parametrize("module", ["dask", "gymnasium", "onnxruntime", "prometheus_client", "pyarrow", "pytest"])
 def test_it_has_no_extras(shell, module):
     found = shell.run(f"""python -c 'from importlib.util import find_spec; print(find_spec("{module}"))'""")
     assert found.stdout == "None\n"
