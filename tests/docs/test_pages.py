@@ -24,8 +24,9 @@ PAGES_WITH_COMMANDS = {
     "results.md",
     "scenarios.md",
     "target-delay.md",
+    "tutorial.md",
 }
-EXTRAS = {"policies.md": "gym"}  # every other page gets the plain wheel
+EXTRAS = {"policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel
 
 # The shell's own `wait` succeeds however the jobs ended. This one fails if any of them did.
 PRELUDE = """
