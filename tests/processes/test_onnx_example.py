@@ -3,7 +3,6 @@
 import asyncio
 import os
 import runpy
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -16,7 +15,7 @@ import pytest
 import edgeloop
 from edgeloop.calibration.stopwatch import open_stopwatch
 from edgeloop.tasks.workloads import load_workloads, set_up
-from tests.bench import PATIENCE, settings
+from tests.bench import PATIENCE, settings, wait_for
 from tests.commands import edgeloop as command
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "onnx"
@@ -66,12 +65,12 @@ def test_frames_get_the_models_own_answer_on_the_device_and_on_the_server(bench,
         np.testing.assert_allclose(saved["scores"], scores, rtol=1e-4)
     assert "out.npz: would be overwritten" in command(*submit, status=2).stderr
 
-    controller = bench.programs[0]
-    controller.signal(signal.SIGINT)
-    controller.ends()
-    tasks = edgeloop.load_run(bench.out).tasks
-    synthetic = tasks["size_bytes"] == frame.size
-    assert set(tasks["outcome"][synthetic]) == {"completed_local", "completed_remote"}
+    def outcomes_of_synthetic_frames():
+        tasks = edgeloop.load_run(bench.out).tasks
+        return set(tasks["outcome"][tasks["size_bytes"] == frame.size])
+
+    wait_for(lambda: len(outcomes_of_synthetic_frames()) > 1, "the scenario's own arrivals")
+    assert outcomes_of_synthetic_frames() == {"completed_local", "completed_remote"}
 
 
 def test_a_model_with_several_inputs_and_text_runs_on_the_threads_that_it_is_given(tmp_path, monkeypatch):

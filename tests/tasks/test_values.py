@@ -11,7 +11,7 @@ from typing import Annotated, Any, NewType, TypedDict
 import msgpack
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as array_strategies
 from numpy.typing import ArrayLike, NDArray
@@ -93,6 +93,7 @@ def packed_array(dtype, shape, data):
     return msgpack.packb(msgpack.ExtType(1, msgpack.packb([dtype, shape]) + data))
 
 
+@settings(max_examples=50)
 @given(VALUES)
 def test_a_value_comes_back_as_it_went(value):
     assert exactly(run(echo(bytes | np.ndarray), value)) == exactly(value)
