@@ -19,6 +19,7 @@ DEFAULT = [
     "soak",
     "traces",
     "target_delay",
+    "target_latency",
 ]
 
 if __name__ == "__main__":

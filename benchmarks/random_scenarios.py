@@ -37,7 +37,7 @@ _MIN_SERVER_FREQUENCY = 1e9  # Hz
 def random_scenario(seed: int, deadlines: bool = False) -> Scenario:
     """It runs `target-delay`, with a target of 3 to 30 slots. The target need not be reachable.
 
-    With `deadlines` it runs `target-latency` on whole tasks, and each device's deadline is within a factor of 1.5 of that.
+    With `deadlines` it runs `target-latency` on whole tasks, whose deadlines are within a factor of 1.5 of that.
     """
     random = np.random.default_rng(seed)
     device_count = round(_log_uniform(random, 2, 50))

@@ -31,3 +31,9 @@ def quantity(value: float | None, unit: str) -> str:
     power = math.floor(math.log10(abs(rounded)) / 3)
     power = min(max(power, lowest_power), highest_power)
     return f"{rounded / 1000**power:g} {_SI_PREFIXES[power]}{unit}"
+
+
+def first_few(names: list[str], most: int = 3) -> str:
+    """As in `a, b, c and 7 more`, which keeps a message to a line."""
+    listed = ", ".join(names[:most])
+    return listed if len(names) <= most else f"{listed} and {len(names) - most} more"

@@ -200,7 +200,10 @@ class DeviceNode(AgentNode):
     def write(self, batch):
         if self.disk_error is None:
             stored = {
-                key: t and Task(t.workload, t.size, t.seed, t.payload, key, t.arrival_slot, deadline=t.deadline, priority=t.priority)
+                key: t
+                and Task(
+                    t.workload, t.size, t.seed, t.payload, key, t.arrival_slot, deadline=t.deadline, priority=t.priority
+                )
                 for key, t in batch.tasks.items()
             }
             tasks = self.disk.tasks | stored

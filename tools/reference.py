@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 from griffe import Docstring, DocstringSectionKind
 
@@ -12,6 +12,7 @@ import edgeloop
 import edgeloop.gym
 from edgeloop.client.futures import TaskFuture
 from edgeloop.model.fields import CoreFields, DeviceFields, ServerFields, SlotFields
+from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import System
 from edgeloop.results.columns import columns_of
 from edgeloop.results.task_columns import TASK_COLUMNS
@@ -48,6 +49,8 @@ SECTIONS = {
     "Policies": [
         Entry("edgeloop.Observation", edgeloop.Observation),
         Entry("edgeloop.Decision", edgeloop.Decision),
+        Entry("edgeloop.Place", edgeloop.Place, called=False),
+        Entry("edgeloop.Stage", edgeloop.Stage, called=False),
         Entry("scenario.system", System, methods=("offload_bits",), called=False),
         Entry("edgeloop.make_policy", edgeloop.make_policy),
     ],
@@ -58,12 +61,15 @@ SECTIONS = {
     "Gymnasium": [
         Entry("edgeloop.gym.Environment", edgeloop.gym.Environment, methods=("reset", "step")),
         Entry("edgeloop.gym.AgentPolicy", edgeloop.gym.AgentPolicy, methods=("decide",)),
+        Entry("edgeloop.gym.PlacingEnvironment", edgeloop.gym.PlacingEnvironment, methods=("step",)),
+        Entry("edgeloop.gym.PlacingPolicy", edgeloop.gym.PlacingPolicy),
     ],
     "Errors": [
         Entry("edgeloop.EdgeloopError", edgeloop.EdgeloopError, called=False),
         Entry("edgeloop.InputError", edgeloop.InputError, called=False),
         Entry("edgeloop.RunError", edgeloop.RunError, called=False),
         Entry("edgeloop.TaskError", edgeloop.TaskError, called=False),
+        Entry("edgeloop.TaskDropped", edgeloop.TaskDropped, called=False),
     ],
 }
 
@@ -82,6 +88,7 @@ def page() -> str:
         blocks.append(f"## {title}")
         for entry in entries:
             blocks += _entry(entry)
+    blocks += _seen_task()
     blocks += _record()
     return "\n\n".join(blocks) + "\n"
 
@@ -132,6 +139,14 @@ def _description(subject: Any) -> Iterator[str]:
             yield _table(["Raises", "When"], [[f"`{item.annotation}`", item.description] for item in section.value])
         else:
             raise ValueError(f"{subject.__qualname__}: this page cannot show a section of the kind {section.kind}")
+
+
+def _seen_task() -> Iterator[str]:
+    yield "## A task as a policy sees it"
+    yield "These are the fields of a row of `Observation.tasks`."
+    hints = get_type_hints(SeenTask, include_extras=True)
+    rows = [[f"`{name}`", hints[name].__metadata__[-1].description] for name in SeenTask.__struct_fields__]
+    yield _table(["Field", "Meaning"], rows)
 
 
 def _record() -> Iterator[str]:

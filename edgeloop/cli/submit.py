@@ -28,6 +28,8 @@ _LONGEST_SHOWN = 80  # characters of a result's JSON; more would bury the rest o
 @options.out
 @options.as_json
 @click.option("--timeout", metavar="TIME", help="Cancel a task after this long, as in 30s.")
+@click.option("--deadline", metavar="TIME", help="Of each task, as in 300ms, in place of the scenario's.")
+@click.option("--priority", type=int, help="Of each task, in place of the scenario's. A higher one goes first.")
 def submit(
     workload: str,
     files: tuple[Path, ...],
@@ -36,6 +38,8 @@ def submit(
     out: Path | None,
     as_json: bool,
     timeout: str | None,
+    deadline: str | None,
+    priority: int | None,
 ) -> None:
     """Run a workload on files, through this machine's device agent.
 
@@ -47,12 +51,9 @@ def submit(
       edgeloop submit compress notes.txt --out results
     """
     from edgeloop.client.client import Client
-    from edgeloop.units import TIME
 
-    try:
-        seconds = None if timeout is None else TIME.parse(timeout)
-    except ValueError as error:
-        raise InputError(f"--timeout: {error}") from None
+    timeout_s = _seconds("--timeout", timeout)
+    deadline_s = _seconds("--deadline", deadline)
     _check_files(files, out)
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
@@ -61,13 +62,25 @@ def submit(
     with Client(name, state_dir=state_dir, wait=_AGENT_TIMEOUT) as client:
         for start in range(0, len(files), _BATCH_SIZE):
             batch = files[start : start + _BATCH_SIZE]
-            futures = [client.submit(workload, path.read_bytes(), timeout=seconds) for path in batch]
+            futures = [
+                client.submit(workload, path.read_bytes(), timeout=timeout_s, deadline=deadline_s, priority=priority)
+                for path in batch
+            ]
             for path, future in zip(batch, futures, strict=True):
                 outcomes.append(_collect_result(path, future, out, quiet=as_json))
     if as_json:
         click.echo(json.dumps(outcomes, indent=2))
     any_failed = any(outcome["error"] for outcome in outcomes)
     sys.exit(1 if any_failed else 0)
+
+
+def _seconds(flag: str, text: str | None) -> float | None:
+    from edgeloop.units import TIME
+
+    try:
+        return None if text is None else TIME.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def _result_path(path: Path, out: Path, suffix: str) -> Path:
@@ -107,6 +120,8 @@ def _collect_result(path: Path, future: "TaskFuture", out: Path | None, quiet: b
         if not quiet:
             where = "on the server" if future.place == "server" else "locally"
             times = f"in {quantity(future.execution_time, 's')}, back after {quantity(future.latency, 's')}"
+            if future.on_time is not None:
+                times += ", on time" if future.on_time else ", late"
             is_short = result.suffix == ".json" and len(result.content) <= _LONGEST_SHOWN
             what = result.content.decode() if is_short else describe_value(future.result())
             click.echo(printable(f"{path}: {what}; ran {where} {times}"))
@@ -117,4 +132,5 @@ def _collect_result(path: Path, future: "TaskFuture", out: Path | None, quiet: b
         "place": future.place,
         "latency_s": future.latency,
         "execution_s": future.execution_time,
+        "on_time": future.on_time,
     }

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing, suppress
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
@@ -20,6 +21,7 @@ from edgeloop.client.discovery import find_agent, socket_path
 from edgeloop.client.futures import OpenTasks, TaskError, TaskFuture
 from edgeloop.errors import InputError
 from edgeloop.model.types import Value
+from edgeloop.model.urgency import Urgency
 from edgeloop.protocol.codec import Malformed, decode, encode
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import LINGER_MS, new_socket
@@ -68,7 +70,16 @@ class Client:
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def submit(self, workload: str, data: Any, *, timeout: float | None = None, block: bool = True) -> TaskFuture:
+    def submit(
+        self,
+        workload: str,
+        data: Any,
+        *,
+        timeout: float | None = None,
+        block: bool = True,
+        deadline: float | None = None,
+        priority: int | None = None,
+    ) -> TaskFuture:
         """Hand in one task.
 
         Args:
@@ -76,12 +87,16 @@ class Client:
             data: Its input, of up to 64 MiB: bytes, a NumPy array, or a JSON-like [value](applications.md#values).
             timeout: The seconds after which the task is cancelled, and its future raises `TimeoutError`.
             block: Whether to wait while `max_pending` tasks are open.
+            deadline: The seconds within which its result is due, from when the agent takes it. By default it has
+                that of its workload, or else of its device's group.
+            priority: A whole number from 0. A higher one goes first. Its default is found likewise.
 
         Returns:
             A future of what the workload returns.
 
         Raises:
-            InputError: The input is too large or of a type that cannot be sent, or the name is empty or too long.
+            InputError: The input is too large or of a type that cannot be sent, the name is empty or too long, or
+                the deadline or the priority is out of range.
             queue.Full: `max_pending` tasks are open, and `block` is false.
             RuntimeError: The client is closed.
         """
@@ -90,10 +105,14 @@ class Client:
             raise InputError(f"the input is larger than the limit of {limits.TASK_BYTES // limits.MIB} MiB; split it")
         if not 0 < len(workload) <= limits.NAME_LENGTH:
             raise InputError(f"a workload's name has 1 to {limits.NAME_LENGTH} characters")
+        urgency = _urgency(deadline, priority)
         if not self._room.acquire(block):
             raise queue.Full
         submit = Submit(
-            task=FIRST_APPLICATION_ID + secrets.randbelow(FIRST_APPLICATION_ID), workload=workload, data=data
+            task=FIRST_APPLICATION_ID + secrets.randbelow(FIRST_APPLICATION_ID),
+            workload=workload,
+            data=data,
+            urgency=urgency,
         )
         future = TaskFuture()
 
@@ -110,13 +129,23 @@ class Client:
             self._request(lambda: self._tasks.add(submit, future, timeout, time.monotonic()))
         return future
 
-    async def run(self, workload: str, data: Any, *, timeout: float | None = None) -> Any:
+    async def run(
+        self,
+        workload: str,
+        data: Any,
+        *,
+        timeout: float | None = None,
+        deadline: float | None = None,
+        priority: int | None = None,
+    ) -> Any:
         """Run one task from asyncio. Waiting for room never blocks the event loop.
 
         Args:
             workload: The name of a workload that the device or the server has.
             data: Its input, as for `submit`.
             timeout: The seconds after which the task is cancelled.
+            deadline: As for `submit`.
+            priority: As for `submit`.
 
         Returns:
             The result.
@@ -124,11 +153,11 @@ class Client:
         Raises:
             TaskError: The task failed.
             TimeoutError: `timeout` has passed.
-            InputError: The input is too large or of a type that cannot be sent, or the name is empty or too long.
+            InputError: The input cannot be sent, or an argument is out of range.
         """
         while True:
             try:
-                future = self.submit(workload, data, timeout=timeout, block=False)
+                future = self.submit(workload, data, timeout=timeout, block=False, deadline=deadline, priority=priority)
             except queue.Full:
                 await asyncio.sleep(_ROOM_POLL_INTERVAL)
             else:
@@ -197,3 +226,17 @@ class Client:
             if self._closing and not len(self._tasks) and not self._requests:
                 return
             self._reactor.wait(next_tick - time.monotonic(), active=[self])
+
+
+def _urgency(deadline: float | None, priority: int | None) -> Urgency:
+    """Raises InputError. The agent would take a bad value for a damaged message, and never answer."""
+    shortest = limits.SHORTEST_DEADLINE
+    longest = limits.LONGEST_DEADLINE
+    if deadline is not None and not (isinstance(deadline, Real) and shortest <= float(deadline) <= longest):
+        raise InputError(f"the deadline is {deadline!r}; give a number of seconds from {shortest:g} to {longest:g}")
+    if priority is not None and not (isinstance(priority, Integral) and 0 <= int(priority) <= limits.PRIORITY):
+        raise InputError(f"the priority is {priority!r}; give a whole number from 0 to {limits.PRIORITY:,}")
+    return Urgency(
+        deadline=None if deadline is None else float(deadline),
+        priority=None if priority is None else int(priority),
+    )

@@ -19,10 +19,11 @@ _LARGEST_FEATURE = 30.0  # ln(1e13), which no real queue or signal reaches
 
 def cpu_slot_bits(system: System) -> Floats:
     """The bits that each device's CPU can do in a slot: a unit of work that fits any scenario."""
-    return system.max_frequency * system.device_cores * system.slot / system.cycles_per_bit
+    bits: Floats = system.max_frequency * system.device_cores * system.slot / system.cycles_per_bit
+    return bits
 
 
-def feature_space(count: int) -> Box:
+def feature_space(count: int) -> "Box[np.float32]":
     return Box(0.0, _LARGEST_FEATURE, (count,), np.float32)
 
 

@@ -5,15 +5,16 @@ from typing import Annotated
 from msgspec import Meta
 
 from edgeloop import limits
-from edgeloop.model.types import Positive, Value
+from edgeloop.model.types import Value
 
+Deadline = Annotated[float, Meta(ge=limits.SHORTEST_DEADLINE, le=limits.LONGEST_DEADLINE)]
 Priority = Annotated[int, Meta(ge=0, le=limits.PRIORITY)]
 
 
 class Urgency(Value, frozen=True, tag="Urgency"):
     """What a task, a workload or a device group asks for. None leaves it to the next of those."""
 
-    deadline: Positive | None = None  # s, from the task's arrival until its result is back
+    deadline: Deadline | None = None  # s, from the task's arrival until its result is back
     priority: Priority | None = None  # a higher one goes first
 
     def or_else(self, fallback: "Urgency") -> "Urgency":

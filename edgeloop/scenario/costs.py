@@ -13,7 +13,7 @@ from edgeloop.tasks.costs import DEFAULT_CYCLES_PER_BIT
 
 # The size for which L is worked out if a group has no arrivals of its own: 100 kB, about that of a compressed camera
 # frame. It is only a starting value, since an agent reports the L of the tasks that really wait.
-_NOMINAL_TASK_BITS = 800e3
+NOMINAL_TASK_BITS = 800e3
 _NO_KEYS = WorkloadSection.model_construct()
 
 
@@ -35,7 +35,7 @@ def group_costs(
     mean_bits: float,
 ) -> GroupCosts:
     """The costs for tasks of `mean_bits`, which is 0 if none arrive. Raises InputError if a workload costs nothing."""
-    bits = mean_bits or _NOMINAL_TASK_BITS
+    bits = mean_bits or NOMINAL_TASK_BITS
     known = {name: _workload_cost(tables, group, name) for name in _known_workloads(tables, group)}
     detailed = {name: cost for name, cost in known.items() if not _is_only_cycles_per_bit(cost)}
 

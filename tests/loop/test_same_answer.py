@@ -57,7 +57,17 @@ def assert_same_run(live, simulated):
     assert live.summary["tasks"] == simulated.summary["tasks"]
     live_tasks = by_task(live)
     simulated_tasks = by_task(simulated)
-    for name in ["device", "workload", "size_bytes", "seed", "arrival_slot", "outcome", "error", "deadline_s", "priority"]:
+    for name in [
+        "device",
+        "workload",
+        "size_bytes",
+        "seed",
+        "arrival_slot",
+        "outcome",
+        "error",
+        "deadline_s",
+        "priority",
+    ]:
         np.testing.assert_array_equal(live_tasks[name], simulated_tasks[name], err_msg=name)
     for name in TIMES:
         np.testing.assert_allclose(live_tasks[name], simulated_tasks[name], rtol=0, atol=2.5e-9, err_msg=name)

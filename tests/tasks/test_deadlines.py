@@ -104,7 +104,12 @@ def test_priority_goes_first_and_then_arrival_or_deadline(order_of, script):
 
 @pytest.mark.parametrize(
     ("urgency", "settings", "expected"),
-    [({}, {}, "abab"), ({"priority": 1}, {}, "bbaa"), ({"deadline": 1}, {}, "abab"), ({"deadline": 1}, BY_DEADLINE, "bbaa")],
+    [
+        ({}, {}, "abab"),
+        ({"priority": 1}, {}, "bbaa"),
+        ({"deadline": 1}, {}, "abab"),
+        ({"deadline": 1}, BY_DEADLINE, "bbaa"),
+    ],
 )
 def test_devices_take_turns_at_the_server_unless_one_outranks_the_other(arriving_at, urgency, settings, expected):
     devices = {"a": device(arriving_at([0.0, 0.0])), "b": device(arriving_at([0.01, 0.01]), **urgency)}

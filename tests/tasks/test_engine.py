@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 
 import edgeloop
-from tests.tasks.scripted import GHZ, LINK_RATE, ONE_CORE, SLOT, TASK_BITS, device, exactly, latencies, running_for, scenario
+from tests.tasks.scripted import (
+    GHZ,
+    LINK_RATE,
+    ONE_CORE,
+    SLOT,
+    TASK_BITS,
+    device,
+    exactly,
+    latencies,
+    running_for,
+    scenario,
+)
 
 FOUR_CORES = ONE_CORE | {"cores": 4}
 # Its clock is always 1 GHz, so a lower frequency is only a smaller allowance.

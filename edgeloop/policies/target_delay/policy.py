@@ -17,13 +17,12 @@ from edgeloop.policies.target_delay.slot import Problem, decide_slot
 from edgeloop.policies.target_delay.tasks.records import TaskProblem
 from edgeloop.policies.target_delay.tasks.slot import grant_tasks, plan_tasks
 from edgeloop.policies.target_delay.tasks.tables import task_problem
+from edgeloop.policies.weights import positive_weights
 from edgeloop.scenario.loader import Scenario
-from edgeloop.text import quantity
+from edgeloop.text import first_few, quantity
 
-_MIN_WEIGHT = 1e-9  # of the largest weight: power that is free is still not spent for nothing, and prices stay above 0
 _FIRST_BAND_PRICE = 1e-3  # of the budget: a round guess, which only starts the first slot's search
 _ROUNDING = 1e-9  # a target that is short of one slot by this part counts as one slot
-_NAMES_IN_A_NOTICE = 3  # further devices are only counted, to keep it to a line
 
 
 class TargetDelay:
@@ -35,7 +34,7 @@ class TargetDelay:
         self._names = scenario.device_names
         self._targets = np.array([device.delay or delay for device in scenario.devices])  # s
 
-        weights = _positive_weights(system)
+        weights = positive_weights(system)
         weighted_peaks = weights * _peak_powers(system)
         self._devices = _initial_devices(scenario, self._targets, weights)
         self._observed = ObservationBuffer(system)
@@ -109,19 +108,8 @@ class TargetDelay:
         self._devices["notice_given"][failing] = True
         for target in np.unique(self._targets[failing]).tolist():
             names = [self._names[index] for index in np.flatnonzero(failing & (self._targets == target))]
-            listed = ", ".join(names[:_NAMES_IN_A_NOTICE])
-            if len(names) > _NAMES_IN_A_NOTICE:
-                listed += f" and {len(names) - _NAMES_IN_A_NOTICE} more"
+            listed = first_few(names)
             self._notices.append(f"the target delay of {quantity(target, 's')} cannot be met for {listed}: {reason}")
-
-
-def _positive_weights(system: System) -> Floats:
-    """The weight of each device, and then the server's, with none at 0."""
-    largest = system.weights.max()
-    if largest == 0:
-        largest = 1.0
-    weights: Floats = np.maximum(system.weights, _MIN_WEIGHT * largest)
-    return weights
 
 
 def _initial_devices(scenario: Scenario, targets: Floats, weights: Floats) -> Records[DeviceState]:

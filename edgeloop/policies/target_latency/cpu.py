@@ -25,6 +25,12 @@ class Energy(NamedTuple):
 
 
 @equation
+def job_of(cycles: float, fixed_time: float, cores: int, left: float) -> Job:
+    """Even one that is all fixed time needs a clock above 0."""
+    return Job(cycles=max(left * cycles, 1.0), fixed_time=left * fixed_time, cores=cores)
+
+
+@equation
 def top_clock(problem: Problem, cpu: Cpu) -> float:
     return problem.system.clusters[cpu.cluster].max_frequency
 

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import LN2
+from edgeloop.model.radio import LARGEST_EXPONENT, LN2
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.policies.target_latency.load import bit_rate, bit_variance, steady_speed
 from edgeloop.policies.target_latency.records import Device, Problem
-from edgeloop.policies.target_latency.tuning import CHANNEL_SAMPLES, LEVELS
+from edgeloop.policies.target_latency.tuning import CAUTION, CHANNEL_SAMPLES, LEVELS
 
 TOP_LEVEL = LEVELS - 1
 _OUTAGE_SLOTS = 2  # in a row without a signal. One alone may be a late report
@@ -47,7 +47,7 @@ def radio_of(problem: Problem, index: int, share: float) -> Radio:
         least_power=link.min_power,
         most_power=link.max_power,
         active_power=link.active_power,
-        most_snr=math.expm1(min(link.top_rate * LN2 / (band.efficiency * band.bandwidth), 600.0)),
+        most_snr=math.expm1(min(link.top_rate * LN2 / (band.efficiency * band.bandwidth), LARGEST_EXPONENT)),
     )
 
 
@@ -100,10 +100,10 @@ def begin_link(problem: Problem, index: int, device: Device) -> None:
 
 
 @equation
-def window_of(problem: Problem, device: Device, seconds: float) -> Window:
+def window_of(problem: Problem, seconds: float) -> Window:
     slot = problem.system.slot
     later = max(seconds - slot, 0.0)
-    return Window(now=min(seconds, slot), later=later, doubt=device.caution * min(later, math.sqrt(later * slot)))
+    return Window(now=min(seconds, slot), later=later, doubt=CAUTION * min(later, math.sqrt(later * slot)))
 
 
 @equation
@@ -128,9 +128,7 @@ def steady_level(problem: Problem, device: Device, typical: SeenTask) -> float:
     part = device.offloaded_part
     load = part * bit_rate(problem, device, typical)
     variance = part * bit_variance(problem, device, typical)
-    rate = steady_speed(
-        device.link_bits, load, variance, typical.deadline, problem.tuning.b * device.caution
-    )
+    rate = steady_speed(device.link_bits, load, variance, typical.deadline, CAUTION)
     return min(level_needed(problem, rate, Window(now=0.0, later=1.0, doubt=0.0), 0.0), TOP_LEVEL)
 
 
@@ -153,7 +151,7 @@ def cost_on_link(problem: Problem, device: Device, bits: float, level: float, lo
     energy += (bits - bits_now) * _between(lower.mean_energy, upper.mean_energy, part)
     mean_rate = _between(lower.mean_rate, upper.mean_rate, part)
     own_use = min(load / mean_rate, 1.0) if mean_rate > 0 else 0.0
-    contention = problem.tuning.c * (1 - device.usual_share * (1 - own_use))
+    contention = 1 - device.usual_share * (1 - own_use)
     return energy + contention * max(bits * _between(lower.price, upper.price, part) - energy, 0.0)
 
 

@@ -4,7 +4,9 @@ import math
 
 from edgeloop.model.equation import equation
 from edgeloop.model.seen_tasks import SeenTask
+from edgeloop.policies.target_latency.price import deadline_of
 from edgeloop.policies.target_latency.records import Device, Problem
+from edgeloop.policies.target_latency.tuning import MEMORY
 
 
 @equation
@@ -22,7 +24,7 @@ def horizon_in_slots(problem: Problem, typical: SeenTask) -> float:
 @equation
 def forgetting(problem: Problem, typical: SeenTask, slots_seen: int) -> float:
     """The weight of this slot in a running mean."""
-    return 1 / min(problem.tuning.memory * horizon_in_slots(problem, typical), max(slots_seen, 1))
+    return 1 / min(MEMORY * horizon_in_slots(problem, typical), max(slots_seen, 1))
 
 
 @equation
@@ -51,10 +53,10 @@ def bit_variance(problem: Problem, device: Device, typical: SeenTask) -> float:
 
 
 @equation
-def track_task(problem: Problem, device: Device, typical: SeenTask, task: SeenTask) -> None:
+def track_task(device: Device, typical: SeenTask, task: SeenTask) -> None:
     """Take a new task at the device into the typical one."""
     device.tasks_seen += 1
-    weight = 1 / min(device.tasks_seen, problem.tuning.memory)
+    weight = 1 / min(device.tasks_seen, MEMORY)
     typical.bits += weight * (task.bits - typical.bits)
     typical.result_bits += weight * (task.result_bits - typical.result_bits)
     typical.cycles += weight * (task.cycles - typical.cycles)
@@ -64,5 +66,4 @@ def track_task(problem: Problem, device: Device, typical: SeenTask, task: SeenTa
     typical.cores = task.cores
     typical.server_cores = task.server_cores
     # The mean of 1/D, so that the tight deadlines count most.
-    deadline = task.deadline if task.deadline < math.inf else device.lenient_deadline
-    typical.deadline = 1 / (weight / deadline + (1 - weight) / typical.deadline)
+    typical.deadline = 1 / (weight / deadline_of(device, task) + (1 - weight) / typical.deadline)

@@ -11,16 +11,13 @@ from edgeloop.model.system import System
 from edgeloop.model.task_costs import TopSpeed, cores_taken, critical_cycles, result_size
 from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
 from edgeloop.policies.interface import Decision, Observation, tasks_of
-from edgeloop.policies.target_delay.policy import _positive_weights
 from edgeloop.policies.target_latency.records import Cpu, Device, Level, Offer, Problem, Server
 from edgeloop.policies.target_latency.slot import decide_slot
-from edgeloop.policies.target_latency.tuning import CHANNEL_SAMPLES, LEVELS, OFFERS, RULE_TURNS, Tuning
-from edgeloop.scenario.costs import _NOMINAL_TASK_BITS
+from edgeloop.policies.target_latency.tuning import CAUTION, CHANNEL_SAMPLES, LENIENCE, LEVELS, OFFERS, SERVER_CAUTION
+from edgeloop.policies.weights import positive_weights
+from edgeloop.scenario.costs import NOMINAL_TASK_BITS
 from edgeloop.scenario.loader import Scenario
-
-_LENIENCE = 10  # a task without a deadline is planned for this many times the scenario's longest
-_NAMES_IN_A_NOTICE = 3
-TUNING = Tuning()
+from edgeloop.text import first_few
 
 
 class TargetLatency:
@@ -36,7 +33,7 @@ class TargetLatency:
         self._named = np.zeros(count, bool)
         self._no_counts = np.zeros(count, np.int64)
 
-        lenient_deadline = _LENIENCE * _longest_deadline(scenario)
+        lenient_deadline = LENIENCE * _longest_deadline(scenario)
         devices = zero_records(Device, count)
         devices["lenient_deadline"] = lenient_deadline
         devices["usual_share"] = np.where(system.wired, 1.0, 1 / max((~system.wired).sum(), 1))
@@ -51,7 +48,6 @@ class TargetLatency:
         )
         self._problem = Problem(
             system=system.tables,
-            tuning=TUNING,
             allowed_misses=1 - on_time,
             drops_late=scenario.run.queueing.drops_late,
             by_deadline=scenario.run.queueing.by_deadline,
@@ -65,7 +61,7 @@ class TargetLatency:
             levels=zero_records(Level, LEVELS),
             server=zero_records(Server, 1),
             offers=zero_records(Offer, OFFERS),
-            rule=np.zeros((count, RULE_TURNS), np.int64),
+            rule=np.zeros(count, np.int64),
             decision=DecisionBuffer.of(system),
         )
         self._bundle = bundle(self._problem)
@@ -87,10 +83,10 @@ class TargetLatency:
         if not failing.any():
             return []
         self._named |= failing
-        names = [self._names[index] for index in np.flatnonzero(failing)]
-        listed = ", ".join(names[:_NAMES_IN_A_NOTICE])
+        names = first_few([self._names[index] for index in np.flatnonzero(failing)])
         return [
-            f"{100 * self._on_time:g}% on time is out of reach for {listed}: more power no longer helps; raise the deadline, or lighten the load"
+            f"{100 * self._on_time:g}% on time is out of reach for {names}: "
+            "more power no longer helps; raise the deadline, or lighten the load"
         ]
 
 
@@ -116,7 +112,7 @@ def _typical_task(scenario: Scenario, device: DeviceModel, lenient_deadline: flo
     """Until it has seen one: a task of the mean size, of the workload with the largest part in the mix."""
     workload = max(device.mix, key=lambda name: device.mix[name])
     cost = device.cost_of(workload)
-    bits = device.arrivals.mean_size or _NOMINAL_TASK_BITS
+    bits = device.arrivals.mean_size or NOMINAL_TASK_BITS
     cores = cores_taken(cost.device.threads, TopSpeed.of(device.cpu).cores)
     server_cores = cores_taken(cost.server.threads, TopSpeed.of(scenario.server_cpu).cores)
     return SeenTask(
@@ -142,5 +138,7 @@ def _cpus(system: System) -> Records[Cpu]:
     ]
     cpus["cores"] = tables.machines["cores"]
     cpus["first_core"] = np.cumsum(cpus["cores"]) - cpus["cores"]
-    cpus["weight"] = _positive_weights(system)
+    cpus["weight"] = positive_weights(system)
+    cpus["caution"] = CAUTION
+    cpus["caution"][-1] = SERVER_CAUTION
     return cpus

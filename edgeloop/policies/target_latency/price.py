@@ -4,32 +4,30 @@ import math
 
 from edgeloop.model.equation import equation
 from edgeloop.model.seen_tasks import SeenTask
+from edgeloop.model.types import LARGEST
+from edgeloop.policies.target_latency import tuning
 from edgeloop.policies.target_latency.records import Device, Problem
 
-_MOST_GUARD = 0.025  # of a deadline: a fixed time must not use up a short one
+_LEAST_DEBT = (tuning.LEAST_LOG_PRICE - tuning.FIRST_LOG_PRICE) / tuning.STEP
+_MOST_DEBT = (tuning.MOST_LOG_PRICE - tuning.FIRST_LOG_PRICE) / tuning.STEP
 
 
 @equation
 def learn_price(problem: Problem, device: Device, typical: SeenTask, on_time: int, missed: int) -> None:
     """The counts are of the whole run. They fall if an agent comes back without its journal."""
-    tuning = problem.tuning
     new_misses = max(missed - device.missed, 0)
     ended = new_misses + max(on_time - device.on_time, 0)
     device.on_time = on_time
     device.missed = missed
 
-    least_debt = (tuning.least_log_price - tuning.first_log_price) / tuning.step
-    most_debt = (tuning.most_log_price - tuning.first_log_price) / tuning.step
-    debt = device.debt + new_misses - tuning.aim * problem.allowed_misses * ended
-    device.out_of_reach |= debt > most_debt
-    device.debt = min(max(debt, least_debt), most_debt)
+    debt = device.debt + new_misses - tuning.AIM * problem.allowed_misses * ended
+    device.out_of_reach |= debt > _MOST_DEBT
+    device.debt = min(max(debt, _LEAST_DEBT), _MOST_DEBT)
 
-    relative_price = math.exp(tuning.first_log_price + tuning.step * device.debt)
-    device.miss_price = relative_price * device.task_energy
-    fear = math.log1p(relative_price)
-    device.caution = tuning.caution + tuning.caution_gain * fear
+    relative_price = math.exp(tuning.FIRST_LOG_PRICE + tuning.STEP * device.debt)
+    device.miss_price = relative_price * device.task_energy if device.task_energy > 0 else LARGEST
     blind_part = min(problem.system.slot / typical.deadline, 1.0)
-    device.haste = 1 + (tuning.haste + tuning.slot_haste * blind_part) * fear
+    device.haste = 1 + (tuning.HASTE + tuning.SLOT_HASTE * blind_part) * math.log1p(relative_price)
 
 
 @equation
@@ -38,8 +36,14 @@ def deadline_of(device: Device, task: SeenTask) -> float:
 
 
 @equation
-def planned_time(problem: Problem, device: Device, task: SeenTask) -> float:
-    """The seconds from now within which the task is planned to be back. A task that is behind keeps part of the margin."""
+def planned_time(device: Device, task: SeenTask) -> float:
+    """The seconds from now within which the task is to be back. One that is behind gets half of what it has left."""
     deadline = deadline_of(device, task)
-    guarded = deadline - min(problem.tuning.guard, _MOST_GUARD * deadline)
-    return max(guarded / device.haste - task.age, problem.tuning.a * 0.5 * (guarded - task.age))
+    guarded = deadline - min(tuning.GUARD, tuning.MOST_GUARD * deadline)
+    return max(guarded / device.haste - task.age, (guarded - task.age) / 2)
+
+
+@equation
+def may_drop(problem: Problem, task: SeenTask) -> bool:
+    """Whether it would be dropped anyway if it were late."""
+    return problem.drops_late and task.deadline < math.inf

@@ -8,7 +8,6 @@ from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats, Integers
 from edgeloop.policies.buffers import DecisionBuffer
-from edgeloop.policies.target_latency.tuning import Tuning
 
 
 class Cpu:
@@ -51,7 +50,6 @@ class Device:
     debt: float  # the misses beyond those allowed
     task_energy: float  # E, J: what a typical task costs
     miss_price: float  # μ, J
-    caution: float  # z
     haste: float  # a deadline is planned for as if it were this many times shorter
     out_of_reach: bool
     lenient_deadline: float  # s, for a task that has none
@@ -104,7 +102,6 @@ class Problem(NamedTuple):
     """All that the kernel reads and writes, but for the tasks."""
 
     system: SystemTables
-    tuning: Tuning
     allowed_misses: float  # ε, as a part of the tasks
     drops_late: bool
     by_deadline: bool
@@ -118,5 +115,5 @@ class Problem(NamedTuple):
     levels: Records[Level]  # of the device that is being planned
     server: Records[Server]
     offers: Records[Offer]  # from the highest clock down
-    rule: Integers  # by [device, turn]
+    rule: Integers  # a place for each device
     decision: DecisionBuffer

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 from edgeloop.model.equation import equation
 from edgeloop.model.seen_tasks import Place, SeenTask, Stage
-from edgeloop.policies.target_latency.cpu import Job, add_to_cpu, clock_needed, core_cycles_of, cost_on_cpu, top_clock
+from edgeloop.policies.target_latency.cpu import (
+    Job,
+    add_to_cpu,
+    clock_needed,
+    core_cycles_of,
+    cost_on_cpu,
+    job_of,
+    top_clock,
+)
 from edgeloop.policies.target_latency.link import (
     TOP_LEVEL,
     Window,
@@ -18,7 +26,7 @@ from edgeloop.policies.target_latency.link import (
     window_of,
 )
 from edgeloop.policies.target_latency.load import bit_rate
-from edgeloop.policies.target_latency.price import deadline_of, planned_time
+from edgeloop.policies.target_latency.price import deadline_of, may_drop, planned_time
 from edgeloop.policies.target_latency.records import Problem
 from edgeloop.policies.target_latency.server import return_time, server_job
 
@@ -38,6 +46,7 @@ class Route(NamedTuple):
     clock: float  # Hz, that it needs of the CPU that runs it
     level: float  # that it needs of the link
     seconds: float  # in which it is to finish on the device, or to cross
+    risk: float  # J: the part of its cost that stands for the chance of a miss
 
 
 @equation
@@ -47,8 +56,8 @@ def best_route(problem: Problem, task: SeenTask) -> Route:
     route = route_on_time(problem, task)
     if route.cost <= device.miss_price:
         return route
-    if problem.drops_late and task.deadline < math.inf:
-        return Route(place=DROP, cost=device.miss_price, clock=0.0, level=0.0, seconds=math.inf)
+    if may_drop(problem, task):
+        return Route(place=DROP, cost=device.miss_price, clock=0.0, level=0.0, seconds=math.inf, risk=0.0)
     late = route_when_late(problem, task)
     return route if route.cost <= device.miss_price + late.cost else late
 
@@ -56,7 +65,7 @@ def best_route(problem: Problem, task: SeenTask) -> Route:
 @equation
 def route_on_time(problem: Problem, task: SeenTask) -> Route:
     device = problem.devices[task.device_index]
-    seconds = planned_time(problem, device, task)
+    seconds = planned_time(device, task)
     at_most = deadline_of(device, task) - task.age
     return _cheaper(
         on_device(problem, task, _left_at(task, _RUNNING), seconds, at_most),
@@ -67,7 +76,7 @@ def route_on_time(problem: Problem, task: SeenTask) -> Route:
 @equation
 def route_when_late(problem: Problem, task: SeenTask) -> Route:
     """At the speed that would do all of it in a deadline, or else as fast as it can go."""
-    seconds = problem.tuning.h * deadline_of(problem.devices[task.device_index], task)
+    seconds = deadline_of(problem.devices[task.device_index], task)
     return _cheaper(on_device(problem, task, 1.0, seconds, math.inf), by_server(problem, task, 1.0, seconds, math.inf))
 
 
@@ -89,7 +98,7 @@ def take_route(problem: Problem, task: SeenTask, route: Route) -> None:
 
 @equation
 def device_job(task: SeenTask, left: float) -> Job:
-    return Job(cycles=left * task.cycles, fixed_time=left * task.fixed_time, cores=task.cores)
+    return job_of(task.cycles, task.fixed_time, task.cores, left)
 
 
 @equation
@@ -101,7 +110,9 @@ def on_device(problem: Problem, task: SeenTask, left: float, seconds: float, at_
     if task.cores == 0 or clock_needed(problem, cpu, job, at_most) > top:
         return _closed()
     need = min(clock_needed(problem, cpu, job, seconds), top)
-    return Route(place=DEVICE, cost=cost_on_cpu(problem, cpu, job, need), clock=need, level=0.0, seconds=seconds)
+    return Route(
+        place=DEVICE, cost=cost_on_cpu(problem, cpu, job, need), clock=need, level=0.0, seconds=seconds, risk=0.0
+    )
 
 
 @equation
@@ -126,7 +137,7 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
         sending_time = seconds - fixed_time - cycles / offer.clock
         if sending_time <= 0:
             break
-        level = level_needed(problem, device.link_bits + bits, window_of(problem, device, sending_time), level)
+        level = level_needed(problem, device.link_bits + bits, window_of(problem, sending_time), level)
         if level == math.inf:
             break
         cost = receiving + cost_on_link(problem, device, bits, level, load) * _padding(problem, sending_time)
@@ -134,7 +145,7 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
             break
         cost += core_cycles_of(job, offer.clock) * offer.cycle_price
         if cost < best.cost:
-            best = Route(place=SERVER, cost=cost, clock=offer.clock, level=level, seconds=sending_time)
+            best = Route(place=SERVER, cost=cost, clock=offer.clock, level=level, seconds=sending_time, risk=0.0)
     if best.cost < math.inf:
         return best
 
@@ -144,13 +155,14 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
     if sending_time <= 0:
         return _closed()
     if sending_time < math.inf:
-        window = window_of(problem, device, sending_time)
+        window = window_of(problem, sending_time)
         lucky = Window(now=window.now, later=window.later, doubt=0.0)
         if level_needed(problem, device.link_bits + bits, lucky, 0.0) == math.inf:
             return _closed()
     cost = cost_on_link(problem, device, bits, TOP_LEVEL, 0.0) + core_cycles_of(job, top.clock) * top.cycle_price
-    cost += _EVEN_CHANCE * device.miss_price if at_most < math.inf else 0.0
-    return Route(place=SERVER, cost=cost, clock=top.clock, level=float(TOP_LEVEL), seconds=sending_time / 2)
+    seconds = sending_time / 2  # so that it does not plan to cross at the last moment
+    risk = _EVEN_CHANCE * device.miss_price if at_most < math.inf else 0.0
+    return Route(place=SERVER, cost=cost + risk, clock=top.clock, level=float(TOP_LEVEL), seconds=seconds, risk=risk)
 
 
 @equation
@@ -172,4 +184,4 @@ def _cheaper(route: Route, other: Route) -> Route:
 
 @equation
 def _closed() -> Route:
-    return Route(place=Place.ANYWHERE.value, cost=math.inf, clock=0.0, level=0.0, seconds=math.inf)
+    return Route(place=Place.ANYWHERE.value, cost=math.inf, clock=0.0, level=0.0, seconds=math.inf, risk=0.0)

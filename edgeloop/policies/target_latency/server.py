@@ -16,14 +16,15 @@ from edgeloop.policies.target_latency.cpu import (
     cycle_energy,
     cycle_price,
     cycles_until_free,
+    job_of,
     planned_clock,
     settable_clock,
     top_clock,
 )
 from edgeloop.policies.target_latency.load import bit_rate, bit_variance, steady_speed
-from edgeloop.policies.target_latency.price import deadline_of, planned_time
+from edgeloop.policies.target_latency.price import deadline_of, may_drop, planned_time
 from edgeloop.policies.target_latency.records import Problem
-from edgeloop.policies.target_latency.tuning import OFFER_RATIO
+from edgeloop.policies.target_latency.tuning import MEMORY, NEGLIGIBLE, OFFER_RATIO
 
 _WAITING = Stage.SERVER_WAITING.value
 _RUNNING = Stage.SERVER_RUNNING.value
@@ -31,7 +32,7 @@ _RUNNING = Stage.SERVER_RUNNING.value
 
 @equation
 def server_job(task: SeenTask, left: float) -> Job:
-    return Job(cycles=left * task.server_cycles, fixed_time=left * task.server_fixed_time, cores=task.server_cores)
+    return job_of(task.server_cycles, task.server_fixed_time, task.server_cores, left)
 
 
 @equation
@@ -50,7 +51,7 @@ def plan_server(problem: Problem, tasks: Records[SeenTask]) -> None:
     for row in _serving_order(problem, tasks):
         _plan_task(problem, tasks[row])
 
-    weight = 1 / min(problem.tuning.memory * max(cpu.horizon / problem.system.slot, 1.0), problem.devices[0].slots_seen)
+    weight = 1 / min(MEMORY * max(cpu.horizon / problem.system.slot, 1.0), problem.devices[0].slots_seen)
     server.wait += weight * (cycles_until_free(problem, cpu, 1) - server.wait)
     server.coming_clock = 0.0
     server.expected_tasks = 0.0
@@ -76,18 +77,15 @@ def _expect_load(problem: Problem) -> None:
     cpu.load = 0.0
     cpu.variance = 0.0
     load_over_horizon = 0.0
-    load_caution = 0.0
     for index, device in enumerate(problem.devices):
         typical = problem.typical[index]
         cycles_per_bit = typical.server_cores * typical.server_cycles / typical.bits
         load = device.offloaded_part * cycles_per_bit * bit_rate(problem, device, typical)
         cpu.load += load
         cpu.variance += device.offloaded_part * cycles_per_bit**2 * bit_variance(problem, device, typical)
-        load_caution += load * device.caution
         load_over_horizon += load / typical.deadline
     if cpu.load > 0:
         cpu.horizon = cpu.load / load_over_horizon
-        cpu.caution = load_caution / cpu.load * problem.tuning.g
 
 
 @equation
@@ -116,9 +114,11 @@ def _plan_task(problem: Problem, task: SeenTask) -> None:
     top = top_clock(problem, cpu)
     deadline = deadline_of(device, task)
     returning = return_time(problem, task)
-    late_need = 0.0 if problem.drops_late else min(clock_needed(problem, cpu, server_job(task, 1.0), problem.tuning.h * deadline), top)
+    late_need = min(clock_needed(problem, cpu, server_job(task, 1.0), deadline), top)
+    if may_drop(problem, task):
+        late_need = 0.0
     if clock_needed(problem, cpu, job, deadline - task.age - returning) <= top:
-        seconds = planned_time(problem, device, task) - returning
+        seconds = planned_time(device, task) - returning
         need = min(clock_needed(problem, cpu, job, seconds), top)
         if cost_on_cpu(problem, cpu, job, need) <= device.miss_price + cost_on_cpu(problem, cpu, job, late_need):
             add_to_cpu(problem, cpu, job, need, seconds)
@@ -132,7 +132,7 @@ def _make_offers(problem: Problem) -> None:
     cpu = problem.cpus[-1]
     server = problem.server[0]
     steady = steady_speed(0.0, cpu.load, cpu.variance, cpu.horizon, cpu.caution) / cpu.cores
-    negligible = problem.tuning.negligible * _task_energy_per_cycle(problem) + cycle_energy(problem, cpu, 0.0).mean
+    negligible = NEGLIGIBLE * _task_energy_per_cycle(problem) + cycle_energy(problem, cpu, 0.0).mean
     clock = top_clock(problem, cpu)
     for count, offer in enumerate(problem.offers):
         energy = cycle_energy(problem, cpu, clock).mean

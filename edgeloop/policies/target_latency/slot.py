@@ -29,9 +29,14 @@ def decide_slot(
 ) -> None:
     """Fill in the decision, the rule and `places`. The tasks are in the order of an observation."""
     problem, tasks = borrow((bundled.contents, tasks))
+    count = len(problem.devices)
+    if len(on_time) != count or len(missed) != count:
+        raise ValueError("the deadline counts need one value for each device")
     for task in tasks:
+        if not 0 <= task.device_index < count:
+            raise ValueError("a task's device_index is not that of a device")
         if task.stage < _AT_SERVER and task.age <= problem.system.slot:
-            track_task(problem, problem.devices[task.device_index], problem.typical[task.device_index], task)
+            track_task(problem.devices[task.device_index], problem.typical[task.device_index], task)
     for index in range(len(problem.devices)):
         _observe(problem, index)
         learn_price(problem, problem.devices[index], problem.typical[index], on_time[index], missed[index])
@@ -60,7 +65,6 @@ def _observe(problem: Problem, index: int) -> None:
     cycles_per_bit = typical.cores * typical.cycles / typical.bits
     cpu.load = (1 - device.offloaded_part) * cycles_per_bit * bit_rate(problem, device, typical)
     cpu.variance = (1 - device.offloaded_part) * cycles_per_bit**2 * bit_variance(problem, device, typical)
-    cpu.caution = device.caution * problem.tuning.load_caution
     cpu.horizon = typical.deadline
 
 
@@ -76,7 +80,7 @@ def _plan_device(problem: Problem, index: int, tasks: Records[SeenTask], places:
                 places[row] = route.place
 
     coming = route_of_next_task(problem, index)
-    problem.rule[index, 0] = coming.place
+    problem.rule[index] = coming.place
     want_rate(problem, index, coming)
     _set_device_clock(problem, index, device_clock(problem, index, coming))
 

@@ -12,6 +12,7 @@ from edgeloop.policies.target_latency.records import Problem
 from edgeloop.policies.target_latency.routes import DEVICE, SERVER, Route, by_server, on_device, route_when_late
 
 _PRESSED = 2.0  # slots: a task with less time than this to cross cannot wait for the next decision
+_LEAST_ARRIVALS = 1e-3  # tasks in a slot: an idle device still expects so many, and so keeps a part of the band
 
 
 @equation
@@ -20,13 +21,13 @@ def route_of_next_task(problem: Problem, index: int) -> Route:
     device = problem.devices[index]
     typical = problem.typical[index]
     slot = problem.system.slot
-    seconds = planned_time(problem, device, typical)
+    seconds = planned_time(device, typical)
     route = on_device(problem, typical, 1.0, seconds, typical.deadline)
     remote = by_server(problem, typical, 1.0, seconds, typical.deadline)
     cost = remote.cost
     if cost < math.inf and not problem.system.band.airtime:
         if remote.seconds < _PRESSED * slot:  # its radio must be on in every slot
-            cost /= min(max(_arrivals_per_slot(problem, index), 1e-3), 1.0)
+            cost /= min(_arrivals_per_slot(problem, index), 1.0)
         elif _arrivals_per_slot(problem, index) < 1:
             cost = by_server(problem, typical, 1.0, seconds - slot / 2, typical.deadline - slot / 2).cost
     if cost < route.cost:
@@ -37,12 +38,7 @@ def route_of_next_task(problem: Problem, index: int) -> Route:
     weight = forgetting(problem, typical, device.slots_seen)
     device.offloaded_part += weight * ((route.place == SERVER) - device.offloaded_part)
     if route.cost < math.inf:
-        risk = (
-            device.miss_price / 2
-            if route.cost > device.miss_price / 2 and route.place == SERVER and route.level == len(problem.levels) - 1
-            else 0.0
-        )
-        device.task_energy += weight * (route.cost - risk - device.task_energy)
+        device.task_energy += weight * (route.cost - route.risk - device.task_energy)
     return route
 
 
@@ -96,10 +92,10 @@ def want_rate(problem: Problem, index: int, coming: Route) -> None:
     device.rate = min(rate_now(problem, level), usable)
     device.most_rate = usable
     chance = 1.0 if is_pressed else min(arrivals, 1.0)
-    device.claim += max(chance, 1e-3) * (claim_for(problem, index, device.rate) - device.claim)
+    device.claim += chance * (claim_for(problem, index, device.rate) - device.claim)
 
 
 @equation
 def _arrivals_per_slot(problem: Problem, index: int) -> float:
     typical = problem.typical[index]
-    return bit_rate(problem, problem.devices[index], typical) * problem.system.slot / typical.bits
+    return max(bit_rate(problem, problem.devices[index], typical) * problem.system.slot / typical.bits, _LEAST_ARRIVALS)
