@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import fmean
 
 from edgeloop.errors import InputError
@@ -36,7 +37,7 @@ def tune(
     seeds: Sequence[int] = (),
     fixed: Settings | None = None,
 ) -> Trial:
-    """Search the policy's knob, in this process. It takes up to 19 simulations for each seed.
+    """Search the policy's knob, in this process. It takes 8 to 24 simulations for each seed.
 
     Args:
         scenario: Its own policy does not matter.
@@ -76,15 +77,14 @@ def require_measurable(scenario: Scenario, target: Target) -> None:
 
 
 def search(try_position: Callable[[float], Trial], steps: int) -> Trial:
-    """Try even steps from 0 to 1, and then halve the gaps beside the best position so far.
+    """Try even steps from 0 to 1, and then halve the gaps in which a better trial may lie.
 
     Bisection alone would not do: neither power nor lateness need rise steadily along a knob.
     """
     trials = {step / steps: try_position(step / steps) for step in range(steps + 1)}
     for _ in range(_HALVINGS):
-        best = min(trials, key=lambda position: _rank(trials[position]))
-        for neighbour in _promising_neighbours(trials, best):
-            middle = (best + neighbour) / 2
+        for gap in _promising_gaps(trials):
+            middle = fmean(gap)
             trials[middle] = try_position(middle)
     return min(trials.values(), key=_rank)
 
@@ -94,13 +94,21 @@ def _rank(trial: Trial) -> tuple[float, float]:
     return max(trial.shortfall, 0.0), trial.weighted_power_w
 
 
-def _promising_neighbours(trials: dict[float, Trial], best: float) -> list[float]:
-    """A neighbour that is cheaper misses the target, so the answer lies towards it. Otherwise either side may do."""
-    positions = sorted(trials)
-    place = positions.index(best)
-    neighbours = [position for position in positions[max(place - 1, 0) : place + 2] if position != best]
-    cheaper = [position for position in neighbours if trials[position].weighted_power_w < trials[best].weighted_power_w]
-    return cheaper if cheaper and trials[best].met else neighbours
+def _promising_gaps(trials: dict[float, Trial]) -> set[tuple[float, float]]:
+    """Where the target is lost for less power; and both sides of the best trial, unless that is the same place."""
+    gaps = list(pairwise(sorted(trials)))
+    best = min(trials, key=lambda position: _rank(trials[position]))
+    beside_best = {gap for gap in gaps if best in gap}
+
+    edges = {}  # the power at the end that meets the target, by gap
+    for gap in gaps:
+        better, worse = sorted((trials[position] for position in gap), key=_rank)
+        if better.met and not worse.met and worse.weighted_power_w < trials[best].weighted_power_w:
+            edges[gap] = better.weighted_power_w
+    if not edges:
+        return beside_best
+    edge = min(edges, key=edges.__getitem__)
+    return {edge} if edges[edge] == trials[best].weighted_power_w else {edge} | beside_best
 
 
 def _try(scenario: Scenario, settings: Settings, target: Target, seeds: Sequence[int]) -> Trial:
