@@ -9,7 +9,16 @@ from prometheus_client.registry import Collector
 
 from edgeloop.errors import RunError
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.feed import Snapshot
+from edgeloop.protocol.feed import Snapshot, TaskView
+
+# The name of each metric of whole tasks, with its field in a `TaskView` and its meaning
+_TASK_GAUGES = {
+    "on_time_ratio": ("on_time", "Share of the tasks with a deadline that met it."),
+    "task_latency_p95_seconds": ("p95", "Latency that 95% of the completed tasks kept to."),
+    "energy_per_task_joules": ("energy_per_task", "Modelled device energy for each completed task."),
+    "oldest_pending_seconds": ("oldest_age", "Age of the oldest pending task."),
+    "dropped_tasks": ("dropped", "Tasks that were dropped."),
+}
 
 
 class Metrics(Collector):
@@ -39,6 +48,7 @@ class Metrics(Collector):
         yield _power(snapshot)
         yield _tasks(snapshot)
         yield _backlogs(snapshot)
+        yield from _task_gauges(snapshot)
 
 
 def _latest(history: list[float]) -> float | None:
@@ -77,6 +87,23 @@ def _tasks(snapshot: Snapshot) -> Metric:
     for state, count in asdict(snapshot.tasks).items():
         gauge.add_metric([state], count)
     return gauge
+
+
+def _task_gauges(snapshot: Snapshot) -> Iterator[Metric]:
+    """Each for the run, and under a name of its own for each device, so that a sum counts nothing twice."""
+    for name, (field, meaning) in _TASK_GAUGES.items():
+        if (value := _figure(snapshot.task_view, field)) is not None:
+            yield GaugeMetricFamily(f"edgeloop_{name}", meaning, value)
+        by_device = GaugeMetricFamily(f"edgeloop_device_{name}", meaning, labels=["device"])
+        for device in snapshot.devices:
+            if (value := _figure(device.task_view, field)) is not None:
+                by_device.add_metric([device.name], value)
+        if by_device.samples:
+            yield by_device
+
+
+def _figure(view: TaskView | None, field: str) -> float | None:
+    return None if view is None else getattr(view, field)
 
 
 def _backlogs(snapshot: Snapshot) -> Metric:

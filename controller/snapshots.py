@@ -2,33 +2,30 @@
 
 import math
 from collections import deque
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.machine import ControllerMachine, Phase
-from edgeloop.model.types import LARGEST, Floats
-from edgeloop.protocol.feed import MOST_DEVICES, CoreView, DeviceState, DeviceView, EventView, Snapshot
+from controller.recent_delay import RecentDelay
+from edgeloop.model.types import LARGEST, Floats, Integers
+from edgeloop.protocol.feed import MOST_DEVICES, CoreView, DeviceState, DeviceView, EventView, Snapshot, TaskView
 from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
-from edgeloop.results.statistics import littles_delay
+from edgeloop.results.statistics import Summary
 from edgeloop.tasks.task import Ledger
 
 # A *point* is the mean of the rows that were added together, about a quarter of a second of them.
 _DEVICE_HISTORY = 24  # points: the widest sparkline of a device
 _RUN_HISTORY = 240  # points: a line of a wide terminal
-_DELAY_POINTS = 8  # the delay is taken over this many, as arrivals come in bursts
 _EVENTS = 12  # the latest
 
+# A device is stuck while its oldest pending task has waited for longer than both of these.
+_STUCK_AFTER = 3.0  # seconds: long enough for a retry after a lost message
+_STUCK_RATIO = 2.0  # times the device's 95th percentile, so that tasks which are long by nature do not count
+
 _STATES: tuple[DeviceState, ...] = get_args(DeviceState)
-
-
-class _Totals(NamedTuple):
-    """Over all devices and the slots of one point."""
-
-    backlog: float
-    arrived: float
 
 
 class Snapshots:
@@ -40,7 +37,7 @@ class Snapshots:
         self._latest_point = recorder.manifest.layout.blank(1)
         self._device_backlogs: deque[Floats] = deque(maxlen=_DEVICE_HISTORY)
         self._server_backlogs: deque[Floats] = deque(maxlen=_DEVICE_HISTORY)
-        self._recent: deque[_Totals] = deque(maxlen=_DELAY_POINTS)
+        self._recent_delay = RecentDelay(recorder.manifest.slot)
         self._power: deque[float] = deque(maxlen=_RUN_HISTORY)
         self._delay: deque[float] = deque(maxlen=_RUN_HISTORY)
 
@@ -62,12 +59,7 @@ class Snapshots:
             np.isnan(outstanding), self._device_backlogs[-1] + self._server_backlogs[-1], outstanding
         ).sum()
         arrived = self._latest_or_zero("arrived_bits").sum()
-        self._recent.append(_Totals(backlog=backlog * len(rows), arrived=arrived * len(rows)))
-        delay = littles_delay(
-            backlog=sum(totals.backlog for totals in self._recent),
-            arrivals_per_slot=sum(totals.arrived for totals in self._recent),
-            slot=self._recorder.manifest.slot,
-        )
+        delay = self._recent_delay.add(backlog=float(backlog), arrived=float(arrived), slots=len(rows))
         self._delay.append(min(delay, LARGEST))
 
     def take(self) -> Snapshot:
@@ -80,6 +72,9 @@ class Snapshots:
         max_frequencies = scenario.system.core_max_frequency.tolist()  # fewer, if the real server has fewer cores
         metered = self._latest("metered_power_w")
         events = list(self._recorder.recent_events)[-_EVENTS:]
+        states = self._states(present)
+        shown = self._worst_first(states)
+        task_figures, device_task_figures = statistics.task_figures(shown)
         return Snapshot(
             scenario=scenario.name,
             policy=self._recorder.manifest.policy,
@@ -88,7 +83,7 @@ class Snapshots:
             slot=machine.slot,
             slots=scenario.slots,
             slot_length=scenario.slot,
-            devices=self._worst_devices(present),
+            devices=self._device_views(shown, states, device_task_figures),
             device_count=len(scenario.devices),
             present=int(present.sum()),
             server_present=machine.roster.server.present or ending,
@@ -101,8 +96,9 @@ class Snapshots:
             wait=_known(self._latest("wait_s").item()),
             decide=_known(self._latest("decide_s").item()),
             late_slots=statistics.late_slots,
-            tasks=sum(statistics.ledgers, Ledger()),
+            tasks=Ledger(**task_figures["tasks"]),
             events=[EventView(slot=event.slot, warning=event.level == "warning", text=event.text) for event in events],
+            task_view=_task_view(task_figures),
         )
 
     def _latest(self, column: str) -> Floats:
@@ -123,16 +119,27 @@ class Snapshots:
         }
         return np.select(list(troubles.values()), [_STATES.index(state) for state in troubles], _STATES.index("ok"))
 
-    def _worst_devices(self, present: NDArray[np.bool_]) -> list[DeviceView]:
+    def _backlog_histories(self) -> tuple[Floats, Floats]:
+        """On the devices and on the server, each by [point, device]."""
+        before_the_start = [np.zeros(len(self._recorder.manifest.devices))]
+        return np.array(self._device_backlogs or before_the_start), np.array(self._server_backlogs or before_the_start)
+
+    def _worst_first(self, states: Integers) -> Integers:
+        """The devices that a snapshot has room for: by state, then those that may be stuck, then by delay."""
         statistics = self._recorder.statistics
-        before_the_start = [np.zeros(len(present))]
-        device_backlog = np.array(self._device_backlogs or before_the_start)  # by [point, device]
-        server_backlog = np.array(self._server_backlogs or before_the_start)
-        states = self._states(present)
+        device_backlog, server_backlog = self._backlog_histories()
         mean_backlog = device_backlog.mean(axis=0) + server_backlog.mean(axis=0)
         relative_delay = mean_backlog / np.maximum(statistics.total("arrived_bits"), 1.0)
-        worst_first = np.lexsort((-relative_delay, states))[:MOST_DEVICES]
+        long_waits = np.zeros(len(states))
+        for index, age in statistics.tallies.oldest_ages.items():
+            if age > _STUCK_AFTER:
+                long_waits[index] = age
+        return np.lexsort((-relative_delay, -long_waits, states))[:MOST_DEVICES]
 
+    def _device_views(self, shown: Integers, states: Integers, task_figures: list[Summary]) -> list[DeviceView]:
+        """`task_figures` are those of the devices that are `shown`."""
+        statistics = self._recorder.statistics
+        device_backlog, server_backlog = self._backlog_histories()
         gain = self._latest("gain")
         frequency = self._latest("applied_frequency_hz")
         tx_power = self._latest("applied_tx_power_w")
@@ -155,9 +162,32 @@ class Snapshots:
                 metered_power=_known(metered_power[index]),
                 local_bits=float(local_bits[index]),
                 offloaded_bits=float(offloaded_bits[index]),
+                task_view=_task_view(figures),
+                stuck=_is_stuck(figures),
             )
-            for index in worst_first.tolist()
+            for index, figures in zip(shown.tolist(), task_figures, strict=True)
         ]
+
+
+def _task_view(figures: Summary) -> TaskView | None:
+    if not figures["tasks"]["submitted"]:
+        return None
+    latency = figures["task_latency_s"] or {}
+    energy = figures["energy_per_task_j"]
+    return TaskView(
+        on_time=figures["on_time"],
+        p95=latency.get("p95"),
+        energy_per_task=None if energy is None else min(energy, LARGEST),
+        dropped=figures["tasks"]["dropped"],
+        oldest_age=figures["oldest_pending_s"],
+    )
+
+
+def _is_stuck(figures: Summary) -> bool:
+    latency = figures["task_latency_s"] or {}
+    age: float = figures["oldest_pending_s"] or 0.0
+    usual: float = latency.get("p95", 0.0)
+    return age > max(_STUCK_AFTER, _STUCK_RATIO * usual)
 
 
 def _known(value: float) -> float | None:

@@ -26,7 +26,7 @@ class TaskLog:
         recorder = self._recorder
         name = self._names[index]
         seen = self.events_seen[index]
-        lost = recorder.statistics.note_ledger(index, status.ledger_id, status.ledger)
+        lost = recorder.statistics.note_ledger(index, status.ledger_id, status.ledger, status.oldest_age)
         if lost:
             recorder.add_event(slot, f"{name} came back without its journal: {lost} tasks failed", "warning")
         if 0 < seen < status.first_event:

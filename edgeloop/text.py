@@ -3,6 +3,7 @@
 import math
 
 _SI_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}  # by power of 1000
+_EXACT_DECIMALS = 6  # beyond these, a product holds only the noise of floating point, as 100 × 0.29 does
 
 
 def printable(text: str) -> str:
@@ -16,6 +17,14 @@ def _escaped(character: str) -> str:
     if character.isprintable():
         return character
     return repr(character)[1:-1]  # as Python writes it, without the quotes
+
+
+def percentage(share: float | None, decimals: int = 1) -> str:
+    """Rounded down, so that neither 100% nor a target seems met when it is not. A missing value is a dash."""
+    if share is None:
+        return "-"
+    steps = math.floor(round(100 * share * 10**decimals, _EXACT_DECIMALS))
+    return f"{steps / 10**decimals:g}%"
 
 
 def quantity(value: float | None, unit: str) -> str:

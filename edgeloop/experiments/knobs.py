@@ -19,7 +19,7 @@ _LOWEST_DELAY = 1 / 16
 _HIGHEST_DELAY = 4
 _DELAY_STEPS = 6  # one for each doubling
 
-_MISSES_SPREAD = 4  # each way from the misses that the target allows: a policy that aims at a share lands near it
+_MISSES_SPREAD = 10  # each way from the misses that the target allows: for 95%, from 99.5% down to 50%
 _MOST_MISSES = 0.99  # as `on_time` must stay above 0
 _FEWEST_MISSES = 1e-6  # as it must stay below 1
 _MISSES_STEPS = 2  # so that the target itself is among the first values

@@ -153,6 +153,8 @@ class ModelledTasks:
         now = self._tables.engine.cpus[0].now
         is_overdue = pending["arrived_at"] + pending["deadline"] <= now + INSTANT
         overdue = np.bincount(pending["device_index"][is_overdue], minlength=len(self._recorder.manifest.devices))
+        oldest_ages = np.zeros(len(overdue))
+        np.maximum.at(oldest_ages, pending["device_index"], now - pending["arrived_at"])
         for source in self._tables.sources:
             device = devices[source.device_index]
             ledger = Ledger(
@@ -167,7 +169,9 @@ class ModelledTasks:
                 missed=int(device.missed),
                 overdue=int(overdue[source.device_index]),
             )
-            self._recorder.statistics.note_ledger(int(source.device_index), journal=0, ledger=ledger)
+            index = int(source.device_index)
+            oldest_age = float(oldest_ages[index]) if ledger.pending else None
+            self._recorder.statistics.note_ledger(index, journal=0, ledger=ledger, oldest_age=oldest_age)
 
     def _pending(self) -> NDArray[Any]:
         """The engine's rows of the tasks that have not ended."""
@@ -203,7 +207,8 @@ class ModelledTasks:
 
     def _record_ended(self) -> None:
         ended = self._tables.ended[: self._ended_count]
-        self._recorder.statistics.latencies.add_many(ended["latency_s"][ended["error_index"] == ABSENT])
+        completed = ended["error_index"] == ABSENT
+        self._recorder.statistics.latencies.add_many(ended["latency_s"][completed], ended["device_index"][completed])
         if self._recorder.folder is not None:
             self._recorder.add_task_lines(self._lines.encode(ended))
         self._tables.counts["ended"] = 0

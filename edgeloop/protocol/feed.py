@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
-from edgeloop.model.types import Amount, Count, Name, Text, Value
+from edgeloop.model.types import Amount, Count, Fraction, Name, Text, Value
 from edgeloop.protocol.messages import Port, Refusal
 from edgeloop.tasks.task import Ledger
 
@@ -22,6 +22,16 @@ class Feed(Value, frozen=True, tag="Feed"):
     epoch: Count
 
 
+class TaskView(Value, frozen=True, tag="TaskView"):
+    """How the whole tasks of a device, or of all devices, have fared since the start. The summary has the same."""
+
+    on_time: Fraction | None
+    p95: Amount | None  # s
+    energy_per_task: Amount | None  # J
+    dropped: Count
+    oldest_age: Amount | None  # s, of the tasks that are pending
+
+
 class DeviceView(Value, frozen=True, tag="DeviceView"):
     """Means over the slots since the last snapshot. None is what nobody reported."""
 
@@ -37,6 +47,8 @@ class DeviceView(Value, frozen=True, tag="DeviceView"):
     metered_power: Amount | None
     local_bits: Amount  # over the run
     offloaded_bits: Amount
+    task_view: TaskView | None = None  # None until it has had a whole task
+    stuck: bool = False  # a task has waited unusually long. It is no `state`, since older monitors refuse new ones
 
 
 class CoreView(NamedTuple):
@@ -79,6 +91,7 @@ class Snapshot(Value, frozen=True, tag="Snapshot"):
     late_slots: Count
     tasks: Ledger
     events: list[EventView]
+    task_view: TaskView | None = None  # None until there has been a whole task
 
 
 ToMonitor = Feed | Refusal

@@ -84,7 +84,7 @@ class Recorder:
 
     def add_task(self, device: int, task: TaskRecord) -> None:
         if task.outcome != "failed":
-            self.statistics.latencies.add(task.latency_s)
+            self.statistics.latencies.add(task.latency_s, device)
         if self._writer is not None:
             line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
             self._append(TASKS, msgspec.json.encode(line) + b"\n")
@@ -121,7 +121,7 @@ class Recorder:
         summary = self.statistics.summary(finished)
         if self._writer is not None:
             self._writer.replace(MANIFEST, as_json(self.manifest))
-            self._writer.replace(TALLIES, as_json(self.statistics.tallies))
+            self._writer.replace(TALLIES, as_json(self.statistics.current_tallies()))
             self._writer.replace(SUMMARY, as_json(summary))
             self.flush()
         return summary

@@ -116,9 +116,12 @@ class Run:
 
     def gather_statistics(self) -> Statistics:
         """Task counts and latencies are as of the last checkpoint, since reading every task would slow a resume."""
-        statistics = Statistics(self.manifest, self._read_json(TALLIES, Tallies))
+        tallies = self._read_json(TALLIES, Tallies)
+        statistics = Statistics(self.manifest, tallies)
         for rows in self.blocks():
             statistics.add_rows(rows)
+        if tallies is not None and 0 < tallies.slots < statistics.slots:
+            statistics.tasks_counted_until = tallies.slots
         for event in self.each_event():
             if event.level == "warning":
                 statistics.warn(event.text)

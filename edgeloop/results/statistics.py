@@ -1,15 +1,19 @@
 """A run's summary, gathered in bounded memory."""
 
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from msgspec import field
 from msgspec.structs import asdict, replace
 
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
 from edgeloop.results.columns import Rows
 from edgeloop.results.growth import BacklogCurve
 from edgeloop.results.latencies import Latencies, LatencyTallies
 from edgeloop.results.manifest import Manifest
+from edgeloop.tasks.engine.times import NANOSECONDS, nanoseconds
 from edgeloop.tasks.task import Ledger
 
 Summary = dict[str, Any]
@@ -26,6 +30,8 @@ class Tallies(LatencyTallies):
     # By device, then by journal. The last is the one in use.
     ledgers: list[dict[int, Ledger]]
     dropped_messages: int = 0
+    oldest_ages: dict[int, float] = field(default_factory=dict)  # s, by device: of its oldest pending task
+    slots: int = 0  # that had elapsed when the tasks were counted
 
 
 class Statistics:
@@ -34,7 +40,8 @@ class Statistics:
     def __init__(self, manifest: Manifest, tallies: Tallies | None = None) -> None:
         layout = manifest.layout
         self.tallies = tallies or Tallies(ledgers=[{} for _ in manifest.devices])
-        self.latencies = Latencies(self.tallies)
+        self.latencies = Latencies(self.tallies, layout.device_count)
+        self.tasks_counted_until: int | None = None  # a slot, while the tallies are older than the rows
         self.slots = 0  # elapsed, recorded or not
         self.rows = 0
         self._manifest = manifest
@@ -66,8 +73,13 @@ class Statistics:
             totals.append(total)
         return totals
 
-    def note_ledger(self, device: int, journal: int, ledger: Ledger) -> int:
+    def note_ledger(self, device: int, journal: int, ledger: Ledger, oldest_age: float | None = None) -> int:
         """Returns how many tasks were left behind, if this is another journal than before."""
+        self.tasks_counted_until = None
+        if oldest_age is None:
+            self.tallies.oldest_ages.pop(device, None)
+        else:
+            self.tallies.oldest_ages[device] = oldest_age
         journals = self.tallies.ledgers[device]
         previous = next(reversed(journals), journal)
         journals.pop(journal, None)  # so that it becomes the last
@@ -96,16 +108,42 @@ class Statistics:
         if vital or len(self._warnings) < _MOST_WARNINGS:
             self._warnings[text] = None
 
+    def current_tallies(self) -> Tallies:
+        """To be stored."""
+        self.latencies.store()
+        self.tallies.slots = self.tasks_counted_until or self.slots
+        return self.tallies
+
+    def task_figures(self, devices: Integers) -> tuple[Summary, list[Summary]]:
+        """The keys of a summary that tell of whole tasks: the run's, and those of each of the `devices`."""
+        ledgers = self.ledgers
+        energy = self._energy()
+        ages = self.tallies.oldest_ages
+        has_tasks = np.array([ledger.submitted > 0 for ledger in ledgers])
+        of_the_run = _task_figures(
+            ledger=_total(ledgers),
+            latency=self.latencies.summary(),
+            energy=float(energy @ has_tasks),
+            oldest_age=max(ages.values(), default=None),
+        )
+        of_each_device = [
+            _task_figures(ledger=ledgers[index], latency=latency, energy=joules, oldest_age=ages.get(index))
+            for index, latency, joules in zip(
+                devices.tolist(), self.latencies.device_summaries(devices), energy[devices].tolist(), strict=True
+            )
+        ]
+        return of_the_run, of_each_device
+
     def summary(self, finished: bool) -> Summary:
         """docs/results.md describes each key."""
         manifest = self._manifest
-        ledgers = self.ledgers
+        task_figures, device_task_figures = self.task_figures(np.arange(len(manifest.devices)))
 
         # For each device: the slots from its first report to its last, and the part of the run that those make up.
         span = np.maximum(self._last_reported - self._first_reported + 1, 1)
         presence = span / max(self._last_reported.max() - self._first_reported.min() + 1, 1)
 
-        power = self._mean("modelled_cpu_power_w") + self._mean("modelled_radio_power_w")
+        power = self._device_power()
         server_power = float(self._mean("server_modelled_power_w"))
         weighted_power = float(presence * power @ manifest.weights) + manifest.server_weight * server_power
         metered = self._count("metered_power_w") > 0
@@ -150,9 +188,7 @@ class Statistics:
             "fallback_slots": int(self.total("fallback")),
             "throttled_slots": self._throttled_slots,
             "dropped_messages": self.tallies.dropped_messages,
-            "tasks": asdict(sum(ledgers, Ledger())),
-            "on_time": sum(ledgers, Ledger()).share_on_time,
-            "task_latency_s": self.latencies.summary(),
+            **task_figures,
             "warnings": warnings,
             "devices": {
                 name: {
@@ -161,12 +197,23 @@ class Statistics:
                     "mean_delay_s": littles_delay(in_system[index], arrivals[index], manifest.slot),
                     "local_bits": float(local[index]),
                     "offloaded_bits": float(offloaded[index]),
-                    "tasks": asdict(ledgers[index]),
-                    "on_time": ledgers[index].share_on_time,
+                    **device_task_figures[index],
                 }
                 for index, name in enumerate(manifest.devices)
             },
         }
+
+    def _device_power(self) -> Floats:
+        return self._mean("modelled_cpu_power_w") + self._mean("modelled_radio_power_w")
+
+    def _energy(self) -> Floats:
+        """Each device's joules, over the time in which its tasks were counted.
+
+        A device goes on counting tasks while it cannot report, so such slots count too, at its mean power.
+        """
+        end = np.minimum(self._last_reported + 1, self.tasks_counted_until or np.inf)
+        slots = np.maximum(end - self._first_reported, 0)
+        return self._device_power() * slots * self._manifest.slot
 
     def _count(self, column: str) -> Floats:
         return _or_zero(self._counts[column])
@@ -174,6 +221,22 @@ class Statistics:
     def _mean(self, column: str) -> Floats:
         """Over the slots in which it was reported; 0 if it never was."""
         return self.total(column) / np.maximum(self._count(column), 1)
+
+
+def _task_figures(ledger: Ledger, latency: dict[str, float] | None, energy: float, oldest_age: float | None) -> Summary:
+    completed = ledger.completed_local + ledger.completed_remote
+    return {
+        "tasks": asdict(ledger),
+        "on_time": ledger.share_on_time,
+        "task_latency_s": latency,
+        "energy_per_task_j": energy / completed if completed else None,
+        "oldest_pending_s": None if oldest_age is None else nanoseconds(oldest_age) / NANOSECONDS,
+    }
+
+
+def _total(ledgers: Sequence[Ledger]) -> Ledger:
+    """Field by field, which for thousands of devices is several times as quick as adding ledgers."""
+    return Ledger(**{name: sum(map(attrgetter(name), ledgers)) for name in Ledger.__struct_fields__})
 
 
 def _abandoned(ledger: Ledger) -> Ledger:

@@ -7,8 +7,9 @@ from rich.table import Table
 from rich.text import Text
 
 from edgeloop.files import as_json
+from edgeloop.results.device_figures import task_cells
 from edgeloop.results.statistics import Summary
-from edgeloop.text import printable, quantity
+from edgeloop.text import percentage, printable, quantity
 
 _MODE_WORDS = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
 _LATENCY_WORDS = {"mean": "mean", "p50": "half within", "p95": "95% within", "p99": "99% within"}
@@ -85,6 +86,19 @@ def _work_rows(summary: Summary) -> list[tuple[str, str]]:
     latency = summary["task_latency_s"]
     if latency:
         rows.append(("Task latency", _task_latencies(latency)))
+    return rows + _task_outcome_rows(summary)
+
+
+def _task_outcome_rows(summary: Summary) -> list[tuple[str, str]]:
+    """The summaries of the first release have none of these."""
+    rows = []
+    if summary.get("on_time") is not None:
+        rows.append(("On time", f"{percentage(summary['on_time'])} of the tasks with a deadline"))
+    if summary.get("energy_per_task_j") is not None:
+        energy = quantity(summary["energy_per_task_j"], "J")
+        rows.append(("Energy", f"{energy} of the devices' for each completed task, with idle power"))
+    if summary.get("oldest_pending_s") is not None:
+        rows.append(("Still pending", f"the oldest task had waited {quantity(summary['oldest_pending_s'], 's')}"))
     return rows
 
 
@@ -95,9 +109,10 @@ def _task_latencies(latency: dict[str, float]) -> str:
 
 
 def _task_counts(tasks: dict[str, int]) -> str:
+    dropped = f" ({tasks['dropped']:,} dropped)" if tasks.get("dropped") else ""
     text = (
         f"{tasks['submitted']:,} submitted: {tasks['completed_local']:,} ran locally, "
-        f"{tasks['completed_remote']:,} on the server, {tasks['failed']:,} failed, {tasks['pending']:,} pending"
+        f"{tasks['completed_remote']:,} on the server, {tasks['failed']:,} failed{dropped}, {tasks['pending']:,} pending"
     )
     if tasks["refused"]:
         text += f"; {tasks['refused']:,} more refused"
@@ -118,7 +133,10 @@ def _slot_rows(summary: Summary) -> list[tuple[str, str]]:
 
 def _device_table(summary: Summary) -> Table:
     table = Table("device", box=None, pad_edge=False, header_style="cyan")
-    for heading in ("modelled power", "mean delay", "offloaded"):
+    task_columns = task_cells(summary["devices"])
+    for heading in ("modelled power", "mean delay", "offloaded", *task_columns):
+        if task_columns:
+            heading = heading.replace(" ", "\n", 1)  # so that all fit in 80 columns
         table.add_column(heading, justify="right")
     for name, device in summary["devices"].items():
         table.add_row(
@@ -126,5 +144,6 @@ def _device_table(summary: Summary) -> Table:
             quantity(device["power_w"], "W"),
             quantity(device["mean_delay_s"], "s"),
             offloaded_percentage(device["local_bits"], device["offloaded_bits"]),
+            *(cells[name] for cells in task_columns.values()),
         )
     return table

@@ -55,6 +55,9 @@ def assert_same_run(live, simulated):
     for column in simulated.slots.keys() - {"wait_s", "decide_s"}:
         np.testing.assert_allclose(live.slots[column], simulated.slots[column], rtol=1e-9, atol=1e-6, err_msg=column)
     assert live.summary["tasks"] == simulated.summary["tasks"]
+    for name, device in simulated.summary["devices"].items():
+        for key in ["task_latency_s", "energy_per_task_j", "oldest_pending_s"]:
+            assert live.summary["devices"][name][key] == pytest.approx(device[key], rel=1e-9, abs=2.5e-9), key
     live_tasks = by_task(live)
     simulated_tasks = by_task(simulated)
     for name in [

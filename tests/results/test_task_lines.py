@@ -36,12 +36,12 @@ def test_each_line_is_json_with_every_digit(numbers):
 def test_the_mean_is_exact_and_the_percentiles_have_three_digits_also_after_a_resume():
     nanoseconds = np.random.default_rng(0).lognormal(18, 3, 10_001).astype(np.int64)
     tallies = LatencyTallies()
-    before = Latencies(tallies)
-    before.add_many(nanoseconds[:8000])
-    before.summary()
-    resumed = Latencies(tallies)
+    before = Latencies(tallies, device_count=1)
+    before.add_many(nanoseconds[:8000], np.zeros(8000, int))
+    before.store()
+    resumed = Latencies(tallies, device_count=1)
     for latency in nanoseconds[8000:]:
-        resumed.add(latency / 1e9)
+        resumed.add(latency / 1e9, device=0)
 
     summary = resumed.summary()
     assert summary == resumed.summary()

@@ -8,12 +8,12 @@ from rich.table import Table
 from rich.text import Text
 
 from edgeloop.decibels import to_db
-from edgeloop.protocol.feed import DeviceView
+from edgeloop.protocol.feed import DeviceView, TaskView
 from edgeloop.results.monitor.widgets import one_line, sparkline
 from edgeloop.results.summary_view import offloaded_percentage
-from edgeloop.text import quantity
+from edgeloop.text import percentage, quantity
 
-_STATE_STYLES = {"ok": "green", "absent": "red"}  # any other state is yellow
+_STATE_STYLES = {"ok": "green", "absent": "red", "stuck": "red"}  # any other state is yellow
 
 _NARROW_TERMINAL = 80
 _WIDE_TERMINAL = 100  # from here on, the columns of power fit too
@@ -21,7 +21,12 @@ _MIN_NAME_WIDTH = 6
 _MAX_NAME_WIDTH = 10  # on a narrow terminal; names get a third of any further width
 _BACKLOG_NUMBER_WIDTH = 6  # for the latest value, as in `12.3k`, and a space before it
 _MAX_SPARKLINE_WIDTH = 24  # the length of the history that the controller sends for a device
+_MIN_BACKLOG_WIDTH = 12  # that of its heading
+_SHORT_WIDTH = 5  # of a time or an energy, as in `281ms`
+_MAX_STATE_WIDTH = 9  # of `no signal`
 _GAP = 1  # between columns
+
+_NO_TASKS = TaskView(on_time=None, p95=None, energy_per_task=None, dropped=0, oldest_age=None)
 
 
 class _NumberColumn(NamedTuple):
@@ -50,23 +55,49 @@ def _offloaded(device: DeviceView) -> str:
     return offloaded_percentage(device.local_bits, device.offloaded_bits)
 
 
-_ALWAYS_SHOWN = (
-    _NumberColumn(heading="gain\ndB", width=4, cell=_gain),
-    _NumberColumn(heading="clock\nMHz", width=5, cell=_clock),
-    _NumberColumn(heading="tx\nmW", width=4, cell=_tx_power),
-    _NumberColumn(heading="share\n", width=5, cell=_share),
-    _NumberColumn(heading="off-\nload", width=4, cell=_offloaded),
+def _tasks(device: DeviceView) -> TaskView:
+    return device.task_view or _NO_TASKS
+
+
+def _short(value: float | None, unit: str) -> str:
+    """In five characters, as in `281ms` or `15s`, unless it is 10,000 s or more."""
+    text = quantity(value, unit).replace(" ", "")
+    if value is not None and len(text) > _SHORT_WIDTH:
+        text = quantity(float(f"{value:.2g}"), unit).replace(" ", "")
+    return text
+
+
+_GAIN = _NumberColumn(heading="gain\ndB", width=4, cell=_gain)
+_CLOCK = _NumberColumn(heading="clock\nMHz", width=5, cell=_clock)
+_TX_POWER = _NumberColumn(heading="tx\nmW", width=4, cell=_tx_power)
+_SHARE = _NumberColumn(heading="share\n", width=5, cell=_share)
+_OFFLOADED = _NumberColumn(heading="off-\nload", width=4, cell=_offloaded)
+_ON_TIME = _NumberColumn(heading="on\ntime", width=4, cell=lambda device: percentage(_tasks(device).on_time, 0))
+_P95 = _NumberColumn(heading="\np95", width=_SHORT_WIDTH, cell=lambda device: _short(_tasks(device).p95, "s"))
+_ENERGY = _NumberColumn(
+    heading="per\ntask", width=_SHORT_WIDTH, cell=lambda device: _short(_tasks(device).energy_per_task, "J")
 )
+_OLDEST = _NumberColumn(
+    heading="old-\nest", width=_SHORT_WIDTH, cell=lambda device: _short(_tasks(device).oldest_age, "s")
+)
+_DROPPED = _NumberColumn(heading="\ndropped", width=7, cell=lambda device: f"{_tasks(device).dropped:,}")
 _MODELLED_POWER = _NumberColumn(heading="modelled\npower", width=8, cell=lambda device: quantity(device.power, "W"))
 _METERED_POWER = _NumberColumn(
     heading="metered\npower", width=8, cell=lambda device: quantity(device.metered_power, "W")
 )
+_OF_THE_DECISION = (_GAIN, _CLOCK, _TX_POWER, _SHARE, _OFFLOADED)
+_LEFT_TO_RIGHT = (*_OF_THE_DECISION, _ON_TIME, _P95, _ENERGY, _OLDEST, _DROPPED, _MODELLED_POWER, _METERED_POWER)
+
+
+def state_of(device: DeviceView) -> str:
+    """Any other trouble comes before being stuck, since it is the likely cause."""
+    return "stuck" if device.stuck and device.state == "ok" else device.state
 
 
 def device_table(devices: list[DeviceView], width: int) -> Table:
     """A row for each device, in the order given. The two backlogs share the width that the other columns leave."""
     name_width = _name_width(devices, width)
-    longest_state = max(len(device.state) for device in devices)
+    longest_state = max(len(state_of(device)) for device in devices)
     state_width = max(longest_state, len("state"))
     number_columns = _number_columns(devices, width)
     numbers_width = sum(_GAP + column.width for column in number_columns)
@@ -90,7 +121,7 @@ def device_table(devices: list[DeviceView], width: int) -> Table:
         numbers = [column.cell(device) for column in number_columns]
         table.add_row(
             one_line(device.name),
-            Text(device.state, _STATE_STYLES.get(device.state, "yellow")),
+            Text(state_of(device), _STATE_STYLES.get(state_of(device), "yellow")),
             _backlog_cell(device.device_backlog, sparkline_width, full_scale, "cyan"),
             _backlog_cell(device.server_backlog, sparkline_width, full_scale, "blue"),
             *numbers,
@@ -105,12 +136,30 @@ def _name_width(devices: list[DeviceView], terminal_width: int) -> int:
 
 
 def _number_columns(devices: list[DeviceView], terminal_width: int) -> list[_NumberColumn]:
-    columns = list(_ALWAYS_SHOWN)
+    """As many as fit. Room is kept for the longest state, so that no column comes and goes with the states."""
+    room = terminal_width - _name_width(devices, terminal_width) - _MAX_STATE_WIDTH - 2 * _MIN_BACKLOG_WIDTH - 3 * _GAP
+    fitting = []
+    for column in _by_importance(devices, terminal_width):
+        room -= _GAP + column.width
+        if room >= 0:
+            fitting.append(column)
+    return sorted(fitting, key=_LEFT_TO_RIGHT.index)
+
+
+def _by_importance(devices: list[DeviceView], terminal_width: int) -> list[_NumberColumn]:
+    """The columns that have something to show. Where tasks have deadlines, how they fare matters most."""
+    powers = []
     if terminal_width >= _WIDE_TERMINAL:
-        columns.append(_MODELLED_POWER)
+        powers.append(_MODELLED_POWER)
         if any(device.metered_power is not None for device in devices):
-            columns.append(_METERED_POWER)
-    return columns
+            powers.append(_METERED_POWER)
+    views = [device.task_view for device in devices if device.task_view is not None]
+    dropped = [_DROPPED] if any(view.dropped for view in views) else []
+    if not views:
+        return [*_OF_THE_DECISION, *powers]
+    if all(view.on_time is None for view in views):
+        return [*_OF_THE_DECISION, _OLDEST, *powers, _P95, _ENERGY, *dropped]
+    return [_ON_TIME, _P95, _ENERGY, _OLDEST, _CLOCK, _OFFLOADED, *powers, *dropped, _GAIN, _SHARE, _TX_POWER]
 
 
 def _backlog_cell(history: Sequence[float], sparkline_width: int, full_scale: float, style: str) -> Text:

@@ -7,12 +7,14 @@ from rich.rule import Rule
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.protocol.feed import DeviceView, Snapshot
-from edgeloop.results.monitor.device_table import device_table
+from edgeloop.protocol.feed import DeviceView, Snapshot, TaskView
+from edgeloop.results.monitor.device_table import device_table, state_of
 from edgeloop.results.monitor.widgets import one_line, sparkline
-from edgeloop.text import printable, quantity
+from edgeloop.tasks.task import Ledger
+from edgeloop.text import percentage, printable, quantity
 
 _FIXED_LINES = 11  # the heading, 5 of overview, 2 section titles, 2 of column headings, and the note
+_TASK_VIEW_LINES = 1  # in the overview, once there are whole tasks
 _MIN_EVENT_LINES = 3  # the devices leave this many, so that a warning is seen however many they are
 
 _PROGRESS_BAR_WIDTH = 10
@@ -37,12 +39,18 @@ def progress_line(snapshot: Snapshot) -> str:
     tasks = snapshot.tasks
     if tasks.submitted:
         fields.append(f"tasks done {tasks.completed_local + tasks.completed_remote:,}")
+    if snapshot.task_view is not None:
+        if snapshot.task_view.on_time is not None:
+            fields.append(f"on time {percentage(snapshot.task_view.on_time)}")
+        if snapshot.task_view.oldest_age is not None:
+            fields.append(f"oldest {quantity(snapshot.task_view.oldest_age, 's')}")
     return "  ".join(fields)
 
 
 def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableType:
     """The whole screen, with `note` as its last line. The devices and the events share the height that is free."""
-    free_lines = max(height - _FIXED_LINES, 2)  # one device and one event, at the least
+    fixed_lines = _FIXED_LINES if snapshot.task_view is None else _FIXED_LINES + _TASK_VIEW_LINES
+    free_lines = max(height - fixed_lines, 2)  # one device and one event, at the least
     max_device_lines = max(free_lines - _MIN_EVENT_LINES, 1)
     devices = snapshot.devices[:max_device_lines]  # they come worst first
     if len(devices) == snapshot.device_count:
@@ -66,7 +74,7 @@ def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableTy
 def _steady_order(device: DeviceView) -> tuple[bool, str, int, str]:
     """Devices in trouble first, then by name, with pi-2 before pi-10. A row then moves only if its state changes."""
     group_name = device.name.rstrip("0123456789")
-    return device.state == "ok", group_name, len(device.name), device.name
+    return state_of(device) == "ok", group_name, len(device.name), device.name
 
 
 def _devices_title(snapshot: Snapshot, shown: int) -> str:
@@ -121,6 +129,8 @@ def _overview(snapshot: Snapshot, width: int) -> Table:
     table.add_row("Delay", with_history(_latest(snapshot.delay, "s"), snapshot.delay, "cyan"))
     table.add_row("Server", _server_line(snapshot))
     table.add_row("Tasks", _tasks_line(snapshot))
+    if snapshot.task_view is not None:
+        table.add_row("", _task_view_line(snapshot.task_view, stuck=any(device.stuck for device in snapshot.devices)))
     table.add_row("Loop", _loop_line(snapshot))
     return table
 
@@ -148,7 +158,29 @@ def _tasks_line(snapshot: Snapshot) -> Text:
         return Text("no whole tasks", "dim")
     counts = f"{tasks.completed_local:,} local · {tasks.completed_remote:,} on the server · {tasks.pending:,} pending"
     failed_style = "red" if tasks.failed else ""
-    return Text.assemble(f"{counts} · ", (f"{tasks.failed:,} failed", failed_style))
+    return Text.assemble(f"{counts} · ", (_failures(tasks), failed_style))
+
+
+def _failures(tasks: Ledger) -> str:
+    """The dropped tasks are among the failed."""
+    if not tasks.dropped:
+        return f"{tasks.failed:,} failed"
+    if tasks.dropped == tasks.failed:
+        return f"{tasks.dropped:,} dropped"
+    return f"{tasks.failed:,} failed ({tasks.dropped:,} dropped)"
+
+
+def _task_view_line(view: TaskView, stuck: bool) -> Text:
+    phrases = []
+    if view.on_time is not None:
+        phrases.append(Text(f"{percentage(view.on_time)} on time"))
+    if view.p95 is not None:
+        phrases.append(Text(f"p95 {quantity(view.p95, 's')}"))
+    if view.energy_per_task is not None:
+        phrases.append(Text(f"{quantity(view.energy_per_task, 'J')} a task"))
+    if view.oldest_age is not None:
+        phrases.append(Text(f"oldest pending {quantity(view.oldest_age, 's')}", "red" if stuck else ""))
+    return Text(" · ").join(phrases)
 
 
 def _loop_line(snapshot: Snapshot) -> Text:

@@ -60,6 +60,7 @@ def prediction_table(run: PlotData, prediction: PlotData) -> Table:
 def _totals(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
     yield _Figure("task latency, mean", "s", run.task_times.mean, prediction.task_times.mean)
     yield _Figure("task latency, 95%", "s", run.task_times.p95, prediction.task_times.p95)
+    yield _Figure("on time", _SHARE, run.summary.get("on_time"), prediction.summary["on_time"])
     yield _Figure("mean delay", "s", run.summary["mean_delay_s"], prediction.summary["mean_delay_s"])
     yield _Figure("work arrived", "bit", run.summary["arrived_bits"], prediction.summary["arrived_bits"])
     yield _Figure("offloaded", _SHARE, _offloaded(run), _offloaded(prediction))
@@ -75,6 +76,7 @@ def _powers(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
     predicted = prediction.summary
     yield _Figure("device power, modelled", "W", measured["device_power_w"], predicted["device_power_w"])
     yield _Figure("device energy, modelled", "J", run.device_energy, prediction.device_energy)
+    yield _Figure("device energy per task", "J", measured.get("energy_per_task_j"), predicted["energy_per_task_j"])
     metered = [name for name, device in measured["devices"].items() if device["metered_power_w"] is not None]
     if metered:
         yield _Figure(

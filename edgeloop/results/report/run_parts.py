@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from edgeloop.results.device_figures import task_cells
 from edgeloop.results.report import overlays, run_plots
 from edgeloop.results.report.page import Heading, Part, Table, Warnings
 from edgeloop.results.report.plot_data import PlotData
@@ -11,7 +12,7 @@ from edgeloop.results.report.time_parts import time_by_part
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
 from edgeloop.results.summary_view import offloaded_percentage
-from edgeloop.text import quantity
+from edgeloop.text import percentage, quantity
 
 # Both keep the page to a length that can be read.
 _MAX_RUNS_WITH_DETAILS = 6  # with more runs, none gets plots and tables of its own
@@ -106,7 +107,11 @@ def _summary_column(data: PlotData) -> dict[str, str]:
         "offloaded": offloaded_percentage(summary["local_bits"], summary["offloaded_bits"]),
         "tasks submitted": _task_count(summary, "submitted"),
         "tasks failed": _task_count(summary, "failed"),
+        "of those, dropped": _task_count(summary, "dropped") if summary["tasks"].get("dropped") else _MISSING,
         "tasks pending": _task_count(summary, "pending"),
+        "age of the oldest": quantity(summary.get("oldest_pending_s"), "s"),
+        "on time": percentage(summary.get("on_time")),
+        "device energy per task, modelled": quantity(summary.get("energy_per_task_j"), "J"),
         "task latency, mean": quantity(data.task_times.mean, "s"),
         "task latency, median": quantity(latency.get("p50"), "s"),
         "task latency, 95%": quantity(data.task_times.p95, "s"),
@@ -159,7 +164,8 @@ def _device_table(summary: Summary) -> Table:
     headings = ["device", "mean delay", "offloaded", "power, modelled"]
     if summary["metered_devices"]:
         headings.append("power, metered")
-    rows = [headings]
+    task_columns = task_cells(devices)
+    rows = [[*headings, *task_columns]]
     for name in sorted(devices, key=lambda name: devices[name]["mean_delay_s"], reverse=True):
         device = devices[name]
         row = [
@@ -170,6 +176,7 @@ def _device_table(summary: Summary) -> Table:
         ]
         if summary["metered_devices"]:
             row.append(quantity(device["metered_power_w"], "W"))
+        row += [cells[name] for cells in task_columns.values()]
         rows.append(row)
     return Table(title="Devices", caption="The longest delay first.", rows=rows)
 
