@@ -1,10 +1,37 @@
-"""`edgeloop compare`: a sweep over policies, with its plot."""
+"""`edgeloop compare`: policies side by side, tuned to one target or swept."""
 
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 import click
 
 from edgeloop.cli import options, sweep_options
+from edgeloop.errors import InputError
+
+
+def _read_share(_context: click.Context, _flag: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError, ArithmeticError):
+        share = float(Decimal(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
+        if 0 < share <= 1:
+            return share
+    raise InputError(f"--on-time {text}: give a share above 0 and up to 1, as in 0.95 or 95%")
+
+
+def _read_delay(_context: click.Context, _flag: click.Parameter, text: str | None) -> float | None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from edgeloop.scenario.fields import Time
+    from edgeloop.scenario.settings import parse_value
+
+    if text is None:
+        return None
+    try:
+        return TypeAdapter[float](Time).validate_python(parse_value(text))
+    except ValidationError:
+        raise InputError(f"--delay {text}: give a time above 0, as in 20ms") from None
 
 
 @click.command()
@@ -16,28 +43,44 @@ from edgeloop.cli import options, sweep_options
     metavar="NAME",
     help="A built-in policy or FILE.py:Class; by default the scenario's and the built-in ones. Repeatable.",
 )
+@click.option(
+    "--on-time",
+    metavar="SHARE",
+    callback=_read_share,
+    help="Tune to this share on time at every device, as in 0.99 or 99%; by default the scenario's, or 0.95.",
+)
+@click.option(
+    "--delay", metavar="TIME", callback=_read_delay, help="Tune to this mean delay at every device, as in 20ms."
+)
 @sweep_options.over
 @options.settings
 @sweep_options.seeds
 @options.out
+@sweep_options.x_axis
+@sweep_options.y_axis
 @sweep_options.jobs
 @sweep_options.scheduler
 @options.as_json
 def compare(
     scenario: str,
     policies: tuple[str, ...],
+    on_time: float | None,
+    delay: float | None,
     over: tuple[str, ...],
     settings: dict[str, object],
     seeds: int,
     out: Path | None,
+    x: str | None,
+    y: str | None,
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Compare policies on the same arrivals and fading: a table, and a plot of power against delay.
+    """Compare policies on the same arrivals and fading: which needs the least power for a target?
 
-    A policy that takes V or delay is swept over it. A policy.KEY in --over or --set goes to the policies that take
-    it. The results go to --out, or else to a folder named comparison.
+    If the scenario has deadlines, or with --delay, each policy's own knob is tuned to the same target. Otherwise a
+    policy that takes V or delay is swept over it. A policy.KEY in --over or --set goes to the policies that take
+    it, and is not tuned. The table and the plots go to --out, or else to a folder named comparison.
 
     \b
     Example:
@@ -45,11 +88,13 @@ def compare(
     """
     from edgeloop.cli.progress import progress_bar
     from edgeloop.experiments.bound.floor import describe, power_floor
-    from edgeloop.experiments.compare import default_folder, policy_cases
+    from edgeloop.experiments.compare import choose_target, default_folder, policy_cases, tuning_requests
     from edgeloop.experiments.sweep.axes import read_axes
     from edgeloop.experiments.sweep.runner import Workers, require_success, run_sweep
+    from edgeloop.experiments.tuned_cases import tune_cases
     from edgeloop.results.report.page import write_page
     from edgeloop.results.report.sweep_parts import sweep_parts
+    from edgeloop.results.report.tradeoff import choose_columns
     from edgeloop.results.sweep import TABLE_FILE
     from edgeloop.results.sweep_view import print_sweep
     from edgeloop.scenario.loader import load_scenario
@@ -62,17 +107,23 @@ def compare(
     policies += tuple(str(name) for name in axes.pop("policy.name", []))
 
     loaded = load_scenario(scenario, common_settings)
+    target = choose_target(loaded, on_time, delay, axes)
     floor = power_floor(loaded)
     floor_w = floor["weighted_power_w"]
-    cases = policy_cases(loaded, policies, axes, floor_w)
+    cases = policy_cases(loaded, policies, axes, floor_w) if target is None else tuning_requests(loaded, policies, axes)
     if out is None:
-        out = default_folder(cases, scenario, common_settings)
+        out = default_folder(cases, scenario, common_settings, target)
 
     workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
-    result = run_sweep(scenario, common_settings, cases, seeds, workers, folder=out, floor_w=floor_w)
+    tuning = None
+    if target is not None:
+        tuning = tune_cases(loaded, common_settings, cases, target, seeds, workers, folder=out)
+        cases = [case.settings for case in tuning.cases]
+    result = run_sweep(scenario, common_settings, cases, seeds, workers, folder=out, floor_w=floor_w, tuning=tuning)
     print_sweep(result, as_json)
-    page = write_page(out / "report", f"Policies compared on {loaded.name}", sweep_parts(result))
+    parts = sweep_parts(result, choose_columns(result, x, y))
+    page = write_page(out / "report", f"Policies compared on {loaded.name}", parts)
     if not as_json:
         click.echo(describe(floor))
-        click.echo(printable(f"The plot is in {page}, and the table in {out / TABLE_FILE}."))
+        click.echo(printable(f"The plots are in {page}, and the table in {out / TABLE_FILE}."))
     require_success(result)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edgeloop.cli import options
+from edgeloop.cli import options, sweep_options
 
 if TYPE_CHECKING:
     from edgeloop.results.run import Run
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("folders", metavar="DIR...", nargs=-1, required=True, type=options.PATH)
 @options.out
-def report(folders: tuple[Path, ...], out: Path | None) -> None:
+@sweep_options.x_axis
+@sweep_options.y_axis
+def report(folders: tuple[Path, ...], out: Path | None, x: str | None, y: str | None) -> None:
     """Turn runs or a sweep into one HTML page, and PNG and PDF plots.
 
     They go to DIR/report, or to ./report if there are several folders. An earlier report there is replaced.
@@ -28,7 +30,7 @@ def report(folders: tuple[Path, ...], out: Path | None) -> None:
 
     if out is None:
         out = folders[0] / "report" if len(folders) == 1 else Path("report")
-    page = write_report(folders, out, _predict)
+    page = write_report(folders, out, _predict, x=x, y=y)
     click.echo(printable(f"Wrote {page}, with its plots beside it."))
 
 

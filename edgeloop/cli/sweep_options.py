@@ -2,6 +2,8 @@
 
 import click
 
+from edgeloop.results.measures import PLOTTABLE
+
 _DEFAULT_SEEDS = 5  # enough for a useful confidence interval; each more costs a simulation for every case
 _MAX_JOBS = 1024  # a round figure, which keeps a slip of the finger from starting thousands of processes
 
@@ -22,3 +24,15 @@ jobs = click.option(
     "--jobs", type=click.IntRange(1, _MAX_JOBS), metavar="N", help="How many processes; by default one for each core."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+x_axis = click.option(
+    "--x",
+    type=click.Choice(list(PLOTTABLE)),
+    metavar="COLUMN",
+    help="Add a plot with this column of a sweep's table across, as in on_time.",
+)
+y_axis = click.option(
+    "--y",
+    type=click.Choice(list(PLOTTABLE)),
+    metavar="COLUMN",
+    help="Add a plot with this column of a sweep's table upwards, as in energy_per_task_j.",
+)

@@ -1,23 +1,50 @@
-"""The cases of a comparison: each policy over its own parameter, on the same arrivals and fading."""
+"""The cases of a comparison: each policy over its own parameter, or to be tuned to one target."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from edgeloop.errors import InputError
+from edgeloop.experiments.knobs import deadlines_of, estimate_v, policy_keys
 from edgeloop.experiments.sweep.axes import grid
+from edgeloop.experiments.tuning import require_measurable
 from edgeloop.policies.registry import BUILTIN_POLICIES
-from edgeloop.results.sweep import PLAN_FILE, Settings, load_sweep
+from edgeloop.results.sweep import LOCAL_EXECUTION, PLAN_FILE, Settings, load_sweep
+from edgeloop.results.targets import Target
 from edgeloop.scenario.loader import Scenario
-from edgeloop.scenario.policy import parameter_names, policy_file
+from edgeloop.scenario.policy import DEFAULT_ON_TIME
 
 # Each policy's curve is traced by a few values, spread wide, since every one costs a simulation for each seed.
 _V_FACTORS = (0.003, 0.03, 0.1, 0.3, 1, 3)  # times the scenario's V
 _DELAY_SLOTS = (3, 5, 10, 20, 40)  # the target delays, in slots
 
-_V_ESTIMATE_FACTOR = 10  # a round figure, with which `_estimate_v` gives `paper` about its own V of 3e9
-
 _Axes = Mapping[str, Sequence[Any]]  # the values to try, by scenario key
+
+
+def choose_target(scenario: Scenario, on_time: float | None, delay: float | None, axes: _Axes) -> Target | None:
+    """What the flags ask for. Without them, a scenario with deadlines has its own `on_time`, and others have none."""
+    if on_time is not None and delay is not None:
+        raise InputError("--on-time and --delay are two targets; give one of them")
+    if delay is not None:
+        return Target(measure="mean_delay_s", value=delay)
+    if on_time is None and not deadlines_of(scenario):
+        return None
+    target = Target(measure="on_time", value=on_time or _scenarios_share(scenario, axes))
+    require_measurable(scenario, target)
+    return target
+
+
+def _scenarios_share(scenario: Scenario, axes: _Axes) -> float:
+    """`--set policy.on_time` is among the `axes`, with one value. The policy checks it; here it may be anything."""
+    given = axes.get("policy.on_time", [])
+    share = given[0] if len(given) == 1 else scenario.policy_parameters.get("on_time")
+    return float(share) if isinstance(share, int | float) and 0 < share <= 1 else DEFAULT_ON_TIME
+
+
+def tuning_requests(scenario: Scenario, policies: Sequence[str], axes: _Axes) -> list[Settings]:
+    """As `policy_cases`, but a key that `axes` lacks is left to be tuned. Local execution is always among them."""
+    requests = _cases(scenario, policies, axes, default_axes={})
+    return requests if LOCAL_EXECUTION in requests else [*requests, LOCAL_EXECUTION]
 
 
 def policy_cases(scenario: Scenario, policies: Sequence[str], axes: _Axes, floor_w: float | None) -> list[Settings]:
@@ -30,6 +57,10 @@ def policy_cases(scenario: Scenario, policies: Sequence[str], axes: _Axes, floor
         "policy.V": _default_values_of_v(scenario, floor_w),
         "policy.delay": _default_delays(scenario),
     }
+    return _cases(scenario, policies, axes, default_axes)
+
+
+def _cases(scenario: Scenario, policies: Sequence[str], axes: _Axes, default_axes: _Axes) -> list[Settings]:
     all_axes = {**default_axes, **axes}
     if not policies:
         policies = _policies_that_apply(scenario)
@@ -47,61 +78,53 @@ def policy_cases(scenario: Scenario, policies: Sequence[str], axes: _Axes, floor
     return cases
 
 
-def default_folder(cases: list[Settings], source: str, settings: Settings) -> Path:
+def default_folder(cases: list[Settings], source: str, settings: Settings, target: Target | None) -> Path:
     """The first of comparison, comparison-2 and so on that is new, or that holds this very comparison."""
     folder = Path("comparison")
     number = 1
-    while folder.exists() and not _holds_comparison(folder, cases, source, settings):
+    while folder.exists() and not _holds_comparison(folder, cases, source, settings, target):
         number += 1
         folder = Path(f"comparison-{number}")
     return folder
 
 
-def _holds_comparison(folder: Path, cases: list[Settings], source: str, settings: Settings) -> bool:
+def _holds_comparison(
+    folder: Path, cases: list[Settings], source: str, settings: Settings, target: Target | None
+) -> bool:
     if not (folder / PLAN_FILE).is_file():
         return False
     plan = load_sweep(folder).plan
-    stored_cases = [case.settings for case in plan.cases]
-    return plan.scenario == Path(source).stem and plan.settings == settings and stored_cases == cases
+    if plan.scenario != Path(source).stem or plan.settings != settings:
+        return False
+    if plan.tuning is None:
+        return target is None and [case.settings for case in plan.cases] == cases
+    return plan.tuning.target == target and [case.request for case in plan.tuning.cases] == cases
 
 
 def _policies_that_apply(scenario: Scenario) -> list[str]:
-    """The scenario's own, and the built-in ones."""
-    builtin = list(BUILTIN_POLICIES)
-    wireless_devices = (~scenario.system.wired).sum()
-    if wireless_devices <= 1:
-        builtin.remove("equal-bandwidth")  # with nobody to share the band with, it repeats lyapunov-improved
-    return [scenario.tables.policy.name, *builtin]
+    """The scenario's own, and the built-in ones that have something to decide in it."""
+    system = scenario.system
+    applies = {
+        "equal-bandwidth": (~system.wired).sum() > 1,  # with nobody to share the band with, it is lyapunov-improved
+        "target-latency": system.whole_tasks.all() and bool(deadlines_of(scenario)),
+        "earliest-finish": system.whole_tasks.any(),
+        "random": system.whole_tasks.any(),
+    }
+    return [scenario.tables.policy.name, *(name for name in BUILTIN_POLICIES if applies.get(name, True))]
 
 
 def _accepted_keys(scenario: Scenario, policy: str, axes: _Axes) -> set[str]:
     """The scenario keys of a policy's parameters. One that takes any parameter gets only those in `axes`."""
-    # A policy's file is looked for in the working directory first, and then beside the scenario.
-    file = policy_file(policy, Path())
-    folder = Path() if file is not None and file.is_file() else scenario.folder
-    parameters = parameter_names(policy, folder)
-    if parameters is None:
-        return {key for key in axes if key.startswith("policy.")}
-    return {f"policy.{parameter}" for parameter in parameters}
+    keys = policy_keys(scenario, policy)
+    return {key for key in axes if key.startswith("policy.")} if keys is None else keys
 
 
 def _default_values_of_v(scenario: Scenario, floor_w: float | None) -> list[float]:
     """Around the scenario's own V, rounded to two digits."""
     V = scenario.policy_parameters.get("V")
     if not isinstance(V, int | float) or V <= 0:
-        V = _estimate_v(scenario, floor_w)
+        V = estimate_v(scenario, floor_w)
     return [float(f"{V * factor:.2g}") for factor in _V_FACTORS]
-
-
-def _estimate_v(scenario: Scenario, floor_w: float | None) -> float:
-    """V is in bit²/W, so its scale is Σ A² / P, for each device's mean arrivals A in a slot, and the floor P.
-
-    For `paper`, that is 5 × (4,000 bit)² / 0.273 W, or 2.9e8. A term that is 0 or unknown counts as 1.
-    """
-    duration = scenario.slots * scenario.slot
-    mean_arrivals = [device.arrivals.mean_rate(scenario.slot, duration) * scenario.slot for device in scenario.devices]
-    sum_of_squares = sum(bits**2 for bits in mean_arrivals)
-    return _V_ESTIMATE_FACTOR * (sum_of_squares or 1.0) / (floor_w or 1.0)
 
 
 def _default_delays(scenario: Scenario) -> list[str]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import fmean
 
 from edgeloop.errors import InputError
-from edgeloop.experiments.knobs import deadlines_of, knob_of
+from edgeloop.experiments.knobs import Knob, deadlines_of, knob_of
 from edgeloop.results.statistics import Summary
 from edgeloop.results.sweep import Settings
 from edgeloop.results.targets import Target
@@ -60,9 +60,16 @@ def tune(
     knob = knob_of(scenario, policy, target, fixed=settings)
     if knob is None:
         return _try(scenario, settings, target, seeds)
+    return tune_knob(scenario, knob, target, seeds, settings)
+
+
+def tune_knob(
+    scenario: Scenario, knob: Knob, target: Target, seeds: Sequence[int], settings: Settings | None = None
+) -> Trial:
+    """As `tune`, for a knob of the policy that the scenario has once the `settings` are applied."""
 
     def try_position(position: float) -> Trial:
-        return _try(scenario, settings | {knob.key: knob.value_at(position)}, target, seeds)
+        return _try(scenario, (settings or {}) | {knob.key: knob.value_at(position)}, target, seeds)
 
     return search(try_position, knob.steps)
 

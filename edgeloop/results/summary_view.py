@@ -109,10 +109,12 @@ def _task_latencies(latency: dict[str, float]) -> str:
 
 
 def _task_counts(tasks: dict[str, int]) -> str:
-    dropped = f" ({tasks['dropped']:,} dropped)" if tasks.get("dropped") else ""
+    failed = f"{tasks['failed']:,} failed"
+    if tasks.get("dropped"):
+        failed += f" ({tasks['dropped']:,} dropped)"
     text = (
         f"{tasks['submitted']:,} submitted: {tasks['completed_local']:,} ran locally, "
-        f"{tasks['completed_remote']:,} on the server, {tasks['failed']:,} failed{dropped}, {tasks['pending']:,} pending"
+        f"{tasks['completed_remote']:,} on the server, {failed}, {tasks['pending']:,} pending"
     )
     if tasks["refused"]:
         text += f"; {tasks['refused']:,} more refused"

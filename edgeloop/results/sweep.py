@@ -3,7 +3,7 @@
 A *case* is one combination of the varied keys' values, and a *point* is a case with one seed: one simulation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,10 @@ from scipy.special import stdtrit
 
 from edgeloop.formats import DocumentFormat
 from edgeloop.results.manifest import read_versioned
+from edgeloop.results.measures import MEASURES, SAVING, WORST, margin_column
+from edgeloop.results.point_figures import DEVICE_COLUMNS, Figures, measures_of
 from edgeloop.results.statistics import GROWING, Summary
+from edgeloop.results.targets import Target
 
 SWEEP_FORMAT = DocumentFormat("sweep")
 
@@ -23,24 +26,14 @@ PLAN_FILE = "sweep.json"
 OUTCOMES_FILE = "points.jsonl"
 TABLE_FILE = "table.csv"
 POINTS_FILE = "points.csv"
-
-# What the tables take from each point's summary
-MEASURES = (
-    "weighted_power_w",
-    "device_power_w",
-    "server_power_w",
-    "mean_delay_s",
-    "mean_backlog_bits",
-    "task_latency_p50_s",
-    "task_latency_p99_s",
-    "task_latency_mean_s",
-    "task_latency_p95_s",
-)
+DEVICES_FILE = "devices.csv"
 
 _UPPER_QUANTILE = 0.975  # a 95% interval leaves out 2.5% on each side
 
 Settings = dict[str, Any]  # values by scenario key, as in {"policy.V": 1e9}
 Row = dict[str, Any]  # cells by column name
+
+LOCAL_EXECUTION: Settings = {"policy.name": "local-only"}  # once tuned, it is what savings are measured against
 
 
 class Case(msgspec.Struct):
@@ -48,6 +41,36 @@ class Case(msgspec.Struct):
 
     settings: Settings
     points: dict[str, int]  # each point's seed, by its name: a hash of all that its outcome depends on
+
+
+class TunedCase(msgspec.Struct):
+    """What a tuned comparison was asked to try, and what its search found."""
+
+    request: Settings  # the policy's name, and those of its parameters that are fixed
+    knob: str | None = None  # the key that was searched, if there is one
+    value: Any = None  # the best for that key
+    reached: bool | None = None  # whether that value met the target, on the seeds of the search
+    error: str | None = None
+
+    @property
+    def policy(self) -> str:
+        return str(self.request["policy.name"])
+
+    @property
+    def settings(self) -> Settings:
+        return self.request if self.knob is None or self.value is None else self.request | {self.knob: self.value}
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.request == LOCAL_EXECUTION
+
+
+class Tuning(msgspec.Struct):
+    """How the cases of a tuned comparison came about."""
+
+    target: Target
+    seeds: list[int]  # of the searches
+    cases: list[TunedCase]  # in the order of the plan's
 
 
 class Plan(msgspec.Struct):
@@ -59,6 +82,7 @@ class Plan(msgspec.Struct):
     settings: Settings  # common to all cases
     cases: list[Case]
     floor_w: float | None = None  # from `edgeloop bound`, where the cases differ only in their policy
+    tuning: Tuning | None = None
 
     @property
     def keys(self) -> list[str]:
@@ -102,9 +126,36 @@ class Sweep:
             for seed, outcome in self._ended_points(case):
                 row = {key: case.settings.get(key) for key in keys}
                 row["seed"] = seed
-                row |= _measures(outcome.summary or {})
+                row |= measures_of(outcome.summary or {})
                 row["error"] = outcome.error
                 yield row
+
+    def device_rows(self) -> Iterator[Row]:
+        """A row for each device of each case, if the devices are so few that their figures were kept."""
+        keys = self.plan.keys
+        for case in self.plan.cases:
+            by_seed = [summary.get("device_figures", {}) for summary in self._summaries(case).values()]
+            for name in dict.fromkeys(name for devices in by_seed for name in devices):
+                row = {key: case.settings.get(key) for key in keys}
+                row["device"] = name
+                yield row | _estimates([devices[name] for devices in by_seed if name in devices], DEVICE_COLUMNS)
+
+    def has_values(self, column: str) -> bool:
+        return any(row.get(column) is not None for row in self.table)
+
+    def _summaries(self, case: Case) -> dict[int, Summary]:
+        """By seed, of the points that have succeeded."""
+        return {seed: outcome.summary for seed, outcome in self._ended_points(case) if outcome.summary}
+
+    def _savings(self, case: Case, tuning: Tuning) -> list[Figures]:
+        """1 − P / P_local for each seed. Both met the same arrivals, so the luck of a seed mostly cancels out."""
+        pairs = zip(self.plan.cases, tuning.cases, strict=True)
+        local = next((self._summaries(planned) for planned, tuned in pairs if tuned.is_baseline), {})
+        return [
+            {SAVING.column: 1 - summary["weighted_power_w"] / local[seed]["weighted_power_w"]}
+            for seed, summary in self._summaries(case).items()
+            if seed in local and local[seed]["weighted_power_w"] > 0
+        ]
 
     def _ended_points(self, case: Case) -> list[tuple[int, Outcome]]:
         """The seed and the outcome of each."""
@@ -120,28 +171,34 @@ class Sweep:
         row["seeds"] = len(summaries)
         row["failed"] = len(errors)
         row["growing"] = sum(GROWING in summary["warnings"] for summary in summaries)
-        measures_by_seed = [_measures(summary) for summary in summaries]
-        for name in MEASURES:
-            values = [measures[name] for measures in measures_by_seed if measures[name] is not None]
-            estimate = _estimate(values)
-            row[name] = estimate.mean
-            row[margin_column(name)] = estimate.margin
+        row |= _estimates([measures_of(summary) for summary in summaries], MEASURES)
+        if self.plan.tuning is not None:
+            row |= _estimates(self._savings(case, self.plan.tuning), [SAVING.column])
+            row["target"] = _verdict(row, self.plan.tuning.target)
         row["warning"] = warnings[0] if warnings else None
         row["error"] = errors[0] if errors else None
         return row
 
 
-def margin_column(measure: str) -> str:
-    """The column of the table that holds half the width of a measure's 95% interval."""
-    return f"{measure}_ci95"
+def _estimates(figures_by_seed: Sequence[Figures], columns: Iterable[str]) -> Row:
+    """Each column's mean over the seeds that have it, and its margin."""
+    row: Row = {}
+    for column in columns:
+        estimate = _estimate([value for figures in figures_by_seed if (value := figures[column]) is not None])
+        row[column] = estimate.mean
+        row[margin_column(column)] = estimate.margin
+    return row
 
 
-def _measures(summary: Summary) -> Row:
-    """Each of `MEASURES`, or None where the summary lacks it."""
-    task_latency = summary.get("task_latency_s") or {}
-    latencies = {f"task_latency_{statistic}_s": seconds for statistic, seconds in task_latency.items()}
-    available = latencies | summary
-    return {name: available.get(name) for name in MEASURES}
+def _verdict(row: Row, target: Target) -> str | None:
+    """A case is borderline if it misses the target by less than its margin."""
+    column = WORST + target.measure
+    if row[column] is None:
+        return None
+    shortfall = target.shortfall(row[column])
+    if shortfall <= 0:
+        return "met"
+    return "borderline" if shortfall <= (row[margin_column(column)] or 0.0) else "missed"
 
 
 def _estimate(values: list[float]) -> _Estimate:

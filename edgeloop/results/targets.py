@@ -7,6 +7,8 @@ import msgspec
 from edgeloop.results.statistics import Summary
 from edgeloop.text import quantity
 
+_DECIMALS = 12  # of a shortfall, so that a mean of shares which is the target itself does not miss it by rounding
+
 
 class Target(msgspec.Struct, frozen=True):
     """The least share on time, or the longest mean delay in seconds. `measure` is a key of a device's summary."""
@@ -21,7 +23,8 @@ class Target(msgspec.Struct, frozen=True):
 
     def shortfall(self, figure: float) -> float:
         """By how much a figure misses it. That is 0 or less for one that meets it."""
-        return self.value - figure if self.measure == "on_time" else figure - self.value
+        shortfall = self.value - figure if self.measure == "on_time" else figure - self.value
+        return round(shortfall, _DECIMALS)
 
     def describe(self) -> str:
         if self.measure == "on_time":

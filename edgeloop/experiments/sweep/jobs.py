@@ -5,13 +5,18 @@ import json
 import sys
 import traceback
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgeloop.errors import EdgeloopError
+from edgeloop.experiments.knobs import Knob
+from edgeloop.experiments.tuning import tune_knob
+from edgeloop.results.point_figures import condense
+from edgeloop.results.statistics import Summary
 from edgeloop.results.sweep import Outcome
+from edgeloop.results.targets import Target
 from edgeloop.scenario.loader import Scenario, build_scenario
 from edgeloop.scenario.policy import policy_file
 from edgeloop.scenario.traces import Trace
@@ -23,15 +28,24 @@ _MAX_ERROR_LENGTH = 2000  # characters: a policy's exception may hold a whole ar
 _CACHED_CHECKSUMS = 256  # files: the cases mostly share theirs, and a large trace should be read only once
 
 
+class Search(NamedTuple):
+    """What a job tunes, to which target, and on which seeds."""
+
+    knob: Knob
+    target: Target
+    seeds: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Job:
-    """All that it takes to simulate one point."""
+    """All that it takes to simulate one point, or to carry out one search."""
 
     point: str  # the point's name
     source: str  # the scenario's name or path, for messages
     document: dict[str, Any]  # the scenario without its seed, with full paths, and with its profiles written out
     seed: int
     files: tuple[Path, ...]  # the user's files that the simulation reads
+    search: Search | None = None
 
 
 def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
@@ -52,6 +66,13 @@ def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
     ]
 
 
+def search_job(scenario: Scenario, search: Search) -> Job:
+    """A job that tunes the scenario's policy. Its name is made as a point's is, and also depends on the search."""
+    [job] = jobs_for(scenario, seeds=1)
+    search_hash = hashlib.sha256(repr((job.point, search)).encode()).hexdigest()[:_HASH_DIGITS]
+    return replace(job, point=f"search-{search_hash}", search=search)
+
+
 def run_job(job: Job, root: Path | None = None) -> Outcome:
     """Simulate a point. An error becomes its outcome. With a `root`, the job's files are copies under that folder."""
     from edgeloop.experiments.simulator import summarise  # slow to load, and only the workers need it
@@ -61,13 +82,17 @@ def run_job(job: Job, root: Path | None = None) -> Outcome:
         if root is not None:
             document = _relocate_paths(document, {str(path) for path in job.files}, root)
         scenario = build_scenario(document, job.source, Path(), {"run.seed": job.seed})
-        summary = summarise(scenario)
+        summary = condense(summarise(scenario)) if job.search is None else _search(scenario, job.search)
     except EdgeloopError as error:
         return Outcome(point=job.point, error=str(error))
     except (Exception, SystemExit) as error:  # a user's policy may raise anything
         return Outcome(point=job.point, error=_describe_exception(error, job))
-    del summary["devices"]  # the tables do not use it, and it grows with the number of devices
     return Outcome(point=job.point, summary=summary)
+
+
+def _search(scenario: Scenario, search: Search) -> Summary:
+    best = tune_knob(scenario, search.knob, search.target, search.seeds)
+    return {"value": best.settings[search.knob.key], "reached": best.met}
 
 
 def path_under(root: Path, path: Path) -> Path:

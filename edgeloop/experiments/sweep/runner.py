@@ -10,7 +10,7 @@ from edgeloop.experiments.sweep.axes import check_point_limit
 from edgeloop.experiments.sweep.jobs import Job, jobs_for
 from edgeloop.experiments.sweep.local import run_locally
 from edgeloop.experiments.sweep.store import open_store
-from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep
+from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep, Tuning
 from edgeloop.scenario.loader import load_scenario
 from edgeloop.version import __version__
 
@@ -46,26 +46,22 @@ def run_sweep(
     workers: Workers,
     folder: Path | None = None,
     floor_w: float | None = None,
+    tuning: Tuning | None = None,
 ) -> Sweep:
     """Simulate each case of the scenario named by `source`, with that many seeds.
 
     A case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do.
     With a `folder`, outcomes are saved as they come, and points that have succeeded there are not run again.
-    `floor_w` is only stored, for the plots.
+    `floor_w` is only stored, for the plots. So is `tuning`, but a case whose search has failed fails too.
     """
     check_point_limit(len(cases) * seeds)
-    plan = Plan(
-        version=SWEEP_FORMAT.version,
-        software=f"edgeloop {__version__}",
-        scenario=Path(source).stem,
-        settings=settings,
-        cases=[],
-        floor_w=floor_w,
-    )
+    plan = new_plan(source, settings, floor_w=floor_w, tuning=tuning)
     jobs: dict[str, Job] = {}  # by point
     invalid: list[Outcome] = []
     for index, case in enumerate(cases):
         try:
+            if tuning is not None and (search_error := tuning.cases[index].error):
+                raise InputError(search_error)
             scenario = load_scenario(source, _with_case_last(settings, case))
             case_jobs = jobs_for(scenario, seeds)
         except InputError as error:
@@ -79,21 +75,42 @@ def run_sweep(
         raise InputError(invalid[0].error)
 
     sweep = Sweep(plan=plan, outcomes={outcome.point: outcome for outcome in invalid})
+    run_missing(sweep, list(jobs.values()), workers, folder, noun="points")
+    return sweep
+
+
+def new_plan(source: str, settings: Settings, floor_w: float | None = None, tuning: Tuning | None = None) -> Plan:
+    """It has no cases yet."""
+    return Plan(
+        version=SWEEP_FORMAT.version,
+        software=f"edgeloop {__version__}",
+        scenario=Path(source).stem,
+        settings=settings,
+        cases=[],
+        floor_w=floor_w,
+        tuning=tuning,
+    )
+
+
+def run_missing(sweep: Sweep, jobs: Sequence[Job], workers: Workers, folder: Path | None, noun: str) -> None:
+    """Give `sweep` an outcome for each job, from `folder` if it has succeeded there. `noun` says what the jobs are."""
+    unsaved = list(sweep.outcomes.values())
+    by_point = {job.point: job for job in jobs}
     with open_store(sweep, folder) as save:
-        for outcome in invalid:
+        for outcome in unsaved:
             save(outcome)
-        missing = [job for point, job in jobs.items() if point not in sweep.outcomes]
-        done = len(jobs) - len(missing)
+        missing = [job for point, job in by_point.items() if point not in sweep.outcomes]
+        total = len(by_point)
+        done = total - len(missing)
         try:
-            with workers.progress_bar("points", len(jobs)) as show_progress, closing(workers.run(missing)) as outcomes:
+            with workers.progress_bar(noun, total) as show_progress, closing(workers.run(missing)) as outcomes:
                 for outcome in outcomes:
                     save(outcome)
                     sweep.outcomes[outcome.point] = outcome
                     done += 1
                     show_progress(done)
         except KeyboardInterrupt:
-            raise _interruption_error(done, len(jobs), folder) from None
-    return sweep
+            raise _interruption_error(f"interrupted after {done:,} of {total:,} {noun}", folder) from None
 
 
 def require_success(sweep: Sweep) -> None:
@@ -110,8 +127,7 @@ def _with_case_last(common: Settings, case: Settings) -> Settings:
     return only_common | case
 
 
-def _interruption_error(done: int, total: int, folder: Path | None) -> RunError:
-    interrupted = f"interrupted after {done:,} of {total:,} points"
+def _interruption_error(interrupted: str, folder: Path | None) -> RunError:
     if folder is None:
         return RunError(f"{interrupted}; --out would keep them")
     return RunError(f"{interrupted}; they are kept in {folder}, so repeat the command to carry on")

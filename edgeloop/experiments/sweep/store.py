@@ -12,6 +12,7 @@ from edgeloop.errors import InputError
 from edgeloop.files import as_json, replace_file, require_unused
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.results.sweep import (
+    DEVICES_FILE,
     OUTCOMES_FILE,
     PLAN_FILE,
     POINTS_FILE,
@@ -55,6 +56,7 @@ def open_store(sweep: Sweep, folder: Path | None) -> Iterator[Callable[[Outcome]
         finally:
             replace_file(folder / TABLE_FILE, _as_csv(sweep.table))
             replace_file(folder / POINTS_FILE, _as_csv(list(sweep.points())))
+            replace_file(folder / DEVICES_FILE, _as_csv(list(sweep.device_rows())))
 
 
 def _earlier_successes(folder: Path, plan: Plan) -> dict[str, Outcome]:
@@ -64,17 +66,17 @@ def _earlier_successes(folder: Path, plan: Plan) -> dict[str, Outcome]:
         return {}
     earlier = load_sweep(folder)
     if not _same_sweep(earlier.plan, plan):
-        raise InputError(f"{folder}: holds a sweep of another scenario, settings or keys; give another --out")
+        raise InputError(f"{folder}: holds a sweep of another scenario, settings, keys or target; give another --out")
     return {point: outcome for point, outcome in earlier.outcomes.items() if outcome.summary}
 
 
 def _same_sweep(earlier: Plan, plan: Plan) -> bool:
-    """Other values of the same keys, and more seeds, still make the same sweep."""
-    return (
-        earlier.scenario == plan.scenario
-        and _as_stored(earlier.settings) == _as_stored(plan.settings)
-        and set(earlier.keys) == set(plan.keys)
-    )
+    """Other values of the same keys, and more seeds, still make the same sweep. So do more policies to tune."""
+    if earlier.scenario != plan.scenario or _as_stored(earlier.settings) != _as_stored(plan.settings):
+        return False
+    if earlier.tuning is None or plan.tuning is None:
+        return earlier.tuning is plan.tuning and set(earlier.keys) == set(plan.keys)
+    return earlier.tuning.target == plan.tuning.target
 
 
 def _as_stored(value: object) -> object:

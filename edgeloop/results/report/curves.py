@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from edgeloop.model.types import Floats
+from edgeloop.results.measures import SAVING, margin_column
 from edgeloop.results.report.style import REFERENCE_COLOUR, label_axis
-from edgeloop.results.sweep import Row, margin_column
+from edgeloop.results.sweep import Row
 from edgeloop.text import quantity
 
 HOLLOW_MARK_CAPTION = "A hollow mark is a case whose queues were still growing."
@@ -59,5 +60,7 @@ def _column(rows: Sequence[Row], name: str) -> Floats:
 def _error_bar_ends(rows: Sequence[Row], name: str) -> tuple[Floats, Floats]:
     mean = _column(rows, name)
     margin = np.nan_to_num(_column(rows, margin_column(name)))
+    if name == SAVING.column:  # it may well be negative, and its axis is never logarithmic
+        return mean - margin, mean + margin
     lower = np.maximum(mean - margin, mean / _MAX_ERROR_BAR_RATIO)
     return lower, mean + margin

@@ -1,46 +1,67 @@
 """The parts of a page about a sweep: its warnings, its plots and its table."""
 
 from collections.abc import Iterator
+from itertools import islice
 
-from edgeloop.results.report.curves import (
-    BELOW_FLOOR_CAPTION,
-    HOLLOW_MARK_CAPTION,
-    draw_curve,
-    draw_floor,
-    label_tradeoff,
-)
+from edgeloop.results.measures import MEASURES
+from edgeloop.results.point_figures import DEVICE_COLUMNS
+from edgeloop.results.report.comparison_parts import comparison_parts
+from edgeloop.results.report.curves import HOLLOW_MARK_CAPTION, draw_curve
 from edgeloop.results.report.page import Part, Plot, Table, Warnings
 from edgeloop.results.report.style import add_legend, as_label, curve_style, label_axis, new_figure
-from edgeloop.results.sweep import Row, Settings, Sweep, format_setting, format_settings
-from edgeloop.results.sweep_view import ShownMeasure, errors_and_warnings, table_caption, table_cells
+from edgeloop.results.report.tradeoff import Columns, Curves, chosen_plot, tradeoff_plot, with_short_names
+from edgeloop.results.sweep import DEVICES_FILE, Row, Settings, Sweep, format_setting, format_settings
+from edgeloop.results.sweep_view import errors_and_warnings, table_caption, table_cells
 
+_MAX_DEVICE_ROWS = 200  # keeps the page to a length that can be read
 _MAX_WARNINGS = 20  # more would push the plots out of sight; table.csv has each case's own
 _TRADEOFF_KEYS = ("policy.V", "policy.delay")  # the parameters with which a policy trades power for delay
 
 _Curves = dict[str, list[Row]]  # each curve's rows of the table, by its name in the legend
 
-_MEASURES_AGAINST_KEY = (
-    ShownMeasure(column="weighted_power_w", label="weighted power, modelled", unit="W"),
-    ShownMeasure(column="mean_delay_s", label="mean delay", unit="s"),
-)
+_MEASURES_AGAINST_KEY = (MEASURES["weighted_power_w"], MEASURES["mean_delay_s"])
+_DEVICE_MEASURES = MEASURES | {"power_w": MEASURES["device_power_w"]}  # by the columns of devices.csv
 
 
-def sweep_parts(sweep: Sweep) -> Iterator[Part]:
+def sweep_parts(sweep: Sweep, chosen: Columns | None = None) -> Iterator[Part]:
+    """The `chosen` columns get a plot of their own, before the others."""
     yield _warnings(sweep)
+    if sweep.plan.tuning is None:
+        yield from _plots(sweep, chosen)
+        yield _cases_table(sweep)
+    else:
+        yield from comparison_parts(sweep, sweep.plan.tuning, chosen)
+    if sweep.has_values("energy_per_task_j"):
+        yield from _devices_table(sweep)
+
+
+def _plots(sweep: Sweep, chosen: Columns | None) -> Iterator[Part]:
     curve_keys = _keys_along_curves(sweep.plan.keys)
-    curves = _group_into_curves(sweep, curve_keys)
-    if curves:
-        yield _power_against_delay(sweep, curves, curve_keys)
-        if len(curve_keys) == 1:
-            yield _measures_against_key(sweep, curves, curve_keys[0])
-    yield _cases_table(sweep)
+    rows = _group_into_curves(sweep, curve_keys)
+    if not rows:
+        return
+    curves = Curves(
+        rows=rows,
+        label=lambda _name, row: " ".join(format_setting(row[key]) for key in curve_keys).strip(),
+        caption=f"Each curve runs along {' or '.join(curve_keys)}, as the labels say." if curve_keys else "",
+    )
+    if chosen is not None:
+        yield chosen_plot(sweep, curves, chosen)
+    yield tradeoff_plot(sweep, curves, Columns(), name="power-delay", title="Power against delay")
+    if sweep.has_values("on_time"):
+        columns = Columns(x="on_time")
+        yield tradeoff_plot(sweep, curves, columns, name="power-on-time", title="Power against the share on time")
+    if len(curve_keys) == 1:
+        yield _measures_against_key(sweep, rows, curve_keys[0])
 
 
 def _warnings(sweep: Sweep) -> Warnings:
     ended = len(list(sweep.points()))
     total = sweep.plan.point_count
     lines = []
-    if ended < total:
+    if not total:
+        lines.append("The policies have not all been tuned yet; repeat the comparison to finish it.")
+    elif ended < total:
         lines.append(f"Only {ended:,} of {total:,} points have ended; repeat the sweep to finish it.")
     lines += errors_and_warnings(sweep)[:_MAX_WARNINGS]
     return Warnings(lines)
@@ -64,9 +85,7 @@ def _group_into_curves(sweep: Sweep, curve_keys: list[str]) -> _Curves:
         if row["seeds"]:  # some point of the case has succeeded
             name = _curve_name(case.settings, curve_keys)
             curves.setdefault(name, []).append(row)
-    shortened = {as_label(name): rows for name, rows in curves.items()}
-    still_distinct = len(shortened) == len(curves)
-    return shortened if still_distinct else curves
+    return with_short_names(curves)
 
 
 def _curve_name(settings: Settings, curve_keys: list[str]) -> str:
@@ -78,23 +97,6 @@ def _curve_name(settings: Settings, curve_keys: list[str]) -> str:
         elif key not in curve_keys:
             words.append(f"{key} = {format_setting(value)}")
     return ", ".join(words)
-
-
-def _power_against_delay(sweep: Sweep, curves: _Curves, curve_keys: list[str]) -> Plot:
-    figure, (axes,) = new_figure(row_height=3.8)
-    for index, (name, rows) in enumerate(curves.items()):
-        draw_curve(axes, rows, x="mean_delay_s", y="weighted_power_w", label=name, **curve_style(index))
-    draw_floor(axes, sweep.plan.floor_w)
-    label_tradeoff(axes)
-    add_legend(figure)
-
-    sentences = []
-    if curve_keys:
-        sentences.append(f"Each curve runs along {' or '.join(curve_keys)}.")
-    sentences += ["Lower left is better.", HOLLOW_MARK_CAPTION]
-    if sweep.plan.floor_w:
-        sentences.append(BELOW_FLOOR_CAPTION)
-    return Plot(name="power-delay", title="Power against delay", caption=" ".join(sentences), figure=figure)
 
 
 def _measures_against_key(sweep: Sweep, curves: _Curves, key: str) -> Plot:
@@ -137,3 +139,19 @@ def _cases_table(sweep: Sweep) -> Table:
     if sweep.plan.settings:
         caption = f"All have {format_settings(sweep.plan.settings)}. {caption}"
     return Table(title="Cases", caption=caption, rows=table_cells(sweep))
+
+
+def _devices_table(sweep: Sweep) -> Iterator[Table]:
+    """Nothing, if the devices were too many for their figures to be kept."""
+    rows = list(islice(sweep.device_rows(), _MAX_DEVICE_ROWS))
+    if not rows:
+        return
+    keys = [*sweep.plan.keys, "device"]
+    known = {column for row in rows for column, value in row.items() if value is not None}
+    measures = {column: _DEVICE_MEASURES[column] for column in DEVICE_COLUMNS if column in known}
+    cells = [keys + [measure.heading for measure in measures.values()]]
+    for row in rows:
+        figures = [measure.format(row[column]) for column, measure in measures.items()]
+        cells.append([format_setting(row[key]) for key in keys] + figures)
+    caption = f"Means over the seeds, in up to {_MAX_DEVICE_ROWS} rows. {DEVICES_FILE} has all, with their intervals."
+    yield Table(title="Devices", caption=caption, rows=cells)
