@@ -96,4 +96,5 @@ def _round(exact: Integers) -> Rounded:
 
 
 def _cells(rounded: Rounded) -> Integers:
-    return rounded.exponents * _COLUMNS + rounded.digits
+    cells: Integers = rounded.exponents * _COLUMNS + rounded.digits
+    return cells

@@ -212,7 +212,7 @@ class Statistics:
         A device goes on counting tasks while it cannot report, so such slots count too, at its mean power.
         """
         end = np.minimum(self._last_reported + 1, self.tasks_counted_until or np.inf)
-        slots = np.maximum(end - self._first_reported, 0)
+        slots: Floats = np.maximum(end - self._first_reported, 0)
         return self._device_power() * slots * self._manifest.slot
 
     def _count(self, column: str) -> Floats:

@@ -18,8 +18,8 @@ from tests.loop.test_real_parts import StubHealth, StubMeter
 ODD_NAMES = ["[red]x", "<b>", "=1+1", ":smile:"]
 
 
-def screen_lines(lab, width=80, height=24):
-    """Runs the lab a little, and gives the lines that a monitor would show."""
+def snapshot_after(lab, seconds):
+    """Runs the lab, and gives what a monitor would receive."""
     snapshots = Snapshots(lab.controller.machine, lab.recorder)
     record_rows = lab.recorder.add_rows
 
@@ -28,11 +28,19 @@ def screen_lines(lab, width=80, height=24):
         snapshots.add_rows(rows)
 
     lab.recorder.add_rows = record_and_show_rows
-    lab.run(0.5)
-    received = decode(encode(snapshots.take()), Snapshot)
+    lab.run(seconds)
+    return decode(encode(snapshots.take()), Snapshot)
+
+
+def screen_lines(lab, width=80, height=24):
+    """Runs the lab a little, and gives the lines that a monitor would show."""
+    return lines_of(snapshot_after(lab, seconds=0.5), width, height)
+
+
+def lines_of(snapshot, width, height):
     console = Console(width=width, height=height)
     with console.capture() as captured:
-        console.print(draw(received, width, height, "note"))
+        console.print(draw(snapshot, width, height, "note"))
     return captured.get().splitlines()
 
 

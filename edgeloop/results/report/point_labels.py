@@ -1,11 +1,14 @@
-"""Writes a label beside each point of a plot, where it hides no other label or point."""
+"""Writes a label beside each point of a plot, where it hides no other label or point, and if possible no line."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
+
+from edgeloop.model.types import Floats
 
 _MAX_LABELS = 60  # with more points, the labels would hide the curves, so there are none
 _FONT_SIZE = 7  # points, as are the lengths below
@@ -39,20 +42,42 @@ def label_points(axes: Axes, labels: Sequence[PointLabel], lines: Sequence[float
     pixels = figure.dpi / _POINTS_PER_INCH  # in a point
     centres = axes.transData.transform([(label.x, label.y) for label in labels])
     taken = [Bbox([centre, centre]).padded(_MARK_RADIUS * pixels) for centre in centres]
+    strokes = _strokes(axes)
+    offsets = [(side * _GAP, line * _LINE_HEIGHT) for line in lines for side in (1, -1)]
 
     for label, centre in zip(labels, centres, strict=True):
-        if not label.text:
-            continue
         size = _size_of(axes, label.text)
-        for offset in [(side * _GAP, line * _LINE_HEIGHT) for line in lines for side in (1, -1)]:
-            anchor = centre + np.multiply(offset, pixels)
-            left = anchor[0] if offset[0] > 0 else anchor[0] - size.width
-            box = Bbox.from_bounds(left, anchor[1] - size.height / 2, size.width, size.height)
-            is_inside = axes.bbox.contains(box.x0, box.y0) and axes.bbox.contains(box.x1, box.y1)
-            if is_inside and not box.count_overlaps(taken):
-                taken.append(box)
-                _write(axes, label, offset)
-                break
+        boxes = {offset: _box(centre, np.multiply(offset, pixels), size) for offset in offsets}
+        free = [offset for offset, box in boxes.items() if _is_inside(box, axes) and not box.count_overlaps(taken)]
+        if label.text and free:
+            uncrossed = (offset for offset in free if not _is_crossed(boxes[offset], strokes))
+            offset = next(uncrossed, free[0])
+            taken.append(boxes[offset])
+            _write(axes, label, offset)
+
+
+def _strokes(axes: Axes) -> list[Path]:
+    """The curves, the reference lines and the error bars, in pixels."""
+    curves = [
+        line.get_path().transformed(line.get_transform()) for line in axes.lines if line.get_linestyle() != "None"
+    ]
+    bars = [path.transformed(axes.transData) for collection in axes.collections for path in collection.get_paths()]
+    return curves + bars
+
+
+def _box(centre: Floats, offset: Floats, size: Bbox) -> Bbox:
+    """Where a label would stand, in pixels."""
+    x, y = centre + offset
+    left = x if offset[0] > 0 else x - size.width
+    return Bbox.from_bounds(left, y - size.height / 2, size.width, size.height)
+
+
+def _is_inside(box: Bbox, axes: Axes) -> bool:
+    return axes.bbox.contains(box.x0, box.y0) and axes.bbox.contains(box.x1, box.y1)
+
+
+def _is_crossed(box: Bbox, strokes: list[Path]) -> bool:
+    return any(stroke.intersects_bbox(box, filled=False) for stroke in strokes)
 
 
 def _size_of(axes: Axes, text: str) -> Bbox:

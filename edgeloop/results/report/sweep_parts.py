@@ -42,7 +42,7 @@ def _plots(sweep: Sweep, chosen: Columns | None) -> Iterator[Part]:
         return
     curves = Curves(
         rows=rows,
-        label=lambda _name, row: " ".join(format_setting(row[key]) for key in curve_keys).strip(),
+        label=lambda name, row: " ".join(format_setting(row[key]) for key in curve_keys).strip() or name,
         caption=f"Each curve runs along {' or '.join(curve_keys)}, as the labels say." if curve_keys else "",
     )
     if chosen is not None:
