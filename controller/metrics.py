@@ -59,7 +59,10 @@ def _plain_gauges(snapshot: Snapshot) -> Iterator[Metric]:
     gauges = {
         "devices_present": ("Devices in touch with the controller.", snapshot.present),
         "server_present": ("1 if the server is in touch with the controller.", snapshot.server_present),
-        "delay_seconds": ("Recent mean delay, by Little's law.", _latest(snapshot.delay)),
+        "delay_seconds": (
+            "Recent mean delay by Little's law, or the wait since work last arrived.",
+            _latest(snapshot.delay),
+        ),
         "report_wait_seconds": ("Recent mean wait for reports.", snapshot.wait),
         "decide_seconds": ("Recent mean time in the policy.", snapshot.decide),
     }

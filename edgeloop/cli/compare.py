@@ -78,9 +78,9 @@ def compare(
 ) -> None:
     """Compare policies on the same arrivals and fading: which needs the least power for a target?
 
-    If the scenario has deadlines, or with --delay, each policy's own knob is tuned to the same target. Otherwise a
-    policy that takes V or delay is swept over it. A policy.KEY in --over or --set goes to the policies that take
-    it, and is not tuned. The table and the plots go to --out, or else to a folder named comparison.
+    If the scenario has deadlines, as `cameras` does, or with --delay, each policy's own knob is tuned to the same
+    target. Otherwise a policy that takes V or delay is swept over it. A policy.KEY in --over or --set goes to the
+    policies that take it, and is not tuned. The results go to --out, or else to a folder named comparison.
 
     \b
     Example:

@@ -51,14 +51,18 @@ def answer(sweep: Sweep, tuning: Tuning) -> str:
     text = f"For {target}, {case.policy} needs the least weighted power: {quantity(row['weighted_power_w'], 'W')}"
     if not case.is_baseline and row["saving"] is not None:
         text += f", a saving of {_saving(case, row)} against local execution"
+    if row["target"] == "borderline":
+        text += ". It falls short of the target, but by less than its 95% interval"
     return f"{text}."
 
 
 def comparison_notes(sweep: Sweep, tuning: Tuning) -> list[str]:
     """What the table's figures rest on, and which policies could not be tuned."""
+    basis = "Power is modelled, and includes idle power."
+    if sweep.has_values("energy_per_task_j"):
+        basis += " Energy per task is the devices' alone."
     notes = [
-        f"Power is modelled, with idle power. {_seeds_note(sweep, tuning)} "
-        "Energy per task is the devices'. A share on time or a delay is that of each run's worst device.",
+        f"{basis} {_seeds_note(sweep, tuning)} A share on time or a delay is that of each run's worst device.",
         "The saving is in weighted power against local execution, seed by seed, ± its 95% interval. "
         "Local execution is local-only, tuned to the same target: every task runs on its device, and the server idles.",
     ]

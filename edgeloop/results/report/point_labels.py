@@ -18,9 +18,16 @@ _GAP = 5  # to the side, from a point to its label
 _LINE_HEIGHT = 9
 _LEADER_WIDTH = 0.4
 
-# The lines above or below its point at which a label is tried, in turn
-NEAR = (0.6, -0.6)
-NEAR_OR_FAR = (0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6)  # points that coincide get a stack of labels
+
+class Placing(NamedTuple):
+    """Where a label may stand."""
+
+    lines: tuple[float, ...]  # above or below its point, in the order in which they are tried
+    may_cross: bool  # a line, if no place is clear of them
+
+
+ALONG_CURVES = Placing(lines=(0.6, -0.6, 1.5, -1.5), may_cross=False)  # their order tells what a missing label was
+LONE_POINTS = Placing(lines=(0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6), may_cross=True)  # a stack, if they coincide
 
 
 class PointLabel(NamedTuple):
@@ -32,7 +39,7 @@ class PointLabel(NamedTuple):
     colour: str
 
 
-def label_points(axes: Axes, labels: Sequence[PointLabel], lines: Sequence[float]) -> None:
+def label_points(axes: Axes, labels: Sequence[PointLabel], placing: Placing) -> None:
     """Call it last, once the scales and the legend are set. A label that finds no room is left out."""
     if not 0 < len(labels) <= _MAX_LABELS:
         return
@@ -43,15 +50,16 @@ def label_points(axes: Axes, labels: Sequence[PointLabel], lines: Sequence[float
     centres = axes.transData.transform([(label.x, label.y) for label in labels])
     taken = [Bbox([centre, centre]).padded(_MARK_RADIUS * pixels) for centre in centres]
     strokes = _strokes(axes)
-    offsets = [(side * _GAP, line * _LINE_HEIGHT) for line in lines for side in (1, -1)]
+    offsets = [(side * _GAP, line * _LINE_HEIGHT) for line in placing.lines for side in (1, -1)]
 
     for label, centre in zip(labels, centres, strict=True):
         size = _size_of(axes, label.text)
         boxes = {offset: _box(centre, np.multiply(offset, pixels), size) for offset in offsets}
         free = [offset for offset, box in boxes.items() if _is_inside(box, axes) and not box.count_overlaps(taken)]
-        if label.text and free:
-            uncrossed = (offset for offset in free if not _is_crossed(boxes[offset], strokes))
-            offset = next(uncrossed, free[0])
+        crossings = {offset: _crossings(boxes[offset], strokes) for offset in free}
+        allowed = [offset for offset in free if placing.may_cross or not crossings[offset]]
+        if label.text and allowed:
+            offset = min(allowed, key=crossings.__getitem__)
             taken.append(boxes[offset])
             _write(axes, label, offset)
 
@@ -76,8 +84,8 @@ def _is_inside(box: Bbox, axes: Axes) -> bool:
     return axes.bbox.contains(box.x0, box.y0) and axes.bbox.contains(box.x1, box.y1)
 
 
-def _is_crossed(box: Bbox, strokes: list[Path]) -> bool:
-    return any(stroke.intersects_bbox(box, filled=False) for stroke in strokes)
+def _crossings(box: Bbox, strokes: list[Path]) -> int:
+    return sum(stroke.intersects_bbox(box, filled=False) for stroke in strokes)
 
 
 def _size_of(axes: Axes, text: str) -> Bbox:

@@ -9,7 +9,7 @@ from edgeloop.errors import InputError
 from edgeloop.results.measures import PLOTTABLE, SHARE, WORST
 from edgeloop.results.report.curves import BELOW_FLOOR_CAPTION, HOLLOW_MARK_CAPTION, draw_curve, draw_floor
 from edgeloop.results.report.page import Plot
-from edgeloop.results.report.point_labels import NEAR, NEAR_OR_FAR, PointLabel, label_points
+from edgeloop.results.report.point_labels import ALONG_CURVES, LONE_POINTS, PointLabel, label_points
 from edgeloop.results.report.style import REFERENCE_COLOUR, add_legend, as_label, curve_style, label_axis, new_figure
 from edgeloop.results.sweep import Row, Sweep
 from edgeloop.results.targets import Target
@@ -83,7 +83,7 @@ def tradeoff_plot(sweep: Sweep, curves: Curves, columns: Columns, name: str, tit
         measure = PLOTTABLE[column]
         label_axis(axis, measure.label, measure.unit, log=measure.unit != SHARE)
     add_legend(figure)
-    label_points(axes, labels, lines=NEAR if tuning is None else NEAR_OR_FAR)
+    label_points(axes, labels, ALONG_CURVES if tuning is None else LONE_POINTS)
     return Plot(name=name, title=title, caption=" ".join(sentences).strip(), figure=figure)
 
 
