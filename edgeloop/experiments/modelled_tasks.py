@@ -150,7 +150,7 @@ class ModelledTasks:
         self._record_ended()
         devices = self._tables.engine.devices
         pending = self._pending()
-        now = self._tables.engine.cpus[0].now
+        now = cast(NDArray[Any], self._tables.engine.cpus)["now"].max()  # that of a fluid device stands still
         is_overdue = pending["arrived_at"] + pending["deadline"] <= now + INSTANT
         overdue = np.bincount(pending["device_index"][is_overdue], minlength=len(self._recorder.manifest.devices))
         oldest_ages = np.zeros(len(overdue))

@@ -57,7 +57,8 @@ def assert_same_run(live, simulated):
     assert live.summary["tasks"] == simulated.summary["tasks"]
     for name, device in simulated.summary["devices"].items():
         for key in ["task_latency_s", "energy_per_task_j", "oldest_pending_s"]:
-            assert live.summary["devices"][name][key] == pytest.approx(device[key], rel=1e-9, abs=2.5e-9), key
+            expected = None if device[key] is None else pytest.approx(device[key], rel=1e-9, abs=2.5e-9)
+            assert live.summary["devices"][name][key] == expected, key
     live_tasks = by_task(live)
     simulated_tasks = by_task(simulated)
     for name in [
