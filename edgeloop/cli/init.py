@@ -14,7 +14,7 @@ from edgeloop.errors import InputError, suggest
 def init(name: str, output: Path | None) -> None:
     """Write a built-in scenario to NAME.toml, commented, to edit.
 
-    NAME is demo, paper or pi-lab.
+    NAME is cameras, demo, paper or pi-lab.
 
     \b
     Example:

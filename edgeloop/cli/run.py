@@ -28,7 +28,7 @@ def run(
 ) -> None:
     """Run a scenario as local processes, with a live console.
 
-    SCENARIO is a TOML file, or one of demo (the default), paper and pi-lab. The backends are simulated, and the
+    SCENARIO is a TOML file, or one of demo (the default), cameras, paper and pi-lab. Backends are simulated, and the
     tasks are real. Without --out, the run is recorded in a new folder under runs/.
 
     \b

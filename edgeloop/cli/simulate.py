@@ -15,7 +15,7 @@ from edgeloop.cli import options
 def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_json: bool) -> None:
     """Simulate a scenario in one process, as fast as it goes.
 
-    SCENARIO is a TOML file, or one of demo, paper and pi-lab. The run is recorded only with --out.
+    SCENARIO is a TOML file, or one of cameras, demo, paper and pi-lab. The run is recorded only with --out.
 
     \b
     Example:

@@ -52,6 +52,11 @@ def test_agents_can_still_do_all_that_the_first_release_could():
         ),
         ("camera-1", "arrival phases", {"devices.camera.arrivals.phase": "spread"}),
         ("server", "idle power", {"server.cpu.idle_power": "1 W"}),
+        ("camera-0", "deadlines and priorities", {"devices.camera.deadline": "1 s"}),
+        ("server", "deadlines and priorities", {"devices.camera.priority": 1}),
+        ("server", "dropping late tasks", {"run.late_tasks": "drop"}),
+        ("sensor-0", "queues in order of deadline", {"run.queue_order": "deadline"}),
+        ("sensor-0", "policies that see tasks", {"policy.name": "random"}),
     ],
 )
 def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking, settings):

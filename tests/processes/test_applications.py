@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import json
+import math
 import queue
 import signal
 import stat
@@ -14,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import edgeloop
-from tests.bench import PATIENCE, settings
+from tests.bench import PATIENCE, settings, wait_for
 from tests.commands import edgeloop as command
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "frames"
@@ -54,6 +55,19 @@ def test_the_example_runs_against_edgeloop_run(bench):
     assert sorted(line.split(": {'mean'")[0] for line in lines) == [f"frame-{n:02}.raw" for n in range(12)]
     launcher.signal(signal.SIGINT)
     launcher.ends()
+
+
+def test_a_task_brings_its_own_deadline_and_priority(bench, agent):
+    (bench.folder / "note").write_text("hello")
+    flags = ["--state-dir", agent.state_dir, "--json", "--deadline", "1us", "--priority", "2"]
+    with edgeloop.Client(state_dir=agent.state_dir, wait=PATIENCE) as client:
+        futures = [client.submit("shout", b"a", deadline=deadline) for deadline in (None, PATIENCE, 1e-6)]
+        assert [(future.result(PATIENCE), future.on_time)[1] for future in futures] == [None, True, False]
+        for bad in ({"deadline": 0}, {"deadline": "1 s"}, {"deadline": math.nan}, {"priority": -1}, {"priority": 0.5}):
+            with pytest.raises(edgeloop.InputError, match=f"the {next(iter(bad))} is"):
+                client.submit("shout", b"a", **bad)
+    assert json.loads(command("submit", "shout", bench.folder / "note", *flags).stdout)[0]["on_time"] is False
+    wait_for(lambda: 2 in edgeloop.load_run(bench.out).tasks["priority"], "its record")
 
 
 def test_results_errors_timeouts_cancellation_and_back_pressure(bench, agent):

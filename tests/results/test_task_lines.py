@@ -12,7 +12,7 @@ from edgeloop.experiments.task_physics import EndedTask
 from edgeloop.model.records import zero_records
 from edgeloop.results.latencies import Latencies, LatencyTallies
 from edgeloop.results.task_columns import TASK_COLUMNS
-from edgeloop.results.task_lines import TaskLines
+from edgeloop.results.task_lines import ABSENT, TaskLines
 
 DEVICES = ["plain", 'a "quoted" \\ 名']
 AROUND_POWERS_OF_TEN = [10**exponent + offset for exponent in range(19) for offset in (-1, 0, 1)]
@@ -25,11 +25,14 @@ def test_each_line_is_json_with_every_digit(numbers):
     rows["seed"] = numbers
     rows["latency_s"] = numbers
     rows["device_index"] = np.arange(len(numbers)) % 2
-    encoder = TaskLines(EndedTask, {"device": DEVICES, "workload": ["job"], "outcome": ["completed_local"]})
+    rows["deadline_s"] = rows["error_index"] = ABSENT
+    choices = {"device": DEVICES, "workload": ["job"], "outcome": ["completed_local"], "error": ["why"]}
+    encoder = TaskLines(EndedTask, choices)
     tasks = [json.loads(line, parse_float=Decimal) for line in bytes(encoder.encode(rows)).splitlines()]
     assert [task["seed"] for task in tasks] == numbers
     assert [task["latency_s"] * 10**9 for task in tasks] == numbers
     assert [task["device"] for task in tasks] == [DEVICES[index % 2] for index in range(len(numbers))]
+    assert all(task["deadline_s"] is task["error"] is None for task in tasks)
     assert all(list(task) == [column.name for column in TASK_COLUMNS] for task in tasks)
 
 
