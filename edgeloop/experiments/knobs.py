@@ -19,10 +19,11 @@ _LOWEST_DELAY = 1 / 16
 _HIGHEST_DELAY = 4
 _DELAY_STEPS = 6  # one for each doubling
 
-_MISSES_SPREAD = 10  # each way from the misses that the target allows: for 95%, from 99.5% down to 50%
+# From the target up: for 95%, to 99.5%. To ask for less and count on luck would be no setting to recommend.
+_MISSES_SPREAD = 10
 _MOST_MISSES = 0.99  # as `on_time` must stay above 0
 _FEWEST_MISSES = 1e-6  # as it must stay below 1
-_MISSES_STEPS = 2  # so that the target itself is among the first values
+_MISSES_STEPS = 2  # both ends, and the middle
 
 _OFFLOAD_STEPS = 4  # quarters
 
@@ -85,7 +86,7 @@ def _knobs(scenario: Scenario, target: Target) -> list[Knob]:
         times = deadlines_of(scenario)
         misses = max(1 - target.value, _FEWEST_MISSES)
         fewest_misses = misses / _MISSES_SPREAD
-        most_misses = min(misses * _MISSES_SPREAD, _MOST_MISSES)
+        most_misses = min(misses, _MOST_MISSES)
     else:
         times = {target.value}
         fewest_misses = 1 - _MOST_MISSES
