@@ -1,14 +1,16 @@
 """What `target-delay` achieves, as the Markdown tables of docs/target-delay.md.
 
-    python -m benchmarks.target_delay [--only paper|tasks|random|doubling|traces]
+    python -m benchmarks.target_delay [--only paper|tasks|random|doubling|outages|traces]
 
-It takes some minutes. The exit status is 1 if a row is marked MISSED, except in the traces, which have no goal.
+It takes some minutes. The exit status is 1 if a row is marked MISSED, except in the outages and the traces.
+Those have no goal.
 """
 
 import argparse
 import dataclasses
 import math
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -44,6 +46,7 @@ TASK_DURATION = "300 s"
 
 # Random scenarios, and traces
 RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 40
+TRACE_DURATION_S = 3400  # just within the shortest of the real traces
 DELAY_GOAL = 1.1  # of the target: for the mean, and for the worst device
 LYAPUNOV_POWER_GOAL = 1.01  # of the power of `lyapunov-improved`
 _LYAPUNOV_HEADINGS = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
@@ -56,6 +59,11 @@ DOUBLING_SLOTS = 3000  # at each of the two loads
 DOUBLING_WINDOWS = ((0, 250), (250, 500), (500, 1000), (1000, 1500), (1500, 2000), (2000, 3000))  # slots after it
 RECOVERY_SLOTS = 1000  # from this long after the change, the delay must be
 RECOVERY_TOLERANCE = 0.2  # within this part of the target
+
+# Synthetic outages. The policy's constants were chosen on other patterns.
+OUTAGE_PATTERNS = ((45, 15), (400, 200))  # s: with a signal, and then without, in turn
+SIGNAL_GAIN = 1e-11  # with a signal: sending then costs far less than the CPU does
+OUTAGE_TARGET_MS = 3000
 
 # The search for V. It works on ln V, and on the ln of the delay.
 _SEARCH_TRIES = 12  # each is a whole simulation
@@ -163,21 +171,52 @@ def doubling() -> Table:
             yield cells
 
 
+def outages() -> Table:
+    """Two devices that lose their signal at regular times, against a tuned `lyapunov-improved`."""
+    yield ["Signal, s", "Outage, s", "Work", *_LYAPUNOV_HEADINGS]
+    with tempfile.TemporaryDirectory() as folder:
+        for signal_s, outage_s in OUTAGE_PATTERNS:
+            channel = outage_channel(Path(folder), signal_s, outage_s)
+            for arrivals, workload in (("uniform", "fluid"), ("Poisson", "fft")):
+                settings = trace_settings("Rayleigh", arrivals, workload)
+                settings |= {"devices.d0.channel": channel, "devices.d1.channel": channel}
+                scenario = _paper(OUTAGE_TARGET_MS, settings)
+                yield [str(signal_s), str(outage_s), _kind_of_work(scenario), *_against_lyapunov(scenario)]
+
+
+def outage_channel(folder: Path, signal_s: int, outage_s: int) -> dict[str, str]:
+    """A steady signal for `signal_s` seconds, then none for `outage_s`, and so on. Its trace is put in `folder`."""
+    lines = ["time (s),gain"]
+    for second in range(TRACE_DURATION_S + 1):
+        has_signal = second % (signal_s + outage_s) < signal_s
+        lines.append(f"{second},{SIGNAL_GAIN if has_signal else 0}")
+    file = folder / f"outages-{signal_s}-{outage_s}.csv"
+    file.write_text("\n".join(lines) + "\n")
+    return {"model": "trace", "file": str(file), "gain": "gain"}
+
+
 def traces() -> Table:
     """Two devices with recorded channels or arrivals, against a tuned `lyapunov-improved`."""
     yield ["Channel", "Arrivals", "Work", "Target, s", *_LYAPUNOV_HEADINGS]
     if not DATA.is_dir():
         print("skipped: the real traces are not in ../shared/data", file=sys.stderr)
         return
-    cases = [("vehicle", "uniform", "fluid"), ("Rayleigh", "requests", "fluid"), ("vehicle", "requests", "fft")]
-    for channel, arrivals, workload in cases:
-        settings = _trace_settings(channel, arrivals, workload)
-        for target_s in (0.5, 2, 5):
+    cases = [
+        ("vehicle", "uniform", "fluid", (0.5, 2, 5)),
+        ("Rayleigh", "requests", "fluid", (0.5, 2, 5)),
+        ("vehicle", "requests", "fft", (0.5, 2, 5)),
+        ("other links", "uniform", "fluid", (2,)),
+        ("other links", "requests", "fft", (2,)),
+    ]
+    for channel, arrivals, workload, targets_s in cases:
+        settings = trace_settings(channel, arrivals, workload)
+        for target_s in targets_s:
             scenario = _paper(1000 * target_s, settings)
             yield [channel, arrivals, _kind_of_work(scenario), f"{target_s:g}", *_against_lyapunov(scenario)]
 
 
-def _trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, object]:
+def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, object]:
+    """Two of the paper's devices, `d0` and `d1`, on 2 MHz and in slots of 100 ms."""
     vehicle = {
         "model": "trace",
         "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"),
@@ -186,6 +225,7 @@ def _trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obj
         "ap_tx_power": "20 dBm",
         "no_signal": -100,
     }
+    other_links = vehicle | {"file": str(DATA / "links_feup_four_access_points.csv")}
     requests = {
         "model": "trace",
         "file": str(DATA / "arrivals_azure_llm_code.csv"),
@@ -195,9 +235,14 @@ def _trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obj
     }
     channels = {
         "vehicle": [vehicle | {"where": {"senderId": sender}} for sender in ("ap1", "ap2")],
+        "other links": [other_links | {"where": {"senderId": sender}} for sender in ("ap3", "ap4")],
         "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
     }
-    arrival_models = {"uniform": {"model": "uniform", "max": "40 kbit"}, "requests": requests}
+    arrival_models = {
+        "uniform": {"model": "uniform", "max": "40 kbit"},
+        "Poisson": {"model": "poisson", "rate": 4, "size": "50 kbit"},
+        "requests": requests,
+    }
     device = {
         "workload": workload,
         "cycles_per_bit": 737.5,
@@ -205,7 +250,7 @@ def _trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obj
         "arrivals": arrival_models[arrivals],
     }
     devices = {f"d{index}": device | {"channel": link} for index, link in enumerate(channels[channel])}
-    return {"run.slot": "100 ms", "run.duration": "3400 s", "radio.bandwidth": "2 MHz", "devices": devices}
+    return {"run.slot": "100 ms", "run.duration": TRACE_DURATION_S, "radio.bandwidth": "2 MHz", "devices": devices}
 
 
 def _paper(target_ms: float, settings: dict[str, object]) -> Scenario:
@@ -318,7 +363,7 @@ def _print_table(table: Table) -> bool:
 
 
 def main() -> int:
-    tables = {table.__name__: table for table in (paper, tasks, random, doubling, traces)}
+    tables = {table.__name__: table for table in (paper, tasks, random, doubling, outages, traces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only = parser.parse_args().only
@@ -327,7 +372,7 @@ def main() -> int:
     for name in names:
         print(f"\n## {name}\n")
         missed = _print_table(tables[name]())
-        if missed and name != "traces":
+        if missed and name not in ("outages", "traces"):
             status = 1
     return status
 

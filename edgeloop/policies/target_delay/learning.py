@@ -11,9 +11,17 @@ from edgeloop.model.radio import Link
 from edgeloop.model.records import Records
 from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.clocks import Demand, clearing_price
+from edgeloop.policies.target_delay.outages import (
+    learn_outage_price,
+    least_usual_price,
+    mean_due_bits,
+    track_outage,
+    typical_due_bits,
+)
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 
 _NEGLIGIBLE_BITS = 1e-9  # below this Σu, b keeps its value, and is not computed as 0/0
+_BELOW_TOP = 0.99  # of its top speed: a CPU has no marginal cost at a load that it cannot run
 
 
 @equation
@@ -51,12 +59,7 @@ def guess_price(
     mean_target_backlog = device.target_backlog_sum / (device.active_slots + 1)
     arrival_rate = mean_target_backlog / min(device.active_slots / 2 + 1, device.target)
 
-    keeping_pace = Demand(
-        first_price=shared.budget / arrival_rate * device.bits_per_hertz,
-        slope=0.0,
-        max_hertz=arrival_rate / device.bits_per_hertz,
-    )
-    local_cost = clearing_price(cpu, steps, device.weight, keeping_pace).high / device.bits_per_hertz
+    local_cost = _local_cost(device, arrival_rate, shared.budget, cpu, steps)
     device.base_price = local_cost
 
     device.peak_snr_per_watt = max(device.peak_snr_per_watt * tuning.PEAK_SNR_DECAY, device.snr_per_watt)
@@ -67,6 +70,35 @@ def guess_price(
         active_cost = device.weight * link.active_power / bits_while_active
         server_cost = shared.mean_server_price / device.bits_per_hertz
         device.base_price = min(local_cost, transmit_cost + active_cost + server_cost)
+
+
+@equation
+def _local_cost(device: DeviceState, load: float, budget: float, cpu: Records[ClusterRow], steps: Steps) -> float:
+    """W/bit: the CPU's marginal cost, when it runs `load` bits in each slot."""
+    keeping_pace = Demand(
+        first_price=budget / load * device.bits_per_hertz,
+        slope=0.0,
+        max_hertz=load / device.bits_per_hertz,
+    )
+    return clearing_price(cpu, steps, device.weight, keeping_pace).high / device.bits_per_hertz
+
+
+@equation
+def price_outage(device: DeviceState, budget: float, cpu: Records[ClusterRow], steps: Steps) -> None:
+    """Learn the outages' price φ. In an outage, set the price line to φ·q/ū, so that a short one is waited out."""
+    mean_hertz = mean_due_bits(device) / device.target * device.hertz_per_bit
+    top_hertz = 0.0
+    for index in range(len(cpu)):
+        top_hertz += cpu[index].cores * cpu[index].max_frequency
+    track_outage(device, device.snr_per_watt > 0, device.backlog, cpu_keeps_up=mean_hertz < top_hertz)
+    if device.in_outage:
+        typical_load = min(typical_due_bits(device) / device.target, _BELOW_TOP * top_hertz * device.bits_per_hertz)
+        device.local_price = _local_cost(device, typical_load, budget, cpu, steps)
+    learn_outage_price(device, device.target, ceiling=budget * device.target / device.typical_backlog)
+    if device.in_outage:
+        _update_debt(device, device.backlog + device.server_backlog, near_ceiling=False)
+        device.price_slope = device.outage_price * _leftover_factor(device) / typical_due_bits(device)
+        device.first_bit_price = device.price_slope * device.backlog
 
 
 @equation
@@ -88,7 +120,8 @@ def learn_price(device: DeviceState, budget: float, equal_share: float) -> None:
     else:  # a θ that is above the ceiling comes down to it gradually
         highest_price = max(ceiling, device.base_price * (1 - step))
     stepped_price = device.base_price * math.exp(min(step * error, tuning.MAX_LOG_PRICE_RISE))
-    device.base_price = min(max(stepped_price, tuning.PRICE_FLOOR * ceiling), highest_price)
+    lowest_price = max(tuning.PRICE_FLOOR * ceiling, least_usual_price(device))
+    device.base_price = min(max(stepped_price, lowest_price), highest_price)
 
     on_target = device.mean_error < repayment + tuning.FAILING_ERROR
     if on_target or not near_ceiling:
@@ -96,7 +129,7 @@ def learn_price(device: DeviceState, budget: float, equal_share: float) -> None:
     elif device.base_price >= tuning.NEAR_CEILING * highest_price:
         device.failing_slots += activity
 
-    _set_price_line(device, _damped_price(device, step), ceiling)
+    _set_price_line(device, max(_damped_price(device, step), least_usual_price(device)), ceiling)
 
 
 @equation
@@ -164,11 +197,15 @@ def _damped_price(device: DeviceState, step: float) -> float:
 
 
 @equation
+def _leftover_factor(device: DeviceState) -> float:
+    """Once arrivals stop the price grows with time, or the last of the work could wait for ever."""
+    return max(device.slots_since_arrival / (tuning.LEFTOVER_WAIT * device.target), 1.0)
+
+
+@equation
 def _set_price_line(device: DeviceState, damped_price: float, ceiling: float) -> None:
     """A bit that is left in the queue costs θ(1 + q/B), where q bits stay with it. B is the doubling backlog."""
-    # Once arrivals stop the price grows with time, or the last of the work could wait for ever.
-    leftover_factor = max(device.slots_since_arrival / (tuning.LEFTOVER_WAIT * device.target), 1.0)
-    last_bit_price = damped_price * leftover_factor
+    last_bit_price = damped_price * _leftover_factor(device)
 
     # The part of θ that pays the server does not depend on this queue, so it makes the line flatter.
     server_part = min(device.server_price / device.base_price, 1.0)

@@ -4,8 +4,10 @@ Time is in slots, and work is in bits. A *price* is what one more unit in this s
 a device whose price is 1e-4 W/bit would draw 0.1 W more to serve 1,000 bits more.
 """
 
+from edgeloop.policies.target_delay.outages import OutageState
 
-class DeviceState:
+
+class DeviceState(OutageState):
     """One device, as the policy sees it. It lasts from slot to slot."""
 
     # From the scenario

@@ -16,8 +16,9 @@ from edgeloop.policies.buffers import DecisionBuffer, require_sound
 from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.bids import snr_per_watt
 from edgeloop.policies.target_delay.clocks import Demand, set_clocks
-from edgeloop.policies.target_delay.learning import guess_price, learn_price, track_load
+from edgeloop.policies.target_delay.learning import guess_price, learn_price, price_outage, track_load
 from edgeloop.policies.target_delay.market import clear_band, set_radios
+from edgeloop.policies.target_delay.outages import track_run
 from edgeloop.policies.target_delay.records import DeviceState, SharedState
 from edgeloop.policies.target_delay.server import run_server
 
@@ -89,6 +90,7 @@ def _observe_queues(device: DeviceState, observed: DeviceFields) -> None:
     device.backlog = observed.device_backlog
     device.server_backlog = observed.server_backlog
     track_load(device, arrived)
+    track_run(device, arrived, device.backlog + device.server_backlog, device.target, device.target)
 
 
 @equation
@@ -107,9 +109,12 @@ def _set_prices(devices: Records[DeviceState], shared: SharedState, system: Syst
     notice_due = False
     for index, device in enumerate(devices):
         if device.typical_backlog > 0:  # it has had work
+            machine = system.machines[index]
+            cpu = system.clusters[machine.first_cluster : machine.end_cluster]
+            price_outage(device, shared.budget, cpu, system.steps)
+            if device.in_outage:
+                continue
             if device.active_slots < tuning.GUESSING_TIME * device.target:
-                machine = system.machines[index]
-                cpu = system.clusters[machine.first_cluster : machine.end_cluster]
                 guess_price(device, shared, device_count, system.links[index], cpu, system.steps)
             learn_price(device, shared.budget, equal_share=1 / device_count)
             if device.failing_slots > device.slots_before_notice and not device.notice_given:

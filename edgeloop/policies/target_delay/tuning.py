@@ -79,6 +79,15 @@ SERVER_PRICE_DECAY = 0.98  # per slot that it works: its mean price is over abou
 SERVER_SPOT_WEIGHT = 0.1  # of this slot's price in its quote. Small, as a bit that is sent now is served later
 SERVER_SLOT_COST = 0.2  # over d², of a bit's price: for the slot that offloading adds. It tells only at short targets
 
+# Outages, of fluid work and of whole tasks. Their price is φ₀·exp(z)·R^OUTAGE_GAIN: see `outages.py`.
+
+OUTAGE_GAIN = 3  # more brings the run's mean closer to the target, and makes the price swing with each outage
+OUTAGE_LATENESS = 0.4  # of ln R: φ is φ₀ at least from here. More lets a long outage borrow more from the time after it
+RUN_PRIOR = 30  # targets that count as met before the run, so that one early outage does not throw the price off
+RUN_MEMORY = 10_000  # targets: longer than outages and the time between them, yet an old one is forgotten in the end
+LEAST_OUTAGE_PRICE = 1e-4  # of φ₀: it bounds the wait in an outage that follows a long time of being early
+SAVING_FOR_OUTAGES = 0.1  # of φ, times the outages' part of the load: the floor on the usual price. More hurries a link
+
 # Telling the user that a target cannot be met. Later is surer: a passing overload should not be reported.
 
 FAILING_ERROR = 0.03  # a device is late if its mean error, apart from the repayment, is this or more

@@ -3,6 +3,7 @@
 import math
 
 from edgeloop.model.equation import equation
+from edgeloop.policies.target_delay.outages import least_usual_price
 from edgeloop.policies.target_delay.tasks import tuning
 from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot
 from edgeloop.policies.target_delay.tasks.records import TaskDevice
@@ -30,6 +31,10 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
 
     near_ceiling = device.price >= _NEAR_CEILING * device.highest_price
     repayment = _update_debt(device, excess, near_ceiling)
+    if device.in_outage:  # its delay counts as debt, but says nothing about the usual price
+        device.failing_slots = device.failing_slots + 1 if near_ceiling and excess > 0 else 0.0
+        return
+
     error = min(excess + repayment * samples, tuning.MAX_ERROR / device.horizon)
     activity = min(max(outstanding, allowed) / sample, 1 / device.horizon)
     device.mean_error += (error - activity * device.mean_error) / tuning.SHORT_MEMORY
@@ -37,6 +42,7 @@ def learn_price(device: TaskDevice, outstanding: float, slot: float) -> None:
     drift = min(device.mean_error * device.mean_error, 1.0)
     step = tuning.STEADY_STEP + tuning.START_STEP / (device.samples + tuning.START_STEP) + tuning.DRIFT_STEP * drift
     least_price = max(tuning.LEAST_PRICE * device.task_energy / device.target, negligible_price(device, slot))
+    least_price = max(least_price, least_usual_price(device))
     device.price = min(max(device.price * math.exp(step * error), least_price), device.highest_price)
 
     if near_ceiling and device.mean_error > repayment:

@@ -8,9 +8,10 @@ from edgeloop.model.system import SystemTables
 from edgeloop.model.task_costs import Cost
 from edgeloop.model.types import Floats
 from edgeloop.policies.buffers import DecisionBuffer
+from edgeloop.policies.target_delay.outages import OutageState
 
 
-class TaskDevice:
+class TaskDevice(OutageState):
     """One device, as the policy sees it. It lasts from slot to slot."""
 
     # From the scenario
@@ -43,6 +44,7 @@ class TaskDevice:
 
     # Its price
     price: float  # π, weighted W: what it would pay to have one task fewer in the system
+    usual_price: float  # weighted W: the π that it has learnt, which outlasts an outage
     unspent: float  # bit: arrivals whose allowance of delay has not all been counted into u
     allowed_sum: float  # Σu, bit
     allowed_squares: float  # Σu², bit²

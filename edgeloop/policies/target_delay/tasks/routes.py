@@ -10,8 +10,9 @@ from edgeloop.model.equation import equation
 from edgeloop.model.system import SystemTables
 from edgeloop.model.task_costs import result_size
 from edgeloop.model.types import Floats
+from edgeloop.policies.target_delay.outages import learn_outage_price, mean_due_bits, track_outage, typical_due_bits
 from edgeloop.policies.target_delay.tasks import tuning
-from edgeloop.policies.target_delay.tasks.cpu import Job, Load, places, plan_cpu
+from edgeloop.policies.target_delay.tasks.cpu import Job, Load, fastest_cluster, places, plan_cpu
 from edgeloop.policies.target_delay.tasks.link import Radio, best_sending, bit_cost, link_hold, price_link, usual_share
 from edgeloop.policies.target_delay.tasks.load import arrivals_per_slot, expected_tasks, in_tasks, task_bits
 from edgeloop.policies.target_delay.tasks.price import negligible_price
@@ -52,6 +53,38 @@ def guess_price(routes: Routes) -> None:
         energy = local.energy if local.cost <= remote.cost else remote.energy
         if energy > 0:
             device.price = min(2 * energy / device.target, device.highest_price)
+
+
+@equation
+def price_outage(routes: Routes) -> None:
+    """Learn the outages' price φ. It takes the place of π while one lasts."""
+    system = routes.system
+    device = routes.device
+    machine = system.machines[device.device_index]
+    cpu_places = places(system, machine, routes.job)
+    mean_tasks = in_tasks(device, mean_due_bits(device))
+    least_seconds = routes.job.cycles / fastest_cluster(system, machine).max_frequency + routes.job.fixed_time
+    cpu_keeps_up = mean_tasks * least_seconds < cpu_places * device.target  # by Little's law
+
+    if device.in_outage:
+        device.price = device.usual_price
+    device.usual_price = device.price
+    track_outage(device, device.snr_per_watt > 0, device.backlog, cpu_keeps_up)
+    if device.in_outage:
+        _guess_local_price(routes, max(in_tasks(device, typical_due_bits(device)) / cpu_places, 1.0))
+    learn_outage_price(device, device.horizon, device.highest_price)
+    if device.in_outage:
+        device.price = device.outage_price
+
+
+@equation
+def _guess_local_price(routes: Routes, tasks: float) -> None:
+    """Solve φ₀ = 2E/d, with so many tasks for each place on the CPU. It overwrites `price`."""
+    device = routes.device
+    for _ in range(_GUESSES):
+        energy = _local_offer(routes, tasks).energy
+        device.price = max(2 * energy / device.target, negligible_price(device, routes.system.slot))
+    device.local_price = device.price
 
 
 @equation
@@ -174,6 +207,8 @@ def _must_try_both(device: TaskDevice) -> bool:
     """The policy is not told if a task can run in one place only. So it opens both routes when one may be stuck."""
     distrust = tuning.DISTRUST * device.horizon
     device.distrust_slots -= 1
+    if device.in_outage:  # a task that waits then is not stuck
+        device.slots_without_departure = 0
     if device.slots_without_departure > tuning.PATIENCE * device.horizon:
         device.distrust_slots = distrust
 

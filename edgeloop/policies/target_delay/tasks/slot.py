@@ -6,6 +6,7 @@ from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, kernel
 from edgeloop.policies.buffers import require_sound
 from edgeloop.policies.target_delay.bids import snr_per_watt
+from edgeloop.policies.target_delay.outages import track_run
 from edgeloop.policies.target_delay.tasks.cpu import (
     fastest_cluster,
     job_of,
@@ -25,7 +26,7 @@ from edgeloop.policies.target_delay.tasks.load import (
 )
 from edgeloop.policies.target_delay.tasks.price import learn_price
 from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskProblem
-from edgeloop.policies.target_delay.tasks.routes import Routes, guess_price, plan_routes
+from edgeloop.policies.target_delay.tasks.routes import Routes, guess_price, plan_routes, price_outage
 from edgeloop.policies.target_delay.tasks.server import grant_server, plan_server, server_job
 
 _LEAST_ROOM = 1e-3  # of the band: with less, tasks plan as if they had this
@@ -55,7 +56,10 @@ def plan_tasks(bundled: Bundle[TaskProblem]) -> float:
         if device.task_bits > 0 and device.samples == 0:
             guess_price(routes)
         if device.task_bits > 0:
-            learn_price(device, _outstanding(problem, device), system.slot)
+            outstanding = _outstanding(problem, device)
+            track_run(device, device.arrived, outstanding, device.horizon, device.target / system.slot)
+            price_outage(routes)
+            learn_price(device, outstanding, system.slot)
         plan_routes(routes)
         device.claim = 0.0
         if device.link_tasks > 0:
