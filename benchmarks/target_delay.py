@@ -13,7 +13,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -233,7 +233,7 @@ def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obje
         "size": "ContextTokens",
         "size_unit": "32 bit",
     }
-    channels = {
+    channels: dict[str, list[Any]] = {
         "vehicle": [vehicle | {"where": {"senderId": sender}} for sender in ("ap1", "ap2")],
         "other links": [other_links | {"where": {"senderId": sender}} for sender in ("ap3", "ap4")],
         "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
