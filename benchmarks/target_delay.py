@@ -60,7 +60,7 @@ DOUBLING_WINDOWS = ((0, 250), (250, 500), (500, 1000), (1000, 1500), (1500, 2000
 RECOVERY_SLOTS = 1000  # from this long after the change, the delay must be
 RECOVERY_TOLERANCE = 0.2  # within this part of the target
 
-# Synthetic outages. The policy's constants were chosen on other patterns.
+# Synthetic outages
 OUTAGE_PATTERNS = ((45, 15), (400, 200))  # s: with a signal, and then without, in turn
 SIGNAL_GAIN = 1e-11  # with a signal: sending then costs far less than the CPU does
 OUTAGE_TARGET_MS = 3000

@@ -88,4 +88,4 @@ def least_usual_price(device: OutageState) -> float:
     if device.outage_due == 0:
         return 0.0
     outage_part = device.outage_due / device.run_due
-    return tuning.SAVING_FOR_OUTAGES * outage_part * min(device.outage_price, device.local_price)
+    return tuning.SAVING_FOR_OUTAGES * outage_part * device.local_price

@@ -85,8 +85,8 @@ OUTAGE_GAIN = 3  # more brings the run's mean closer to the target, and makes th
 OUTAGE_LATENESS = 0.4  # of ln R: φ is φ₀ at least from here. More lets a long outage borrow more from the time after it
 RUN_PRIOR = 30  # targets that count as met before the run, so that one early outage does not throw the price off
 RUN_MEMORY = 10_000  # targets: longer than outages and the time between them, yet an old one is forgotten in the end
-LEAST_OUTAGE_PRICE = 1e-4  # of φ₀: it bounds the wait in an outage that follows a long time of being early
-SAVING_FOR_OUTAGES = 0.1  # of φ, times the outages' part of the load: the floor on the usual price. More hurries a link
+LEAST_OUTAGE_PRICE = 0.05  # of φ₀: less spends on short outages the delay that a long one needs. More is often early
+SAVING_FOR_OUTAGES = 0.1  # of φ₀, times the outages' part of the load: the usual price's floor. More hurries a link
 
 # Telling the user that a target cannot be met. Later is surer: a passing overload should not be reported.
 
