@@ -6,31 +6,25 @@ It takes some minutes. The exit status is 1 if a row is marked MISSED, except in
 Those have no goal.
 """
 
-import argparse
 import dataclasses
 import math
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.random_scenarios import random_scenario
+from benchmarks.tables import MISSED, Table, idle_power, judged, print_tables
+from benchmarks.trace_scenarios import DATA, TRACE_DURATION_S, trace_settings
 from edgeloop import Scenario, load_scenario, make_policy
 from edgeloop.experiments.bound.floor import power_floor
 from edgeloop.experiments.simulator import Simulator, summarise
 from edgeloop.model.arrivals import SizeTrace
-from edgeloop.model.cpu import least_power
 from edgeloop.model.types import Floats
 from edgeloop.results.statistics import Summary
-
-Table = Iterator[list[str]]  # the headings, and then the rows
-
-DATA = Path(__file__).parents[2] / "shared" / "data"
-MISSED = " MISSED"
 
 # The paper's system
 POWER_GOALS = {  # W, by server weight and then by target in ms
@@ -46,7 +40,6 @@ TASK_DURATION = "300 s"
 
 # Random scenarios, and traces
 RANDOM_SEEDS = range(100, 124)  # the policy's constants were chosen on seeds below 40
-TRACE_DURATION_S = 3400  # just within the shortest of the real traces
 DELAY_GOAL = 1.1  # of the target: for the mean, and for the worst device
 LYAPUNOV_POWER_GOAL = 1.01  # of the power of `lyapunov-improved`
 _LYAPUNOV_HEADINGS = ["Delay", "Worst device", "Power, W", "Against Lyapunov"]
@@ -111,14 +104,14 @@ def tasks() -> Table:
     yield ["Scenario", "Target, ms", "Delay", "Worst device", "Above idle, W", "Against Lyapunov", "Against the bound"]
     for name, targets_ms in TASK_TARGETS_MS.items():
         scenario = load_scenario(name, {"run.duration": TASK_DURATION})
-        idle_power = _idle_power(scenario)
-        floor = power_floor(scenario)["weighted_power_w"] - idle_power
+        idle = idle_power(scenario)
+        floor = power_floor(scenario)["weighted_power_w"] - idle
         last_power = math.inf
         for target_ms in targets_ms:
             targeted = scenario.with_settings({"policy.name": "target-delay", "policy.delay": target_ms / 1000})
             run = summarise(targeted)
-            power = run["weighted_power_w"] - idle_power
-            trials = [trial._replace(power=trial.power - idle_power) for trial in _search_v(targeted, run)]
+            power = run["weighted_power_w"] - idle
+            trials = [trial._replace(power=trial.power - idle) for trial in _search_v(targeted, run)]
             yield [
                 name,
                 str(target_ms),
@@ -128,12 +121,6 @@ def tasks() -> Table:
                 f"{power / floor:.2f}",
             ]
             last_power = power
-
-
-def _idle_power(scenario: Scenario) -> float:
-    """The weighted watts that the CPUs draw with nothing to do."""
-    cpus = [*(device.cpu for device in scenario.devices), scenario.server_cpu]
-    return float(scenario.system.weights @ [least_power(cpu) for cpu in cpus])
 
 
 def random() -> Table:
@@ -215,56 +202,12 @@ def traces() -> Table:
             yield [channel, arrivals, _kind_of_work(scenario), f"{target_s:g}", *_against_lyapunov(scenario)]
 
 
-def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, object]:
-    """Two of the paper's devices, `d0` and `d1`, on 2 MHz and in slots of 100 ms."""
-    vehicle = {
-        "model": "trace",
-        "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"),
-        "time": "systime",
-        "rssi": "rssiMean",
-        "ap_tx_power": "20 dBm",
-        "no_signal": -100,
-    }
-    other_links = vehicle | {"file": str(DATA / "links_feup_four_access_points.csv")}
-    requests = {
-        "model": "trace",
-        "file": str(DATA / "arrivals_azure_llm_code.csv"),
-        "time": "TIMESTAMP",
-        "size": "ContextTokens",
-        "size_unit": "32 bit",
-    }
-    channels: dict[str, list[Any]] = {
-        "vehicle": [vehicle | {"where": {"senderId": sender}} for sender in ("ap1", "ap2")],
-        "other links": [other_links | {"where": {"senderId": sender}} for sender in ("ap3", "ap4")],
-        "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
-    }
-    arrival_models = {
-        "uniform": {"model": "uniform", "max": "40 kbit"},
-        "Poisson": {"model": "poisson", "rate": 4, "size": "50 kbit"},
-        "requests": requests,
-    }
-    device = {
-        "workload": workload,
-        "cycles_per_bit": 737.5,
-        "cpu": {"max_frequency": "1 GHz", "kappa": 1e-27},
-        "arrivals": arrival_models[arrivals],
-    }
-    devices = {f"d{index}": device | {"channel": link} for index, link in enumerate(channels[channel])}
-    return {"run.slot": "100 ms", "run.duration": TRACE_DURATION_S, "radio.bandwidth": "2 MHz", "devices": devices}
-
-
 def _paper(target_ms: float, settings: dict[str, object]) -> Scenario:
     return load_scenario("paper", {"policy.name": "target-delay", "policy.delay": target_ms / 1000, **settings})
 
 
 def _kind_of_work(scenario: Scenario) -> str:
     return "fluid" if scenario.devices[0].fluid else "tasks"
-
-
-def judged(value: float, *, most: float, digits: int, least: float = 0.0) -> str:
-    """A table's cell, marked unless the value is within its limits. NaN is within none."""
-    cell = f"{value:.{digits}f}"
-    return cell if least <= value <= most else cell + MISSED
 
 
 def _against_lyapunov(scenario: Scenario) -> list[str]:
@@ -350,32 +293,6 @@ def _after_doubling(scenario: Scenario, seed: int) -> Totals:
     return Totals(backlog=backlog[DOUBLING_SLOTS:], arrived=arrived[DOUBLING_SLOTS:])
 
 
-def _print_table(table: Table) -> bool:
-    """Print each row as it comes. Returns whether a goal was missed."""
-    headings = next(table)
-    print(f"| {' | '.join(headings)} |")
-    print("|---" * len(headings) + "|", flush=True)
-    missed = False
-    for cells in table:
-        print(f"| {' | '.join(cells)} |", flush=True)
-        missed |= any(cell.endswith(MISSED) for cell in cells)
-    return missed
-
-
-def main() -> int:
-    tables = {table.__name__: table for table in (paper, tasks, random, doubling, outages, traces)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=tables)
-    only = parser.parse_args().only
-    names = [only] if only else list(tables)
-    status = 0
-    for name in names:
-        print(f"\n## {name}\n")
-        missed = _print_table(tables[name]())
-        if missed and name not in ("outages", "traces"):
-            status = 1
-    return status
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    tables = [paper, tasks, random, doubling, outages, traces]
+    sys.exit(print_tables(__doc__, tables, without_goals=["outages", "traces"]))

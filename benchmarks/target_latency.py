@@ -14,16 +14,16 @@ from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
 import numpy as np
-from benchmarks.tables import Table, idle_power, judged, print_tables
-from benchmarks.trace_scenarios import DATA, trace_settings
-from edgeloop.experiments.tuning import tune
 
 import edgeloop
 from benchmarks.harness import new_bench
 from benchmarks.random_scenarios import random_scenario
+from benchmarks.tables import Table, idle_power, judged, print_tables
+from benchmarks.trace_scenarios import DATA, trace_settings
 from edgeloop import Scenario, load_scenario
 from edgeloop.experiments.bound.floor import power_floor
 from edgeloop.experiments.simulator import Simulator, summarise
+from edgeloop.experiments.tuning import tune
 from edgeloop.policies.registry import BUILTIN_POLICIES
 from edgeloop.results.statistics import Summary
 from edgeloop.tasks.builtin import make_input

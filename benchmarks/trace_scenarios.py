@@ -1,11 +1,14 @@
 """Two of the paper's devices, with recorded channels or arrivals. The project does not ship the recordings."""
 
 from pathlib import Path
+from typing import Any
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+TRACE_DURATION_S = 3400  # just within the shortest of the real traces
 
 
 def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, object]:
+    """Two of the paper's devices, `d0` and `d1`, on 2 MHz and in slots of 100 ms."""
     vehicle = {
         "model": "trace",
         "file": str(DATA / "rssi_feup_vehicle_ap1_ap2.csv"),
@@ -14,6 +17,7 @@ def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obje
         "ap_tx_power": "20 dBm",
         "no_signal": -100,
     }
+    other_links = vehicle | {"file": str(DATA / "links_feup_four_access_points.csv")}
     requests = {
         "model": "trace",
         "file": str(DATA / "arrivals_azure_llm_code.csv"),
@@ -21,11 +25,16 @@ def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obje
         "size": "ContextTokens",
         "size_unit": "32 bit",
     }
-    channels = {
+    channels: dict[str, list[Any]] = {
         "vehicle": [vehicle | {"where": {"senderId": sender}} for sender in ("ap1", "ap2")],
+        "other links": [other_links | {"where": {"senderId": sender}} for sender in ("ap3", "ap4")],
         "Rayleigh": [{"model": "rayleigh", "distance": distance} for distance in (100, 150)],
     }
-    arrival_models = {"uniform": {"model": "uniform", "max": "40 kbit"}, "requests": requests}
+    arrival_models = {
+        "uniform": {"model": "uniform", "max": "40 kbit"},
+        "Poisson": {"model": "poisson", "rate": 4, "size": "50 kbit"},
+        "requests": requests,
+    }
     device = {
         "workload": workload,
         "cycles_per_bit": 737.5,
@@ -33,4 +42,4 @@ def trace_settings(channel: str, arrivals: str, workload: str) -> dict[str, obje
         "arrivals": arrival_models[arrivals],
     }
     devices = {f"d{index}": device | {"channel": link} for index, link in enumerate(channels[channel])}
-    return {"run.slot": "100 ms", "run.duration": "3400 s", "radio.bandwidth": "2 MHz", "devices": devices}
+    return {"run.slot": "100 ms", "run.duration": TRACE_DURATION_S, "radio.bandwidth": "2 MHz", "devices": devices}
