@@ -8,7 +8,8 @@ import pytest
 
 import edgeloop
 from benchmarks.random_scenarios import random_scenario
-from benchmarks.target_delay import MISSED, Trial, judged, judged_power
+from benchmarks.tables import MISSED, judged
+from benchmarks.target_delay import Trial, judged_power
 from edgeloop import Decision, Observation
 from edgeloop.experiments.simulator import Simulator, summarise
 

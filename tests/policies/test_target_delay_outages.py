@@ -3,7 +3,8 @@
 import pytest
 
 import edgeloop
-from benchmarks.target_delay import outage_channel, trace_settings
+from benchmarks.target_delay import outage_channel
+from benchmarks.trace_scenarios import trace_settings
 from edgeloop.experiments.simulator import summarise
 
 pytest.importorskip("numba")
