@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-docs test-release test-kernel test-system lint bench validate reference surface
+.PHONY: demo test test-long test-docs test-release test-kernel test-system lint bench validate reference surface
 
 demo: $(VENV)/installed
 	$(BIN)/edgeloop run demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-long: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
 
 test-docs: $(VENV)/installed-dev
 	$(BIN)/pytest -m docs tests/docs

@@ -201,6 +201,7 @@ def test_ctrl_c_keeps_the_finished_points_and_leaves_no_process(lab):
     assert [row["seeds"] for row in load_sweep(lab / "out").table] == [1, 0]
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_table_without_the_users_files(lab, tmp_path):
     pytest.importorskip("distributed")
     script = f"""

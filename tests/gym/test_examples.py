@@ -25,6 +25,7 @@ def test_the_example_policy_keeps_up_with_the_load(tmp_path):
     assert result["mean_delay_s"] < 0.01 and result["local_bits"] > 0 and result["offloaded_bits"] > 0
 
 
+@pytest.mark.long
 def test_the_example_agent_learns_and_then_runs_live(tmp_path):
     weights = tmp_path / "agent.npy"
     command = [sys.executable, EXAMPLES / "agent.py", weights, "--rounds", "4"]

@@ -78,7 +78,9 @@ def play(seed):
     return Counter(future.place for future in futures.values()) + Counter(twice=executions - TASKS)
 
 
-@pytest.mark.parametrize("first", range(0, 1000, 125))
+@pytest.mark.parametrize(
+    "first", [0, 125, *(pytest.param(first, marks=pytest.mark.long) for first in range(250, 1000, 125))]
+)
 def test_no_task_is_lost_and_none_ends_twice(first):
     seen = sum(map(play, range(first, first + 125)), Counter())
     assert min(seen["local"], seen["server"], seen["twice"]) >= 10  # the schedules do reach the hard cases
