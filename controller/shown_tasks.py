@@ -44,7 +44,7 @@ class ShownTasks:
 
     def show(self, observation: Observation, slot: int) -> Records[SeenTask]:
         """Add them to the observation, and return a copy of its rows."""
-        listings = self._listings.values()
+        listings = self._without_doubles()
         tasks = as_records(SeenTask, [task for listing in listings for task in listing.tasks])
         slots_since = [max(slot - listing.slot, 0) for listing in listings for _ in listing.tasks]
         tasks["age"] += self._slot_length * np.array(slots_since)
@@ -52,6 +52,17 @@ class ShownTasks:
         observation.tasks = as_table(tasks)
         observation.deadline_counts = DeadlineCounts(on_time=self._on_time.copy(), missed=self._missed.copy())
         return tasks
+
+    def _without_doubles(self) -> list[_Listing]:
+        """In real time both machines may list a task that has just crossed. The server's word holds."""
+        at_server = self._listings.get(self._device_count)
+        crossed = set() if at_server is None else {(task.device_index, task.id) for task in at_server.tasks}
+        return [
+            listing
+            if listing is at_server
+            else listing._replace(tasks=[task for task in listing.tasks if (task.device_index, task.id) not in crossed])
+            for listing in self._listings.values()
+        ]
 
 
 def steerings_of(orders: TaskOrders, tasks: Records[SeenTask]) -> dict[int, Steering]:

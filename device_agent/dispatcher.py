@@ -300,12 +300,14 @@ class Dispatcher:
     def _bring_home(self, lost: list[Task]) -> None:
         """The server will not answer for these. It may have lost part of the task on the link too."""
         schedule = self.schedule
-        task_ids = [task.id for task in lost if schedule.states[task.id].dropped == NOT_DROPPED]
+        task_ids = [task.id for task in lost]
         if schedule.sending is not None and schedule.sending not in task_ids:
             self.uplink.forget(schedule.sending)
             task_ids.append(schedule.sending)
         for task_id in schedule.ended.intersection(task_ids):
-            self.add(self._owned[task_id], schedule.remove(task_id).arrived_at)
+            if schedule.states[task_id].dropped == NOT_DROPPED:
+                self.add(self._owned[task_id], schedule.remove(task_id).arrived_at)
+        task_ids = [task_id for task_id in task_ids if schedule.states[task_id].dropped == NOT_DROPPED]
         for task_id in task_ids:
             self._entries[task_id].returning = False
         self._transfer = None

@@ -24,6 +24,7 @@ PAGES_WITH_COMMANDS = {
     "results.md",
     "scenarios.md",
     "target-delay.md",
+    "target-latency.md",
     "tutorial.md",
 }
 EXTRAS = {"policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel

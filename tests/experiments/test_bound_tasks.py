@@ -1,5 +1,7 @@
 """The floor for whole tasks, against answers worked by hand and by CVXPY, and against the built-in policies."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from edgeloop.experiments.bound.floor import describe, power_floor
 from edgeloop.experiments.bound.resources import DeviceClasses
 from edgeloop.experiments.simulator import summarise
 from edgeloop.policies.registry import BUILTIN_POLICIES
+from edgeloop.scenario.policy import parameter_names
 
 pytest.importorskip("numba")
 
@@ -195,9 +198,13 @@ def test_no_built_in_policy_goes_below_the_floor(policy, access):
         "model": {"cycles": 1e8, "fixed_time": 0.02, "result": 4e4, "server": {"cycles": 5e7}},
         "filter": {"cycles_per_bit": 500, "threads": 2, "parallel": 0.6, "result_ratio": 1},
     }
+    knobs = {"delay": 2, "V": 1e11}
     settings = {
         "run.slots": 3000,
-        "policy": {"name": policy} | {"target-delay": {"delay": 2}, "max-performance": {}}.get(policy, {"V": 1e11}),
+        "policy": {"name": policy}
+        | {key: value for key, value in knobs.items() if key in parameter_names(policy, Path())},
+        "workloads.model.deadline": 2,
+        "workloads.filter.deadline": 2,
         "radio": {"access": access, "bandwidth": 2e6, "downlink_rate": 4e6, "receive_power": 0.3},
         "server": {"weight": 0.2, "cpu": CUBIC | {"cores": 4, "idle_power": 0.2}},
     }

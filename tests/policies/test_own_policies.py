@@ -93,11 +93,11 @@ def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
         return decide(observation)
 
     def own_decision():
-        result = runner.decide(seen, budget=60)
+        result = runner.decide(seen, None, budget=60)
         return result.decision if result.fault is None else None
 
     runner._policy.decide = decide_once_the_gate_opens
-    assert [runner.decide(seen, budget=0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
+    assert [runner.decide(seen, None, budget=0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
     gate.set()
     assert wait_for(own_decision, "the policy to come back").device_frequency[0] == 5e8
 

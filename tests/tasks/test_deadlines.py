@@ -62,6 +62,13 @@ def test_a_dropped_task_frees_its_core_and_draws_no_more(run):
     assert done.summary["device_power_w"] == pytest.approx(0.4)
 
 
+def test_a_result_that_would_be_late_leaves_the_downlink_to_the_next(run):
+    """Each is ready 90 ms after its arrival, and takes 150 ms to come down. The second would be back after 290."""
+    settings = DROP | {"radio.downlink_rate": 1e4, "workloads.job.result": 1500}
+    done = run([0.0, 0.1, 0.2], running_for(0.01), REMOTE, settings=settings, deadline=0.25)
+    assert latencies(done) == exactly([0.24, 0.25, 0.24])
+
+
 def test_a_task_that_finishes_at_its_deadline_is_on_time(run):
     assert run([0.1], running_for(0.2), LOCAL, settings=DROP, deadline=0.2).summary["on_time"] == 1
 

@@ -35,8 +35,8 @@ def test_it_gives_back_what_is_left_in_order(tmp_path):
 
 def test_a_newer_or_damaged_journal_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+        database.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match=r"version 99.*upgrade"):
         reopened(tmp_path)
     (tmp_path / FILE_NAME).write_bytes(junk := b"not a database " * 100)
     with pytest.raises(InputError, match="move it aside"):

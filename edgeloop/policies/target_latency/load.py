@@ -3,7 +3,7 @@
 import math
 
 from edgeloop.model.equation import equation
-from edgeloop.model.seen_tasks import SeenTask
+from edgeloop.model.seen_tasks import SeenTask, Stage
 from edgeloop.policies.target_latency.price import deadline_of
 from edgeloop.policies.target_latency.records import Device, Problem
 from edgeloop.policies.target_latency.tuning import MEMORY
@@ -53,7 +53,7 @@ def bit_variance(problem: Problem, device: Device, typical: SeenTask) -> float:
 
 
 @equation
-def track_task(device: Device, typical: SeenTask, task: SeenTask) -> None:
+def track_task(device: Device, typical: SeenTask, task: SeenTask, has_signal: bool) -> None:
     """Take a new task at the device into the typical one."""
     device.tasks_seen += 1
     weight = 1 / min(device.tasks_seen, MEMORY)
@@ -63,7 +63,9 @@ def track_task(device: Device, typical: SeenTask, task: SeenTask) -> None:
     typical.fixed_time += weight * (task.fixed_time - typical.fixed_time)
     typical.server_cycles += weight * (task.server_cycles - typical.server_cycles)
     typical.server_fixed_time += weight * (task.server_fixed_time - typical.server_fixed_time)
-    typical.cores = task.cores
-    typical.server_cores = task.server_cores
+    if task.stage != Stage.SENDING.value:  # an agent that has handed all of it over will not run it any more
+        typical.cores = task.cores
+    if has_signal:  # or there may be no server yet to have its workload
+        typical.server_cores = task.server_cores
     # The mean of 1/D, so that the tight deadlines count most.
     typical.deadline = 1 / (weight / deadline_of(device, task) + (1 - weight) / typical.deadline)

@@ -36,7 +36,8 @@ def decide_slot(
         if not 0 <= task.device_index < count:
             raise ValueError("a task's device_index is not that of a device")
         if task.stage < _AT_SERVER and task.age <= problem.system.slot:
-            track_task(problem.devices[task.device_index], problem.typical[task.device_index], task)
+            has_signal = problem.observed[task.device_index].gain > 0
+            track_task(problem.devices[task.device_index], problem.typical[task.device_index], task, has_signal)
     for index in range(len(problem.devices)):
         _observe(problem, index)
         learn_price(problem, problem.devices[index], problem.typical[index], on_time[index], missed[index])

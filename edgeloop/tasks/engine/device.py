@@ -176,27 +176,33 @@ def finish_sending(engine: Engine, index: int) -> None:
 def start_return(engine: Engine, index: int, ready_at: float) -> None:
     """The server has a result to send from that time on. A device's results cross one at a time.
 
-    If the server has dropped the task, there is none.
+    If the server has dropped the task there is none, and one that would be dropped on the way is not sent.
     """
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
     link = engine.links[task.device_index]
     if task.dropped == NOT_DROPPED:
-        device.downlink_free_at = max(device.downlink_free_at, ready_at) + receive(engine, task)
-        task.ended_at = device.downlink_free_at + link.delay
+        crossed_at = max(device.downlink_free_at, ready_at) + _receiving_time(engine, task)
+        task.ended_at = crossed_at + link.delay
         if engine.cpus[device.cpu].drops_late and task.ended_at > due_at(task) + INSTANT:
             task.dropped = AT_DEADLINE
+        else:
+            device.downlink_free_at = crossed_at
+            receive(engine, task)
     if task.dropped != NOT_DROPPED:
         task.ended_at = due_at(task)
     move_to_back(engine.tasks, engine.queues, index, device.returning)
 
 
 @equation
-def receive(engine: Engine, task: TaskState) -> float:
-    """Count the time for which the radio takes in the task's result, and return it."""
-    seconds = task.result_bits / engine.links[task.device_index].downlink_rate
-    engine.devices[task.device_index].receiving_time += seconds
-    return seconds
+def receive(engine: Engine, task: TaskState) -> None:
+    """Count the time for which the radio takes in the task's result."""
+    engine.devices[task.device_index].receiving_time += _receiving_time(engine, task)
+
+
+@equation
+def _receiving_time(engine: Engine, task: TaskState) -> float:
+    return task.result_bits / engine.links[task.device_index].downlink_rate
 
 
 @equation
