@@ -37,7 +37,7 @@ ONE_CORE_CASES = ((20, 0.5), (5, 0.25), (100, 0.5))  # tasks a second, and load.
 ONE_CORE_SECONDS = 300
 
 # Random scenarios, and traces
-FIRST_SEED = 100  # the policy's constants were chosen on seeds below 24
+FIRST_SEED = 200  # the policy was developed on seeds below 130
 SCENARIOS = 24
 SLOTS = 4000
 TRACE_DEADLINES = (2, 5)  # s. The largest request takes a device's CPU a fifth of a second

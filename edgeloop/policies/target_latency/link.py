@@ -124,11 +124,15 @@ def level_needed(problem: Problem, bits: float, window: Window, at_least: float)
 
 @equation
 def steady_level(problem: Problem, device: Device, typical: SeenTask) -> float:
-    """The level whose mean rate leaves room for the tasks that are likely to follow."""
+    """The level whose mean rate leaves room for the tasks that are likely to follow.
+
+    A link with few bits in hand aims below the steady rate, so that it still has some when a good channel comes.
+    """
     part = device.offloaded_part
     load = part * bit_rate(problem, device, typical)
     variance = part * bit_variance(problem, device, typical)
-    rate = steady_speed(device.link_bits, load, variance, typical.deadline, CAUTION)
+    steady = steady_speed(device.link_bits, load, variance, typical.deadline, CAUTION)
+    rate = math.sqrt(steady * device.link_bits / typical.deadline)
     return min(level_needed(problem, rate, Window(now=0.0, later=1.0, doubt=0.0), 0.0), TOP_LEVEL)
 
 

@@ -128,16 +128,21 @@ def _plan_task(problem: Problem, task: SeenTask) -> None:
 
 @equation
 def _make_offers(problem: Problem) -> None:
-    """From the top clock down to the one that the load needs, or at which the server's energy no longer matters."""
+    """From the top clock down to the one that the load needs, or at which the server's energy no longer matters.
+
+    All cores share a clock. So a task that raises it also pays for what the other tasks' cycles then cost more.
+    """
     cpu = problem.cpus[-1]
     server = problem.server[0]
     steady = steady_speed(0.0, cpu.load, cpu.variance, cpu.horizon, cpu.caution) / cpu.cores
     negligible = NEGLIGIBLE * _task_energy_per_cycle(problem) + cycle_energy(problem, cpu, 0.0).mean
+    steady_energy = cycle_energy(problem, cpu, steady).mean
     clock = top_clock(problem, cpu)
     for count, offer in enumerate(problem.offers):
         energy = cycle_energy(problem, cpu, clock).mean
         offer.clock = clock
-        offer.cycle_price = cycle_price(problem, cpu, clock)
+        busy_cores = cpu.load / clock
+        offer.cycle_price = cycle_price(problem, cpu, clock) + busy_cores * max(energy - steady_energy, 0.0)
         server.offer_count = count + 1
         server.least_clock = clock if energy <= negligible else 0.0
         if clock <= steady or energy <= negligible:

@@ -18,7 +18,7 @@ SLOT_HASTE = 0.1  # and its further error if all of it lies within one slot, whe
 # z: plans hold if arrivals or channels are this many standard deviations worse than their means.
 
 CAUTION = 0.6  # less puts work off until it is dear, and more hurries for what seldom comes
-SERVER_CAUTION = 1.4  # it is higher there, since a task that meets a crowd has no other way left
+SERVER_CAUTION = 2.0  # it is higher there, since a task that meets a crowd has no other way left
 
 MEMORY = 30  # deadlines, or tasks, in a running mean. A longer one is steadier, and slower to follow a change
 LENIENCE = 10  # a task without a deadline is planned for this many times the scenario's longest
