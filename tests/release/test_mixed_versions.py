@@ -7,6 +7,7 @@ import zlib
 
 import numpy as np
 import pytest
+import tomli_w
 
 import edgeloop
 from tests.bench import PATIENCE, settings, wait_for
@@ -58,7 +59,7 @@ def run_mixed(scenario, released, release, bench):
     def options(program):
         return release.options if program in released else {}
 
-    (bench.folder / "scenario.toml").write_text(scenario.to_toml())
+    (bench.folder / "scenario.toml").write_text(tomli_w.dumps(scenario.document))  # without later defaults
     keys = ["--keys", bench.folder / "keys"]
     command("keys", "make", "controller", "server", *scenario.device_names, *keys, **release.options)
     first, *others = scenario.device_names
