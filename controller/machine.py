@@ -12,7 +12,7 @@ from controller.rounds import Rounds, Send
 from edgeloop.errors import RunError
 from edgeloop.model.streams import ROUNDING
 from edgeloop.protocol import timing
-from edgeloop.protocol.messages import Bye, Hello, Refusal, Report, ServerReport, Stop, Sync, ToController
+from edgeloop.protocol.messages import Bye, Hello, Refusal, Report, ServerReport, Status, Stop, Sync, ToController
 from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
 
@@ -47,6 +47,7 @@ class ControllerMachine:
         self._run = scenario.run
         self._realtime = scenario.realtime
         self._slots = scenario.slots
+        self._has_network = scenario.network is not None
         self._resuming = recorder.statistics.slots > 0
         self._device_keys: dict[str, str] = {}
         self._awaited: set[Party] = set()  # whose reports this slot waits for
@@ -79,10 +80,11 @@ class ControllerMachine:
             self._on_report(party, message, now)
 
     def set_device_keys(self, keys: dict[str, str], now: float) -> None:
-        """The names of the devices that the server is to admit, by public key."""
+        """The names of the devices that the servers are to admit, by public key."""
         self._device_keys = keys
-        if self.roster.server.present:
-            self._sync(self.roster.server, now)
+        for server in self.roster.servers:
+            if server.present:
+                self._sync(server, now)
 
     def stop(self, now: float, drain: float = _INTERRUPTED_DRAIN) -> None:
         """End the run. Tasks that are executing get `drain` seconds."""
@@ -110,7 +112,7 @@ class ControllerMachine:
         return min(next_tick, self._checked_at + timing.REPEAT)
 
     def _on_hello(self, peer: Hashable, hello: Hello, host: str, key: str, now: float) -> None:
-        earlier_address = self.roster.server_address()
+        earlier_addresses = self.roster.server_addresses() if hello.role == "server" else None
         answer = self.roster.on_hello(peer, hello, host, now)
         if isinstance(answer, Refusal):
             self._refuse(peer, hello.name, answer, now)
@@ -132,7 +134,7 @@ class ControllerMachine:
             if self.phase is Phase.WAITING:
                 self._waiting_since = now
         self._sync(party, now)
-        if party is self.roster.server and earlier_address != self.roster.server_address():
+        if party.is_server and earlier_addresses != self.roster.server_addresses():
             self._sync_all(now)
 
     def _on_new_agent(self, party: Party, hello: Hello) -> None:
@@ -140,7 +142,7 @@ class ControllerMachine:
         if hello.clusters:
             machine["clusters"] = [{"cores": cluster.cores, "clocks_hz": cluster.clocks} for cluster in hello.clusters]
         self._recorder.manifest.machines[party.name] = machine
-        if party is not self.roster.server:
+        if not party.is_server:
             self.rounds.task_log.on_restart(party.index)
         if self.roster.moves_tasks_in_slots(party, hello):
             text = (
@@ -158,25 +160,30 @@ class ControllerMachine:
         reports = self.rounds.reports
         latest_possible = self._slot_at(now) + 1 if self._realtime else self.slot
         is_new = reports.latest_slots[party.index] < report.slot <= latest_possible
-        if not is_new or (party is self.roster.server) != isinstance(report, ServerReport):
+        if not is_new or party.is_server != isinstance(report, ServerReport):
             return
         if isinstance(report, Report):
             reports.add_device(party.index, report)
             if report.status is not None:
                 self.rounds.task_log.add(party.index, report.status, self.slot)
-                if not report.status.server_reachable and self.roster.server.present:
-                    self._sync(party, now)  # it may have missed the server's address
+                if self._misses_a_server(report.status):
+                    self._sync(party, now)  # it may have missed that one's address
         else:
-            reports.add_server(report)
+            reports.add_server(party.index, report)
             for notice in report.notices:
-                self._recorder.add_event(self.slot, f"server: {notice}", "warning")
+                self._recorder.add_event(self.slot, f"{party.name}: {notice}", "warning")
         if report.slot >= self.slot:
             self._awaited.discard(party)
         else:  # it is late, but alive
             self._awaited.add(party)
 
+    def _misses_a_server(self, status: Status) -> bool:
+        servers = self.roster.servers
+        cut_off_from = status.cut_off_from if status.server_reachable else (0,)
+        return any(index < len(servers) and servers[index].present for index in cut_off_from)
+
     def _on_bye(self, party: Party, bye: Bye, now: float) -> None:
-        if bye.status is not None and party is not self.roster.server:
+        if bye.status is not None and not party.is_server:
             self.rounds.task_log.add(party.index, bye.status, self.slot)
         if bye.more:
             return
@@ -205,7 +212,7 @@ class ControllerMachine:
             return False
         if self._resuming:
             return waited > _RESUME_WAIT
-        return self.roster.server.present and waited > self._run.wait
+        return any(server.present for server in self.roster.servers) and waited > self._run.wait
 
     def _start(self, now: float) -> None:
         absent = self.roster.absent()
@@ -296,14 +303,14 @@ class ControllerMachine:
         self._awaited.discard(party)
         self.rounds.reports.forget(party.index)
         self._recorder.add_event(self.slot, f"{party.name} {how}", "warning" if self.phase is Phase.RUNNING else "info")
-        if party is self.roster.server:
+        if party.is_server:
             self._sync_all(now)
 
     def _tick_while_stopping(self, now: float) -> None:
-        """Repeat the Stop until each party has said goodbye. The server goes last."""
+        """Repeat the Stop until each party has said goodbye. The servers go last."""
         present = self.roster.present()
         overdue = now >= self._stop_by
-        final = overdue or present == [self.roster.server]
+        final = overdue or (bool(present) and all(party.is_server for party in present))
         if final != self._stop.final or now >= self._checked_at + timing.REPEAT:
             self._checked_at = now
             self._stop = msgspec.structs.replace(self._stop, final=final)
@@ -313,7 +320,7 @@ class ControllerMachine:
             self.phase = Phase.OVER
 
     def _sync_all(self, now: float) -> None:
-        for party in reversed(self.roster.present()):  # the server first, as the devices will turn to it
+        for party in reversed(self.roster.present()):  # the servers first, as the devices will turn to them
             self._sync(party, now)
 
     def _sync(self, party: Party, now: float) -> None:
@@ -323,12 +330,14 @@ class ControllerMachine:
             slot = self._slot_at(now)
             remaining = max(self._slot_0_start + (slot + 1) * self._run.slot - now, 0.0)
         sync = Sync(epoch=self._epoch, slot=slot, remaining=remaining, slot_markers=self._slot_markers)
-        if party is self.roster.server:
+        if party.is_server:
             self._send(party.peer, msgspec.structs.replace(sync, device_keys=self._device_keys))
             return
         refusal = self.roster.missing_workload(party)
         if refusal is None:
-            self._send(party.peer, msgspec.structs.replace(sync, server=self.roster.server_address()))
+            servers = self.roster.server_addresses()
+            addresses = {"servers": servers} if self._has_network else {"server": servers[0]}
+            self._send(party.peer, msgspec.structs.replace(sync, **addresses))
         else:
             party.present = False
             self._refuse(party.peer, party.name, refusal, now)

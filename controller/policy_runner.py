@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 import traceback
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from edgeloop.model.seen_tasks import Place, SeenTask
 from edgeloop.policies.baselines import MaxPerformance
 from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
-from edgeloop.policies.interface import Decision, Observation, Policy, sees_tasks, take_notices
+from edgeloop.policies.interface import Decision, Observation, Policy, sees_network, sees_tasks, take_notices
+from edgeloop.policies.path_orders import paths_of, refuse_path_orders
 from edgeloop.policies.registry import BUILTIN_POLICIES, make_policy
 from edgeloop.policies.task_orders import TaskOrders, check_task_orders, refuse_task_orders
 from edgeloop.scenario.loader import Scenario
+
+if TYPE_CHECKING:
+    from edgeloop.model.paths import Paths
 
 _ERROR_LENGTH = 200  # characters of a policy's exception that go into the run's events
 
@@ -36,12 +40,14 @@ class PolicyResult(NamedTuple):
 class PolicyRunner:
     """The safe decision is max-performance's: it wastes power, but never lets a queue grow that could shrink."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, paths: "Paths | None" = None) -> None:
+        """`paths` are those of the scenario's network, if it has one."""
         self.scenario = scenario
         self._policy = make_policy(scenario)
         self.sees_tasks = sees_tasks(self._policy)
+        self.sees_network = sees_network(self._policy)
         self._safe_policy = MaxPerformance(scenario)
-        self._check = FeasibilityCheck(scenario.system)
+        self._check = FeasibilityCheck(scenario.system, paths)
         self._is_builtin = scenario.policy_name in BUILTIN_POLICIES
         self._thread = _PolicyThread(self._policy) if scenario.realtime and not self._is_builtin else None
         self._load_kernels()
@@ -56,6 +62,8 @@ class PolicyRunner:
         try:
             decision = self._call_policy(observation, budget)
             checked = self._check(decision, cycles_per_bit, server_cycles_per_bit)
+            if not self.sees_network:
+                refuse_path_orders(decision)
             task_orders = self._task_orders(decision, tasks)
             notices = take_notices(self._policy)
             fault = None
@@ -82,7 +90,7 @@ class PolicyRunner:
         if tasks is None:
             refuse_task_orders(decision)
             return None
-        return check_task_orders(decision, tasks, len(self.scenario.devices))
+        return check_task_orders(decision, tasks, self.scenario.system)
 
     def _call_policy(self, observation: Observation, budget: float) -> Decision:
         if self._is_builtin:
@@ -93,15 +101,24 @@ class PolicyRunner:
         return self._thread.decide(own_copy, budget)
 
     def _load_kernels(self) -> None:
-        """Now, and not in slot 0. The policy that is tried is then thrown away, as it has a history."""
+        """Now, and not in slot 0. All that is tried is then thrown away, as it has a history."""
         zeros = np.zeros(len(self.scenario.devices))
         observation = Observation(device_backlog=zeros, server_backlog=zeros, gain=zeros)
-        policies: list[Policy] = [self._safe_policy]
+        paths = paths_of(self.scenario)
+        if paths is not None:
+            paths.sense(0)
+            paths.settle(is_steered=False)
+            paths.count_sent(zeros)
+            observation.network = paths.observe()
+        policies: list[Policy] = [MaxPerformance(self.scenario)]
         if self._is_builtin:
             policies.append(make_policy(self.scenario))
         system = self.scenario.system
+        check = FeasibilityCheck(system, paths)
         for policy in policies:
-            self._check(policy.decide(observation), system.cycles_per_bit, system.server_cycles_per_bit)
+            checked = check(policy.decide(observation), system.cycles_per_bit, system.server_cycles_per_bit)
+        if paths is not None:
+            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share)
 
 
 class _Overrun(Exception):

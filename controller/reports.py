@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.inbox import Inbox, Reported
+from controller.network_reports import NetworkReports
 from controller.shown_tasks import ShownTasks
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields, Source, field_names
@@ -37,6 +38,7 @@ class _Tables(NamedTuple):
     server_reachable: NDArray[np.bool_]
     sends_via_controller: NDArray[np.bool_]
     incoming: Floats
+    is_in_time: NDArray[np.bool_]  # its report for the coming slot
 
 
 class Reports:
@@ -47,13 +49,17 @@ class Reports:
 
     def __init__(self, scenario: Scenario, last: SlotState, coming: SlotState) -> None:
         count = len(scenario.devices)
-        self.latest_slots = [NO_REPORT] * (count + 1)  # of each device's latest report, and then of the server's
-        self.incoming = np.zeros(count)  # offloaded bits that are not in the server's own report yet
+        self.latest_slots = [NO_REPORT] * (count + len(scenario.servers))  # of each party's latest report
+        self.incoming = np.zeros(count)  # offloaded bits that are not in a server's own report yet
+        self.is_in_time = np.zeros(count, bool)
+        self.network = None if scenario.network is None else NetworkReports(scenario)
         self.shown_tasks = ShownTasks(scenario)
         self._inbox = Inbox(count)
-        self._server_report: ServerReport | None = None
+        self._server_reports: dict[int, ServerReport] = {}  # that have not been read, by the server's index
+        self._core_ranges = scenario.system.core_ranges
         self._last = last.records
-        self._last_server = plain_row(last.records.server, 0)
+        servers = last.records.server if scenario.network is None else last.records.servers
+        self._last_servers = [plain_row(servers, index) for index in range(len(servers))]
 
         self._known_state = SlotState(count, core_count=1)
         self._observed_positions = self._known_state.device_positions(OBSERVED_FIELDS)
@@ -74,6 +80,7 @@ class Reports:
             server_reachable=np.ones(count, bool),
             sends_via_controller=self._sends_via_controller,
             incoming=self.incoming,
+            is_in_time=self.is_in_time,
         )
         self._tables = bundle(tables)
 
@@ -86,12 +93,14 @@ class Reports:
         self.latest_slots[index] = report.slot
         if report.shown is not None:
             self.shown_tasks.add_device(index, report.slot, report.shown)
+        if self.network is not None:
+            self.network.add_device(index, report)
 
-    def add_server(self, report: ServerReport) -> None:
-        self._server_report = report
-        self.latest_slots[-1] = report.slot
+    def add_server(self, party: int, report: ServerReport) -> None:
+        self._server_reports[party - len(self.known)] = report
+        self.latest_slots[party] = report.slot
         if report.shown is not None:
-            self.shown_tasks.add_server(report.slot, report.shown)
+            self.shown_tasks.add_server(party, report.slot, report.shown)
 
     def forget(self, index: int) -> None:
         """The party has gone, and its work with it."""
@@ -100,38 +109,48 @@ class Reports:
         if index < len(self.known):
             self.known["device_backlog"][index] = 0.0
             self.known["outstanding"][index] = np.nan
-        else:
+        elif self.network is None:
             self.known["server_backlog"] = 0.0
+        else:
+            self.network.set_queues(index - len(self.known), [])
 
     def read(self, slot: int, server_present: bool) -> Observation:
-        """Take in the reports in hand, and return the state at the start of `slot`."""
-        if self._server_report is not None:
-            self._read_server_report(self._server_report)
-            self._server_report = None
+        """Take in the reports in hand, and return the state at the start of `slot`.
+
+        In a network, the gains and the servers' backlogs are still to be set, by `network.observe`.
+        """
+        if self._server_reports:
+            self.known["server_backlog"] = 0.0
+            self._last.devices["served"] = 0.0
+            for server, report in self._server_reports.items():
+                self._read_server_report(server, report)
+            self._server_reports.clear()
         _read_inbox(self._tables, slot, server_present)
         self._inbox.clear()
         return observation_of(self._known_state.values.take(self._observed_positions))
 
-    def _read_server_report(self, report: ServerReport) -> None:
+    def _read_server_report(self, server: int, report: ServerReport) -> None:
         backlog = self.known["server_backlog"]
         served = self._last.devices["served"]
-        backlog.fill(0.0)
-        served.fill(0.0)
         for queue in report.queues:
             if queue.device < len(served):
                 backlog[queue.device] = queue.backlog
-                served[queue.device] = queue.served
-        clocks = report.clocks[: len(self._last.cores)]
-        self._last.cores["applied_core_frequency"][: len(clocks)] = clocks
+                served[queue.device] += queue.served
+        if self.network is not None:
+            self.network.set_queues(server, report.queues)
+        first_core, end_core = self._core_ranges[server]
+        clocks = report.clocks[: end_core - first_core]
+        self._last.cores["applied_core_frequency"][first_core : first_core + len(clocks)] = clocks
 
+        fields = self._last_servers[server]
         for name in SERVER_FIELDS_IN_REPORT:
-            self._last_server[name] = getattr(report, name)
+            fields[name] = getattr(report, name)
         if report.readings is not None:
             for name in SERVER_FIELDS_IN_READINGS:
-                self._last_server[name] = getattr(report.readings, name)  # None becomes NaN
+                fields[name] = getattr(report.readings, name)  # None becomes NaN
         if report.further is not None:
             for name in report.further.keys() & FURTHER_SERVER_FIELDS:
-                self._last_server[name] = report.further[name]
+                fields[name] = report.further[name]
 
 
 @kernel
@@ -153,6 +172,7 @@ def _read_inbox(bundled: Bundle[_Tables], slot: int, server_present: bool) -> No
             if tables.sends_via_controller[index]:
                 tables.incoming[index] = report.offloaded
 
+        tables.is_in_time[index] = report.slot >= slot
         can_offload = server_present and tables.server_reachable[index] and report.slot >= slot and report.gain > 0
         if not can_offload:
             known.gain = 0.0

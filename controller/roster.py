@@ -14,9 +14,10 @@ from edgeloop.protocol.address import Address
 from edgeloop.protocol.capabilities import CONTINUOUS_TIME, is_capable, missing_capabilities
 from edgeloop.protocol.codec import encode
 from edgeloop.protocol.messages import (
-    SERVER,
     DeviceSetup,
     Hello,
+    KnownAccessPoint,
+    NetworkSetup,
     Refusal,
     RunSetup,
     ServedDevice,
@@ -34,10 +35,11 @@ _VERSION_LENGTH = 40  # characters that are shown of what an agent says that it 
 
 @dataclass(slots=True, eq=False)
 class Party:
-    """A device or the server, and the agent that plays it now."""
+    """A device or a server, and the agent that plays it now."""
 
     name: str
-    index: int  # the server's is the number of devices
+    index: int  # the servers come after the devices
+    is_server: bool = False
     peer: Hashable = None
     hello: Hello | None = None  # its latest
     host: str = ""
@@ -63,8 +65,11 @@ class Roster:
         self, scenario: Scenario, run_id: str, epoch: int, on_new_agent: Callable[[Party, Hello], None]
     ) -> None:
         self.devices = [Party(name=name, index=index) for index, name in enumerate(scenario.device_names)]
-        self.server = Party(name=SERVER, index=len(self.devices))
-        self.parties = [*self.devices, self.server]
+        self.servers = [
+            Party(name=name, index=index, is_server=True)
+            for index, name in enumerate(scenario.server_names, len(self.devices))
+        ]
+        self.parties = [*self.devices, *self.servers]
         self.by_peer: dict[Hashable, Party] = {}
         self.silence = timing.silence(scenario.slot)
         self.closed = False  # to newcomers
@@ -86,7 +91,7 @@ class Roster:
         # The same, with the CPUs that the agents announced.
         self._fitted_scenario = scenario
         self._fitted_devices = list(scenario.devices)
-        self._fitted_server_cpu = scenario.server_cpu
+        self._fitted_servers = list(scenario.servers)
         self._cpus_changed = False
 
     def scenario(self) -> Scenario:
@@ -94,7 +99,7 @@ class Roster:
         if self._cpus_changed:
             self._cpus_changed = False
             self._fitted_scenario = replace(
-                self._scenario, devices=tuple(self._fitted_devices), server_cpu=self._fitted_server_cpu
+                self._scenario, devices=tuple(self._fitted_devices), servers=tuple(self._fitted_servers)
             )
         return self._fitted_scenario
 
@@ -111,13 +116,16 @@ class Roster:
     def moves_tasks_in_slots(self, party: Party, hello: Hello) -> bool:
         """Whether the party has whole tasks, and its agent is too old to run them in continuous time."""
         whole_tasks = self._scenario.system.whole_tasks
-        has_tasks = whole_tasks.any() if party is self.server else whole_tasks[party.index]
+        has_tasks = whole_tasks.any() if party.is_server else whole_tasks[party.index]
         return bool(has_tasks) and not is_capable(hello, CONTINUOUS_TIME)
 
     def on_hello(self, peer: Hashable, hello: Hello, host: str, now: float) -> Party | SetupPiece | Refusal:
         """The party, if it has its setup. Otherwise what to answer."""
         party = self._by_name.get(hello.name)
-        if party is None or (party is self.server) != (hello.role == "server"):
+        if hello.role == "server" and (party is None or not party.is_server):
+            remedy = suggest(hello.name, self._scenario.server_names)
+            return Refusal(f"the scenario has no such server; {remedy} (a server agent says which it is with --name)")
+        if party is None or party.is_server != (hello.role == "server"):
             return Refusal(f"the scenario has no such device; {suggest(hello.name, self._scenario.device_names)}")
         if party.hello is None or party.hello.boot != hello.boot:
             refusal = self._refuse_new_agent(party, hello, now)
@@ -139,9 +147,12 @@ class Roster:
         party.encoded_setup = None
         return party
 
-    def server_address(self) -> ServerAddress | None:
-        """None while the server is absent."""
-        server = self.server
+    def server_addresses(self) -> list[ServerAddress | None]:
+        """None for one that is absent."""
+        return list(map(self._address_of, self.servers))
+
+    @staticmethod
+    def _address_of(server: Party) -> ServerAddress | None:
         if not server.present or server.hello is None:
             return None
         host = server.hello.data_host
@@ -156,10 +167,11 @@ class Roster:
         )
 
     def missing_workload(self, party: Party) -> Refusal | None:
-        """A device's workload that neither it nor the server has. That can be told only once both are there."""
-        if party is self.server or party.hello is None or self.server.hello is None:
+        """A device's workload that neither it nor a server has. That can be told only once all are there."""
+        hellos = [owner.hello for owner in (party, *self.servers) if owner.hello is not None]
+        if party.is_server or len(hellos) <= len(self.servers):
             return None
-        known = {*party.hello.workloads, *self.server.hello.workloads}
+        known = {workload for hello in hellos for workload in hello.workloads}
         missing = self._fitted_devices[party.index].mix.keys() - known
         if not missing:
             return None
@@ -199,10 +211,12 @@ class Roster:
 
     def _fit_cpu(self, party: Party, hello: Hello) -> None:
         """A simulated CPU announces no clusters, and is as the scenario says."""
-        if party is self.server:
-            cpu = fit_to_hardware(self._scenario.server_cpu, hello.clusters) or self._scenario.server_cpu
-            self._cpus_changed |= cpu != self._fitted_server_cpu
-            self._fitted_server_cpu = cpu
+        if party.is_server:
+            index = party.index - len(self.devices)
+            server = self._scenario.servers[index]
+            cpu = fit_to_hardware(server.cpu, hello.clusters) or server.cpu
+            self._cpus_changed |= cpu != self._fitted_servers[index].cpu
+            self._fitted_servers[index] = replace(server, cpu=cpu)
         else:
             device = self._scenario.devices[party.index]
             cpu = fit_to_hardware(device.cpu, hello.clusters) or device.cpu
@@ -210,23 +224,38 @@ class Roster:
             self._fitted_devices[party.index] = msgspec.structs.replace(device, cpu=cpu)
 
     def _setup_of(self, party: Party) -> DeviceSetup | ServerSetup:
-        if party is self.server:
+        if party.is_server:
+            server = self._fitted_servers[party.index - len(self.devices)]
             devices = tuple(
                 ServedDevice(name=device.name, fluid=device.fluid, cycles_per_bit=device.cycles_per_bit)
                 for device in self._fitted_devices
             )
             return ServerSetup(
                 run=self._run_setup,
-                cpu=self._fitted_server_cpu,
+                cpu=server.cpu,
                 devices=devices,
                 has_priorities=any(device.has_priorities for device in self._fitted_devices),
+                shares_equally=server.shares_equally,
+                is_in_a_network=self._scenario.network is not None,
             )
         radio = self._scenario.tables.radio
         device = self._fitted_devices[party.index]
         return DeviceSetup(
             run=self._run_setup,
             device=device,
-            band=radio.band(),
+            band=self._scenario.band,
             ap_tx_power=radio.ap_tx_power,
             server_cpu=None if device.fluid else self._scenario.server_cpu,
+            network=self._network_setup(),
+        )
+
+    def _network_setup(self) -> NetworkSetup | None:
+        network = self._scenario.network
+        if network is None:
+            return None
+        return NetworkSetup(
+            access_points=tuple(
+                KnownAccessPoint(bssid=site.bssid, tx_power=site.tx_power) for site in network.access_points
+            ),
+            server_cpus=tuple(server.cpu for server in self._scenario.servers),
         )

@@ -1,7 +1,7 @@
 """One control round: from the reports in hand to decisions, and to a row of the record."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from controller.reports import Reports
 from controller.roster import Roster
 from controller.shown_tasks import steerings_of
 from controller.task_log import TaskLog
+from edgeloop.model.radio import Band, Link
 from edgeloop.model.records import plain_row
-from edgeloop.model.slot_state import SlotState
-from edgeloop.model.types import Floats, Value
+from edgeloop.model.types import NONE, Floats, Value
 from edgeloop.policies.buffers import DecisionBuffer
-from edgeloop.protocol.messages import DeviceDecision, Grant, Incoming, ServerDecision, Steering
+from edgeloop.policies.interface import Observation
+from edgeloop.protocol.messages import DeviceDecision, Grant, Incoming, Path, ServerDecision, Steering
 from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
+
+if TYPE_CHECKING:
+    from edgeloop.model.paths import Paths
 
 Send = Callable[[Any, Value], None]  # to a peer
 
@@ -34,8 +38,9 @@ class Rounds:
         self._send = send
 
         self._layout = recorder.manifest.layout
-        self._last = SlotState(self._layout.device_count, self._layout.core_count)
-        self._coming = SlotState(self._layout.device_count, self._layout.core_count)
+        self._last = self._layout.new_state()
+        self._coming = self._layout.new_state()
+        self._recorded_core_ranges = roster.scenario().system.core_ranges
         self._coming_slot = plain_row(self._coming.records.slot, 0)
         self._last_was_decided = False
         self._row_positions = self._layout.positions_in(self._last)
@@ -43,6 +48,7 @@ class Rounds:
         self._last_fault: str | None = None
 
         self.reports = Reports(roster.scenario(), last=self._last, coming=self._coming)
+        self._paths = None if self.reports.network is None else self.reports.network.paths
         self.task_log = TaskLog(recorder)
         self._start_policy()
         self.finish(0)  # loads the kernel now, not in slot 0
@@ -56,16 +62,23 @@ class Rounds:
         """`remaining` seconds of the slot are left, and its reports took `waited`."""
         self.prepare()
         scenario = self._policy.scenario
-        observation = self.reports.read(slot, self._roster.server.present)
+        is_up = [server.present for server in self._roster.servers]
+        observation = self.reports.read(slot, any(is_up))
+        incoming = self._observe_network(observation, slot, is_up)
         budget = max(_POLICY_BUDGET * remaining, _LEAST_BUDGET * scenario.slot)
         tasks = self.reports.shown_tasks.show(observation, slot) if self._policy.sees_tasks else None
         result = self._policy.decide(observation, tasks, budget)
 
+        decision = result.decision
+        if self._paths is not None:
+            self._paths.follow(decision.access_point, decision.server, decision.tx_power, decision.share)
+            self._paths.record_paths(self._coming.records)
         time_left = max(remaining - result.seconds, 0.0)
-        if self._roster.server.present:
-            self._send_to_server(slot, time_left, result)
-        steerings = {} if tasks is None or result.task_orders is None else steerings_of(result.task_orders, tasks)
-        self._send_to_devices(slot, time_left, result.decision, steerings)
+        self._send_to_servers(slot, time_left, result, incoming)
+        steerings = {}
+        if tasks is not None and result.task_orders is not None:
+            steerings = steerings_of(result.task_orders, tasks, decision.server)
+        self._send_to_devices(slot, time_left, decision, steerings)
 
         overran = scenario.realtime and result.seconds > remaining
         self._record(slot, result, waited, late=late or overran)
@@ -74,7 +87,7 @@ class Rounds:
 
     def finish(self, slot: int) -> None:
         """Complete the last row with the reports in hand."""
-        self.reports.read(slot, self._roster.server.present)
+        self.reports.read(slot, any(server.present for server in self._roster.servers))
         self._move_on(decided=False)
 
     def take_rows(self) -> Rows:
@@ -85,33 +98,60 @@ class Rounds:
 
     def _start_policy(self) -> None:
         scenario = self._roster.scenario()
-        self._policy = PolicyRunner(scenario)
+        self._policy = PolicyRunner(scenario, self._paths)
         self._roster.show_tasks(self._policy.sees_tasks)
         # Each device's part of `cluster_frequency`.
-        machines = scenario.system.tables.machines[:-1]
+        machines = scenario.system.tables.machines[: len(scenario.devices)]
         self._own_clusters = list(map(slice, machines["first_cluster"].tolist(), machines["end_cluster"].tolist()))
-
-    def _send_to_server(self, slot: int, remaining: float, result: PolicyResult) -> None:
-        decision = result.decision
-        cycles_per_bit = self.reports.known["server_cycles_per_bit"].tolist()
-        grants = [
-            Grant(device=index, bits=bits, cycles_per_bit=cycles_per_bit[index])
-            for index, bits in enumerate(decision.server_bits.tolist())
-            if bits
-        ]
-        grants.sort(key=lambda grant: -grant.bits * grant.cycles_per_bit)
-        message = ServerDecision(
-            slot=slot,
-            epoch=self._epoch,
-            remaining=remaining,
-            frequencies=decision.core_frequency.tolist(),
-            grants=grants,
-            incoming=[
-                Incoming(device=index, bits=bits) for index, bits in enumerate(self.reports.incoming.tolist()) if bits
-            ],
-            share_spare_cycles=result.share_spare_cycles,
+        # A real server may have fewer cores than the scenario's.
+        self._core_ranges = scenario.system.core_ranges
+        self._recorded_cores = np.concatenate(
+            [
+                recorded_first + np.arange(end - first)
+                for (first, end), (recorded_first, _) in zip(self._core_ranges, self._recorded_core_ranges, strict=True)
+            ]
         )
-        self._send(self._roster.server.peer, message)
+
+    def _observe_network(self, observation: Observation, slot: int, is_up: list[bool]) -> list[dict[int, float]]:
+        """Returns the bits that each server is to be told of, by device."""
+        reports = self.reports
+        if reports.network is None:
+            return [{index: bits for index, bits in enumerate(reports.incoming.tolist()) if bits}]
+        incoming = reports.network.take_in_sent(reports.incoming, self._last.records.devices["offloaded"], is_up)
+        reports.network.observe(observation, slot, reports.is_in_time, self._policy.sees_network, self._coming.records)
+        return incoming
+
+    def _send_to_servers(
+        self, slot: int, remaining: float, result: PolicyResult, incoming: list[dict[int, float]]
+    ) -> None:
+        frequencies = result.decision.core_frequency.tolist()
+        for server, grants in enumerate(self._grants(result.decision)):
+            party = self._roster.servers[server]
+            if party.present:
+                first_core, end_core = self._core_ranges[server]
+                message = ServerDecision(
+                    slot=slot,
+                    epoch=self._epoch,
+                    remaining=remaining,
+                    frequencies=frequencies[first_core:end_core],
+                    grants=sorted(grants, key=lambda grant: -grant.bits * grant.cycles_per_bit),
+                    incoming=[Incoming(device=index, bits=bits) for index, bits in incoming[server].items()],
+                    share_spare_cycles=result.share_spare_cycles,
+                )
+                self._send(party.peer, message)
+
+    def _grants(self, decision: DecisionBuffer) -> list[list[Grant]]:
+        """By server."""
+        cycles_per_bit = self.reports.known["server_cycles_per_bit"].tolist()
+        server_bits = decision.server_bits.tolist()
+        queues_each = len(server_bits) // len(cycles_per_bit)
+        servers = [0] * len(server_bits) if self._paths is None else self._paths.routing.queue_server.ravel().tolist()
+        grants: list[list[Grant]] = [[] for _ in self._roster.servers]
+        for position, bits in enumerate(server_bits):
+            if bits and servers[position] != NONE:
+                index = position // queues_each
+                grants[servers[position]].append(Grant(device=index, bits=bits, cycles_per_bit=cycles_per_bit[index]))
+        return grants
 
     def _send_to_devices(
         self, slot: int, remaining: float, decision: DecisionBuffer, steerings: dict[int, Steering]
@@ -130,6 +170,7 @@ class Rounds:
                     share=shares[index],
                     events_seen=self.task_log.events_seen[index],
                     steering=steerings.get(index),
+                    path=None if self._paths is None else _path_of(self._paths, index),
                 )
                 self._send(party.peer, message)
 
@@ -144,13 +185,14 @@ class Rounds:
         records.devices["requested_frequency"] = decision.device_frequency
         records.devices["requested_tx_power"] = decision.tx_power
         records.devices["requested_share"] = decision.share
-        records.devices["requested_server_bits"] = decision.server_bits
-        # A real server may have fewer cores than the scenario's.
-        records.cores["requested_core_frequency"][: len(decision.core_frequency)] = decision.core_frequency
+        records.devices["requested_server_bits"] = decision.server_bits.reshape(len(records.devices), -1).sum(axis=1)
+        records.cores["requested_core_frequency"][self._recorded_cores] = decision.core_frequency
 
     def _move_on(self, decided: bool) -> None:
         """The last slot's row is complete, and the coming slot becomes the last."""
         if self._last_was_decided:
+            if self._paths is not None:
+                self._last.sum_up_servers()
             self._complete_rows.append(self._last.values.take(self._row_positions))
         self._last_was_decided = decided
         self._last.values[...] = self._coming.values
@@ -162,3 +204,12 @@ class Rounds:
             self._recorder.add_event(slot, f"{result.fault}; a safe decision stands in whenever it fails", "warning")
         for notice in result.notices:
             self._recorder.add_event(slot, notice, "warning")
+
+
+def _path_of(paths: "Paths", index: int) -> Path:
+    return Path(
+        server=int(paths.routing.server[index]),
+        gain=float(paths.gains[index]),
+        band=Band(*plain_row(paths.tables.bands, index).item()),
+        link=Link(*plain_row(paths.tables.links, index).item()),
+    )

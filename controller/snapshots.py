@@ -86,7 +86,7 @@ class Snapshots:
             devices=self._device_views(shown, states, device_task_figures),
             device_count=len(scenario.devices),
             present=int(present.sum()),
-            server_present=machine.roster.server.present or ending,
+            server_present=any(server.present for server in machine.roster.servers) or ending,
             cores=[CoreView(clock=clocks[core], max_frequency=top) for core, top in enumerate(max_frequencies)],
             server_power=_known(self._latest("server_modelled_power_w").item()),
             metered_server_power=_known(self._latest("server_metered_power_w").item()),

@@ -13,6 +13,7 @@ controller:
   vars:
     edgeloop_scenario: pi-lab # built in; for a file of your own, list it in edgeloop_files too
 
+# With several servers, each one's name here is its name in the scenario, and that of its key.
 server:
   hosts:
     hub:

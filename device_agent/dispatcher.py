@@ -1,7 +1,7 @@
 """Carries out what the task engine decides: hands tasks to the workers and to the uplink, and collects results."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,9 @@ from device_agent.schedule import DeviceSchedule, Places, Standby
 from device_agent.timeline import Timeline
 from device_agent.transfer import Pace, Transfer
 from device_agent.uplink import Uplink
+from device_agent.uplinks import Uplinks
+from edgeloop.model.cpu import Cluster
+from edgeloop.model.radio import Link
 from edgeloop.model.task_costs import cores_taken
 from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY
 from edgeloop.protocol.data import FromServer, ResultChunk, SlotServed
@@ -72,12 +75,12 @@ class Dispatcher:
         now: float,
     ) -> None:
         """`receipts` has goodput measured."""
-        self.uplink = Uplink(hello.name, outbox, requeue=self._bring_home, receipts=receipts)
+        self.uplinks = Uplinks(hello.name, outbox, requeue=self._bring_home, receipts=receipts)
         self.costs = Costs(None)
         self.deadlines = Deadlines()
         self.task_timeout = _TIMEOUT_OUTSIDE_A_RUN
         self.pace = Pace()
-        self.served_slot = -1  # the last that the server has finished, by its slot markers
+        self._served: list[tuple[float, int, int]] = []  # until all servers have marked the slot: time, server, task
         self.schedule: DeviceSchedule
         self.timeline: Timeline | None  # None on standby
 
@@ -97,11 +100,17 @@ class Dispatcher:
         return self.timeline is not None and self.timeline.virtual
 
     @property
+    def uplink(self) -> Uplink:
+        """To the server that the link takes tasks to."""
+        return self.uplinks[self.schedule.device.server]
+
+    @property
     def workers_behind(self) -> bool:
         return len(self._with_workers) >= MOST_RUNNING
 
     def known_workloads(self) -> set[str]:
-        return {*self._device_workloads, *self._server_workloads}
+        at_servers = (uplink.server.workloads for uplink in self.uplinks if uplink.server is not None)
+        return set(self._device_workloads).union(self._server_workloads, *at_servers)
 
     def stand_by(self, now: float, cores: int = _CORES_OUTSIDE_A_RUN) -> None:
         self.use(Standby(max(cores, _CORES_OUTSIDE_A_RUN), now), timeline=None)
@@ -111,9 +120,9 @@ class Dispatcher:
         self.schedule = schedule
         self.timeline = timeline
         self.pace = Pace()
-        self.served_slot = -1
+        self._served = []
         self._transfer = None
-        self.uplink.forget_all()
+        self.uplinks.start_afresh()
         self.deadlines.clear()
         for task in sorted(self._owned.values(), key=self._earlier_arrival):
             result = self._entries[task.id].local_result
@@ -122,11 +131,20 @@ class Dispatcher:
             if result is not None and schedule.real_cpu:
                 schedule.finish_running(task.id, result.seconds or 0.0)
 
-    def use_server(self, server: ServerAddress | None, now: float) -> None:
-        self.uplink.use(server, now)
-        if server is not None and server.workloads != self._server_workloads:
-            self._server_workloads = server.workloads
-            self.schedule.wait_again(self.schedule.waiting(), self._places_of)
+    def use_servers(self, servers: Sequence[ServerAddress | None], now: float) -> None:
+        for uplink, server in zip(self.uplinks, servers, strict=False):
+            uplink.use(server, now)
+        self._follow_workloads()
+
+    def take_path(self, server: int, server_cpu: Sequence[Cluster], link: Link) -> None:
+        """Before a slot opens. A task that is being sent keeps its server."""
+        self.schedule.set_path(server, server_cpu, link)
+        self._follow_workloads()
+
+    def uplinks_in_use(self) -> list[Uplink]:
+        """That of this slot's server, and that of the task which is being sent."""
+        sending = self.schedule.sending
+        return [self.uplink] if sending is None else [self.uplink, self.uplinks[self.schedule.states[sending].server]]
 
     def add(self, task: Task, arrived_at: float) -> None:
         """One that can run nowhere for now waits for a server that has its workload."""
@@ -136,7 +154,7 @@ class Dispatcher:
         self.schedule.add(task.id, task.bits, cost, self._places_of(task.id), urgency, arrived_at)
 
     def remove(self, task_id: int) -> TaskState:
-        self.uplink.forget(task_id)
+        self.uplinks.forget(task_id)
         self._with_workers.discard(task_id)
         self.deadlines.forget(task_id)
         del self._entries[task_id]
@@ -154,7 +172,7 @@ class Dispatcher:
     def set_link(self, rate: float, power: float, has_signal: bool) -> None:
         sending = self.schedule.sending
         if not has_signal and sending is not None:
-            self.uplink.forget(sending)
+            self.uplinks.forget(sending)
             self.schedule.wait_again([sending], self._places_of)
         self.schedule.set_link(rate, power, has_signal)
 
@@ -188,7 +206,7 @@ class Dispatcher:
 
     def results_due(self, by: float) -> bool:
         """When no more is started: whether a task may yet end by that time."""
-        if self.uplink.in_flight and not self.uplink.settled:
+        if self.uplinks.awaits_results:
             return True
         if self.schedule.ended & self._with_workers:
             return True
@@ -207,32 +225,47 @@ class Dispatcher:
                 cores = schedule.states[task.id].cores
                 cycles = schedule.cycles_in(task.id, result.seconds)
                 self.costs.learn(task.workload, "local", task.bits, cores, cycles, result.seconds)
-            self.uplink.forget(task.id)  # a task that began on standby may have been offloaded too
+            self.uplinks.forget(task.id)  # a task that began on standby may have been offloaded too
             schedule.finish_running(task.id, result.seconds)
         self._end_if_ready(task.id, now)
 
-    def on_data(self, message: FromServer, now: float) -> None:
-        """Take in a message from the server."""
+    def on_data(self, server: int, message: FromServer, now: float) -> None:
+        """Take in a message from a server."""
+        if server >= len(self.uplinks):
+            return  # it is of an earlier run
+        uplink = self.uplinks[server]
         if isinstance(message, SlotServed):
-            self._on_slot_served(message)
+            self._on_slot_served(server, message)
             return
-        result = self.uplink.on_message(message, now)
-        if result is not None and result.task in self.uplink.in_flight:
+        result = uplink.on_message(message, now)
+        if result is not None and result.task in uplink.in_flight:
             self._on_result(self._owned[result.task], result, now)
 
-    def _on_slot_served(self, message: SlotServed) -> None:
+    def _on_slot_served(self, server: int, message: SlotServed) -> None:
+        uplink = self.uplinks[server]
         for served in message.tasks:
-            if served.task in self.uplink.in_flight and not self._entries[served.task].returning:
+            if served.task in uplink.in_flight and not self._entries[served.task].returning:
                 state = self.schedule.states[served.task]
                 state.started_at = served.started_at
                 state.finished_at = served.finished_at
                 if served.dropped:
                     state.dropped = AT_DEADLINE
-                    self.uplink.forget(served.task)
+                    uplink.forget(served.task)
                 self._entries[served.task].returning = True
-                self.schedule.start_return(served.task, served.finished_at)
+                self._served.append((served.finished_at, server, served.task))
         if not message.more:
-            self.served_slot = message.slot
+            uplink.served_slot = message.slot
+        if self.uplinks.served_slot >= message.slot:
+            self._start_returns()
+
+    def _start_returns(self) -> None:
+        """As in the simulator, the downlink takes a slot's results in the order in which they were finished."""
+        if len(self.uplinks) > 1:
+            self._served.sort(key=lambda served: served[:2])
+        for finished_at, _, task_id in self._served:
+            if task_id in self._entries and self._entries[task_id].returning:
+                self.schedule.start_return(task_id, finished_at)
+        self._served = []
 
     def _on_result(self, task: Task, result: ResultChunk, now: float) -> None:
         entry = self._entries[task.id]
@@ -245,7 +278,7 @@ class Dispatcher:
             entry.returning = True
             ready_at = self._start_return(result)
             _fill_in_server_times(self.schedule.states[task.id], result, ready_at)
-        self.uplink.forget(task.id)
+        self.uplinks.forget(task.id)
         self._end_if_ready(task.id, now)
 
     def _start_return(self, result: ResultChunk) -> float:
@@ -259,7 +292,7 @@ class Dispatcher:
         state.result_bits = BITS_PER_BYTE * len(result.data)
         if self.pace.real_link:
             schedule.finish_return(result.task)
-            state.reached_at = self.uplink.received_at.get(result.task, state.reached_at)
+            state.reached_at = self.uplinks[state.server].received_at.get(result.task, state.reached_at)
         else:
             schedule.start_return(result.task, schedule.now)
         return schedule.now
@@ -294,25 +327,33 @@ class Dispatcher:
         state = self.schedule.states[task_id]
         if self._transfer is None or not self._transfer.is_of(state):
             task = self._owned[task_id]
-            self._transfer = Transfer(self.uplink, task, state, self.costs.of(task.workload).server)
+            self._transfer = Transfer(self.uplinks[state.server], task, state, self.costs.of(task.workload).server)
         return self._transfer
 
-    def _bring_home(self, lost: list[Task]) -> None:
-        """The server will not answer for these. It may have lost part of the task on the link too."""
+    def _follow_workloads(self) -> None:
+        server = self.uplink.server
+        if server is not None and server.workloads != self._server_workloads:
+            self._server_workloads = server.workloads
+            self.schedule.wait_again(self.schedule.waiting(), self._places_of)
+
+    def _bring_home(self, server: int, lost: list[Task]) -> None:
+        """That server will not answer for these. It may have lost part of the task on the link too."""
         schedule = self.schedule
         task_ids = [task.id for task in lost]
-        if schedule.sending is not None and schedule.sending not in task_ids:
-            self.uplink.forget(schedule.sending)
-            task_ids.append(schedule.sending)
+        sending = schedule.sending
+        if sending is not None and schedule.states[sending].server == server:
+            self._transfer = None
+            if sending not in task_ids:
+                self.uplinks.forget(sending)
+                task_ids.append(sending)
         for task_id in schedule.ended.intersection(task_ids):
             if schedule.states[task_id].dropped == NOT_DROPPED:
                 self.add(self._owned[task_id], schedule.remove(task_id).arrived_at)
         task_ids = [task_id for task_id in task_ids if schedule.states[task_id].dropped == NOT_DROPPED]
         for task_id in task_ids:
             self._entries[task_id].returning = False
-        self._transfer = None
         schedule.wait_again(task_ids, self._places_of)
-        if not self.uplink.reachable:
+        if server == schedule.device.server and not self.uplink.reachable:
             schedule.set_link(rate=0.0, power=0.0, has_signal=False)
 
     def _places_of(self, task_id: int) -> Places:

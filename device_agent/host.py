@@ -1,5 +1,6 @@
 """A device's sockets and journal, around its state machine."""
 
+from collections import defaultdict
 from functools import partial
 from time import monotonic
 
@@ -9,7 +10,7 @@ from device_agent.state import StateFolder
 from edgeloop.hardware.simulated import SIMULATED
 from edgeloop.protocol.address import Address
 from edgeloop.protocol.connection import Connection
-from edgeloop.protocol.data import FromServer
+from edgeloop.protocol.data import FromDevice, FromServer
 from edgeloop.protocol.keys import Credentials
 from edgeloop.protocol.messages import ServerAddress, ToDevice
 from edgeloop.runtime.host import AgentRuntime, Host
@@ -32,9 +33,12 @@ class DeviceHost(Host):
             now=monotonic(),
         )
         super().__init__(runtime, name, machine, ToDevice, keys)
-        self._data = Connection(runtime.context, runtime.reactor, self, FromServer, keys)
+        # By the index of the server.
+        self._data = defaultdict[int, Connection](
+            lambda: Connection(runtime.context, runtime.reactor, self, FromServer, keys)
+        )
         self._state = state
-        self.routes[Route.DATA] = self._data.send
+        self.routes[Route.DATA] = self._send_data
         self.routes[Route.REOPEN_DATA] = self._reopen_data
         if state is not None:
             runtime.reactor.watch(state.applications.socket, self)
@@ -42,22 +46,29 @@ class DeviceHost(Host):
             self.routes[Route.JOURNAL] = lambda batch: state.writer.submit(self._write_journal, state, batch)
 
     def read_data(self, now: float) -> None:
-        message = self._data.receive()
-        if message is not None:
-            self.machine.on_data(message, now)
+        for server, connection in list(self._data.items()):
+            message = connection.receive()
+            if message is not None:
+                self.machine.on_data(server, message, now)
         if self._state is not None:
             for received in self._state.applications.receive(_SUBMISSIONS_PER_TURN):
                 self.machine.on_application(received.peer, received.message, now)
 
     def close(self) -> None:
         super().close()
-        self._data.close()
+        for connection in self._data.values():
+            connection.close()
 
-    def _reopen_data(self, server: ServerAddress | None) -> None:
+    def _send_data(self, item: tuple[int, FromDevice]) -> None:
+        index, message = item
+        self._data[index].send(message)
+
+    def _reopen_data(self, item: tuple[int, ServerAddress | None]) -> None:
+        index, server = item
         if server is None:
-            self._data.close()
+            self._data[index].close()
         else:
-            self._data.open(Address(server.host or self.runtime.controller.host, server.port), server.key)
+            self._data[index].open(Address(server.host or self.runtime.controller.host, server.port), server.key)
 
     def _write_journal(self, state: StateFolder, batch: Batch) -> None:
         """On the journal's own thread."""

@@ -55,8 +55,9 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
 
     def on_sync(self, sync: Sync, now: float) -> None:
         if self._task_work is not None:
-            self.dispatcher.use_server(sync.server, now)
-            if sync.server is not None:
+            servers = sync.servers or [sync.server]
+            self.dispatcher.use_servers(servers, now)
+            if None not in servers:
                 self._submissions.all_workloads_known = True
 
     def start_slots(self, slot: int, now: float) -> None:
@@ -75,13 +76,15 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self.dispatcher.advance(now, now)
 
     def fits(self, decision: DeviceDecision) -> bool:
-        return self.run is not None and len(decision.frequencies) == len(self.run.cpu.frequencies)
+        if self.run is None or len(decision.frequencies) != len(self.run.cpu.frequencies):
+            return False
+        return decision.path is None or decision.path.server < len(self.dispatcher.uplinks)
 
     def can_open(self, decision: DeviceDecision) -> bool:
-        return not self._marks_slots() or self.dispatcher.uplink.answered
+        return not self._marks_slots() or self.dispatcher.uplinks.answered
 
     def can_close(self, slot: int) -> bool:
-        return not self._marks_slots() or self.dispatcher.served_slot >= slot
+        return not self._marks_slots() or self.dispatcher.uplinks.served_slot >= slot
 
     def workers_behind(self) -> bool:
         return self.dispatcher.workers_behind
@@ -94,7 +97,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self.start_slots(slot, now)
         self.run.open_slot(slot, decision, self.disconnected, now)
         if self._marks_slots():
-            self.dispatcher.uplink.mark_slot(slot)
+            for uplink in self.dispatcher.uplinks:
+                uplink.mark_slot(slot)
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
         assert self.run is not None
@@ -116,10 +120,10 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.catch_up(now)
         self.dispatcher.on_job_result(result, now)
 
-    def on_data(self, message: FromServer, now: float) -> None:
-        """Take in a message from the server."""
+    def on_data(self, server: int, message: FromServer, now: float) -> None:
+        """Take in a message from the server of that index."""
         self.catch_up(now)
-        self.dispatcher.on_data(message, now)
+        self.dispatcher.on_data(server, message, now)
 
     def on_written(self, error: str | None) -> None:
         """A write of the journal has ended."""
@@ -145,7 +149,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             next_tick,
             self._next_arrival(),
             self.dispatcher.dispatch(now),
-            self.dispatcher.uplink.tick(now, closing=stopping),
+            self.dispatcher.uplinks.tick(now, closing=stopping),
             tasks.journal.tick(now, hurry=stopping),
         )
         if self.stop_by is None or self.finished:
@@ -186,7 +190,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.tasks.events.add(Notice(text[:_NOTICE_LENGTH]))
 
     def _pass_on_hardware_notices(self) -> None:
-        for notice in hardware_notices(self._hardware):
+        for notice in [*hardware_notices(self._hardware), *(self.run.take_notices() if self.run else ())]:
             self._notify(notice)
 
     def _say_bye(self) -> None:

@@ -6,7 +6,7 @@ from device_agent.work import FluidWork, Offer, TaskWork
 from edgeloop.hardware.interfaces import Hardware
 from edgeloop.model.fields import DeviceFields, Source, field_names
 from edgeloop.model.radio import link_rate
-from edgeloop.protocol.messages import DeviceDecision, DeviceSetup, Report, Status
+from edgeloop.protocol.messages import DeviceDecision, DeviceSetup, Path, Report, Status
 from edgeloop.protocol.reported import FURTHER_DEVICE_FIELDS, further_values
 from edgeloop.runtime.driver import CpuDriver, read_sensors
 
@@ -35,7 +35,8 @@ class DeviceRun:
         self._setup = setup
         self._hardware = hardware
         self._tasks = tasks
-        self._uplink = tasks.dispatcher.uplink
+        self._dispatcher = tasks.dispatcher
+        self._path = Path(server=0, gain=0.0, band=setup.band, link=device.link)
         self._transmitter = Transmitter(hardware.radio, setup)
         self._reported_arrivals = 0.0  # bits
 
@@ -52,8 +53,12 @@ class DeviceRun:
 
     def open_slot(self, slot: int, decision: DeviceDecision | None, disconnected: bool, now: float) -> None:
         """Set the CPU and the radio, and give the work what they offer."""
-        link = self._setup.device.link
         fields = self.fields
+        if decision is not None and decision.path is not None:
+            self._path = decision.path
+            if not self._transmitter.real:
+                fields.gain = decision.path.gain
+        link = self._path.link
         if decision is not None:
             speed = self.cpu.set(decision.frequencies)
             fields.applied_tx_power = self._transmitter.set_power(decision.tx_power)
@@ -66,7 +71,7 @@ class DeviceRun:
             sending = False
         fields.applied_frequency = self.cpu.mean_clock
         power = fields.applied_tx_power if sending else 0.0
-        rate = link_rate(self._setup.band, link, fields.gain, power, fields.applied_share) * self._rate_scale()
+        rate = link_rate(self._path.band, link, fields.gain, power, fields.applied_share) * self._rate_scale()
         offer = Offer(
             speed=speed,
             rate=rate,
@@ -74,13 +79,15 @@ class DeviceRun:
             decided=decision is not None,
             disconnected=disconnected,
             steering=None if decision is None else decision.steering,
+            path=self._path,
         )
         self.work.open_slot(slot, offer, now)
 
     def report(self, slot: int) -> Report:
         fields = self.fields
         gain = self._transmitter.sense(slot)
-        fields.gain = gain or 0.0
+        if self._setup.network is None or self._transmitter.real:
+            fields.gain = gain or 0.0
         self.work.update_fields()
         report = Report(
             slot=slot,
@@ -98,6 +105,7 @@ class DeviceRun:
             status=self.status() if self.has_status else None,
             further=further_values(fields, FURTHER_DEVICE_FIELDS),
             shown=self.work.show() if self._setup.run.shows_tasks and isinstance(self.work, TaskWork) else None,
+            access_point=self._transmitter.access_point,
         )
         self._reported_arrivals += fields.arrived
         self._clear_flows()
@@ -106,19 +114,25 @@ class DeviceRun:
     def status(self) -> Status:
         tasks = self._tasks
         device = self._setup.device
-        goodput = self._uplink.goodput.rate if self._measures_goodput else None
+        uplinks = self._dispatcher.uplinks
+        has_network = self._setup.network is not None
+        goodput = uplinks[self._path.server].goodput.rate if self._measures_goodput else None
         run_ledger = tasks.run_ledger()
         return Status(
             ledger=run_ledger.ledger,
             ledger_id=run_ledger.ledger_id,
             cycles_per_bit=min(self.fields.cycles_per_bit, _MOST_CYCLES_PER_BIT),
             rate_scale=self._rate_scale(),
-            server_reachable=device.fluid or self._uplink.reachable,
+            server_reachable=device.fluid or has_network or uplinks[0].reachable,
             readings=read_sensors(self._hardware, self._transmitter.gain_age, goodput),
             first_event=tasks.events.first,
             events=tasks.events.oldest(),
             oldest_age=tasks.oldest_age(),
+            cut_off_from=uplinks.cut_off_from() if has_network and not device.fluid else (),
         )
+
+    def take_notices(self) -> list[str]:
+        return self._transmitter.take_notices()
 
     def _frequencies_without_decision(self, disconnected: bool) -> list[float]:
         """After one lost decision the CPU goes on as it was. With the controller gone, it clears its own queue."""
@@ -127,7 +141,7 @@ class DeviceRun:
         return self.cpu.max_frequencies if self.work.backlog else self.cpu.idle_frequencies
 
     def _rate_scale(self) -> float:
-        return self._uplink.goodput.scale if self._measures_goodput else 1.0
+        return self._dispatcher.uplinks[self._path.server].goodput.scale if self._measures_goodput else 1.0
 
     def _clear_flows(self) -> None:
         for name in _FLOWS:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.radio import Link
 from edgeloop.model.seen_tasks import SeenTask
-from edgeloop.model.task_costs import WorkloadCost, result_size
+from edgeloop.model.task_costs import TopSpeed, WorkloadCost, result_size
+from edgeloop.model.types import NONE
 from edgeloop.model.urgency import PLAIN_QUEUEING, Queueing, Urgency
 from edgeloop.runtime.schedule import Schedule
 from edgeloop.tasks.engine import device as rules
@@ -17,7 +18,7 @@ from edgeloop.tasks.engine.order import due_at
 from edgeloop.tasks.engine.placing import place_tasks
 from edgeloop.tasks.engine.queues import move_to_back, unlink
 from edgeloop.tasks.engine.showing import describe_at_device, list_at_device
-from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, NOT_DROPPED, TaskState
+from edgeloop.tasks.engine.state import AT_DEADLINE, NOT_DROPPED, TaskState
 from edgeloop.tasks.engine.steering import ANYWHERE, start_rule
 
 _NO_LINK = Link(max_power=0.0, min_power=0.0, top_rate=1.0, active_power=0.0, wired=True)  # it never gets a rate
@@ -129,6 +130,11 @@ class DeviceSchedule(Schedule):
 
     def open(self, frequencies: list[float], clocks: list[float], slot: float) -> None:
         rules.open_device(self._engine, self.device, frequencies, clocks, slot)
+
+    def set_path(self, server: int, server_cpu: Sequence[Cluster], link: Link) -> None:
+        top = TopSpeed.of(server_cpu)
+        rules.set_server(self.device, server, top.cores, top.clock)
+        cast(list[Link], self._engine.links)[0] = link
 
     def set_link(self, rate: float, power: float, has_signal: bool) -> None:
         rules.set_link(self._engine, self.device, rate, power, has_signal)

@@ -73,10 +73,11 @@ class TaskManager:
         dispatcher.costs = Costs(setup.device)
         dispatcher.deadlines.device = setup.device
         dispatcher.task_timeout = setup.run.task_timeout
-        dispatcher.uplink.times_out = setup.run.realtime
         if self._run_ledger.run_id != setup.run.run_id:
             self._start_ledger(setup.run.run_id, now)
         dispatcher.stand_by(now, cores=sum(cluster.cores for cluster in setup.device.cpu))
+        server_count = len(setup.network.server_cpus) if setup.network else 1
+        dispatcher.uplinks.join_run(server_count, setup.run.realtime, now)
 
     def accept_submitted(self, task: Task, slot: int, now: float) -> None:
         """Take on a task that an application has just submitted."""

@@ -1,4 +1,4 @@
-"""A device's side of the data link: sends chunks, and finds out which tasks the server has lost."""
+"""A device's side of the data link to one server: sends chunks, and finds out which tasks the server has lost."""
 
 import math
 from collections import deque
@@ -26,7 +26,11 @@ _CONGESTED = 0.5  # seconds: no more is sent while a chunk has been on its way f
 class Uplink:
     """Carries inputs to the server, and results back. It calls `requeue` with the tasks that will get no answer."""
 
-    def __init__(self, name: str, outbox: Outbox, requeue: Callable[[list[Task]], None], receipts: bool) -> None:
+    def __init__(
+        self, name: str, index: int, outbox: Outbox, requeue: Callable[[int, list[Task]], None], receipts: bool
+    ) -> None:
+        """`index` is the server's, which `requeue` is given too."""
+        self.served_slot = -1  # the last that the server has finished, by its slot markers
         self.server: ServerAddress | None = None
         self.reachable = False
         self.answered = False  # the server knows whose connection this is
@@ -36,6 +40,7 @@ class Uplink:
         self.received_at: dict[int, float] = {}  # when the server had the input of those, if a receipt has told
         self.goodput = Goodput()
         self._name = name
+        self._index = index
         self._outbox = outbox
         self._requeue = requeue
         self._receipts = receipts
@@ -70,12 +75,12 @@ class Uplink:
         if is_last:
             self.in_flight[task.id] = task
         self.settled = False
-        self._outbox.append((Route.DATA, chunk))
+        self._outbox.append((Route.DATA, (self._index, chunk)))
         self._outbox.flush()  # so that it crosses while the next input is made
 
     def mark_slot(self, slot: int) -> None:
         """In lockstep, after the slot's last chunk."""
-        self._outbox.append((Route.DATA, SlotSent(slot)))
+        self._outbox.append((Route.DATA, (self._index, SlotSent(slot))))
 
     def forget(self, task_id: int) -> None:
         """Stop asking for a task's result."""
@@ -139,7 +144,7 @@ class Uplink:
         for task in lost:
             self.forget(task.id)
         if lost:
-            self._requeue(lost)
+            self._requeue(self._index, lost)
         if self.goodput.oldest_unanswered_age(now) > timing.RECONNECT:
             self.goodput.forget_unanswered()  # the server answers, so they were lost
 
@@ -149,13 +154,13 @@ class Uplink:
         self.answered = False
         self.goodput.forget_unanswered()
         self._waiting_since = None
-        self._outbox.append((Route.REOPEN_DATA, self.server))
+        self._outbox.append((Route.REOPEN_DATA, (self._index, self.server)))
         if self.server is not None:
             self._poll(now)  # first of all: it tells the server whose chunks these are
-        self._requeue(lost)
+        self._requeue(self._index, lost)
 
     def _poll(self, now: float) -> None:
-        self._outbox.append((Route.DATA, Poll(name=self._name, waiting=list(self.in_flight))))
+        self._outbox.append((Route.DATA, (self._index, Poll(name=self._name, waiting=list(self.in_flight)))))
         self._polled_at = now
         if self._waiting_since is None:
             self._waiting_since = now

@@ -13,7 +13,7 @@ from edgeloop.model.fields import DeviceFields
 from edgeloop.model.queues import spend_on_fluid
 from edgeloop.model.radio import link_power, link_rate
 from edgeloop.model.streams import Cursor
-from edgeloop.protocol.messages import DeviceSetup, DeviceTasks, Steering
+from edgeloop.protocol.messages import DeviceSetup, DeviceTasks, Path, Steering
 from edgeloop.runtime.driver import CpuDriver
 from edgeloop.tasks.source import task_blocks
 from edgeloop.tasks.task import Task
@@ -28,6 +28,7 @@ class Offer(NamedTuple):
     decided: bool  # False if the slot has gone by without a decision
     disconnected: bool
     steering: Steering | None
+    path: Path  # the last that was decided
 
 
 class FluidWork:
@@ -53,7 +54,7 @@ class FluidWork:
         fields.device_backlog, cpu_used, radio_used = spend_on_fluid(fields, offer.speed, offer.rate, setup.run.slot)
         fields.modelled_cpu_power = self._cpu.fluid_power(cpu_used)
         fields.modelled_radio_power = link_power(
-            setup.band, setup.device.link, offer.tx_power, fields.applied_share, radio_used
+            offer.path.band, offer.path.link, offer.tx_power, fields.applied_share, radio_used
         )
 
     def close_slot(self, slot: int, next_slot: int, now: float) -> None:
@@ -83,7 +84,7 @@ class TaskWork:
         self._dispatcher = tasks.dispatcher
         self._real_link = real_link
         self._timeline = Timeline(slot_length=run.slot, virtual=not run.realtime)
-        self._arrivals = Cursor(task_blocks(setup.device, run.seed, run.slot))
+        self._arrivals = Cursor(task_blocks(setup.device, run.seed, run.slot, slotted=run.queueing.time_step > 0))
         self._next_arrival_slot = 0
         self._coming: deque[Task] = deque()  # drawn, and yet to arrive
         self._opened_slot = -1  # the last that has its speeds
@@ -119,7 +120,8 @@ class TaskWork:
             queueing=setup.run.queueing,
         )
         self._dispatcher.use(schedule, self._timeline)
-        self._dispatcher.uplink.introduce(now)
+        for uplink in self._dispatcher.uplinks:
+            uplink.introduce(now)
 
     def align(self, slot: int, slot_end: float) -> None:
         """In real time, `slot` is under way and ends then."""
@@ -141,14 +143,18 @@ class TaskWork:
         if offer.disconnected and setup.run.shows_tasks:
             dispatcher.schedule.release_places()
         dispatcher.steer(offer.steering)
+        if setup.network is not None:
+            dispatcher.take_path(offer.path.server, setup.network.server_cpus[offer.path.server], offer.path.link)
         dispatcher.schedule.set_hung_tasks_aside()
         frequencies = self._cpu.idle_frequencies if dispatcher.workers_behind else self._cpu.frequencies
         dispatcher.schedule.open(frequencies, self._cpu.clocks, setup.run.slot)
 
-        link = setup.device.link
-        rate = offer.rate if dispatcher.uplink.can_send(now) else 0.0
-        power = link_power(setup.band, link, offer.tx_power, fields.applied_share, used=1.0)
-        has_signal = fields.gain > 0 and dispatcher.uplink.reachable and not offer.disconnected
+        band = offer.path.band
+        link = offer.path.link
+        uplinks = dispatcher.uplinks_in_use()
+        rate = offer.rate if all(uplink.can_send(now) for uplink in uplinks) else 0.0
+        power = link_power(band, link, offer.tx_power, fields.applied_share, used=1.0)
+        has_signal = fields.gain > 0 and all(uplink.reachable for uplink in uplinks) and not offer.disconnected
         dispatcher.set_link(rate, power, has_signal)
         virtual = self._timeline.virtual
         dispatcher.pace = Pace(
@@ -156,7 +162,7 @@ class TaskWork:
             virtual=virtual,
             real_link=self._real_link,
             lead=fields.applied_share if self._real_link and rate > 0 else 0.0,
-            modelled_rate=link_rate(setup.band, link, fields.gain, offer.tx_power, 1.0),
+            modelled_rate=link_rate(band, link, fields.gain, offer.tx_power, 1.0),
         )
         if virtual:
             self._draw_arrivals(slot + 1)

@@ -11,6 +11,8 @@ MIB = 2**20  # bytes
 
 # Devices in a scenario. It bounds the lists in messages, and the connections that a server must be ready for.
 DEVICES = 10_000
+# Servers in a scenario, and access points. It bounds their indices in messages.
+SITES = 10_000
 # Cores in a cluster, and clusters in a CPU. A policy gets an entry for each of the server's cores.
 CORES = 1024
 # Runs in a sweep. Their number is the product of the axes' lengths and the seeds, so it grows faster than one expects.

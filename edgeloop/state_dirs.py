@@ -22,6 +22,11 @@ def device_folder(parent: Path, name: str) -> Path:
     return parent / default_state_dir("device", name).name
 
 
+def server_folder(parent: Path, name: str) -> Path:
+    """Likewise, for a server."""
+    return parent / default_state_dir("server", name).name
+
+
 def local_run_link() -> Path:
     """A symbolic link to the state folders of the latest `edgeloop run`."""
     return state_home() / "local-run"

@@ -148,7 +148,9 @@ NOISE_DENSITY = Dimension(
     logarithmic={"dbm/hz": from_dbm},
 )
 GAIN = Dimension(name="gain", example="-40 dB", factors={}, logarithmic={"db": from_db})
+DECIBELS = Dimension(name="number of decibels", example="6 dB", factors={"db": 1})  # it is not made linear
 DISTANCE = Dimension(name="distance", example="150 m", factors={"m": 1, "cm": 1e-2, "km": 1e3})
+SPEED = Dimension(name="speed", example="1.4 m/s", factors={"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704})
 SIZE = Dimension(name="size", example="8 kbit", factors=_BITS)
 BITRATE = Dimension(
     name="bit rate",

@@ -13,6 +13,7 @@ from edgeloop.logs import start_logging
 
 @click.command("edgeloop-server", context_settings=HELP_FLAGS)
 @agent_options
+@click.option("--name", default="server", show_default=True, help="Which of the scenario's servers this is.")
 @click.option(
     "--bind",
     metavar="tcp://HOST:PORT",
@@ -28,9 +29,10 @@ def server(
     workload_files: tuple[Path, ...],
     keys: Path | None,
     insecure: bool,
+    name: str,
     bind: str | None,
 ) -> None:
-    """Run the server's agent until its run ends.
+    """Run a server's agent until its run ends.
 
     \b
     Example:
@@ -39,7 +41,6 @@ def server(
     from edgeloop.hardware.choice import HardwareChoice
     from edgeloop.protocol.address import EVERYWHERE, Address, require_protection
     from edgeloop.protocol.keys import load_credentials
-    from edgeloop.protocol.messages import SERVER
     from edgeloop.protocol.sockets import descriptors_at_most
     from edgeloop.runtime.host import open_runtime, serve
     from edgeloop.state_dirs import default_state_dir
@@ -51,11 +52,11 @@ def server(
     data_address = Address.parse(bind) if bind else Address(default_data_host, 0)
     require_protection(address, keys is not None, insecure)
     require_protection(data_address, keys is not None, insecure)
-    credentials = load_credentials(keys, "server", SERVER)
-    choice = HardwareChoice(cpu=cpu or backend, meter=meter, state_dir=state_dir or default_state_dir(SERVER))
+    credentials = load_credentials(keys, "server", name)
+    choice = HardwareChoice(cpu=cpu or backend, meter=meter, state_dir=state_dir or default_state_dir("server", name))
     with (
         open_runtime(address, choice, workload_files, descriptors_at_most(limits.DEVICES)) as runtime,
-        closing(ServerHost(runtime, data_address, credentials)) as host,
+        closing(ServerHost(runtime, name, data_address, credentials)) as host,
     ):
         serve(runtime, [host])
 

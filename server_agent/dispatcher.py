@@ -51,6 +51,7 @@ class Dispatcher:
         self.schedule = ServerSchedule(
             cpu=setup.cpu,
             device_count=len(setup.devices),
+            shares_equally=setup.shares_equally,
             real_cpu=real_cpu and not self.virtual,
             now=0.0 if self.virtual else now,
             queueing=setup.run.queueing,

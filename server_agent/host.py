@@ -10,7 +10,7 @@ from edgeloop.protocol.admission import Admission
 from edgeloop.protocol.data import FromDevice
 from edgeloop.protocol.keys import Credentials, Identity
 from edgeloop.protocol.listener import Listener
-from edgeloop.protocol.messages import SERVER, Sync, ToServer
+from edgeloop.protocol.messages import Sync, ToServer
 from edgeloop.protocol.sockets import bind
 from edgeloop.runtime.host import AgentRuntime, Host
 from edgeloop.runtime.outbox import Route
@@ -24,7 +24,7 @@ class ServerHost(Host):
 
     machine: ServerMachine
 
-    def __init__(self, runtime: AgentRuntime, data_address: Address, keys: Credentials | None) -> None:
+    def __init__(self, runtime: AgentRuntime, name: str, data_address: Address, keys: Credentials | None) -> None:
         self._admission = None if keys is None else Admission(runtime.context, keys)
         self._data = Listener(runtime.context, FromDevice, self._admission)
         try:
@@ -33,8 +33,8 @@ class ServerHost(Host):
             self._close_data()
             raise
         data_host = "" if bound.host in (EVERYWHERE, "::") else bound.host
-        hello = replace(runtime.hello("server", SERVER), data_host=data_host, data_port=bound.port)
-        super().__init__(runtime, SERVER, ServerMachine(hello, runtime.hardware, monotonic()), ToServer, keys)
+        hello = replace(runtime.hello("server", name), data_host=data_host, data_port=bound.port)
+        super().__init__(runtime, name, ServerMachine(hello, runtime.hardware, monotonic()), ToServer, keys)
         runtime.reactor.watch(self._data.socket, self)
         self.routes[Route.DATA] = lambda item: self._data.send(*item)
 

@@ -20,20 +20,28 @@ class ServerSchedule(Schedule):
     """A task that has finished keeps its state until `remove`."""
 
     def __init__(
-        self, cpu: Sequence[Cluster], device_count: int, real_cpu: bool, now: float, queueing: Queueing
+        self,
+        cpu: Sequence[Cluster],
+        device_count: int,
+        shares_equally: bool,
+        real_cpu: bool,
+        now: float,
+        queueing: Queueing,
     ) -> None:
         builder = EngineBuilder(now, queueing)
-        self._server = builder.add_server(cpu, device_count, real=real_cpu)
+        self._server = builder.add_server(cpu, shares_equally, real=real_cpu)
+        builder.add_accounts(device_count)
         super().__init__(builder)
         self.finished: set[int] = set()
         # A heap of times and numbers. The engine would go through all of these at each step, so it gets each when due.
         self._on_their_way: list[tuple[float, int]] = []
 
     def account(self, device: int) -> Account:
-        return self._engine.accounts[self._server.first_account + device]
+        return self._engine.accounts[device]
 
     def add(self, number: int, state: TaskState, cost: Cost) -> None:
         """It gets here at its `reached_at`."""
+        state.account = state.device_index
         self._insert(number, state, cost, server_cost=cost)
         rules.expect(self._engine, self._server, number)
         unlink(self.states, self._engine.queues, number)
@@ -72,6 +80,11 @@ class ServerSchedule(Schedule):
             if number in self.states:
                 move_to_back(self.states, self._engine.queues, number, self._server.inbound)
         rules.advance_server(self._engine, self._server, until)
+
+    def set_hung_tasks_aside(self) -> None:
+        """Where cycles are shared equally, a hung task holds up only its own device."""
+        if not self._server.shares_equally:
+            super().set_hung_tasks_aside()
 
     def start_tasks(self) -> None:
         rules.start_tasks(self._engine, self._server)

@@ -164,7 +164,8 @@ class ServerNode(AgentNode):
         if where is Route.DATA:
             (node, life), message = item
             if node.life == life:
-                self.lab.carry(self, node, message, data.FromServer, lambda m: node.machine.on_data(m, self.lab.now))
+                deliver = lambda m: node.machine.on_data(self.lab.servers.index(self), m, self.lab.now)  # noqa: E731
+                self.lab.carry(self, node, message, data.FromServer, deliver)
 
 
 class DeviceNode(AgentNode):
@@ -185,11 +186,13 @@ class DeviceNode(AgentNode):
         lab = self.lab
         peer = (self, self.life)
         if where is Route.DATA:
+            index, item = item
+            server = lab.servers[index]
             self.link_free_at = (
                 max(self.link_free_at, lab.now) + len(getattr(item, "data", b"")) / lab.weather.bytes_per_second
             )
-            deliver = lambda m: lab.server.machine.on_data(peer, m, lab.now)  # noqa: E731
-            lab.carry(self, lab.server, item, data.FromDevice, deliver, self.link_free_at - lab.now)
+            deliver = lambda m: server.machine.on_data(peer, m, lab.now)  # noqa: E731
+            lab.carry(self, server, item, data.FromDevice, deliver, self.link_free_at - lab.now)
         elif where is Route.APPLICATION:
             message = decode(encode(item[1]), submission.ToApplication)
             self.application.later(1e-4, lambda: self.application.machine.on_message(message, lab.now))
@@ -256,9 +259,10 @@ class Lab:
         self._order = itertools.count()
         self.recorder = Recorder.create(scenario, scenario.run.clock, folder)
         self.controller = ControllerNode(self, "controller")
-        self.server = ServerNode(self, "server")
+        self.servers = [ServerNode(self, name) for name in scenario.server_names]
+        self.server = self.servers[0]
         self.devices = [DeviceNode(self, name) for name in scenario.device_names]
-        self.nodes = [self.controller, self.server, *self.devices]
+        self.nodes = [self.controller, *self.servers, *self.devices]
 
     def start(self, *nodes):
         for node in nodes or self.nodes:

@@ -35,7 +35,7 @@ def keys() -> None:
 @options.keys
 @click.option(
     "--role",
-    type=click.Choice(["device", "monitor"]),
+    type=click.Choice(["device", "server", "monitor"]),
     default="device",
     show_default=True,
     help="For names other than controller, server and monitor.",

@@ -24,7 +24,7 @@ from edgeloop.results.monitor.display import Display
 from edgeloop.results.monitor.subscriber import Subscriber
 from edgeloop.results.statistics import Summary
 from edgeloop.scenario.loader import Scenario
-from edgeloop.state_dirs import device_folder, local_run_link
+from edgeloop.state_dirs import device_folder, local_run_link, server_folder
 from edgeloop.tasks.workloads import load_workloads
 
 # Round figures, which trade likeness to a real lab against what one machine can hold
@@ -179,7 +179,9 @@ def device_processes(devices: int, total_devices: int) -> int:
 
 def _agent_commands(scenario: Scenario, state_dir: Path) -> Iterator[_AgentCommand]:
     """A command for each process. Devices with a journal and devices without never share one."""
-    yield _AgentCommand(label="server", module="server_agent", arguments=["--state-dir", state_dir / "server"])
+    for name in scenario.server_names:
+        arguments: list[object] = [f"--name={name}", "--state-dir", server_folder(state_dir, name)]
+        yield _AgentCommand(label=f"agent of {name}", module="server_agent", arguments=arguments)
     with_tasks = [device.name for device in scenario.devices if not device.fluid]
     with_journal = with_tasks if len(with_tasks) <= _MAX_JOURNALS else []
     without_journal = [name for name in scenario.device_names if name not in with_journal]

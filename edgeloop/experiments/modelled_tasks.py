@@ -41,6 +41,8 @@ from edgeloop.units import BITS_PER_BYTE
 
 _FIRST_CAPACITY = 64  # tasks. The tables double as they fill
 _RECORDED_TOGETHER = 4096  # tasks: enough that a call from Python costs little for each, and few enough for the cache
+# A device may have no queue at the server to which it is still sending a task, nor at the one that got the last.
+_SPARE_ACCOUNTS = 2
 
 _Row = TypeVar("_Row")
 
@@ -54,7 +56,8 @@ class ModelledTasks:
         self._ended_count = 0
         indices = np.flatnonzero(scenario.system.whole_tasks).tolist()
         devices = [scenario.devices[index] for index in indices]
-        self._blocks = [task_blocks(device, scenario.run.seed, scenario.slot) for device in devices]
+        slotted = scenario.run.task_timing == "slotted"
+        self._blocks = [task_blocks(device, scenario.run.seed, scenario.slot, slotted) for device in devices]
 
         sources = zero_records(Source, len(devices))
         sources["device_index"] = indices
@@ -81,13 +84,18 @@ class ModelledTasks:
         builder = EngineBuilder(queueing=scenario.run.queueing)
         for device in scenario.devices:
             builder.add_device(device.cpu, device.link, scenario.server_cpu, real=False)
-        builder.add_server(scenario.server_cpu, len(scenario.devices), real=False)
+        for server in scenario.servers:
+            builder.add_server(server.cpu, server.shares_equally, real=False)
+        system = scenario.system
+        accounts_each = min(system.queue_count + _SPARE_ACCOUNTS, system.server_count)
+        builder.add_accounts(accounts_each * system.device_count)
         free_rows = builder.add_queue()
         self._tables = TaskWorld(
             world=world,
-            engine=builder.compiled(zero_records(TaskState, _FIRST_CAPACITY), all_costs),
+            engine=builder.compiled(zero_records(TaskState, _FIRST_CAPACITY), all_costs, world.system.links),
             free_rows=free_rows,
             most_tasks=limits.QUEUE_TASKS,
+            accounts_each=accounts_each,
             workloads=workloads,
             sources=sources,
             arrivals=zero_records(Arrival, 0),

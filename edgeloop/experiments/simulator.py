@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import zero_records
+from edgeloop.model.routing import Routing
 from edgeloop.model.seen_tasks import SeenTask
-from edgeloop.model.slot_state import SlotRecords, SlotState
+from edgeloop.model.slot_state import SlotRecords
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.system import System
 from edgeloop.policies.buffers import DecisionBuffer
@@ -27,15 +29,20 @@ from edgeloop.policies.interface import (
     Observation,
     Policy,
     observation_of,
+    sees_network,
     sees_tasks,
     take_notices,
 )
+from edgeloop.policies.path_orders import paths_of, refuse_path_orders
 from edgeloop.policies.registry import make_policy
 from edgeloop.policies.task_orders import as_table, check_task_orders, in_order, refuse_task_orders, serving_order
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
 from edgeloop.scenario.loader import Scenario
+
+if TYPE_CHECKING:
+    from edgeloop.model.paths import Paths
 
 Progress = Callable[[int], None]  # told how many slots are done
 
@@ -48,9 +55,17 @@ class Simulator:
     After a step, `now` holds what came of that slot, and the state at the start of the next.
     """
 
-    def __init__(self, scenario: Scenario, folder: Path | None = None, shows_tasks: bool = False) -> None:
-        """`shows_tasks` puts the tasks in each observation, and lets decisions place them."""
+    def __init__(
+        self, scenario: Scenario, folder: Path | None = None, shows_tasks: bool = False, shows_network: bool = False
+    ) -> None:
+        """`shows_tasks` puts the tasks in each observation, and lets decisions place them.
+
+        `shows_network` does the same for the access points and the servers, if the scenario has a network.
+        """
         system = scenario.system
+        self._system = system
+        self._paths = paths_of(scenario)
+        self._shows_network = shows_network
         self._shows_tasks = shows_tasks
         self._by_deadline = scenario.run.queueing.by_deadline
         self._seen = zero_records(SeenTask, 0)
@@ -58,24 +73,26 @@ class Simulator:
         self.slot = 0
         self.recorder = Recorder.create(scenario, "simulation", folder)
         layout = self.recorder.manifest.layout
-        self._state = SlotState(layout.device_count, layout.core_count)
+        self._state = layout.new_state()
         self._row_positions = layout.positions_in(self._state)
         self._observed_positions = self._state.device_positions(OBSERVED_FIELDS)
-        self._check = FeasibilityCheck(system)
+        self._check = FeasibilityCheck(system, self._paths)
 
         self.now = self._state.records
         self.now.slot["late"] = 0
         self.now.slot["fallback"] = 0
-        self.now.devices["arrived"] = 0
+        for name in ("arrived", "offloaded", "modelled_cpu_power", "modelled_radio_power"):
+            self.now.devices[name] = 0  # as an agent reports them before the first slot
         self.now.devices["rate_scale"] = 1
         self.now.devices["outstanding"] = np.where(system.whole_tasks, 0.0, np.nan)
         self._cycles_per_bit = self.now.devices["cycles_per_bit"]
         self._server_cycles_per_bit = self.now.devices["server_cycles_per_bit"]
-        self._world = _new_world(system, self._check.checked, self.now)
+        self._world = _new_world(system, self._check.checked, self.now, self._paths)
         self._bundle = bundle(self._world)
 
         seed = scenario.run.seed
-        self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in scenario.devices]
+        with_own_channels = scenario.devices if self._paths is None else ()
+        self._gain_blocks = [device.gain_blocks(seed, system.slot) for device in with_own_channels]
         self._fluid_blocks = {
             index: device.arrival_blocks(seed, system.slot)
             for index, device in enumerate(scenario.devices)
@@ -83,18 +100,26 @@ class Simulator:
         }
         self._tasks = ModelledTasks(scenario, self._world, self.recorder) if system.whole_tasks.any() else None
         self._start_block()
-        physics.start_slot(self._bundle, self.slot)
+        self._start_slot()
 
     def observe(self) -> Observation:
         """Its arrays are copies, which a policy may keep or change."""
         observation = observation_of(self._state.values.take(self._observed_positions))
         if self._shows_tasks:
             self._show_tasks(observation)
+        if self._shows_network and self._paths is not None:
+            observation.network = self._paths.observe()
         return observation
 
     def step(self, decision: Decision) -> None:
         """Check the decision and carry it out."""
-        self._check(decision, self._cycles_per_bit, self._server_cycles_per_bit)
+        checked = self._check(decision, self._cycles_per_bit, self._server_cycles_per_bit)
+        paths = self._paths
+        if not self._shows_network:
+            refuse_path_orders(decision)
+        if paths is not None:
+            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share)
+            paths.record_paths(self.now)
         if self._shows_tasks:
             self._steer_tasks(decision)
         else:
@@ -102,13 +127,16 @@ class Simulator:
         physics.do_work(self._bundle, self.slot)
         if self._tasks is not None:
             self._tasks.run_slot(self.slot, bool(decision.share_spare_cycles))
+        if paths is not None:
+            paths.count_sent(self.now.devices["offloaded"].copy())
+            self._state.sum_up_servers()
         self._rows.data[self.slot % BLOCK] = self._state.values.take(self._row_positions)
 
         self.slot += 1
         if self.slot % BLOCK == 0:
             self.recorder.add_rows(self._rows)
             self._start_block()
-        physics.start_slot(self._bundle, self.slot)
+        self._start_slot()
 
     def run(self, policy: Policy, slots: int, progress: Progress | None = None) -> None:
         """Go on until `slots` are done."""
@@ -126,6 +154,15 @@ class Simulator:
             self._tasks.finish()
         return self.recorder.close(finished)
 
+    def _start_slot(self) -> None:
+        physics.start_slot(self._bundle, self.slot)
+        paths = self._paths
+        if paths is not None:
+            paths.sense(self.slot)
+            paths.settle(is_steered=self._shows_network)
+            paths.record_backlogs(self.now)
+            self.now.devices["gain"] = paths.gains
+
     def _show_tasks(self, observation: Observation) -> None:
         if self._tasks is None:
             none = np.zeros(len(observation.gain), np.int64)
@@ -139,7 +176,7 @@ class Simulator:
         observation.tasks = as_table(self._seen)
 
     def _steer_tasks(self, decision: Decision) -> None:
-        orders = check_task_orders(decision, self._seen, device_count=len(self._cycles_per_bit))
+        orders = check_task_orders(decision, self._seen, self._system)
         if self._tasks is not None:
             self._tasks.steer(self._seen_indices[orders.rows], orders)
 
@@ -153,15 +190,16 @@ class Simulator:
         self._rows = self.recorder.manifest.layout.blank(BLOCK)  # new, as the last may not be on disk yet
 
 
-def _new_world(system: System, decision: DecisionBuffer, now: SlotRecords) -> physics.World:
+def _new_world(system: System, decision: DecisionBuffer, now: SlotRecords, paths: "Paths | None") -> physics.World:
     """With empty queues."""
     world = physics.World(
-        system=system.tables,
+        system=system.tables if paths is None else paths.tables,
         decision=decision,
         now=now,
         next=zero_records(DeviceFields, system.device_count, physics.NEXT_FIELDS),
         work=zero_records(physics.Work, system.device_count),
-        server_work=zero_records(physics.ServerWork, 1),
+        server_work=zero_records(physics.ServerWork, system.server_count),
+        routing=Routing.of(system) if paths is None else paths.routing,
         frequencies=np.zeros(len(system.tables.clusters)),
         clocks=np.zeros(len(system.tables.clusters)),
         gains=np.zeros((BLOCK, system.device_count)),
@@ -176,7 +214,7 @@ def _new_world(system: System, decision: DecisionBuffer, now: SlotRecords) -> ph
 def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress | None = None) -> Summary:
     """Simulate, and keep a record only if there is a `folder` for it."""
     policy = make_policy(scenario)
-    simulator = Simulator(scenario, folder, shows_tasks=sees_tasks(policy))
+    simulator = Simulator(scenario, folder, shows_tasks=sees_tasks(policy), shows_network=sees_network(policy))
     try:
         simulator.run(policy, scenario.slots, progress)
     finally:

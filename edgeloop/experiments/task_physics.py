@@ -1,15 +1,18 @@
-"""One slot of the task engine for every device and the server, compiled."""
+"""One slot of the task engine for every device and server, compiled."""
 
 import math
 from typing import NamedTuple
 
-from edgeloop.experiments.physics import World
+from edgeloop.experiments.physics import World, granted_bits, set_power
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, kernel
+from edgeloop.model.near_servers import note_backlog
 from edgeloop.model.radio import link_power
 from edgeloop.model.records import Records
+from edgeloop.model.routing import column_of
 from edgeloop.model.task_costs import result_size
 from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY
+from edgeloop.model.types import NONE
 from edgeloop.results.task_lines import ABSENT
 from edgeloop.tasks.engine.cpu import take_mean_power
 from edgeloop.tasks.engine.device import (
@@ -20,11 +23,12 @@ from edgeloop.tasks.engine.device import (
     open_device,
     report_device,
     set_link,
+    set_server,
     start_return,
 )
 from edgeloop.tasks.engine.queues import move_to_back
 from edgeloop.tasks.engine.server import advance_server, expect, grant, open_server
-from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, NOT_DROPPED, Engine
+from edgeloop.tasks.engine.state import AT_DEADLINE, NOT_DROPPED, Engine
 from edgeloop.tasks.engine.times import nanoseconds, task_times
 from edgeloop.units import BITS_PER_BYTE
 
@@ -118,6 +122,7 @@ class TaskWorld(NamedTuple):
     engine: Engine
     free_rows: int  # a queue
     most_tasks: int  # of one device
+    accounts_each: int  # the engine's accounts stand device by device, and each has so many
     workloads: Records[Workload]
     sources: Records[Source]
     arrivals: Records[Arrival]
@@ -132,7 +137,8 @@ def run_tasks(bundled: Bundle[TaskWorld], slot: int, share_spare_cycles: bool) -
     tasks = borrow(bundled.contents)
     for source in range(len(tasks.sources)):
         _run_device(tasks, source, slot)
-    _run_server(tasks, slot, share_spare_cycles)
+    _run_servers(tasks, slot, share_spare_cycles)
+    _return_results(tasks.engine, len(tasks.world.server_work))
     for source in range(len(tasks.sources)):
         _close_device(tasks, source)
     return tasks.counts[0].tasks, tasks.counts[0].ended
@@ -147,9 +153,10 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
     device = engine.devices[source.device_index]
     fields = world.now.devices[source.device_index]
     open_device(engine, device, world.frequencies, world.clocks, system.slot)
-    power = link_power(
-        system.band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0
-    )
+    server = world.routing.server[source.device_index]
+    set_server(device, server, engine.servers[server].top_cores, engine.servers[server].top_clock)
+    band = system.bands[source.device_index]
+    power = link_power(band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0)
     set_link(engine, device, world.work[source.device_index].rate, power, fields.gain > 0)
 
     fields.arrived = 0.0
@@ -167,8 +174,30 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
 
     while engine.queues[device.sent].first != NONE:
         index = engine.queues[device.sent].first
-        engine.tasks[index].cost = engine.tasks[index].server_cost
-        expect(engine, engine.servers[device.server], index)
+        task = engine.tasks[index]
+        task.cost = task.server_cost
+        task.account = _account_at(tasks, source.device_index, task.server)
+        expect(engine, engine.servers[task.server], index)
+
+
+@equation
+def _account_at(tasks: TaskWorld, device_index: int, server: int) -> int:
+    """The device's account at that server. If it has none, it gives up one that it no longer needs."""
+    accounts = tasks.engine.accounts
+    own = range(device_index * tasks.accounts_each, (device_index + 1) * tasks.accounts_each)
+    for index in own:
+        if accounts[index].server == server:
+            return index
+    for index in own:
+        account = accounts[index]
+        has_queue = account.server != NONE and (
+            column_of(tasks.world.routing.queue_server[device_index], account.server) != NONE
+        )
+        if account.backlog == 0 and not has_queue:
+            account.server = server
+            account.allowance = 0.0
+            return index
+    raise RuntimeError("a device has work at more servers than it has accounts")
 
 
 @equation
@@ -212,20 +241,35 @@ def _admit(tasks: TaskWorld, source_index: int) -> float:
 
 
 @equation
-def _run_server(tasks: TaskWorld, slot: int, share_spare_cycles: bool) -> None:
+def _run_servers(tasks: TaskWorld, slot: int, share_spare_cycles: bool) -> None:
     world = tasks.world
     engine = tasks.engine
-    server = engine.servers[0]
-    server.shares_spare_cycles = share_spare_cycles
-    open_server(engine, server, world.frequencies, world.clocks, world.system.slot, world.server_work[0].fluid_used)
+    for index, work in enumerate(world.server_work):
+        engine.servers[index].shares_spare_cycles = share_spare_cycles
+        open_server(engine, engine.servers[index], world.frequencies, world.clocks, world.system.slot, work.fluid_used)
     for source in tasks.sources:
-        account = engine.accounts[server.first_account + source.device_index]
-        grant(server, account, world.decision.server_bits[source.device_index])
-    advance_server(engine, server, (slot + 1) * world.system.slot)
-    world.now.server[0].modelled_power = take_mean_power(engine.cpus[server.cpu])
-    while engine.queues[server.finished].first != NONE:
-        index = engine.queues[server.finished].first
-        start_return(engine, index, engine.tasks[index].finished_at)
+        for queue, server in enumerate(world.routing.queue_server[source.device_index]):
+            if server != NONE:
+                account = engine.accounts[_account_at(tasks, source.device_index, server)]
+                grant(engine.servers[server], account, granted_bits(world, source.device_index, queue))
+    for index in range(len(world.server_work)):
+        advance_server(engine, engine.servers[index], (slot + 1) * world.system.slot)
+        set_power(world, index, take_mean_power(engine.cpus[engine.servers[index].cpu]))
+
+
+@equation
+def _return_results(engine: Engine, server_count: int) -> None:
+    """A device's downlink takes them in the order in which they were finished."""
+    finished = [(0.0, 0, 0) for _ in range(0)]  # the comprehension tells Numba the type
+    for server in range(server_count):
+        index = engine.queues[engine.servers[server].finished].first
+        while index != NONE:
+            finished.append((engine.tasks[index].finished_at, len(finished), index))
+            index = engine.tasks[index].behind
+    if server_count > 1:
+        finished.sort()
+    for finished_at, _, index in finished:
+        start_return(engine, index, finished_at)
 
 
 @equation
@@ -234,16 +278,23 @@ def _close_device(tasks: TaskWorld, source_index: int) -> None:
     source = tasks.sources[source_index]
     device = engine.devices[source.device_index]
     fields = tasks.world.now.devices[source.device_index]
-    account = engine.accounts[engine.servers[device.server].first_account + source.device_index]
     finish_returns(engine, device)
     report_device(engine, source.device_index, fields)
-    fields.served = account.served
-    account.served = 0.0
 
     # The state goes into the record with the next slot, so it waits in `next`.
     coming = tasks.world.next[source.device_index]
     observe_device(device, coming, source.usual_cycles_per_bit, source.usual_server_cycles_per_bit)
-    coming.server_backlog = account.backlog
+    fields.served = 0.0
+    coming.server_backlog = 0.0
+    routing = tasks.world.routing
+    routing.queue_backlog[source.device_index] = 0.0
+    for index in range(source.device_index * tasks.accounts_each, (source.device_index + 1) * tasks.accounts_each):
+        account = engine.accounts[index]
+        fields.served += account.served
+        account.served = 0.0
+        if account.backlog > 0:
+            coming.server_backlog += account.backlog
+            note_backlog(routing, source.device_index, account.server, account.backlog)
 
     while engine.queues[device.ended].first != NONE:
         index = engine.queues[device.ended].first

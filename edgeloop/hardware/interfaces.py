@@ -57,6 +57,10 @@ class Radio(Backend, ABC):
     def set_tx_power(self, watts: float) -> float:
         """Ask for a transmit power, which is never exceeded. Returns the power in force."""
 
+    def bssid(self) -> str | None:
+        """The address of the access point that it is on, in lower case, where the driver gives one."""
+        return None
+
     def bitrate(self) -> float | None:
         """The link's own transmit rate in bit/s, where the driver gives one."""
         return None

@@ -47,6 +47,7 @@ class Nl80211:
         return Station(
             rssi=info.get_attr("NL80211_STA_INFO_SIGNAL"),
             bitrate=rate * _BITRATE_UNIT if rate else None,
+            bssid=replies[0].get_attr("NL80211_ATTR_MAC"),
         )
 
     def tx_power(self) -> float | None:

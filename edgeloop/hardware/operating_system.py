@@ -20,6 +20,7 @@ class Station(NamedTuple):
 
     rssi: float | None  # dBm
     bitrate: float | None  # bit/s
+    bssid: str | None = None  # the address of the access point
 
 
 class Wifi(Protocol):

@@ -90,6 +90,10 @@ class WifiRadio(PolledBackend, Radio):
         station = self._poller.fresh_value()
         return None if station is None else station.bitrate
 
+    def bssid(self) -> str | None:
+        station = self._poller.fresh_value()
+        return None if station is None else station.bssid
+
     def set_tx_power(self, watts: float) -> float:
         exact_dbm = to_dbm(watts) + _ROUNDING_SLACK_DB
         clamped_dbm = min(max(exact_dbm, _MIN_DBM), self.max_dbm)

@@ -92,7 +92,7 @@ def read_station(operating_system: OperatingSystem, wifi: Wifi, interface: str) 
         station = Station(rssi=None, bitrate=None)
     if _is_dbm(station.rssi):
         return station
-    return Station(rssi=proc_rssi(operating_system, interface), bitrate=station.bitrate)
+    return station._replace(rssi=proc_rssi(operating_system, interface))
 
 
 def proc_rssi(operating_system: OperatingSystem, interface: str) -> float | None:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from edgeloop.model.sizes import Sizes
 from edgeloop.model.streams import BLOCK, ROUNDING, Trace
-from edgeloop.model.types import Amount, Floats, Integers, Positive, Value
+from edgeloop.model.types import Amount, Floats, Fraction, Integers, Positive, Value
 
 ANY_WORKLOAD = -1  # in place of a task's own: it is drawn from the device's mix
 
@@ -29,6 +29,18 @@ class ArrivalBlock(NamedTuple):
 def bits_per_slot(block: ArrivalBlock) -> Floats:
     """The total that arrives in each slot of the block."""
     return np.bincount(block.offsets, block.bits, BLOCK).astype(np.float64, copy=False)
+
+
+def until_slot(blocks: Iterator[ArrivalBlock], end: int) -> Iterator[ArrivalBlock]:
+    """The same blocks, without what arrives in the slot `end` or later."""
+    for start, block in zip(count(0, BLOCK), blocks):
+        kept = slice(int(block.offsets.searchsorted(end - start)))
+        yield ArrivalBlock(
+            offsets=block.offsets[kept],
+            bits=block.bits[kept],
+            instants=None if block.instants is None else block.instants[kept],
+            workloads=None if block.workloads is None else block.workloads[kept],
+        )
 
 
 def _of_one_size(counts: Integers, size: float) -> ArrivalBlock:
@@ -75,6 +87,25 @@ class Poisson(Value, frozen=True, tag="Poisson"):
 
     def mean_rate(self, slot: float, duration: float) -> float:
         return self.rate * self.size
+
+    @property
+    def mean_size(self) -> float:
+        return self.size
+
+
+class Bernoulli(Value, frozen=True, tag="Bernoulli"):
+    """One arrival or none in each slot, whatever the other slots had."""
+
+    probability: Fraction
+    size: Amount  # bits: the mean, if they vary
+    sizes: Sizes | None = None
+
+    def blocks(self, random: Generator, slot: float) -> Iterator[ArrivalBlock]:
+        while True:
+            yield _of_one_size(random.binomial(1, self.probability, BLOCK), self.size)
+
+    def mean_rate(self, slot: float, duration: float) -> float:
+        return self.probability * self.size / slot
 
     @property
     def mean_size(self) -> float:
@@ -177,9 +208,9 @@ class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
         return float(self.values.sum()) / max(int(np.count_nonzero(self.values)), 1)
 
 
-Arrivals = Uniform | Poisson | Periodic | OnOff | SizeTrace
+Arrivals = Uniform | Poisson | Bernoulli | Periodic | OnOff | SizeTrace
 
 
 def size_distribution(arrivals: Arrivals) -> Sizes | None:
     """None if the model's own blocks have the sizes."""
-    return arrivals.sizes if isinstance(arrivals, Poisson | Periodic | OnOff) else None
+    return arrivals.sizes if isinstance(arrivals, Poisson | Bernoulli | Periodic | OnOff) else None

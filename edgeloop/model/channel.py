@@ -1,7 +1,9 @@
 """Channel power gains Γ, slot by slot. Each model yields them in blocks, without end."""
 
+import math
 from collections.abc import Iterator
 from itertools import count
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
@@ -11,15 +13,25 @@ from edgeloop.model.streams import BLOCK, ROUNDING, Trace
 from edgeloop.model.types import Amount, Floats, Value
 
 
-def path_gain(gain_at_1m: float, distance: float, exponent: float) -> float:
-    """g₀(d₀/d)^θ, with d₀ = 1 m."""
-    return float(gain_at_1m * distance**-exponent)
+def path_gain(gain_at_1m: float, distance: Level, exponent: float) -> Level:
+    """g₀(d₀/d)^θ, with d₀ = 1 m. It is 1 at most: very near, the formula would amplify."""
+    return cast(Level, np.minimum(gain_at_1m * distance**-exponent, 1.0))
 
 
 def gain_from_rssi(rssi_dbm: Level, ap_tx_power: float) -> Level:
     """The channel is reciprocal: the uplink gain is what the access point's signal lost on its way down."""
     gain: Level = from_dbm(rssi_dbm) / ap_tx_power
     return gain
+
+
+def fading(random: Generator, k_factor: float, shape: int | tuple[int, int]) -> Floats:
+    """γ: factors on a gain, with a mean of 1. K is the direct path's power over that of all scattered ones."""
+    if k_factor == 0:
+        return random.standard_exponential(shape)
+    if k_factor == math.inf:
+        return np.ones(shape)
+    # |√K + z|², with z complex normal of variance 1, is half of a noncentral chi-squared variable.
+    return random.noncentral_chisquare(2, 2 * k_factor, shape) / (2 * (k_factor + 1))
 
 
 class Rayleigh(Value, frozen=True, tag="Rayleigh"):
@@ -29,7 +41,18 @@ class Rayleigh(Value, frozen=True, tag="Rayleigh"):
 
     def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
         while True:
-            yield self.mean_gain * random.standard_exponential(BLOCK)
+            yield self.mean_gain * fading(random, 0.0, BLOCK)
+
+
+class Rician(Value, frozen=True, tag="Rician"):
+    """Block fading beside a direct path."""
+
+    mean_gain: Amount
+    k_factor: Amount
+
+    def blocks(self, random: Generator, slot: float) -> Iterator[Floats]:
+        while True:
+            yield self.mean_gain * fading(random, self.k_factor, BLOCK)
 
 
 class Constant(Value, frozen=True, tag="Constant"):
@@ -54,4 +77,4 @@ class GainTrace(Trace, frozen=True, tag="GainTrace"):
             yield gains[readings_so_far]
 
 
-Channel = Rayleigh | Constant | GainTrace
+Channel = Rayleigh | Rician | Constant | GainTrace

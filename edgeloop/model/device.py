@@ -5,13 +5,13 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from edgeloop.model.arrivals import ANY_WORKLOAD, ArrivalBlock, Arrivals, SizeTrace, size_distribution
+from edgeloop.model.arrivals import ANY_WORKLOAD, ArrivalBlock, Arrivals, SizeTrace, size_distribution, until_slot
 from edgeloop.model.channel import Channel
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.radio import Link
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.task_costs import Cost, WorkloadCost
-from edgeloop.model.types import Amount, Floats, Fraction, Name, Positive, Value
+from edgeloop.model.types import Amount, Count, Floats, Fraction, Name, Positive, Value
 from edgeloop.model.urgency import NO_URGENCY, Urgency
 
 Clusters = Annotated[tuple[Cluster, ...], Meta(min_length=1)]
@@ -35,6 +35,7 @@ class Device(Value, frozen=True, tag="Device"):
     server_cycles_per_bit: Positive | None = None  # L at the server, where it differs
     urgency: Urgency = NO_URGENCY  # of its group
     urgencies: dict[Name, Urgency] = {}  # noqa: RUF012 (likewise). Of the workloads that state their own
+    arrival_slots: Count | None = None  # for which work arrives, if not for the whole run
 
     def __post_init__(self) -> None:
         named = self.arrivals.workloads if isinstance(self.arrivals, SizeTrace) else None
@@ -60,11 +61,18 @@ class Device(Value, frozen=True, tag="Device"):
     def urgency_of(self, workload: str) -> Urgency:
         return self.urgencies.get(workload, NO_URGENCY).or_else(self.urgency)
 
+    def mean_rate(self, slot: float, slots: int) -> float:
+        """The bit/s that arrive, as a mean over a run of so many slots."""
+        active_slots = slots if self.arrival_slots is None else min(self.arrival_slots, slots)
+        return self.arrivals.mean_rate(slot, active_slots * slot) * (active_slots / slots)
+
     def gain_blocks(self, seed: int, slot: float) -> Iterator[Floats]:
         return self.channel.blocks(random_stream(seed, self.name, Stream.CHANNEL), slot)
 
     def arrival_blocks(self, seed: int, slot: float) -> Iterator[ArrivalBlock]:
         blocks = self.arrivals.blocks(random_stream(seed, self.name, Stream.ARRIVALS), slot)
+        if self.arrival_slots is not None:
+            blocks = until_slot(blocks, self.arrival_slots)
         sizes = size_distribution(self.arrivals)
         if sizes is None:
             return blocks

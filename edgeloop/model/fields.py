@@ -14,7 +14,16 @@ from enum import Enum, auto
 from functools import cache
 from typing import Any
 
-_COLUMN_SUFFIXES = {"bit": "_bits", "bit/s": "_bps", "Hz": "_hz", "W": "_w", "J": "_j", "s": "_s", "°C": "_c"}
+_COLUMN_SUFFIXES = {
+    "bit": "_bits",
+    "bit/s": "_bps",
+    "Hz": "_hz",
+    "W": "_w",
+    "J": "_j",
+    "s": "_s",
+    "°C": "_c",
+    "m": "_m",
+}
 
 
 class Source(Enum):
@@ -73,7 +82,7 @@ class DeviceFields:
     # At the start of the slot
     gain: float = _declare("", "Γ: the channel's linear power gain. 0 is no signal.", STATE, observed=True)
     device_backlog: float = _declare("bit", "Q: its work that waits at the device.", STATE, observed=True)
-    server_backlog: float = _declare("bit", "T: its work that waits at the server.", CONTROLLER, observed=True)
+    server_backlog: float = _declare("bit", "T: its work that waits at servers.", CONTROLLER, observed=True)
     cycles_per_bit: float = _declare("cycle/bit", "L: of the work that waits.", STATE, recorded=False, observed=True)
     server_cycles_per_bit: float = _declare("cycle/bit", "L at the server.", STATE, recorded=False, observed=True)
     rate_scale: float = _declare("", "Measured goodput over the modelled rate.", STATE, recorded=False, observed=True)
@@ -88,15 +97,15 @@ class DeviceFields:
     served: float = _declare("bit", "The work that the server ran for it.", CONTROLLER)
     arrived: float = _declare("bit", "A: the work that arrived. The next slot can serve it.", FLOW, observed=True)
     local: float = _declare("bit", "The work that it ran itself.", FLOW)
-    offloaded: float = _declare("bit", "The work that it sent to the server.", FLOW)
+    offloaded: float = _declare("bit", "The work that it sent to the server.", FLOW, observed=True)
     outstanding: float = _declare(
         "bit", "Its whole tasks whose results were not back yet, as a mean over the slot.", OUTCOME, observed=True
     )
     applied_frequency: float = _declare("Hz", "The clock that was set: a step, if its CPU has steps.", OUTCOME)
     applied_tx_power: float = _declare("W", "The transmit power that was set.", OUTCOME)
     applied_share: float = _declare("", "The part of the band that it took.", OUTCOME)
-    modelled_cpu_power: float = _declare("W", "What its CPU drew, by the model.", OUTCOME)
-    modelled_radio_power: float = _declare("W", "What its radio drew, by the model.", OUTCOME)
+    modelled_cpu_power: float = _declare("W", "What its CPU drew, by the model.", OUTCOME, observed=True)
+    modelled_radio_power: float = _declare("W", "What its radio drew, by the model.", OUTCOME, observed=True)
 
     # What only real hardware can tell
     metered_power: float = _declare("W", "What a power meter read.", OUTCOME)
@@ -109,8 +118,22 @@ class DeviceFields:
 
 
 @dataclass(slots=True)
+class PathFields:
+    """One device's place in the network, in one slot. Only a scenario with a network has these."""
+
+    access_point: float = _declare("", "The index of the access point that it was on.", CONTROLLER)
+    server: float = _declare("", "The index of the server that it sent to.", CONTROLLER)
+    handover: float = _declare("", "1 if it was on another access point in the slot before.", CONTROLLER)
+    x: float = _declare("m", "Its position, eastwards.", CONTROLLER)
+    y: float = _declare("m", "Its position, northwards.", CONTROLLER)
+
+
+@dataclass(slots=True)
 class ServerFields:
-    """The server, in one slot. In the record, each name starts with `server_`."""
+    """A server, in one slot. In the record, each name starts with `server_`.
+
+    With several servers, those columns hold the sum of the powers and the highest of each other value.
+    """
 
     modelled_power: float = _declare("W", "What the server drew, by the model.", OUTCOME)
     metered_power: float = _declare("W", "What the server's power meter read.", OUTCOME)
@@ -121,8 +144,15 @@ class ServerFields:
 
 
 @dataclass(slots=True)
+class EachServerFields(ServerFields):
+    """One server of a network, in one slot. In the record, each name starts with `each_server_`."""
+
+    backlog: float = _declare("bit", "The work that waited there as the slot began.", CONTROLLER)
+
+
+@dataclass(slots=True)
 class CoreFields:
-    """One of the server's cores, in one slot."""
+    """One of the servers' cores, in one slot."""
 
     requested_core_frequency: float = _declare("Hz", "f_C: the decided frequency.", CONTROLLER)
     applied_core_frequency: float = _declare("Hz", "The clock that was set.", CONTROLLER)

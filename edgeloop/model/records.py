@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Row = TypeVar("Row", covariant=True)
 
@@ -30,7 +30,8 @@ class Records(Protocol[Row]):
     @overload
     def __getitem__(self, field: str, /) -> NDArray[Any]: ...
 
-    def __setitem__(self, field: str, values: ArrayLike, /) -> None: ...
+    def __setitem__(self, key: Any, values: Any, /) -> None:
+        """A whole column by its name, or a row by its index."""
 
 
 @cache

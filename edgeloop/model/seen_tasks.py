@@ -51,6 +51,7 @@ class Stage(IntEnum):
 PlaceCode = Annotated[int, Meta(ge=min(Place).value, le=max(Place).value)]
 _StageCode = Annotated[int, Meta(ge=min(Stage).value, le=max(Stage).value)]
 _DeviceIndex = Annotated[int, Meta(ge=0, lt=limits.DEVICES)]
+_ServerIndex = Annotated[int, Meta(ge=0, lt=limits.SITES)]
 _Cores = Annotated[int, Meta(ge=0, le=limits.CORES)]
 _Deadline = Annotated[float, Meta(gt=0)]  # it may be infinite
 
@@ -78,3 +79,4 @@ class SeenTask(Struct, array_like=True, tag="SeenTask"):
     server_cycles: Annotated[Amount, _means("As `cycles`, at the server.")] = 0.0
     server_fixed_time: Annotated[Amount, _means("As `fixed_time`, at the server.")] = 0.0
     server_cores: Annotated[_Cores, _means("As `cores`, at the server.")] = 0
+    server: Annotated[_ServerIndex, _means("The index of the server that it is at, or else would be sent to.")] = 0

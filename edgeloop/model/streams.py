@@ -28,6 +28,9 @@ class Stream(IntEnum):
     INSTANTS = 4  # of whole tasks, within their slots
     PHASE = 5
     POLICY = 6  # of a policy that chooses at random, which belongs to no device
+    POSITION = 7  # of a device or a site that is scattered at random
+    MOVEMENT = 8
+    SHADOWING = 9  # of an access point
 
 
 def random_stream(seed: int, device: str, stream: Stream) -> Generator:

@@ -10,6 +10,9 @@ from edgeloop import limits
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+NONE = -1  # in place of an index
 
 # Far above any real quantity, and far enough below a double's limit that sums and squares stay finite.
 # Having an upper bound also shuts out NaN and infinity.

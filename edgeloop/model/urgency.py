@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from edgeloop import limits
-from edgeloop.model.types import Value
+from edgeloop.model.types import Amount, Value
 
 Deadline = Annotated[float, Meta(ge=limits.SHORTEST_DEADLINE, le=limits.LONGEST_DEADLINE)]
 Priority = Annotated[int, Meta(ge=0, le=limits.PRIORITY)]
@@ -25,10 +25,11 @@ class Urgency(Value, frozen=True, tag="Urgency"):
 
 
 class Queueing(Value, frozen=True, tag="Queueing"):
-    """How all queues of a run treat deadlines."""
+    """How all queues of a run treat deadlines and time."""
 
     drops_late: bool = False  # a task ends at its deadline, wherever it is
     by_deadline: bool = False  # within a priority the earliest deadline goes first, and not the earliest arrival
+    time_step: Amount = 0.0  # s: the slot, if tasks start and end only between slots. 0 is continuous time
 
 
 NO_URGENCY = Urgency()

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from edgeloop.model.kernel import kernel
+from edgeloop.model.types import Floats
+from edgeloop.policies.association.cells import Cells, queues_at, waiting_bits
+from edgeloop.policies.association.chooser import PathChooser
+from edgeloop.policies.association.records import Rule
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.lyapunov import Lyapunov, equal_shares
 from edgeloop.policies.solver.scheduling import share_out_cycles
@@ -31,28 +36,47 @@ class MaxPerformance:
     """Every clock at its top. Devices with work and a signal split the band equally, at full power.
 
     A device with whole tasks always counts as having work, since one may arrive at any moment.
+    In a network, each takes its strongest access point, and the server that should be quickest.
     """
+
+    sees_network = True
 
     def __init__(self, scenario: Scenario) -> None:
         self._system = scenario.system
+        self._chooser = PathChooser(scenario, Rule(balances_servers=True, weighs_backlogs=True))
 
     def decide(self, observation: Observation) -> Decision:
         system = self._system
-        observed = observation.arrays(system)
+        chosen = self._chooser.choose(observation)
+        observed = chosen.arrays(system)
         sending = ((observed.device_backlog > 0) | system.whole_tasks) & (observed.gain > 0)
-        server_bits = np.empty(system.device_count)
-        share_out_cycles(
-            cycles=system.core_max_frequency.sum() * system.slot,
-            priority=observed.server_backlog,
-            backlog=observed.server_backlog,
-            cycles_per_bit=observed.server_cycles_per_bit,
-            served=server_bits,
-        )
-        return Decision(
+        decision = Decision(
             device_frequency=system.max_frequency.copy(),
             tx_power=sending * system.max_tx_power,
-            share=equal_shares(system, sending),
-            server_bits=server_bits,
+            share=equal_shares(system, sending, self._chooser.decision.access_point),
+            server_bits=np.zeros(system.device_count * system.queue_count),
             core_frequency=system.core_max_frequency.copy(),
             share_spare_cycles=True,
         )
+        _serve_longest_first(
+            cells=self._chooser.cells,
+            cycles=np.add.reduceat(system.core_max_frequency, system.first_cores) * system.slot,
+            backlog=observed.server_backlog,
+            cycles_per_bit=observed.server_cycles_per_bit,
+            server_bits=decision.server_bits,
+        )
+        return self._chooser.complete(decision)
+
+
+@kernel
+def _serve_longest_first(
+    cells: Cells, cycles: Floats, backlog: Floats, cycles_per_bit: Floats, server_bits: Floats
+) -> None:
+    """Fill in `server_bits`, from each server's `cycles`. The other two arrays are by device."""
+    for server, own_cycles in enumerate(cycles):
+        queues = queues_at(cells, server)
+        if len(queues) > 0:
+            waiting = np.array([waiting_bits(queue, backlog[queue.device_index]) for queue in queues])
+            served = np.empty(len(queues))
+            share_out_cycles(own_cycles, waiting, waiting, cycles_per_bit[queues["device_index"]], served)
+            server_bits[queues["position"]] = served

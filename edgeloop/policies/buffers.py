@@ -9,7 +9,7 @@ from edgeloop.model.equation import equation
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.records import Records, zero_records
 from edgeloop.model.system import System
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
 from edgeloop.policies.interface import Decision, Observation, wrong_length
 
 
@@ -62,9 +62,11 @@ class DecisionBuffer(NamedTuple):
     device_frequency: Floats
     tx_power: Floats
     share: Floats
-    server_bits: Floats
+    server_bits: Floats  # device by device, for each of its queues
     core_frequency: Floats
     cluster_frequency: Floats
+    access_point: Integers
+    server: Integers
 
     @classmethod
     def of(cls, system: System) -> "DecisionBuffer":
@@ -73,13 +75,15 @@ class DecisionBuffer(NamedTuple):
             device_frequency=np.zeros(system.device_count),
             tx_power=np.zeros(system.device_count),
             share=np.zeros(system.device_count),
-            server_bits=np.zeros(system.device_count),
+            server_bits=np.zeros(system.device_count * system.queue_count),
             core_frequency=np.zeros(len(system.core_max_frequency)),
             cluster_frequency=np.zeros(system.device_cluster_count),
+            access_point=np.zeros(system.device_count, np.int64),
+            server=np.zeros(system.device_count, np.int64),
         )
 
     def copy(self, share_spare_cycles: bool) -> Decision:
-        """A decision that the caller may keep."""
+        """A decision that the caller may keep. It is one for a scenario without a network."""
         return Decision(
             device_frequency=self.device_frequency.copy(),
             tx_power=self.tx_power.copy(),

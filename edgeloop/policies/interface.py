@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from edgeloop.model.fields import OBSERVED_FIELDS
 from edgeloop.model.records import record_dtype
+from edgeloop.model.routing import NetworkView
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import System
 from edgeloop.model.types import Floats, Integers
@@ -39,15 +40,16 @@ class Observation:
     """The state at the start of a slot, which a policy's `decide` is given.
 
     Each argument becomes an attribute: an array of floats with one value for each device, unless it says otherwise.
-    The loop fills in `tasks` and `deadline_counts` if the policy has `sees_tasks = True`, and all the others always.
+    The loop fills in `tasks` and `deadline_counts` if the policy has `sees_tasks = True`, `network` if it has
+    `sees_network = True` and the scenario has one, and all the others always.
     If you build an observation yourself, those that you leave out are `None`.
 
     Args:
         device_backlog: Q: the bits that wait at the device. A whole task counts in full until it has finished
             or crossed. An absent device has none.
-        server_backlog: T: the device's bits that wait at the server.
-        gain: Γ: the channel's linear power gain. It is 0 with no signal, with a late report, and for every
-            device if the server is silent.
+        server_backlog: T: the device's bits that wait at servers.
+        gain: Γ: the channel's linear power gain, to the access point that the device is on. It is 0 with no signal,
+            with a late report, and if its server is silent.
         arrived: A: the bits that arrived since the last observation.
         cycles_per_bit: L, of the work that waits. For whole tasks it covers all that they cost: the cycles of
             the cores that they would hold at the top clock, over their bits.
@@ -59,13 +61,15 @@ class Observation:
             or `tasks[0].bits`. The rows go device by device, and then in the order in which a queue would take them.
         deadline_counts: Two arrays, `on_time` and `missed`: how many of each device's tasks with a deadline have
             ended so, since the run began.
-        **further: Any other field that is declared as one that policies observe.
+        network: A `NetworkView`: the access points and the servers that each device could use.
+        **further: Any other field that is declared as one that policies observe: `offloaded`, `modelled_cpu_power`
+            and `modelled_radio_power`, which are of the last slot.
 
     Raises:
         TypeError: A keyword is not an observed field.
     """
 
-    __slots__ = (*OBSERVED_FIELDS, "tasks", "deadline_counts")
+    __slots__ = (*OBSERVED_FIELDS, "tasks", "deadline_counts", "network")
 
     device_backlog: Floats
     server_backlog: Floats
@@ -76,7 +80,11 @@ class Observation:
     outstanding: Floats | None
     rate_scale: Floats | None
     tasks: "TaskTable | None"
+    offloaded: Floats | None
+    modelled_cpu_power: Floats | None
+    modelled_radio_power: Floats | None
     deadline_counts: DeadlineCounts | None
+    network: NetworkView | None
 
     def __init__(
         self,
@@ -91,10 +99,12 @@ class Observation:
         outstanding: ArrayLike | None = None,
         tasks: "TaskTable | None" = None,
         deadline_counts: DeadlineCounts | None = None,
+        network: NetworkView | None = None,
         **further: ArrayLike | None,
     ) -> None:
         self.tasks = tasks
         self.deadline_counts = deadline_counts
+        self.network = network
         given = further | {
             "device_backlog": device_backlog,
             "server_backlog": server_backlog,
@@ -139,6 +149,7 @@ def observation_of(table: Floats) -> Observation:
         setattr(observation, name, table[row])
     observation.tasks = None
     observation.deadline_counts = None
+    observation.network = None
     return observation
 
 
@@ -157,10 +168,11 @@ class Decision:
     Args:
         device_frequency: f: for each device, the mean over its cores in Hz, from 0 to `max_frequency`. 0 idles.
         tx_power: p_tx: for each device, watts from 0 to `max_tx_power`. Under airtime, it holds while sending.
-        share: α: each device's part of the spectrum, or of the slot's time, from 0 to 1. Those of the radios add
-            up to 1 at most.
-        server_bits: D_s: the bits to serve from each device's queue. `core_frequency` must give the cycles.
-        core_frequency: f_C: for each of the server's cores, Hz from 0 to `core_max_frequency`.
+        share: α: each device's part of the spectrum, or of the slot's time, from 0 to 1. Those of the radios on
+            one access point add up to 1 at most.
+        server_bits: D_s: the bits to serve from each device's queue. `core_frequency` must give the cycles. With
+            several servers, it has the shape of `Observation.network.servers`.
+        core_frequency: f_C: for each of the servers' cores, Hz from 0 to `core_max_frequency`.
         cluster_frequency: Hz for each cluster of each device, whose mean over the cores is `device_frequency`.
             Without it, a device's clusters all run at the same fraction of their maxima.
         share_spare_cycles: Whether a free core of the server may run a whole task whose device has used up its
@@ -170,7 +182,11 @@ class Decision:
             runs can only be dropped, and one that has left its device stays as it is.
         rule: The `Place` of the tasks that arrive within the slot: one for all, one for each device, or a row of up
             to 16 for each device, which its arrivals take in turn. Without it, they go `ANYWHERE`.
-        server_wait: The seconds that `Place.SOONER` reckons a task to wait at the server.
+        server_wait: The seconds that `Place.SOONER` reckons a task to wait at the server: one number, or one for each.
+        access_point: For each device, the index of the one to use, from `Observation.network.near`. Without it, each
+            takes its strongest.
+        server: For each device, the index of the one to send to, from `Observation.network.servers`. A task that is
+            being sent keeps its server. Without it, each takes the nearest.
     """
 
     device_frequency: Floats
@@ -182,7 +198,9 @@ class Decision:
     share_spare_cycles: bool = False
     task_places: ArrayLike | None = None
     rule: ArrayLike | None = None
-    server_wait: float = 0.0
+    server_wait: float | Floats = 0.0
+    access_point: ArrayLike | None = None
+    server: ArrayLike | None = None
 
 
 class Policy(Protocol):
@@ -194,6 +212,11 @@ class Policy(Protocol):
 def sees_tasks(policy: Policy) -> bool:
     """Whether it asks to be shown the tasks, and so may place them."""
     return bool(getattr(policy, "sees_tasks", False))
+
+
+def sees_network(policy: Policy) -> bool:
+    """Whether it asks to be shown the access points and the servers, and so may choose among them."""
+    return bool(getattr(policy, "sees_network", False))
 
 
 def take_notices(policy: Policy) -> list[str]:

@@ -46,12 +46,13 @@ def magnify_leftovers(bundled: Bundle[Leftovers]) -> None:
         observed = leftovers.observed[index]
         has_sent = decision.tx_power[index] > 0 or (leftovers.links[index].wired and decision.share[index] > 0)
         device_ran = has_sent or decision.device_frequency[index] > 0
-        observed.device_backlog = _magnified(leftovers.at_device[index], observed.device_backlog, device_ran)
-        observed.server_backlog = _magnified(leftovers.at_server[index], observed.server_backlog, server_ran)
+        observed.device_backlog = magnified(leftovers.at_device[index], observed.device_backlog, device_ran)
+        observed.server_backlog = magnified(leftovers.at_server[index], observed.server_backlog, server_ran)
 
 
 @equation
-def _magnified(wait: Wait, backlog: float, was_served: bool) -> float:
+def magnified(wait: Wait, backlog: float, was_served: bool) -> float:
+    """The backlog to show. Call it once in each slot."""
     if backlog == 0 or backlog > wait.backlog:
         wait.unserved_slots = 0
     elif not was_served:

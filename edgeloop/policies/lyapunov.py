@@ -1,30 +1,35 @@
 """The paper's two policies."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
-from edgeloop.model.fields import OBSERVED_FIELDS
 from edgeloop.model.kernel import bundle
+from edgeloop.model.radio import Link
 from edgeloop.model.records import zero_records
 from edgeloop.model.system import System
-from edgeloop.model.types import Floats
-from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
+from edgeloop.model.types import Flags, Floats, Integers
+from edgeloop.policies.association.chooser import PathChooser
+from edgeloop.policies.association.records import Choice, Rule
+from edgeloop.policies.buffers import ObservationBuffer
 from edgeloop.policies.gauss_seidel import gauss_seidel
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.leftovers import Leftovers, Wait, magnify_leftovers
+from edgeloop.policies.min_max import weights_for
+from edgeloop.policies.solver.association import Search
+from edgeloop.policies.solver.network_slot import NetworkProblem, Served, solve_network_slot
 from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
 
 # The paper's policies go by the backlogs.
-_FIELDS_READ = tuple(name for name in OBSERVED_FIELDS if name not in ("arrived", "outstanding"))
+_FIELDS_READ = ("gain", "device_backlog", "server_backlog", "cycles_per_bit", "server_cycles_per_bit", "rate_scale")
+_QUICK_HANDOVER = 0.5  # of a slot. One that takes longer can hardly pay within the slot, so it is left to the slow rule
 
 
-def equal_shares(system: System, sending: NDArray[np.bool_]) -> Floats:
-    """The band, split equally among the radios that are `sending`. A wired device has its cable to itself."""
-    radio_count = int((sending & ~system.wired).sum())
-    share_if_sending = np.where(system.wired, 1.0, 1 / max(radio_count, 1))
+def equal_shares(system: System, sending: Flags, access_point: Integers) -> Floats:
+    """Each band, split equally among its radios that are `sending`. A wired device has its cable to itself."""
+    radio_counts = np.bincount(access_point, sending & ~system.wired)
+    share_if_sending = np.where(system.wired, 1.0, 1 / np.maximum(radio_counts[access_point], 1))
     return np.where(sending, share_if_sending, 0.0)
 
 
@@ -32,29 +37,49 @@ class Lyapunov:
     """Algorithm 1: minimise the bound on drift plus V times power, in each slot."""
 
     variant = Variant()
+    sees_network = True
 
-    def __init__(self, scenario: Scenario, V: float, radio_solver: str = "exact") -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        V: float,
+        radio_solver: str = "exact",
+        association: str = "best",
+        objective: str = "weighted-sum",
+    ) -> None:
         system = scenario.system
         self._system = system
+        self._V = V
+        self._weights = weights_for(objective, system)
         self._use_gauss_seidel = radio_solver == "gauss-seidel"
         variant = self.variant
         if self._use_gauss_seidel:
-            if system.band.airtime:
-                raise InputError(f'{scenario.source}: policy.radio_solver: it is for FDMA only; set it to "exact"')
+            if system.band.airtime or system.network is not None:
+                where = "FDMA" if system.band.airtime else "a scenario without a network"
+                raise InputError(f'{scenario.source}: policy.radio_solver: it is for {where} only; set it to "exact"')
             variant = variant._replace(solve_shares=False)
 
+        chooses = association == "best"
+        handovers_are_quick = bool((system.tables.handovers < _QUICK_HANDOVER * system.slot).all())
+        searches = chooses and handovers_are_quick and variant.offload and variant.solve_shares
+        self._chooser = PathChooser(scenario, Rule(balances_access_points=chooses, keeps_access_points=searches))
         self._observed = ObservationBuffer(system, _FIELDS_READ)
         self._problem = SlotProblem(
             variant=variant,
-            system=system.tables,
+            system=self._chooser.tables,
             cost=V * system.weights,
             observed=self._observed.records,
-            virtual_backlog=np.zeros(system.device_count),
+            virtual_backlog=np.zeros(system.device_count * system.queue_count),
             senders=zero_records(Sender, system.device_count),
-            decision=DecisionBuffer.of(system),
+            decision=self._chooser.decision,
         )
-        self._problem.senders["share"] = equal_shares(system, np.ones(system.device_count, bool))
+        self._problem.senders["share"] = equal_shares(
+            system, np.ones(system.device_count, bool), self._problem.decision.access_point
+        )
         self._bundle = bundle(self._problem)
+        self._network_bundle = None
+        if system.network is not None:
+            self._network_bundle = bundle(_network_problem(self._problem, self._chooser.choice, chooses, searches))
         leftovers = Leftovers(
             device_indices=np.flatnonzero(system.whole_tasks),
             links=system.tables.links,
@@ -67,9 +92,16 @@ class Lyapunov:
 
     def decide(self, observation: Observation) -> Decision:
         problem = self._problem
+        if self._weights is not None:
+            weights = self._weights.update(observation)
+            problem.cost[: len(weights)] = self._V * weights
+            self._chooser.set_weights(weights)
         self._observed.load(observation)
         if self._leftovers is not None:
             magnify_leftovers(self._leftovers)
+        if self._network_bundle is not None and self._chooser.choose(observation) is not observation:
+            solve_network_slot(self._network_bundle)
+            return self._chooser.complete(problem.decision.copy(share_spare_cycles=self.variant.delay_improved))
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
         solve_slot(self._bundle)
@@ -82,6 +114,35 @@ class Lyapunov:
             server_backlog = np.maximum(server_backlog, self._problem.virtual_backlog)
         worth = (observed.device_backlog - server_backlog) * self._system.slot * observed.rate_scale
         return gauss_seidel(self._system, worth, cost=self._problem.cost[:-1], gain=observed.gain).share
+
+
+def _network_problem(slot: SlotProblem, choice: Choice, chooses_servers: bool, searches: bool) -> NetworkProblem:
+    count, options = choice.network.near.shape
+    access_points = len(choice.bands)
+    queues = len(slot.virtual_backlog)
+    search = Search(
+        system=slot.system,
+        near=choice.network.near,
+        options=zero_records(Sender, count * options),
+        access_point=slot.decision.access_point,
+        first_member=np.zeros(access_points, np.int64),
+        next_member=np.zeros(count, np.int64),
+        values=np.zeros(access_points),
+        prices=np.zeros(access_points),
+        senders=zero_records(Sender, count),
+        links=zero_records(Link, count),
+    )
+    return NetworkProblem(
+        slot=slot,
+        choice=choice,
+        chooses_servers=chooses_servers,
+        chooses_access_points=searches and options > 1,
+        search=search,
+        last_servers=np.zeros(queues, np.int64),
+        waits=zero_records(Wait, queues),
+        backlogs=np.zeros(queues),
+        served=zero_records(Served, count),
+    )
 
 
 class LyapunovImproved(Lyapunov):

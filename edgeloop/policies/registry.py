@@ -4,6 +4,7 @@ import inspect
 import pkgutil
 
 from edgeloop.policies.interface import Policy
+from edgeloop.policies.path_orders import require_fit_for_servers
 from edgeloop.scenario.loader import Scenario
 from edgeloop.scenario.policy import load_plugin_policy
 
@@ -42,4 +43,5 @@ def make_policy(scenario: Scenario) -> Policy:
     if "scenario" in inspect.signature(policy_class).parameters:
         arguments["scenario"] = scenario
     policy: Policy = policy_class(**arguments)
+    require_fit_for_servers(policy, scenario)
     return policy

@@ -1,6 +1,5 @@
 """For a policy that sees tasks: the table that it is shown, and the check of what it decides about them."""
 
-import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from edgeloop import limits
 from edgeloop.model.records import Records
 from edgeloop.model.seen_tasks import Place, SeenTask, Stage
-from edgeloop.model.types import LARGEST, Integers
+from edgeloop.model.system import System
+from edgeloop.model.types import LARGEST, Floats, Integers
 from edgeloop.policies.feasibility import InfeasibleDecision
 from edgeloop.policies.interface import Decision, TaskTable
 
@@ -41,8 +41,8 @@ class TaskOrders(NamedTuple):
     rows: Integers  # of the observation's tasks: those that get another place
     places: Integers  # of those
     rule: Integers  # by [device, turn]. It has no turns if there is no rule
-    server_wait: float  # s
-    server_clock: float  # Hz, of its fastest core
+    server_wait: Floats  # s, by server
+    server_clock: Floats  # Hz, of each one's fastest core
 
 
 def refuse_task_orders(decision: Decision) -> None:
@@ -51,7 +51,7 @@ def refuse_task_orders(decision: Decision) -> None:
         raise InfeasibleDecision("task_places and rule are only for a policy that has `sees_tasks = True`")
 
 
-def check_task_orders(decision: Decision, tasks: Records[SeenTask], device_count: int) -> TaskOrders:
+def check_task_orders(decision: Decision, tasks: Records[SeenTask], system: System) -> TaskOrders:
     """`tasks` are the rows that the policy was shown. Raises InfeasibleDecision."""
     rows = _NO_MOVES
     places = _NO_MOVES
@@ -64,9 +64,9 @@ def check_task_orders(decision: Decision, tasks: Records[SeenTask], device_count
     return TaskOrders(
         rows=rows,
         places=places,
-        rule=_rule(decision.rule, device_count),
-        server_wait=_server_wait(decision.server_wait),
-        server_clock=float(np.asarray(decision.core_frequency).max()),
+        rule=_rule(decision.rule, system.device_count),
+        server_wait=_server_wait(decision.server_wait, system.server_count),
+        server_clock=np.maximum.reduceat(np.asarray(decision.core_frequency, float), system.first_cores),
     )
 
 
@@ -99,11 +99,12 @@ def _places(given: ArrayLike, name: str, last: Place) -> Integers:
     return places.astype(np.int64, copy=False)
 
 
-def _server_wait(given: Any) -> float:
+def _server_wait(given: Any, server_count: int) -> Floats:
+    seconds = np.empty(server_count)
     try:
-        seconds = float(given)
+        seconds[:] = given
     except (TypeError, ValueError):
-        seconds = math.nan
-    if not seconds >= 0:
+        raise InfeasibleDecision("server_wait is not a number, nor one for each server") from None
+    if not seconds.min() >= 0:
         raise InfeasibleDecision("server_wait is negative or not a number")
-    return min(seconds, LARGEST)
+    return np.minimum(seconds, LARGEST)

@@ -9,7 +9,7 @@ _MIN_WEIGHT = 1e-9  # of the largest weight: power that is free is still not spe
 
 
 def positive_weights(system: System) -> Floats:
-    """The weight of each device, and then the server's, with none at 0."""
+    """The weight of each device, and then of each server, with none at 0."""
     largest = system.weights.max()
     if largest == 0:
         largest = 1.0

@@ -83,6 +83,10 @@ _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "dropping late tasks": lambda setup: has_whole_tasks(setup) and setup.run.queueing.drops_late,
     "queues in order of deadline": lambda setup: has_whole_tasks(setup) and setup.run.queueing.by_deadline,
     "policies that see tasks": lambda setup: has_whole_tasks(setup) and setup.run.shows_tasks,
+    "networks": lambda setup: setup.network is not None if isinstance(setup, DeviceSetup) else setup.is_in_a_network,
+    "slotted timing": lambda setup: has_whole_tasks(setup) and setup.run.queueing.time_step > 0,
+    "equal sharing": lambda setup: isinstance(setup, ServerSetup) and has_whole_tasks(setup) and setup.shares_equally,
+    "arrivals that end": _of_a_device(lambda device: device.arrival_slots is not None),
 }
 
 

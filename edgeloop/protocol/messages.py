@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from edgeloop import limits
 from edgeloop.model.cpu import ClusterLimits
 from edgeloop.model.device import Clusters, Device
-from edgeloop.model.radio import Band
+from edgeloop.model.radio import Band, Link
 from edgeloop.model.seen_tasks import PlaceCode, SeenTask
 from edgeloop.model.task_fields import TaskRecord
 from edgeloop.model.types import Amount, Count, Fraction, Name, Number, Positive, Text, Value
@@ -19,6 +19,7 @@ Role = Literal["device", "server", "monitor"]
 Slot = Annotated[int, Meta(ge=0, le=2 * limits.SLOTS)]
 Port = Annotated[int, Meta(ge=0, le=65535)]
 DeviceIndex = Annotated[int, Meta(ge=0, lt=limits.DEVICES)]
+SiteIndex = Annotated[int, Meta(ge=0, lt=limits.SITES)]  # of a server or an access point
 Seconds = Annotated[float, Meta(ge=0, le=1e13)]
 Scale = Annotated[float, Meta(ge=1e-9, le=1e13)]  # never 0, as the solver divides by it
 Celsius = Annotated[float, Meta(ge=-300, le=1000)]
@@ -26,7 +27,8 @@ Names = Annotated[tuple[Name, ...], Meta(max_length=limits.DEVICES)]
 MachineFacts = Annotated[dict[Name, Text], Meta(max_length=32)]
 FurtherFields = Annotated[dict[Name, Number], Meta(max_length=256)]  # see `edgeloop.protocol.reported`
 
-SERVER = "server"  # its name, which no device may have
+SERVER = "server"  # the name of the one that `[server]` stands for, which no device may have
+UNKNOWN_ACCESS_POINT = -1
 
 
 class Hello(Value, frozen=True, tag="Hello"):
@@ -61,6 +63,20 @@ class RunSetup(Value, frozen=True, tag="RunSetup"):
     shows_tasks: bool = False  # the policy sees tasks, so each report lists them
 
 
+class KnownAccessPoint(Value, frozen=True, tag="KnownAccessPoint"):
+    """What a real radio needs to know of one."""
+
+    bssid: Text | None
+    tx_power: Positive  # W
+
+
+class NetworkSetup(Value, frozen=True, tag="NetworkSetup"):
+    """What a device knows of a scenario's network. A place in these is an index."""
+
+    access_points: Annotated[tuple[KnownAccessPoint, ...], Meta(min_length=1)]
+    server_cpus: Annotated[tuple[Clusters, ...], Meta(min_length=1, max_length=limits.SITES)]
+
+
 class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
     """A device's part of the scenario."""
 
@@ -69,6 +85,7 @@ class DeviceSetup(Value, frozen=True, tag="DeviceSetup"):
     band: Band
     ap_tx_power: Positive  # W
     server_cpu: Clusters | None = None  # to reckon what its tasks cost there
+    network: NetworkSetup | None = None
 
 
 class FixedArray(Struct, frozen=True, array_like=True):
@@ -90,6 +107,8 @@ class ServerSetup(Value, frozen=True, tag="ServerSetup"):
     cpu: Clusters
     devices: tuple[ServedDevice, ...]
     has_priorities: bool = False  # the scenario gives some task one
+    shares_equally: bool = False  # its cycles, among the devices
+    is_in_a_network: bool = False
 
 
 class SetupPiece(Value, frozen=True, tag="SetupPiece"):
@@ -120,6 +139,7 @@ class Sync(Value, frozen=True, tag="Sync"):
     server: ServerAddress | None = None  # for devices
     device_keys: dict[Text, Name] | None = None  # for the server: whom to admit
     slot_markers: bool = False  # in lockstep: every agent sends and awaits `SlotSent` and `SlotServed`
+    servers: list[ServerAddress | None] | None = None  # for the devices of a network, in place of `server`
 
 
 class Readings(Value, frozen=True, tag="Readings"):
@@ -169,6 +189,7 @@ class Status(Value, frozen=True, tag="Status"):
     first_event: Count  # events are numbered, and repeated until a decision acknowledges them
     events: list[DeviceEvent]
     oldest_age: Seconds | None = None  # of its pending tasks; None without one
+    cut_off_from: Annotated[tuple[SiteIndex, ...], Meta(max_length=limits.SITES)] = ()  # servers of a network
 
 
 class DeviceTasks(Value, frozen=True, tag="DeviceTasks"):
@@ -200,6 +221,8 @@ class Report(Value, frozen=True, tag="Report"):
     status: Status | None
     further: FurtherFields | None = None
     shown: DeviceTasks | None = None
+    # That a real radio in a network is on, and to which `gain` is. The controller models the channels of all others.
+    access_point: Annotated[int, Meta(ge=UNKNOWN_ACCESS_POINT, lt=limits.SITES)] | None = None
 
 
 class QueueReport(FixedArray, frozen=True):
@@ -232,6 +255,15 @@ class Steering(Value, frozen=True, tag="Steering"):
     server_clock: Amount  # Hz
 
 
+class Path(Value, frozen=True, tag="Path"):
+    """A device's way to a server in one slot, in a network."""
+
+    server: SiteIndex
+    gain: Amount  # to the access point. A real radio goes by its own reading
+    band: Band
+    link: Link
+
+
 class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
     """What one device is to do in `slot`."""
 
@@ -243,6 +275,7 @@ class DeviceDecision(Value, frozen=True, tag="DeviceDecision"):
     share: Amount
     events_seen: Count
     steering: Steering | None = None
+    path: Path | None = None
 
 
 class Grant(FixedArray, frozen=True):

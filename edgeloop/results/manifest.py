@@ -9,14 +9,21 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import msgspec
 
 from edgeloop.errors import InputError
-from edgeloop.formats import DocumentFormat
+from edgeloop.formats import FIRST_VERSION, Document, DocumentFormat
+from edgeloop.model.types import NONE
 from edgeloop.results.columns import Layout
 from edgeloop.version import __version__, this_machine
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
 
-RUN_FORMAT = DocumentFormat("run folder")
+
+def _with_networks(document: Document) -> Document:
+    """Version 2 has columns for each server, which would put an earlier reader out of step. Version 1 has none."""
+    return document
+
+
+RUN_FORMAT = DocumentFormat("run folder", migrations=[_with_networks])
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.toml"
@@ -29,6 +36,22 @@ EVENTS = "events.jsonl"
 
 Mode = Literal["simulation", "lockstep", "realtime"]
 _Stored = TypeVar("_Stored")
+
+
+class AccessPointEntry(msgspec.Struct):
+    """An access point of a network."""
+
+    name: str
+    position: tuple[float, float] | None  # m
+
+
+class ServerEntry(msgspec.Struct):
+    """A server of a network."""
+
+    name: str
+    weight: float
+    cores: int
+    access_point: str | None
 
 
 class Manifest(msgspec.Struct):
@@ -48,12 +71,15 @@ class Manifest(msgspec.Struct):
     server_weight: float
     layout: Layout
     machines: dict[str, dict[str, Any]]  # by party
+    # These are empty without a network.
+    access_points: list[AccessPointEntry] = []
+    servers: list[ServerEntry] = []
 
 
 def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
     system = scenario.system
-    return Manifest(
-        version=RUN_FORMAT.version,
+    manifest = Manifest(
+        version=FIRST_VERSION,  # which earlier releases can read too
         software=f"edgeloop {__version__}",
         run_id=secrets.token_hex(8),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -67,6 +93,27 @@ def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
         server_weight=system.server_weight,
         layout=Layout(device_count=system.device_count, core_count=len(system.core_max_frequency)),
         machines={"simulator" if mode == "simulation" else "controller": this_machine()},
+    )
+    if system.network is None:
+        return manifest
+    sites = system.network.access_points
+    return msgspec.structs.replace(
+        manifest,
+        version=RUN_FORMAT.version,
+        layout=Layout.of_network(system.device_count, len(system.core_max_frequency), system.server_count),
+        access_points=[
+            AccessPointEntry(name=site.name, position=None if site.position is None else tuple(site.position.tolist()))
+            for site in sites
+        ],
+        servers=[
+            ServerEntry(
+                name=server.name,
+                weight=server.weight,
+                cores=sum(cluster.cores for cluster in server.cpu),
+                access_point=None if server.access_point == NONE else sites[server.access_point].name,
+            )
+            for server in system.servers
+        ],
     )
 
 

@@ -10,6 +10,7 @@ from msgspec.structs import asdict, replace
 
 from edgeloop.model.types import Floats, Integers
 from edgeloop.results.columns import Rows
+from edgeloop.results.fairness import fairness_of
 from edgeloop.results.growth import BacklogCurve
 from edgeloop.results.latencies import Latencies, LatencyTallies
 from edgeloop.results.manifest import Manifest
@@ -50,6 +51,7 @@ class Statistics:
         self._first_reported = np.full(layout.device_count, np.inf)  # slot
         self._last_reported = np.full(layout.device_count, -np.inf)
         self._throttled_slots = 0
+        self._offloaded_to = np.zeros(layout.server_count)  # bits
         self._backlog_curve = BacklogCurve()
         self._warnings: dict[str, None] = {}  # a set that keeps its order
 
@@ -100,6 +102,9 @@ class Statistics:
 
         throttled = (filled["throttled"] > 0).any(axis=1) | (filled["server_throttled"] > 0)
         self._throttled_slots += int(throttled.sum())
+        if rows.layout.server_count:
+            servers = filled["server"].astype(np.int64).ravel()
+            self._offloaded_to += np.bincount(servers, filled["offloaded_bits"].ravel(), rows.layout.server_count)
         backlog = (filled["device_backlog_bits"] + filled["server_backlog_bits"]).sum(axis=1)
         self._backlog_curve.add(rows["slot"].astype(np.int64), backlog)
 
@@ -145,7 +150,7 @@ class Statistics:
 
         power = self._device_power()
         server_power = float(self._mean("server_modelled_power_w"))
-        weighted_power = float(presence * power @ manifest.weights) + manifest.server_weight * server_power
+        weighted_power = float(presence * power @ manifest.weights) + self._weighted_server_power()
         metered = self._count("metered_power_w") > 0
         metered_power = self._mean("metered_power_w")
         metered_server_power = None
@@ -160,6 +165,10 @@ class Statistics:
         arrivals = self.total("arrived_bits") / span  # the report after a gap holds the gap's arrivals too
         local = self.total("local_bits")
         offloaded = self.total("offloaded_bits")
+
+        delays = [littles_delay(own, rate, manifest.slot) for own, rate in zip(in_system, arrivals, strict=True)]
+        took_part = self._count("arrived_bits") > 0
+        handovers = self.total("handover")
 
         warnings = list(self._warnings)
         if self._backlog_curve.is_growing(self.slots, float(arrivals @ presence)):
@@ -189,18 +198,49 @@ class Statistics:
             "throttled_slots": self._throttled_slots,
             "dropped_messages": self.tallies.dropped_messages,
             **task_figures,
+            "fairness": {
+                "power_w": fairness_of(power, took_part, manifest.devices),
+                "mean_delay_s": fairness_of(np.array(delays), arrivals > 0, manifest.devices),
+            },
+            **({"handovers": int(handovers.sum()), "servers": self._servers()} if manifest.servers else {}),
             "warnings": warnings,
             "devices": {
                 name: {
                     "power_w": float(power[index]),
                     "metered_power_w": float(metered_power[index]) if metered[index] else None,
-                    "mean_delay_s": littles_delay(in_system[index], arrivals[index], manifest.slot),
+                    "mean_delay_s": delays[index],
                     "local_bits": float(local[index]),
                     "offloaded_bits": float(offloaded[index]),
                     **device_task_figures[index],
+                    **({"handovers": int(handovers[index])} if manifest.servers else {}),
                 }
                 for index, name in enumerate(manifest.devices)
             },
+        }
+
+    def _weighted_server_power(self) -> float:
+        manifest = self._manifest
+        if not manifest.servers:
+            return manifest.server_weight * float(self._mean("server_modelled_power_w"))
+        return float(self._power_of_servers() @ [server.weight for server in manifest.servers])
+
+    def _power_of_servers(self) -> Floats:
+        """One that is away draws nothing meanwhile, so these add up to the power of all."""
+        return self.total("each_server_modelled_power_w") / max(float(self._count("server_modelled_power_w")), 1)
+
+    def _servers(self) -> dict[str, Summary]:
+        power = self._power_of_servers()
+        is_metered = self._count("each_server_metered_power_w") > 0
+        metered_power = self._mean("each_server_metered_power_w")
+        backlog = self._mean("each_server_backlog_bits")
+        return {
+            server.name: {
+                "power_w": float(power[index]),
+                "metered_power_w": float(metered_power[index]) if is_metered[index] else None,
+                "mean_backlog_bits": float(backlog[index]),
+                "offloaded_bits": float(self._offloaded_to[index]),
+            }
+            for index, server in enumerate(self._manifest.servers)
         }
 
     def _device_power(self) -> Floats:

@@ -9,13 +9,13 @@ class Route(IntEnum):
     """Where an item of the outbox goes, and what that item is."""
 
     CONTROL = auto()  # a message
-    DATA = auto()  # a device's message, or the server's (peer, message)
+    DATA = auto()  # a device's (index of the server, message), or a server's (peer, message)
     APPLICATION = auto()  # (peer, message)
     WORKERS = auto()  # a Job
     WARM_WORKERS = auto()  # None
     JOURNAL = auto()  # a Batch
     REOPEN_CONTROL = auto()  # None
-    REOPEN_DATA = auto()  # a ServerAddress, or None to close
+    REOPEN_DATA = auto()  # (index of the server, its ServerAddress or None to close)
     LOG = auto()  # a line
 
 

@@ -1,11 +1,12 @@
 """The task engine as an agent runs it, for its own machine. Each agent adds its side's steps."""
 
 from edgeloop.model.task_costs import Cost
+from edgeloop.model.types import NONE
 from edgeloop.runtime.job import Job
 from edgeloop.tasks.engine.builder import EngineBuilder, members
 from edgeloop.tasks.engine.cpu import free_cores, time_left
 from edgeloop.tasks.engine.queues import unlink
-from edgeloop.tasks.engine.state import NONE, TaskState
+from edgeloop.tasks.engine.state import TaskState
 from edgeloop.tasks.task import Task
 
 # A task on a real CPU counts as hung once it has run for this many times its modelled time, and for this long.

@@ -64,7 +64,7 @@ def _known_workloads(tables: ScenarioFile, group: Group) -> list[str]:
         *group.cycles_per_bit_by_workload(),
         *(tables.workloads or {}),
         *(group.measured or {}),
-        *(tables.server.measured or {}),
+        *tables.measured_at_server,
     ]
     return list(dict.fromkeys(names))
 
@@ -73,7 +73,7 @@ def _workload_cost(tables: ScenarioFile, group: Group, name: str) -> WorkloadCos
     """Key by key: in each merge below, the tables to the right win."""
     stated = (tables.workloads or {}).get(name, _NO_KEYS)
     measured = (group.measured or {}).get(name, _NO_KEYS)
-    measured_at_server = (tables.server.measured or {}).get(name, _NO_KEYS)
+    measured_at_server = tables.measured_at_server.get(name, _NO_KEYS)
 
     common = _cycles_per_bit_key(group.common_cycles_per_bit())
     own = _cycles_per_bit_key(group.cycles_per_bit_by_workload().get(name))

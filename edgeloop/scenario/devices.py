@@ -4,39 +4,45 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.model.arrivals import Arrivals, Periodic
+from edgeloop.model.channel import Constant
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.urgency import NO_URGENCY, Urgency
 from edgeloop.scenario.costs import group_costs
 from edgeloop.scenario.groups import Group
+from edgeloop.scenario.network import NetworkBuilder, errors_at
 from edgeloop.scenario.schema import ScenarioFile
+from edgeloop.scenario.sites import RadioSection
 from edgeloop.scenario.sources import PeriodicArrivals, build_arrivals, build_channel, describe_exceeded_limit
 from edgeloop.scenario.workloads import FLUID
 
 
-def build_devices(tables: ScenarioFile, server_cpu: Sequence[Cluster]) -> tuple[Device, ...]:
+def build_devices(tables: ScenarioFile, sites: NetworkBuilder, server_cpu: Sequence[Cluster]) -> tuple[Device, ...]:
     """In the order of the file. Raises InputError, which names the group."""
     devices: list[Device] = []
     for group_name in tables.devices:
-        try:
-            devices += _group_devices(tables, group_name, server_cpu)
-        except InputError as error:
-            raise InputError(f"devices.{group_name}: {error}") from None
+        radio = sites.radio_of(group_name)
+        with errors_at(f"devices.{group_name}"):
+            devices += _group_devices(tables, group_name, radio, server_cpu)
         device = devices[-1]  # the arrivals of a group's devices differ only in their phase
         if problem := describe_exceeded_limit(device.arrivals, tables.run.slot, whole_tasks=not device.fluid):
             raise InputError(f"devices.{group_name}.arrivals: {problem}")
     return tuple(devices)
 
 
-def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[Cluster]) -> list[Device]:
+def _group_devices(
+    tables: ScenarioFile, group_name: str, radio: RadioSection, server_cpu: Sequence[Cluster]
+) -> list[Device]:
     group = tables.devices[group_name]
     duration = tables.run.length * tables.run.slot
     cpu = tuple(cluster.build() for cluster in group.cpu)
-    link = tables.radio.link(group)
-    channel = build_channel(group.channel, duration)
+    link = radio.link(group)
+    # The network has the channels that differ from one access point to the next.
+    channel = Constant(gain=0.0) if group.hears_each_access_point else build_channel(group.channel, duration)
     task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
     arrivals = build_arrivals(group.arrivals, duration, list(task_mix))
     costs = group_costs(tables, group, cpu, server_cpu, arrivals.mean_size)
@@ -53,10 +59,17 @@ def _group_devices(tables: ScenarioFile, group_name: str, server_cpu: Sequence[C
             delay=group.delay,
             urgency=Urgency(deadline=group.deadline, priority=group.priority),
             urgencies=urgencies,
+            arrival_slots=_arrival_slots(group, tables.run.slot),
             **costs._asdict(),
         )
         for index, name in enumerate(group.device_names(group_name))
     ]
+
+
+def _arrival_slots(group: Group, slot: float) -> int | None:
+    if group.arrivals_until is None:
+        return None
+    return min(max(round(group.arrivals_until / slot), 1), limits.SLOTS)
 
 
 def _workload_urgencies(tables: ScenarioFile) -> dict[str, Urgency]:

@@ -19,7 +19,10 @@ from edgeloop.scenario.fields import (
     Whole,
     invalid_key,
 )
-from edgeloop.scenario.sources import ArrivalSection, ChannelSection
+from edgeloop.scenario.mobility import MobilitySection, TrackTrace, Waypoints
+from edgeloop.scenario.points import Position
+from edgeloop.scenario.sources import ArrivalSection, ChannelSection, PathLossChannel
+from edgeloop.scenario.traces import ChannelTrace
 from edgeloop.scenario.workloads import FLUID, MeasuredCosts
 from edgeloop.tasks.costs import DEFAULT_CYCLES_PER_BIT
 
@@ -57,6 +60,10 @@ class Group(Section):
     cpu: CpuSection
     channel: Annotated[ChannelSection, Field(discriminator="model")]
     arrivals: Annotated[ArrivalSection, Field(discriminator="model")]
+    arrivals_until: Time | None = None
+    position: Position | None = None
+    mobility: Annotated[MobilitySection, Field(discriminator="model")] | None = None
+    access_point: PlainName | None = None  # the only one that it may use
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
@@ -70,6 +77,28 @@ class Group(Section):
         if self.min_tx_power > self.max_tx_power:
             raise invalid_key("min_tx_power", "is above max_tx_power; lower it")
         return self
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        if self.position is not None and isinstance(self.mobility, Waypoints | TrackTrace):
+            raise invalid_key("position", "is given by the first point of mobility; remove it")
+        if isinstance(self.channel, PathLossChannel) and not self.has_place:
+            if self.channel.distance is None:
+                raise invalid_key("channel.distance", "is missing; add it, or give the group a position")
+            if self.channel.shadowing:
+                raise invalid_key("channel.shadowing", "differs from place to place; give the group a position")
+        return self
+
+    @property
+    def has_place(self) -> bool:
+        return self.position is not None or self.mobility is not None
+
+    @property
+    def hears_each_access_point(self) -> bool:
+        """Whether its channel differs from one access point to the next."""
+        if isinstance(self.channel, ChannelTrace):
+            return self.channel.access_point is not None
+        return isinstance(self.channel, PathLossChannel) and self.has_place
 
     def mix(self) -> dict[str, float]:
         """Each workload's part of the arrivals. The parts add up to 1."""

@@ -14,14 +14,18 @@ from pydantic import ValidationError
 from edgeloop.errors import InputError, suggest
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
+from edgeloop.model.network import Network, Server
+from edgeloop.model.radio import Band
 from edgeloop.model.system import System
 from edgeloop.scenario.builtin import BUILTIN_SCENARIOS
 from edgeloop.scenario.devices import build_devices
 from edgeloop.scenario.misspellings import refuse_misspelt_costs
+from edgeloop.scenario.network import ONLY_ACCESS_POINT, NetworkBuilder, counts_from_positions, errors_at
 from edgeloop.scenario.policy import resolve_policy
 from edgeloop.scenario.profile_costs import with_profile_costs
 from edgeloop.scenario.schema import SCENARIO_FORMAT, RunSection, ScenarioFile
 from edgeloop.scenario.settings import apply_setting
+from edgeloop.scenario.sites import with_site_defaults
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.toml_files import read_toml
 
@@ -38,6 +42,8 @@ class Scenario:
         slots: The length of the run, in slots.
         device_names: The devices' names, in the order of the file. Every array with a value for
             each device is in this order.
+        server_names: The servers' names. A server's index is its place here.
+        access_point_names: Likewise, for the access points.
         system: What a policy may know of the devices, the server and the radio, such as their
             weights and highest clocks, in SI units.
     """
@@ -49,7 +55,9 @@ class Scenario:
     policy_name: str  # a file in it has its full path
     policy_parameters: dict[str, Any]
     devices: tuple[Device, ...] = field(repr=False)
-    server_cpu: tuple[Cluster, ...] = field(repr=False)
+    servers: tuple[Server, ...] = field(repr=False)
+    band: Band = field(repr=False)  # of the first access point
+    network: Network | None = field(repr=False)
 
     @property
     def name(self) -> str:
@@ -75,15 +83,22 @@ class Scenario:
     def device_names(self) -> list[str]:
         return [device.name for device in self.devices]
 
+    @property
+    def server_names(self) -> list[str]:
+        return [server.name for server in self.servers]
+
+    @property
+    def access_point_names(self) -> list[str]:
+        return [site.name for site in self.network.access_points] if self.network else [ONLY_ACCESS_POINT]
+
+    @property
+    def server_cpu(self) -> tuple[Cluster, ...]:
+        """That of the first server."""
+        return self.servers[0].cpu
+
     @cached_property
     def system(self) -> System:
-        return System(
-            slot=self.slot,
-            band=self.tables.radio.band(),
-            devices=self.devices,
-            server=self.server_cpu,
-            server_weight=self.tables.server.weight,
-        )
+        return System(slot=self.slot, band=self.band, devices=self.devices, servers=self.servers, network=self.network)
 
     def with_settings(self, settings: Mapping[str, object]) -> "Scenario":
         """Make a copy of this scenario with some keys changed.
@@ -150,19 +165,15 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
             apply_setting(document, key, value, folder)
         except InputError as error:
             raise InputError(f"{source}: {key}: {error}") from None
-    upgraded = SCENARIO_FORMAT.upgrade(copy.deepcopy(document), source)
-    try:
-        tables = ScenarioFile.model_validate(upgraded, context={"folder": folder})
-    except ValidationError as error:
-        raise InputError(f"{source}: {describe_first_error(error, upgraded)}") from None
-    server_cpu = tuple(cluster.build() for cluster in tables.server.cpu)
-    try:
-        tables = with_profile_costs(tables, upgraded, folder)
+    upgraded = with_site_defaults(SCENARIO_FORMAT.upgrade(copy.deepcopy(document), source))
+    with errors_at(source):
+        tables = with_profile_costs(_checked(upgraded, folder), upgraded, folder)
         refuse_misspelt_costs(tables, workloads_in_file if isinstance(workloads_in_file, dict) else ())
         policy = resolve_policy(tables.policy.name, tables.policy.model_extra or {}, folder)
-        devices = build_devices(tables, server_cpu)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        sites = NetworkBuilder(tables)
+        servers = sites.servers()
+        devices = build_devices(tables, sites, servers[0].cpu)
+        network = sites.network()
     return Scenario(
         source=source,
         folder=folder,
@@ -171,5 +182,19 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         policy_name=policy.name,
         policy_parameters=policy.parameters,
         devices=devices,
-        server_cpu=server_cpu,
+        servers=servers,
+        band=sites.first_radio.band(),
+        network=network,
     )
+
+
+def _checked(document: dict[str, Any], folder: Path) -> ScenarioFile:
+    """A group that lists its places gets its count from them, and is checked again with that."""
+    try:
+        tables = ScenarioFile.model_validate(document, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(describe_first_error(error, document)) from None
+    counts = counts_from_positions(tables)
+    for name, count in counts.items():
+        document["devices"][name]["count"] = count
+    return _checked(document, folder) if counts else tables

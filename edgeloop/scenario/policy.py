@@ -17,7 +17,14 @@ _ENTRY_POINT_GROUP = "edgeloop.policies"
 _MAX_V = 1e30  # far beyond any useful value, which is near 1e9 in the paper; it only keeps products finite
 
 
-class _TradeoffParameters(Section):
+class _PowerParameters(Section):
+    """What every policy that saves power takes. Without them, it chooses the "best" paths for the "weighted-sum"."""
+
+    association: Literal["best", "strongest"] | None = None
+    objective: Literal["weighted-sum", "min-max"] | None = None
+
+
+class _TradeoffParameters(_PowerParameters):
     V: Annotated[Number, Field(ge=0, le=_MAX_V)]  # how much power counts against backlog
 
 
@@ -25,11 +32,11 @@ class _LyapunovParameters(_TradeoffParameters):
     radio_solver: Literal["exact", "gauss-seidel"] = "exact"
 
 
-class _TargetDelayParameters(Section):
+class _TargetDelayParameters(_PowerParameters):
     delay: Time
 
 
-class _TargetLatencyParameters(Section):
+class _TargetLatencyParameters(_PowerParameters):
     on_time: Annotated[Number, Field(gt=0, lt=1)] = DEFAULT_ON_TIME
 
 
@@ -126,7 +133,7 @@ def _check_builtin_parameters(name: str, given: dict[str, Any]) -> dict[str, Any
         if field.is_required():
             _require_parameter(name, key, given)
     try:
-        return section.model_validate(given).model_dump()
+        return section.model_validate(given).model_dump(exclude_none=True)
     except ValidationError as error:
         raise InputError(f"policy.{describe_first_error(error, given)}") from None
 

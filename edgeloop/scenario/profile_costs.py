@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from edgeloop.errors import InputError
 from edgeloop.scenario.cpus import profile_name
 from edgeloop.scenario.groups import Group
 from edgeloop.scenario.profiles import Profile, load_profile
 from edgeloop.scenario.schema import ScenarioFile
+from edgeloop.scenario.workloads import MeasuredSection
 
 # These were fitted together. A group's own cycles per bit stand for all three, or the work would count twice.
 _WITHOUT_TIMES = dict.fromkeys(["cycles", "cycles_per_bit", "fixed_time"])
@@ -19,11 +21,37 @@ def with_profile_costs(tables: ScenarioFile, document: dict[str, Any], folder: P
         if profile := profile_name(document["devices"][name]["cpu"]):
             groups[name] = _group_with_costs(group, load_profile(profile, folder), tables)
 
-    server = tables.server
-    if profile := profile_name(document["server"]["cpu"]):
-        measured = load_profile(profile, folder).workloads | (server.measured or {})
-        server = server.model_copy(update={"measured": measured or None})
-    return tables.model_copy(update={"devices": groups, "server": server})
+    servers = {}
+    for name, server in tables.server_tables.items():
+        written = document["server"] if tables.servers is None else document["servers"][name]
+        if profile := profile_name(written["cpu"]):
+            measured = load_profile(profile, folder).workloads | (server.measured or {})
+            server = server.model_copy(update={"measured": measured or None})
+        servers[name] = server
+    changes = {"server": servers["server"]} if tables.servers is None else {"servers": servers}
+    tables = tables.model_copy(update={"devices": groups, **changes})
+    _require_same_costs(tables)
+    return tables
+
+
+def _require_same_costs(tables: ScenarioFile) -> None:
+    """A task has one cost in cycles for all servers. Raises InputError if their measurements leave it open."""
+    used = {workload for group in tables.devices.values() for workload in group.workload}
+    for workload in sorted(used.intersection(tables.measured_at_server)):
+        stated = (tables.workloads or {}).get(workload)
+        settled = stated.server.cost_keys() if stated and stated.server else {}
+        costs = {
+            name: (server.measured or {}).get(workload, MeasuredSection()).cost_keys() | settled
+            for name, server in tables.server_tables.items()
+        }
+        first, *others = costs
+        for name in others:
+            if costs[name] != costs[first]:
+                keys = ", ".join(sorted(costs[name].keys() | costs[first].keys()))
+                raise InputError(
+                    f"servers.{name}: '{workload}' was measured to cost otherwise than at '{first}', and all servers "
+                    f"take one cost; give its {keys} in [workloads.{workload}.server]"
+                )
 
 
 def _group_with_costs(group: Group, profile: Profile, tables: ScenarioFile) -> Group:

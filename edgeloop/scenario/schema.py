@@ -6,29 +6,10 @@ from pydantic import ConfigDict, Field, model_validator
 
 from edgeloop import limits
 from edgeloop.formats import DocumentFormat
-from edgeloop.model.radio import Band, Link
-from edgeloop.model.types import LARGEST
 from edgeloop.model.urgency import Queueing
-from edgeloop.scenario.cpus import CpuSection
-from edgeloop.scenario.fields import (
-    DEFAULT_AP_TX_POWER,
-    MAX_BITRATE,
-    Bitrate,
-    Frequency,
-    NoiseDensity,
-    Number,
-    PlainName,
-    PositivePower,
-    Power,
-    Section,
-    Time,
-    TimeOrZero,
-    Weight,
-    Whole,
-    invalid_key,
-)
+from edgeloop.scenario.fields import PlainName, Section, Time, Whole, invalid_key
 from edgeloop.scenario.groups import Group
-from edgeloop.scenario.sources import WiredChannel
+from edgeloop.scenario.sites import AccessPointSection, BackhaulSection, RadioSection, ServerSection
 from edgeloop.scenario.workloads import MeasuredCosts, WorkloadName, WorkloadSection
 
 SCENARIO_FORMAT = DocumentFormat("scenario")
@@ -43,15 +24,10 @@ _DEFAULT_WAIT = 10.0
 _DEFAULT_TASK_TIMEOUT = 30.0
 _MAX_SEED = 2**63  # exclusive, since TOML's integers have 64 bits and a sign
 
-# The paper's radio.
-_DEFAULT_BANDWIDTH = 10e6  # ω, Hz
-_DEFAULT_NOISE_DENSITY = 10 ** (-20.4)  # N₀, W/Hz: −174 dBm/Hz
-_DEFAULT_MIN_SHARE = 1e-4  # ε
 _SHARE_TOLERANCE = 1e-12  # so that rounding cannot refuse a `min_share` of 1/N for N devices
 
 _LENGTH_KEYS = ("slots", "duration")
-_AIRTIME_KEYS = ("efficiency", "top_rate", "active_power")
-_RESERVED_NAMES = frozenset({"server", "controller", "monitor"})  # of a run's other parties, so no device's
+RESERVED_NAMES = frozenset({"server", "controller", "monitor"})  # of a run's other parties, so no device's
 
 
 class RunSection(Section):
@@ -67,6 +43,7 @@ class RunSection(Section):
     task_timeout: Annotated[Time, Field(le=_MAX_TASK_TIMEOUT)] = _DEFAULT_TASK_TIMEOUT
     late_tasks: Literal["finish", "drop"] = "finish"
     queue_order: Literal["arrival", "deadline"] = "arrival"
+    task_timing: Literal["continuous", "slotted"] = "continuous"
 
     @model_validator(mode="before")
     @classmethod
@@ -86,6 +63,14 @@ class RunSection(Section):
             raise invalid_key("duration", f"must be from 1 to {limits.SLOTS:,} slots long; change it or run.slot")
         return self
 
+    @model_validator(mode="after")
+    def _check_timing(self) -> Self:
+        if self.task_timing == "slotted" and self.clock == "realtime":
+            raise invalid_key(
+                "task_timing", 'real tasks do not keep to slots; remove it, or set run.clock = "lockstep"'
+            )
+        return self
+
     @property
     def length(self) -> int:
         """The number of slots in the run, whether the file gives `slots` or `duration`."""
@@ -96,7 +81,11 @@ class RunSection(Section):
 
     @property
     def queueing(self) -> Queueing:
-        return Queueing(drops_late=self.late_tasks == "drop", by_deadline=self.queue_order == "deadline")
+        return Queueing(
+            drops_late=self.late_tasks == "drop",
+            by_deadline=self.queue_order == "deadline",
+            time_step=self.slot if self.task_timing == "slotted" else 0.0,
+        )
 
 
 class PolicySection(Section):
@@ -107,74 +96,6 @@ class PolicySection(Section):
     name: str
 
 
-class RadioSection(Section):
-    """The `[radio]` table: the medium that the devices share."""
-
-    access: Literal["fdma", "airtime"] = "fdma"
-    bandwidth: Frequency = _DEFAULT_BANDWIDTH
-    noise_density: NoiseDensity = _DEFAULT_NOISE_DENSITY
-    min_share: Annotated[Number, Field(ge=0, le=1)] = _DEFAULT_MIN_SHARE
-    ap_tx_power: PositivePower = DEFAULT_AP_TX_POWER
-    efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
-    top_rate: Bitrate | None = None
-    active_power: Power | None = None
-    delay: TimeOrZero | None = None
-    downlink_rate: Bitrate | None = None
-    receive_power: Power | None = None
-
-    @model_validator(mode="after")
-    def _refuse_airtime_keys_under_fdma(self) -> Self:
-        if self.access == "fdma":
-            for key in _AIRTIME_KEYS:
-                if getattr(self, key) is not None:
-                    raise invalid_key(key, 'has no meaning under FDMA; remove it, or set radio.access = "airtime"')
-        return self
-
-    def band(self) -> Band:
-        """The model of the medium."""
-        return Band(
-            airtime=self.access == "airtime",
-            bandwidth=self.bandwidth,
-            noise=self.noise_density * self.bandwidth,
-            min_share=self.min_share,
-            efficiency=self.efficiency or 1.0,
-        )
-
-    def link(self, group: Group) -> Link:
-        """The model of the transmitter that each device of `group` has."""
-        delay = self.delay or 0.0
-        downlink_rate = self.downlink_rate or LARGEST
-        if isinstance(group.channel, WiredChannel):
-            cable = group.channel
-            return Link(
-                max_power=0.0,
-                min_power=0.0,
-                top_rate=cable.rate,
-                active_power=0.0,
-                wired=True,
-                delay=delay if cable.delay is None else cable.delay,
-                downlink_rate=cable.downlink_rate or downlink_rate,
-            )
-        return Link(
-            max_power=group.max_tx_power,
-            min_power=group.min_tx_power,
-            top_rate=self.top_rate or MAX_BITRATE,  # which is as good as none
-            active_power=self.active_power or 0.0,
-            wired=False,
-            delay=delay,
-            downlink_rate=downlink_rate,
-            receive_power=self.receive_power or 0.0,
-        )
-
-
-class ServerSection(Section):
-    """The `[server]` table."""
-
-    weight: Weight = 0.0
-    cpu: CpuSection
-    measured: MeasuredCosts | None = None  # the loader adds those of the CPU's profile
-
-
 class ScenarioFile(Section):
     """A whole scenario file, with the checks that span several of its tables."""
 
@@ -182,39 +103,73 @@ class ScenarioFile(Section):
     run: RunSection
     policy: PolicySection
     radio: RadioSection = Field(default_factory=RadioSection)
-    server: ServerSection
+    access_points: Annotated[dict[PlainName, AccessPointSection], Field(min_length=1)] | None = None
+    backhaul: BackhaulSection | None = None
+    server: ServerSection | None = None  # once checked, there is either this or the next
+    servers: Annotated[dict[PlainName, ServerSection], Field(min_length=1)] | None = None
     workloads: dict[WorkloadName, WorkloadSection] | None = None
     devices: Annotated[dict[PlainName, Group], Field(min_length=1)]
+
+    @property
+    def server_tables(self) -> dict[str, ServerSection]:
+        """By name."""
+        if self.server is not None:
+            return {"server": self.server}
+        assert self.servers is not None
+        return self.servers
+
+    @property
+    def measured_at_server(self) -> MeasuredCosts:
+        """The loader has seen to it that the servers agree on these."""
+        return {name: cost for server in self.server_tables.values() for name, cost in (server.measured or {}).items()}
+
+    @property
+    def has_network(self) -> bool:
+        """Whether it says more than that there is one server, on one access point."""
+        if self.server is None or self.server.is_in_a_network or self.access_points or self.backhaul:
+            return True
+        groups = self.devices.values()
+        return any(group.has_place or group.access_point or group.hears_each_access_point for group in groups)
+
+    def server_key(self, name: str) -> str:
+        """Where one of the `server_tables` stands in the file."""
+        return "server" if self.server is not None else f"servers.{name}"
 
     def as_document(self) -> dict[str, Any]:
         """A document that loads as these tables, with the defaults filled in."""
         document = self.model_dump(mode="json", exclude_none=True)
         for name, group in self.devices.items():
-            has_workload_tables = self.workloads or self.server.measured or group.measured
+            has_workload_tables = self.workloads or self.measured_at_server or group.measured
             if has_workload_tables and not group.states_cycles_per_bit():
                 # Once written out, the default would be added to a workload's fixed cost.
                 del document["devices"][name]["cycles_per_bit"]
         return document
 
     @model_validator(mode="after")
+    def _check_server_is_given(self) -> Self:
+        if self.server is None and self.servers is None:
+            raise invalid_key("server", "is missing; add it")
+        return self
+
+    @model_validator(mode="after")
     def _check_device_count(self) -> Self:
         count = sum(group.count for group in self.devices.values())
         if count > limits.DEVICES:
             raise invalid_key("devices", f"{count:,} devices are past the limit of {limits.DEVICES:,}; lower a count")
-        if count * self.radio.min_share > 1 + _SHARE_TOLERANCE:
-            message = f"{count} devices cannot each have so much; set {1 / count:.2g} or less"
-            raise invalid_key("radio.min_share", message)
+        named = {f"access_points.{name}": table for name, table in (self.access_points or {}).items()}
+        for key, radio in ({"radio": self.radio} | named).items():
+            if count * radio.min_share > 1 + _SHARE_TOLERANCE:
+                message = f"{count} devices cannot each have so much; set {1 / count:.2g} or less"
+                raise invalid_key(f"{key}.min_share", message)
         return self
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
-        taken_names = set(_RESERVED_NAMES)
+        taken_names = set(RESERVED_NAMES)
         for group_name, group in self.devices.items():
             key = f"devices.{group_name}"
             names = group.device_names(group_name)
             if clashes := taken_names.intersection(names):
                 raise invalid_key(key, f"the name '{min(clashes)}' is taken; choose another")
             taken_names.update(names)
-            if isinstance(group.channel, WiredChannel) and self.radio.access != "airtime":
-                raise invalid_key(f"{key}.channel", 'a wired device needs radio.access = "airtime"; set it')
         return self

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from edgeloop.errors import InputError, suggest
+from edgeloop.scenario.mobility import MobilitySection
 from edgeloop.scenario.policy import parameter_names
 from edgeloop.scenario.sizes import SizeDistribution
 from edgeloop.scenario.sources import ArrivalSection, ChannelSection
@@ -13,6 +14,7 @@ from edgeloop.scenario.sources import ArrivalSection, ChannelSection
 _KINDS = {
     ("channel", "model"): get_args(ChannelSection),
     ("arrivals", "model"): get_args(ArrivalSection),
+    ("mobility", "model"): get_args(MobilitySection),
     ("size", "distribution"): get_args(SizeDistribution),
 }
 

@@ -1,12 +1,14 @@
 """The `channel` and `arrivals` tables of a device group, and the models that they stand for."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from edgeloop import limits
+from edgeloop import limits, units
 from edgeloop.model import arrivals, channel
+from edgeloop.model.network import PathLoss
 from edgeloop.model.sizes import UniformSizes
 from edgeloop.model.streams import ROUNDING
 from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Time, TimeOrZero
@@ -18,15 +20,51 @@ from edgeloop.units import BITS_PER_BYTE
 _DEFAULT_GAIN_AT_1M = 1e-4  # g₀: −40 dB
 _DEFAULT_EXPONENT = 4.0  # θ
 _MAX_EXPONENT = 10  # free space has 2, and buildings up to about 6
+_MAX_K_FACTOR = 1e9  # by then the fading is gone
+_MAX_SHADOWING = 30  # dB: measurements give 4 to 12
+_DEFAULT_SHADOWING_DISTANCE = 50.0  # m: a round figure, about the width of a building
 
 
-class RayleighChannel(Section):
-    """A gain that fades anew in each slot, around a mean of `gain_at_1m` / `distance` ^ `exponent`."""
+class PathLossChannel(Section):
+    """A gain of `gain_at_1m` / `distance` ^ `exponent`. A device's position replaces `distance`."""
 
-    model: Literal["rayleigh"]
-    distance: Distance
+    model: Literal["path-loss"]
+    distance: Distance | None = None
     gain_at_1m: Gain = _DEFAULT_GAIN_AT_1M
     exponent: Annotated[Number, Field(ge=0, le=_MAX_EXPONENT)] = _DEFAULT_EXPONENT
+    shadowing: Annotated[float, BeforeValidator(units.DECIBELS.parse), Field(ge=0, le=_MAX_SHADOWING)] | None = None
+    shadowing_distance: Distance | None = None
+
+    def path_loss(self) -> PathLoss:
+        return PathLoss(
+            gain_at_1m=self.gain_at_1m,
+            exponent=self.exponent,
+            k_factor=self._k_factor(),
+            shadowing=self.shadowing or 0.0,
+            shadowing_distance=self.shadowing_distance or _DEFAULT_SHADOWING_DISTANCE,
+        )
+
+    def _k_factor(self) -> float:
+        return math.inf
+
+
+class RayleighChannel(PathLossChannel):
+    """A gain that fades anew in each slot, around that of the path loss."""
+
+    model: Literal["rayleigh"]  # type: ignore[assignment]
+
+    def _k_factor(self) -> float:
+        return 0.0
+
+
+class RicianChannel(PathLossChannel):
+    """Likewise, with a direct path that has `k_factor` times the power of all the others."""
+
+    model: Literal["rician"]  # type: ignore[assignment]
+    k_factor: Annotated[float, BeforeValidator(units.GAIN.parse), Field(ge=0, le=_MAX_K_FACTOR)]
+
+    def _k_factor(self) -> float:
+        return self.k_factor
 
 
 class ConstantChannel(Section):
@@ -56,6 +94,14 @@ class PoissonArrivals(Section):
 
     model: Literal["poisson"]
     rate: Rate
+    size: SizeSection
+
+
+class BernoulliArrivals(Section):
+    """One arrival in a slot with that `probability`, and otherwise none."""
+
+    model: Literal["bernoulli"]
+    probability: Annotated[Number, Field(ge=0, le=1)]
     size: SizeSection
 
 
@@ -92,16 +138,21 @@ class NoArrivals(Section):
     model: Literal["none"]
 
 
-ChannelSection = RayleighChannel | ConstantChannel | WiredChannel | ChannelTrace
-ArrivalSection = UniformArrivals | PoissonArrivals | PeriodicArrivals | OnOffArrivals | ArrivalTrace | NoArrivals
+ChannelSection = RayleighChannel | RicianChannel | PathLossChannel | ConstantChannel | WiredChannel | ChannelTrace
+ArrivalSection = (
+    UniformArrivals | PoissonArrivals | BernoulliArrivals | PeriodicArrivals | OnOffArrivals | ArrivalTrace | NoArrivals
+)
 
 
 def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
     """The model of a channel. A trace is cut to the run's `duration`, in seconds."""
     match section:
-        case RayleighChannel():
-            path_gain = channel.path_gain(section.gain_at_1m, section.distance, section.exponent)
-            return channel.Rayleigh(mean_gain=min(path_gain, 1.0))  # very near, the formula would amplify
+        case PathLossChannel():
+            assert section.distance is not None
+            gain = float(channel.path_gain(section.gain_at_1m, section.distance, section.exponent))
+            if isinstance(section, RicianChannel):
+                return channel.Rician(mean_gain=gain, k_factor=section.k_factor)
+            return channel.Rayleigh(mean_gain=gain) if isinstance(section, RayleighChannel) else channel.Constant(gain)
         case ConstantChannel():
             return channel.Constant(gain=section.gain)
         case WiredChannel():
@@ -119,6 +170,9 @@ def build_arrivals(section: ArrivalSection, duration: float, workloads: list[str
         case PoissonArrivals():
             size = build_size(section.size)
             return arrivals.Poisson(rate=section.rate, size=size.mean, sizes=size.sizes)
+        case BernoulliArrivals():
+            size = build_size(section.size)
+            return arrivals.Bernoulli(probability=section.probability, size=size.mean, sizes=size.sizes)
         case PeriodicArrivals():
             size = build_size(section.size)
             return arrivals.Periodic(period=section.period, size=size.mean, sizes=size.sizes)
@@ -144,6 +198,9 @@ def describe_exceeded_limit(model: arrivals.Arrivals, slot: float, *, whole_task
             largest_bits = model.most
         case arrivals.Poisson() | arrivals.OnOff():
             per_slot = model.rate * slot
+            largest_bits = model.size
+        case arrivals.Bernoulli():
+            per_slot = 1.0
             largest_bits = model.size
         case arrivals.Periodic():
             per_slot = slot / model.period

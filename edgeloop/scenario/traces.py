@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from edgeloop import units
 from edgeloop.model.arrivals import ANY_WORKLOAD
 from edgeloop.model.channel import gain_from_rssi
-from edgeloop.model.types import Floats
+from edgeloop.model.types import NONE, Floats
 from edgeloop.scenario.fields import (
     DEFAULT_AP_TX_POWER,
     MAX_BITS,
@@ -86,18 +86,29 @@ class Series(NamedTuple):
         return Series(seconds=self.seconds[kept], values=self.values[kept])
 
 
-class Trace(Section):
-    """What every trace has: a file, the rows to keep, their times, and what the file leaves open."""
+class TableFile(Section):
+    """A file with a table, the rows to keep, and what the file leaves open."""
 
-    model: Literal["trace"] = "trace"
     file: FilePath
     where: dict[str, _CellValue] | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+    def read_table(self) -> Table:
+        return read_table(self.file, self._options()).where(self.where or {})
+
+    def _options(self) -> TableOptions:
+        return TableOptions(encoding=self.encoding, decimal=self.decimal)
+
+
+class Trace(TableFile):
+    """A table whose rows have times."""
+
+    model: Literal["trace"] = "trace"
     time: ColumnChoice | None = None
     time_unit: Annotated[float, _unit_validator(units.TIME), Field(gt=0, le=MAX_SECONDS)] | None = None
     period: Time | None = None
     date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
-    encoding: str | None = None
 
     @model_validator(mode="after")
     def _check_one_source_of_times(self) -> Self:
@@ -110,10 +121,8 @@ class Trace(Section):
         keys_as_json = self.model_dump_json(exclude_none=True)
         return _read_cached(type(self), keys_as_json, fingerprint(self.file))
 
-    def _read_table(self) -> Table:
-        options = TableOptions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
-        table = read_table(self.file, options)
-        return table.where(self.where or {})
+    def _options(self) -> TableOptions:
+        return TableOptions(encoding=self.encoding, decimal=self.decimal, date_order=self.date_order)
 
     def _read_series(self, table: Table) -> Series:
         """Each kind of trace finds its own values in the table."""
@@ -151,7 +160,7 @@ class Trace(Section):
 def _read_cached(trace_class: type[Trace], keys_as_json: str, _fingerprint: Fingerprint) -> Series:
     """The trace comes as JSON, since its `where` is a dictionary, which cannot be a part of the cache's key."""
     trace = trace_class.model_validate_json(keys_as_json)
-    series = trace._read_series(trace._read_table())
+    series = trace._read_series(trace.read_table())
     series.seconds.flags.writeable = False
     series.values.flags.writeable = False
     return series
@@ -164,6 +173,7 @@ class ChannelTrace(Trace):
     gain: ColumnChoice | None = None
     no_signal: Annotated[float | str, BeforeValidator(_as_level_or_word)] | None = None
     ap_tx_power: PositivePower = DEFAULT_AP_TX_POWER
+    access_point: ColumnChoice | None = None  # the column that says which one each row is of
 
     @model_validator(mode="after")
     def _check_one_source_of_gains(self) -> Self:
@@ -171,15 +181,35 @@ class ChannelTrace(Trace):
             raise invalid_key("gain", "replaces rssi; give only one of them")
         return self
 
+    def read_links(self, names: list[str]) -> dict[int, Series]:
+        """For a trace with an `access_point` column: the rows of each of `names` that has any, by its place there."""
+        assert self.access_point is not None
+        table = self.read_table()
+        column = table.find("access_point", self.access_point)
+        place_of = {fold(name): place for place, name in enumerate(names)}
+        places = np.array([place_of.get(fold(cell), NONE) for cell in chain.from_iterable(table.batches(column))])
+        heard = np.unique(places[places != NONE]).tolist()
+        if len(heard) < len(names):  # otherwise the rest are of access points that the scenario leaves out
+            unheard = next(name for place, name in enumerate(names) if place not in heard)
+            problem = f"is no access point of the scenario, and no row is of '{unheard}'; give both the same name"
+            table.refuse(column, places == NONE, problem)
+
+        gain_column = self._gain_column(table)
+        both = self._in_time_order(table, np.column_stack([places, self._read_gains(table, gain_column)]), gain_column)
+        places, gains = both.values.T
+        return {
+            place: _last_at_each_time(Series(seconds=both.seconds[places == place], values=gains[places == place]))
+            for place in heard
+        }
+
     def _read_series(self, table: Table) -> Series:
+        column = self._gain_column(table)
+        return _last_at_each_time(self._in_time_order(table, self._read_gains(table, column), column))
+
+    def _gain_column(self, table: Table) -> int:
         if self.gain is None:
-            column = self._find_value_column(table, "rssi", self.rssi, _RSSI_WORDS)
-        else:
-            column = table.find("gain", self.gain)
-        series = self._in_time_order(table, self._read_gains(table, column), column)
-        # Of rows with the same time, the last one counts.
-        is_last_at_its_time = np.append(np.diff(series.seconds) > 0, True)
-        return Series(seconds=series.seconds[is_last_at_its_time], values=series.values[is_last_at_its_time])
+            return self._find_value_column(table, "rssi", self.rssi, _RSSI_WORDS)
+        return table.find("gain", self.gain)
 
     def _read_gains(self, table: Table, column: int) -> Floats:
         readings = self._read_signal(table, column)
@@ -208,6 +238,11 @@ class ChannelTrace(Trace):
         if isinstance(self.no_signal, float):
             values[values == self.no_signal] = np.nan
         return readings
+
+
+def _last_at_each_time(series: Series) -> Series:
+    is_last = np.append(np.diff(series.seconds) > 0, True)
+    return Series(seconds=series.seconds[is_last], values=series.values[is_last])
 
 
 def _refuse_impossible_rssi(table: Table, column: int, rssi_dbm: Floats) -> None:

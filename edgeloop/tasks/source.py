@@ -43,8 +43,11 @@ class TaskBlock:
         ]
 
 
-def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
-    """Sizes are rounded to whole bytes, and a distribution's tail is cut at the largest size that a task may have."""
+def task_blocks(device: Device, seed: int, slot: float, slotted: bool = False) -> Iterator[TaskBlock]:
+    """Sizes are rounded to whole bytes, and a distribution's tail is cut at the largest size that a task may have.
+
+    If time is `slotted`, each task arrives as its slot starts.
+    """
     random = random_stream(seed, device.name, Stream.WORKLOADS)
     random_for_instants = random_stream(seed, device.name, Stream.INSTANTS)
     workloads = list(device.mix)
@@ -58,7 +61,9 @@ def task_blocks(device: Device, seed: int, slot: float) -> Iterator[TaskBlock]:
         if block.workloads is not None:
             named = block.workloads[has_work]
             choices = np.where(named == ANY_WORKLOAD, choices, named)
-        if block.instants is None:
+        if slotted:
+            instants = np.zeros(len(offsets))
+        elif block.instants is None:
             instants = _random_instants(random_for_instants, offsets)
         else:
             instants = np.minimum(block.instants[has_work], LATEST_INSTANT)

@@ -172,7 +172,7 @@ def test_a_task_that_ends_on_both_machines_at_once_is_counted_once():
 
     def and_then_the_servers(*result):
         on_job_result(*result)
-        device.machine.on_data(results[0], lab.now)
+        device.machine.on_data(0, results[0], lab.now)
 
     on_job_result = device.machine.on_job_result
     device.machine.on_job_result = and_then_the_servers

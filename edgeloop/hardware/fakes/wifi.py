@@ -9,6 +9,7 @@ from edgeloop.hardware.wifi_probe import NET_DEVICES, PROC_WIRELESS
 _PROC_HEADER = "Inter-| sta-|   Quality        | Discarded\n face | tus | link level noise | nwid\n"
 _RSSI_DBM = -52  # a good link
 _BITRATE = 72.2e6  # bit/s: the top rate of 802.11n with one antenna on 20 MHz
+_BSSID = "02:00:00:00:01:00"  # a locally administered address
 _PI_SHOWN_MAX_DBM = 31  # what a Pi's driver shows to mean "no limit"
 _PI_ON_AIR_MAX_DBM = 20  # what the fake Pi then sends with
 
@@ -24,6 +25,7 @@ class FakeWifi:
         self._interface = interface
         self._highest = highest
         self.rssi: int | None = _RSSI_DBM  # None: no link. It does not follow this radio's own power.
+        self.bssid = _BSSID  # of the access point that it is on
         self.has_nl80211 = True  # if False, the driver has only the older wireless extensions
         self.obeys = True  # if False, a power that is set reads back, but changes nothing on air
         self.saves_power = True
@@ -43,7 +45,7 @@ class FakeWifi:
 
     def station(self) -> Station | None:
         self._call_driver()
-        return Station(rssi=self.rssi, bitrate=_BITRATE) if self.rssi else None
+        return Station(rssi=self.rssi, bitrate=_BITRATE, bssid=self.bssid) if self.rssi else None
 
     def tx_power(self) -> float | None:
         self._call_driver()

@@ -32,7 +32,7 @@ class SlotProblem(NamedTuple):
 
     variant: Variant
     system: SystemTables
-    cost: Floats  # Vw, for each device and then for the server
+    cost: Floats  # Vw, for each device and then for each server
     observed: Records[DeviceFields]
     virtual_backlog: Floats  # the T that is solved for; the delay-improved variant carries it from slot to slot
     senders: Records[Sender]
@@ -44,11 +44,12 @@ def solve_slot(bundled: Bundle[SlotProblem]) -> None:
     """Fill in the problem's `decision`, and move its `virtual_backlog` on to the next slot."""
     problem = bundled.contents
     first_served = _update_virtual_backlogs(problem)
-    _set_device_clocks(problem)
+    set_device_clocks(problem)
     server_offer = _schedule_server(problem, first_served)
     _set_shares(problem)
     _, problem.virtual_backlog[first_served] = drain_server(problem.virtual_backlog[first_served], server_offer)
-    _set_powers(problem)
+    for index, device in enumerate(problem.observed):
+        problem.virtual_backlog[index] += set_power(problem, index, device.rate_scale)
 
 
 @equation
@@ -72,7 +73,7 @@ def _update_virtual_backlogs(problem: SlotProblem) -> int:
 
 
 @equation
-def _set_device_clocks(problem: SlotProblem) -> None:
+def set_device_clocks(problem: SlotProblem) -> None:
     """SP1. A cycle is worth the same to every core of one device."""
     if not problem.variant.run_locally:
         return
@@ -91,24 +92,31 @@ def _set_device_clocks(problem: SlotProblem) -> None:
 
 
 @equation
+def set_server_clocks(problem: SlotProblem, server: int, worth: float) -> float:
+    """For the most that a hertz is `worth` to any of its queues. Returns its cycles per second, over all cores."""
+    if not problem.variant.offload:
+        return 0.0
+    system = problem.system
+    row = system.servers[server]
+    machine = system.machines[row.machine]
+    speed = 0.0
+    first_core = row.first_core
+    for cluster in system.clusters[machine.first_cluster : machine.end_cluster]:
+        frequency = best_frequency(cluster, system.steps, worth, problem.cost[row.machine])
+        problem.decision.core_frequency[first_core : first_core + cluster.cores] = frequency
+        first_core += cluster.cores
+        speed += frequency * cluster.cores
+    return speed
+
+
+@equation
 def _schedule_server(problem: SlotProblem, first_served: int) -> float:
     """SP3: the server's clocks, and whose bits it runs. Returns the bits of `first_served` that it could run."""
     system = problem.system
     decision = problem.decision
     observed = problem.observed
-    server = system.machines[-1]
     cycles_per_bit = observed[first_served].server_cycles_per_bit
-
-    speed = 0.0  # cycles per second, over all cores
-    if problem.variant.offload:
-        worth = problem.virtual_backlog[first_served] * system.slot / cycles_per_bit
-        first_core = 0
-        for cluster in system.clusters[server.first_cluster : server.end_cluster]:
-            frequency = best_frequency(cluster, system.steps, worth, problem.cost[-1])
-            decision.core_frequency[first_core : first_core + cluster.cores] = frequency
-            first_core += cluster.cores
-            speed += frequency * cluster.cores
-
+    speed = set_server_clocks(problem, 0, problem.virtual_backlog[first_served] * system.slot / cycles_per_bit)
     offer = work_done(speed, system.slot, cycles_per_bit)
     if problem.variant.delay_improved:
         share_out_cycles(
@@ -128,40 +136,52 @@ def _schedule_server(problem: SlotProblem, first_served: int) -> float:
 def _set_shares(problem: SlotProblem) -> None:
     """SP2, first part: each device's share of the band."""
     system = problem.system
+    band = system.access_point_bands[0]
     for index, device in enumerate(problem.observed):
         sender = problem.senders[index]
         sender.cost = problem.cost[index]
         sender.gain = device.gain
         if problem.variant.offload:
             sender.worth = (device.device_backlog - problem.virtual_backlog[index]) * system.slot * device.rate_scale
-        if system.band.airtime:
-            speed = problem.decision.device_frequency[index] * system.machines[index].cores
-            left = max(device.device_backlog - work_done(speed, system.slot, device.cycles_per_bit), 0.0)
-            sender.emptying_rate = left / (system.slot * device.rate_scale)
+        if band.airtime:
+            sender.emptying_rate = emptying_rate(problem, index, device.rate_scale)
     if problem.variant.solve_shares:
-        optimal_shares(system.band, system.links, problem.senders)
+        optimal_shares(band, system.links, problem.senders)
 
 
 @equation
-def _set_powers(problem: SlotProblem) -> None:
-    """SP2, second part: each transmit power. What will be sent joins the virtual queue."""
+def _local_offer(problem: SlotProblem, index: int) -> float:
+    """The bits that the device's own CPU has been set to run."""
+    speed = problem.decision.device_frequency[index] * problem.system.machines[index].cores
+    return work_done(speed, problem.system.slot, problem.observed[index].cycles_per_bit)
+
+
+@equation
+def emptying_rate(problem: SlotProblem, index: int, rate_scale: float) -> float:
+    """As in `Sender`."""
+    left = max(problem.observed[index].device_backlog - _local_offer(problem, index), 0.0)
+    return left / (problem.system.slot * rate_scale)
+
+
+@equation
+def set_power(problem: SlotProblem, index: int, rate_scale: float) -> float:
+    """SP2, second part: one device's transmit power. Returns the bits that it will send."""
     system = problem.system
     decision = problem.decision
-    for index, sender in enumerate(problem.senders):
-        decision.share[index] = sender.share
-        decision.tx_power[index] = 0.0
-        if sender.share <= 0 or sender.worth <= 0:
-            continue
-        link = system.links[index]
-        power = optimal_power(system.band, link, sender)
-        decision.tx_power[index] = power
-        if power > 0 or link.wired:
-            device = problem.observed[index]
-            speed = decision.device_frequency[index] * system.machines[index].cores
-            local_offer = work_done(speed, system.slot, device.cycles_per_bit)
-            rate = link_rate(system.band, link, device.gain, power, sender.share)
-            _, offloaded, _ = drain_device(device.device_backlog, local_offer, rate * device.rate_scale * system.slot)
-            problem.virtual_backlog[index] += offloaded
+    sender = problem.senders[index]
+    decision.share[index] = sender.share
+    decision.tx_power[index] = 0.0
+    if sender.share <= 0 or sender.worth <= 0:
+        return 0.0
+    band = system.bands[index]
+    link = system.links[index]
+    power = optimal_power(band, link, sender)
+    decision.tx_power[index] = power
+    if power <= 0 and not link.wired:
+        return 0.0
+    radio_offer = link_rate(band, link, sender.gain, power, sender.share) * rate_scale * system.slot
+    _, offloaded, _ = drain_device(problem.observed[index].device_backlog, _local_offer(problem, index), radio_offer)
+    return offloaded
 
 
 @equation

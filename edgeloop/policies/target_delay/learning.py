@@ -18,7 +18,7 @@ from edgeloop.policies.target_delay.outages import (
     track_outage,
     typical_due_bits,
 )
-from edgeloop.policies.target_delay.records import DeviceState, SharedState
+from edgeloop.policies.target_delay.records import DeviceState, ServerState
 
 _NEGLIGIBLE_BITS = 1e-9  # below this Σu, b keeps its value, and is not computed as 0/0
 _BELOW_TOP = 0.99  # of its top speed: a CPU has no marginal cost at a load that it cannot run
@@ -52,14 +52,20 @@ def track_load(device: DeviceState, arrived: float) -> None:
 
 @equation
 def guess_price(
-    device: DeviceState, shared: SharedState, device_count: int, link: Link, cpu: Records[ClusterRow], steps: Steps
+    device: DeviceState,
+    budget: float,
+    server: ServerState,
+    device_count: int,
+    link: Link,
+    cpu: Records[ClusterRow],
+    steps: Steps,
 ) -> None:
     """Until there is something to learn from, θ is the marginal cost of keeping pace by the cheaper way."""
     # At a steady A bits per slot, u grows as A·t and levels off at A·d. So its mean so far is A·min(t/2 + 1, d).
     mean_target_backlog = device.target_backlog_sum / (device.active_slots + 1)
     arrival_rate = mean_target_backlog / min(device.active_slots / 2 + 1, device.target)
 
-    local_cost = _local_cost(device, arrival_rate, shared.budget, cpu, steps)
+    local_cost = _local_cost(device, arrival_rate, budget, cpu, steps)
     device.base_price = local_cost
 
     device.peak_snr_per_watt = max(device.peak_snr_per_watt * tuning.PEAK_SNR_DECAY, device.snr_per_watt)
@@ -68,7 +74,7 @@ def guess_price(
         transmit_cost = device.weight * math.exp(nats) / (device.peak_snr_per_watt * device.bits_per_nat)
         bits_while_active = min(tuning.GUESSED_NATS * device.bits_per_nat, device.top_rate_bits)
         active_cost = device.weight * link.active_power / bits_while_active
-        server_cost = shared.mean_server_price / device.bits_per_hertz
+        server_cost = server.mean_price / device.bits_per_hertz
         device.base_price = min(local_cost, transmit_cost + active_cost + server_cost)
 
 

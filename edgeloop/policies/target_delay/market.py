@@ -1,4 +1,4 @@
-"""Shares out the band: its price λ is moved until the devices' bids just fill it.
+"""Shares out one band among its `members`: its price λ is moved until the devices' bids just fill it.
 
 Every radio has the least share ε for nothing. *Demand* is what the radios bid for beyond that, and *room* is
 the part of the band that there is for it.
@@ -10,9 +10,9 @@ from edgeloop.model.equation import equation
 from edgeloop.model.radio import LARGEST_EXPONENT, Band, Link
 from edgeloop.model.records import Records
 from edgeloop.model.system import SystemTables
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
 from edgeloop.policies.target_delay.bids import bid, cutoff_band_price
-from edgeloop.policies.target_delay.records import DeviceState, SharedState
+from edgeloop.policies.target_delay.records import BandState, DeviceState
 
 # Until the price is bracketed it moves by a factor, which is cubed at each try: 1.1, 1.33, 2.36, 13.1, …
 _FIRST_FACTOR = 1.1  # small, as the price is often close to the last slot's
@@ -33,35 +33,39 @@ _TINY_DEMAND = 1e-100  # stands in for a divisor of 0
 
 
 @equation
-def clear_band(devices: Records[DeviceState], shared: SharedState, system: SystemTables) -> None:
+def clear_band(
+    devices: Records[DeviceState], members: Integers, state: BandState, budget: float, system: SystemTables
+) -> None:
     """Set each device's `sent_bits` and `share`. The search starts from the last slot's price."""
-    room = band_room(system.band, system.links)
-    min_price = _MIN_PRICE * shared.budget
-    for index, device in enumerate(devices):
-        device.cutoff_band_price = cutoff_band_price(device, system.links[index].wired)
+    room = band_room(system, members)
+    min_price = _MIN_PRICE * budget
+    for index in members:
+        devices[index].cutoff_band_price = cutoff_band_price(devices[index], system.links[index].wired)
 
     # Demand is above the room at the low price, and within it at the high one. A price of 0 is not found yet.
     low_price = 0.0
     high_price = 0.0
     demand_at_low = 0.0
     demand_at_high = 0.0
-    price = shared.band_price
+    price = state.price
     factor = _FIRST_FACTOR
     for _ in range(_MAX_TRIES):
-        demand = _collect_bids(devices, system, price) + shared.task_claim / price
+        demand = _collect_bids(devices, members, system, price) + state.task_claim / price
         if demand > room:
             low_price = price
             demand_at_low = demand
-            for device in devices:
+            for index in members:
+                device = devices[index]
                 device.bits_at_low_price = device.sent_bits
                 device.share_at_low_price = device.share
         else:
             high_price = price
             demand_at_high = demand
-            shared.band_price = price
+            state.price = price
             if demand > room * (1 - _FILL_TOLERANCE) or price <= min_price:
                 return
-            for device in devices:
+            for index in members:
+                device = devices[index]
                 device.bits_at_high_price = device.sent_bits
                 device.share_at_high_price = device.share
 
@@ -77,18 +81,18 @@ def clear_band(devices: Records[DeviceState], shared: SharedState, system: Syste
         price = low_price * (high_price / low_price) ** position
 
     if high_price > 0:
-        _blend_bids(devices, (room - demand_at_high) / (demand_at_low - demand_at_high))
+        _blend_bids(devices, members, (room - demand_at_high) / (demand_at_low - demand_at_high))
     else:  # no price was high enough, so nothing is sent
-        for device in devices:
-            device.sent_bits = 0.0
-            device.share = 0.0
+        for index in members:
+            devices[index].sent_bits = 0.0
+            devices[index].share = 0.0
 
 
 @equation
-def _collect_bids(devices: Records[DeviceState], system: SystemTables, price: float) -> float:
+def _collect_bids(devices: Records[DeviceState], members: Integers, system: SystemTables, price: float) -> float:
     """Set each device's `sent_bits` and `share` to its bid at `price`. Returns the demand."""
     demand = 0.0
-    for index in range(len(devices)):
+    for index in members:
         device = devices[index]
         device.sent_bits = 0.0
         device.share = 0.0
@@ -96,39 +100,48 @@ def _collect_bids(devices: Records[DeviceState], system: SystemTables, price: fl
             link = system.links[index]
             machine = system.machines[index]
             cpu = system.clusters[machine.first_cluster : machine.end_cluster]
-            own_bid = bid(device, system.band, link, cpu, system.steps, price)
+            own_bid = bid(device, system.bands[index], link, cpu, system.steps, price)
             device.sent_bits = own_bid.bits
             device.share = own_bid.share
-            demand += _own_demand(device, system.band, link)
+            demand += _own_demand(device, system.bands[index], link)
     return demand
 
 
 @equation
-def _blend_bids(devices: Records[DeviceState], low_part: float) -> None:
+def _blend_bids(devices: Records[DeviceState], members: Integers, low_part: float) -> None:
     """Demand can jump, as when a CPU's step comes in. A blend of the bids at the two prices fills the band exactly."""
     high_part = 1 - low_part
-    for device in devices:
+    for index in members:
+        device = devices[index]
         device.sent_bits = low_part * device.bits_at_low_price + high_part * device.bits_at_high_price
         device.share = low_part * device.share_at_low_price + high_part * device.share_at_high_price
 
 
 @equation
 def set_radios(
-    devices: Records[DeviceState], shared: SharedState, band: Band, links: Records[Link], power: Floats, share: Floats
+    devices: Records[DeviceState],
+    members: Integers,
+    state: BandState,
+    system: SystemTables,
+    power: Floats,
+    share: Floats,
 ) -> None:
     """Fill in the `share` and the least `power` that carry what each device is to send, and set the `task_room`."""
+    band = system.bands[members[0]]
+    room = band_room(system, members)
     demand = 0.0
-    for index, device in enumerate(devices):
-        demand += _own_demand(device, band, links[index])
+    for index in members:
+        demand += _own_demand(devices[index], band, system.links[index])
     # Spare spectrum is handed out, since it lowers the power. Spare time would only keep a radio on for longer.
     # Whole tasks make use of either, as they then cross sooner.
-    scale = band_room(band, links) / max(demand, _TINY_DEMAND)
-    if band.airtime or shared.task_claim > 0:
+    scale = room / max(demand, _TINY_DEMAND)
+    if band.airtime or state.task_claim > 0:
         scale = min(scale, 1.0)
-    shared.task_room = max(band_room(band, links) - scale * demand, 0.0)
+    state.task_room = max(room - scale * demand, 0.0)
 
-    for index, device in enumerate(devices):
-        link = links[index]
+    for index in members:
+        device = devices[index]
+        link = system.links[index]
         power[index] = 0.0
         if link.wired:
             share[index] = device.share
@@ -155,10 +168,10 @@ def _own_demand(device: DeviceState, band: Band, link: Link) -> float:
 
 
 @equation
-def band_room(band: Band, links: Records[Link]) -> float:
+def band_room(system: SystemTables, members: Integers) -> float:
     """The part of the band that is left when each radio has its least share."""
     room = 1.0
-    for link in links:
-        if not link.wired:
-            room -= band.min_share
+    for index in members:
+        if not system.links[index].wired:
+            room -= system.bands[index].min_share
     return max(room, 0.0)

@@ -1,4 +1,4 @@
-"""What the policy keeps for each fluid device, and what it keeps for all of them. Each class is the row of a table.
+"""What the policy keeps for each fluid device, and for each band and server. Each class is the row of a table.
 
 Time is in slots, and work is in bits. A *price* is what one more unit in this slot is worth, in weighted watts:
 a device whose price is 1e-4 W/bit would draw 0.1 W more to serve 1,000 bits more.
@@ -54,13 +54,11 @@ class DeviceState(OutageState):
     server_price: float  # W/bit: what the server charges for a bit that is sent
     cutoff_band_price: float  # W: at this price for the band, or more, it sends nothing
     max_cpu_bits: float  # bit: the most that the CPU may take
-    server_due_bits: float  # bit: what the server should run for it, to keep pace
 
     # This slot's answer
     local_bits: float  # bit: for its own CPU to run
     sent_bits: float  # bit: for its radio to send
     share: float  # 0 or more: of the band, as it bid for it
-    served_bits: float  # bit: for the server to run
 
     # Its bids at the two band prices that bracket the right one
     bits_at_low_price: float
@@ -69,13 +67,27 @@ class DeviceState(OutageState):
     share_at_high_price: float
 
 
-class SharedState:
-    """What the policy keeps for the band and the server. Its table has one row."""
+class BandState:
+    """What the policy keeps for the band of one access point."""
 
-    budget: float  # weighted W: the most that a device may bid for its typical load
-    band_price: float  # λ, weighted W for the whole band: where the last search ended
+    price: float  # λ, weighted W for the whole band: where the last search ended
     task_claim: float  # weighted W: at a price λ, the devices with whole tasks bid for this over λ of the band
     task_room: float  # 0 to 1: the part of the band that is left for them
-    server_weight: float  # what a watt at the server counts for. Above 0
-    mean_server_price: float  # W/Hz: the server's marginal power, as a mean over the cycles that it ran lately
-    recent_server_hertz: float  # Hz: the sum of its speeds, with older slots counting for less
+
+
+class ServerState:
+    """What the policy keeps for one server."""
+
+    weight: float  # what a watt there counts for. Above 0
+    mean_price: float  # W/Hz: its marginal power, as a mean over the cycles that it ran lately
+    recent_hertz: float  # Hz: the sum of its speeds, with older slots counting for less
+
+
+class QueuePlan:
+    """One queue of the server that is being planned."""
+
+    backlog: float  # T, bit
+    hertz_per_bit: float
+    due_bits: float  # what the server should run of it, to keep pace
+    served_bits: float  # what it is to run
+    waiting_cost: float  # W/bit

@@ -5,16 +5,15 @@ A steady clock draws less than one that jumps about, so it does not run all that
 
 from typing import NamedTuple
 
-import numpy as np
-
 from edgeloop.model.cpu import ClusterRow, Steps
 from edgeloop.model.equation import equation
 from edgeloop.model.records import Records
 from edgeloop.model.types import Floats
+from edgeloop.policies.association.cells import ServerQueue, waiting_bits
 from edgeloop.policies.solver.scheduling import share_out_cycles
 from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.clocks import Demand, clearing_price, set_clocks
-from edgeloop.policies.target_delay.records import DeviceState, SharedState
+from edgeloop.policies.target_delay.records import DeviceState, QueuePlan, ServerState
 
 _MIN_OFFLOAD_DELAY = 2  # slots: one at the device, and one at the server
 _NEGLIGIBLE_WAIT = 0.01  # slots: a shorter wait is dropped, so that a server whose power is free serves at once
@@ -36,39 +35,43 @@ class _Load(NamedTuple):
 @equation
 def run_server(
     devices: Records[DeviceState],
-    shared: SharedState,
+    queues: Records[ServerQueue],
+    plans: Records[QueuePlan],
+    server: ServerState,
+    budget: float,
     cpu: Records[ClusterRow],
     steps: Steps,
     frequency: Floats,
-    served: Floats,
 ) -> None:
-    """Fill in each cluster's `frequency` and the bits `served`, and set each device's `server_price`."""
-    load = _plan_load(devices, shared)
+    """Fill in each cluster's `frequency`, a plan for each queue, and the `server_price` of those that send here."""
+    load = _plan_load(devices, queues, plans, server)
 
     # The price is the marginal power at the planned speed.
     capacity = 0.0
     for cluster in cpu:
         capacity += cluster.cores * cluster.max_frequency
     priced_hertz = min(max(load.planned, _MIN_PRICED_HERTZ), capacity * (1 - _ROUNDING))
-    fixed_demand = Demand(first_price=_MAX_PRICE * shared.budget / capacity, slope=0.0, max_hertz=priced_hertz)
-    price = clearing_price(cpu, steps, shared.server_weight, fixed_demand).high
+    fixed_demand = Demand(first_price=_MAX_PRICE * budget / capacity, slope=0.0, max_hertz=priced_hertz)
+    price = clearing_price(cpu, steps, server.weight, fixed_demand).high
 
     # A hertz is worth that price at the planned speed, and nothing once the deferrable work is done too.
     # So the more work can wait, the further a CPU with a table may stray from the plan, to an efficient step.
     slope = price / (load.deferrable + _MIN_DEFERRABLE * priced_hertz)
     demand = Demand(first_price=price + slope * load.planned, slope=slope, max_hertz=load.waiting)
-    hertz = set_clocks(cpu, steps, shared.server_weight, demand, frequency)
+    hertz = set_clocks(cpu, steps, server.weight, demand, frequency)
     if hertz > 0:
-        shared.recent_server_hertz = tuning.SERVER_PRICE_DECAY * shared.recent_server_hertz + hertz
-        shared.mean_server_price += (price - shared.mean_server_price) * hertz / shared.recent_server_hertz
+        server.recent_hertz = tuning.SERVER_PRICE_DECAY * server.recent_hertz + hertz
+        server.mean_price += (price - server.mean_price) * hertz / server.recent_hertz
 
-    _share_out(devices, load, hertz, served)
-    _quote_prices(devices, shared, price, served)
+    _share_out(devices, queues, plans, load, hertz)
+    _quote_prices(devices, queues, plans, server, price)
 
 
 @equation
-def _plan_load(devices: Records[DeviceState], shared: SharedState) -> _Load:
-    """Set each device's `server_due_bits`, and add up the work.
+def _plan_load(
+    devices: Records[DeviceState], queues: Records[ServerQueue], plans: Records[QueuePlan], server: ServerState
+) -> _Load:
+    """Set each queue's `due_bits`, and add up the work.
 
     For bits to spend s slots at the server, it must run T/s of them in each slot. That is blended with the mean
     inflow, which is steadier. At s = 1 the inflow has no weight, and all of T is due.
@@ -77,28 +80,32 @@ def _plan_load(devices: Records[DeviceState], shared: SharedState) -> _Load:
     due = 0.0
     waiting = 0.0
     deferrable = 0.0
-    for device in devices:
-        slots = _slots_at_server(device, shared)
-        inflow_weight = tuning.SERVER_INFLOW_WEIGHT * (1 - 1 / slots)
-        pace = inflow_weight * device.mean_sent_bits + (1 - inflow_weight) * device.server_backlog / slots
-        device.server_due_bits = min(pace, device.server_backlog)
+    for row, queue in enumerate(queues):
+        device = devices[queue.device_index]
+        plan = plans[row]
+        plan.backlog = 0.0 if device.whole_tasks else waiting_bits(queue, device.server_backlog)
+        plan.hertz_per_bit = device.hertz_per_bit
+        slots = _slots_at_server(device, server)
+        inflow_weight = tuning.SERVER_INFLOW_WEIGHT * (1 - 1 / slots) if queue.is_current else 0.0
+        pace = inflow_weight * device.mean_sent_bits + (1 - inflow_weight) * plan.backlog / slots
+        plan.due_bits = min(pace, plan.backlog)
 
         planned += pace * device.hertz_per_bit
-        due += device.server_due_bits * device.hertz_per_bit
-        waiting += device.server_backlog * device.hertz_per_bit
+        due += plan.due_bits * device.hertz_per_bit
+        waiting += plan.backlog * device.hertz_per_bit
         deferrable += (slots - 1) * pace * device.hertz_per_bit
     return _Load(planned=planned, due=due, waiting=waiting, deferrable=deferrable)
 
 
 @equation
-def _slots_at_server(device: DeviceState, shared: SharedState) -> float:
+def _slots_at_server(device: DeviceState, server: ServerState) -> float:
     """s: the slots that a bit should spend at the server. It is more, the larger the server's part of θ.
 
     For example, at d = 10 a steady device has 8 slots to spare. If half of its θ pays the server, s = 1 + 0.5·0.5·8.
     """
     if device.base_price == 0:
         return 1.0
-    server_part = min(shared.mean_server_price / (device.bits_per_hertz * device.base_price), 1.0)
+    server_part = min(server.mean_price / (device.bits_per_hertz * device.base_price), 1.0)
     steadiness = 1 - tuning.SERVER_IDLE_DISCOUNT * device.idle_fraction
     spare_slots = max(device.target - _MIN_OFFLOAD_DELAY, 0.0)
     wait = tuning.SERVER_DELAY_FRACTION * steadiness * server_part * spare_slots
@@ -106,37 +113,45 @@ def _slots_at_server(device: DeviceState, shared: SharedState) -> float:
 
 
 @equation
-def _share_out(devices: Records[DeviceState], load: _Load, hertz: float, served: Floats) -> None:
-    """Fill in the bits `served` for each device, when the server runs at `hertz`."""
+def _share_out(
+    devices: Records[DeviceState], queues: Records[ServerQueue], plans: Records[QueuePlan], load: _Load, hertz: float
+) -> None:
+    """Fill in each queue's `served_bits`, when the server runs at `hertz`."""
     if hertz < load.due * (1 - _ROUNDING):  # too slow for all that is due, so the costliest waits end first
-        priority = np.empty(len(devices))
-        for index, device in enumerate(devices):
-            priority[index] = _waiting_cost(device, device.server_due_bits)
+        for row, queue in enumerate(queues):
+            plans[row].waiting_cost = _waiting_cost(devices[queue.device_index], plans[row].due_bits)
         share_out_cycles(
             cycles=hertz,
-            priority=priority,
-            backlog=devices["server_due_bits"],
-            cycles_per_bit=devices["hertz_per_bit"],
-            served=served,
+            priority=plans["waiting_cost"],
+            backlog=plans["due_bits"],
+            cycles_per_bit=plans["hertz_per_bit"],
+            served=plans["served_bits"],
         )
         return
 
-    # Each device gets what is due, and the same part of the rest of its work.
+    # Each queue gets what is due, and the same part of the rest of its work.
     early_part = 0.0
     if load.waiting > load.due:
         early_part = max((hertz - load.due) / (load.waiting - load.due), 0.0)
-    for index, device in enumerate(devices):
-        served[index] = device.server_due_bits + early_part * (device.server_backlog - device.server_due_bits)
+    for plan in plans:
+        plan.served_bits = plan.due_bits + early_part * (plan.backlog - plan.due_bits)
 
 
 @equation
-def _quote_prices(devices: Records[DeviceState], shared: SharedState, price: float, served: Floats) -> None:
+def _quote_prices(
+    devices: Records[DeviceState],
+    queues: Records[ServerQueue],
+    plans: Records[QueuePlan],
+    server: ServerState,
+    price: float,
+) -> None:
     """A bit that is sent pays for the server's power, and for its own wait there. `price` is this slot's, in W/Hz."""
-    quote = (1 - tuning.SERVER_SPOT_WEIGHT) * shared.mean_server_price + tuning.SERVER_SPOT_WEIGHT * price
-    for index, device in enumerate(devices):
-        device.served_bits = served[index]
-        overdue_bits = max(device.server_due_bits - device.served_bits, 0.0)
-        device.server_price = quote * device.hertz_per_bit + _waiting_cost(device, overdue_bits)
+    quote = (1 - tuning.SERVER_SPOT_WEIGHT) * server.mean_price + tuning.SERVER_SPOT_WEIGHT * price
+    for row, queue in enumerate(queues):
+        if queue.is_current:
+            device = devices[queue.device_index]
+            overdue_bits = max(plans[row].due_bits - plans[row].served_bits, 0.0)
+            device.server_price = quote * device.hertz_per_bit + _waiting_cost(device, overdue_bits)
 
 
 @equation

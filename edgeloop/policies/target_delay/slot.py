@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from edgeloop.model.cpu import ClusterRow
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.kernel import Bundle, kernel
@@ -12,6 +11,7 @@ from edgeloop.model.radio import LN2, Band, Link
 from edgeloop.model.records import Records
 from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
+from edgeloop.policies.association.cells import Cells, members_of, queues_at
 from edgeloop.policies.buffers import DecisionBuffer, require_sound
 from edgeloop.policies.target_delay import tuning
 from edgeloop.policies.target_delay.bids import snr_per_watt
@@ -19,7 +19,7 @@ from edgeloop.policies.target_delay.clocks import Demand, set_clocks
 from edgeloop.policies.target_delay.learning import guess_price, learn_price, price_outage, track_load
 from edgeloop.policies.target_delay.market import clear_band, set_radios
 from edgeloop.policies.target_delay.outages import track_run
-from edgeloop.policies.target_delay.records import DeviceState, SharedState
+from edgeloop.policies.target_delay.records import BandState, DeviceState, QueuePlan, ServerState
 from edgeloop.policies.target_delay.server import run_server
 
 
@@ -29,8 +29,12 @@ class Problem(NamedTuple):
     system: SystemTables
     observed: Records[DeviceFields]
     devices: Records[DeviceState]
-    shared: Records[SharedState]  # one row
-    server_frequency: Floats  # Hz, of each of the server's clusters
+    cells: Cells
+    budget: float  # weighted W: the most that a device may bid for its typical load
+    bands: Records[BandState]
+    servers: Records[ServerState]
+    plans: Records[QueuePlan]
+    frequencies: Floats  # Hz, of every cluster. Only those of the servers are used
     decision: DecisionBuffer
 
 
@@ -40,20 +44,19 @@ def decide_slot(bundled: Bundle[Problem]) -> bool:
     problem = bundled.contents
     system = problem.system
     devices = problem.devices
-    shared = problem.shared[0]
     decision = problem.decision
 
     _observe(devices, problem.observed, system)
-    notice_due = _set_prices(devices, shared, system)
-
-    server = system.machines[-1]
-    server_cpu = system.clusters[server.first_cluster : server.end_cluster]
-    run_server(devices, shared, server_cpu, system.steps, problem.server_frequency, decision.server_bits)
-    _set_core_clocks(server_cpu, problem.server_frequency, decision.core_frequency)
-
-    clear_band(devices, shared, system)
+    notice_due = _set_prices(problem)
+    decision.server_bits[:] = 0.0
+    for server in range(len(problem.servers)):
+        _plan_server(problem, server)
+    for access_point, band in enumerate(problem.bands):
+        members = members_of(problem.cells, access_point)
+        if len(members) > 0:
+            clear_band(devices, members, band, problem.budget, system)
+            set_radios(devices, members, band, system, decision.tx_power, decision.share)
     _set_device_clocks(devices, system, decision)
-    set_radios(devices, shared, system.band, system.links, decision.tx_power, decision.share)
     return notice_due
 
 
@@ -62,7 +65,7 @@ def _observe(devices: Records[DeviceState], observed: Records[DeviceFields], sys
     """Bring each device's state up to date with the observation."""
     for index, device in enumerate(devices):
         require_sound(observed[index])
-        _observe_speeds(device, observed[index], system.slot, system.band, system.links[index])
+        _observe_speeds(device, observed[index], system.slot, system.bands[index], system.links[index])
         if not device.whole_tasks:
             _observe_queues(device, observed[index])
             _limit_cpu(device)
@@ -103,31 +106,43 @@ def _limit_cpu(device: DeviceState) -> None:
 
 
 @equation
-def _set_prices(devices: Records[DeviceState], shared: SharedState, system: SystemTables) -> bool:
+def _set_prices(problem: Problem) -> bool:
     """Move each device's θ, and set its price line. Returns whether a target has just proved out of reach."""
-    device_count = len(devices)
+    system = problem.system
     notice_due = False
-    for index, device in enumerate(devices):
+    for index, device in enumerate(problem.devices):
         if device.typical_backlog > 0:  # it has had work
             machine = system.machines[index]
             cpu = system.clusters[machine.first_cluster : machine.end_cluster]
-            price_outage(device, shared.budget, cpu, system.steps)
+            price_outage(device, problem.budget, cpu, system.steps)
             if device.in_outage:
                 continue
+            neighbours = len(members_of(problem.cells, problem.decision.access_point[index]))
             if device.active_slots < tuning.GUESSING_TIME * device.target:
-                guess_price(device, shared, device_count, system.links[index], cpu, system.steps)
-            learn_price(device, shared.budget, equal_share=1 / device_count)
+                server = problem.servers[problem.decision.server[index]]
+                guess_price(device, problem.budget, server, neighbours, system.links[index], cpu, system.steps)
+            learn_price(device, problem.budget, equal_share=1 / neighbours)
             if device.failing_slots > device.slots_before_notice and not device.notice_given:
                 notice_due = True
     return notice_due
 
 
 @equation
-def _set_core_clocks(server_cpu: Records[ClusterRow], cluster_frequency: Floats, core_frequency: Floats) -> None:
-    """Each of the server's cores runs at the clock of its cluster."""
-    first_core = 0
-    for index, cluster in enumerate(server_cpu):
-        core_frequency[first_core : first_core + cluster.cores] = cluster_frequency[index]
+def _plan_server(problem: Problem, server: int) -> None:
+    """Each of its cores runs at the clock of its cluster."""
+    system = problem.system
+    decision = problem.decision
+    machine = system.machines[system.servers[server].machine]
+    cpu = system.clusters[machine.first_cluster : machine.end_cluster]
+    frequency = problem.frequencies[machine.first_cluster : machine.end_cluster]
+    queues = queues_at(problem.cells, server)
+    plans = problem.plans[: len(queues)]
+    run_server(problem.devices, queues, plans, problem.servers[server], problem.budget, cpu, system.steps, frequency)
+    for row, queue in enumerate(queues):
+        decision.server_bits[queue.position] = plans[row].served_bits
+    first_core = system.servers[server].first_core
+    for index, cluster in enumerate(cpu):
+        decision.core_frequency[first_core : first_core + cluster.cores] = frequency[index]
         first_core += cluster.cores
 
 

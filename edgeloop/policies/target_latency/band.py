@@ -4,6 +4,7 @@ import math
 
 from edgeloop.model.equation import equation
 from edgeloop.model.radio import LARGEST_EXPONENT
+from edgeloop.model.types import Integers
 from edgeloop.policies.target_latency.link import Radio, nats, radio_of, snr_per_watt, useful_power
 from edgeloop.policies.target_latency.load import forgetting
 from edgeloop.policies.target_latency.records import Problem
@@ -18,27 +19,28 @@ def claim_for(problem: Problem, index: int, rate: float) -> float:
     if gain <= 0 or problem.system.links[index].wired:
         return 0.0
     radio = radio_of(problem, index, 1.0)
-    return min(rate / (radio.hertz * nats(radio, gain, radio.most_power)), 1.0)
+    return min(rate / (radio.hertz * nats(radio, gain, radio.most_power)), 1.0) * problem.devices[index].claim_factor
 
 
 @equation
-def share_band(problem: Problem) -> None:
-    """All of it is given out, in proportion to the claims."""
+def share_band(problem: Problem, members: Integers) -> None:
+    """All of one band is given out, in proportion to the claims of its `members`."""
     system = problem.system
     decision = problem.decision
     total_claim = 0.0
     room = 1.0
-    for index, device in enumerate(problem.devices):
-        total_claim += device.claim
+    for index in members:
+        total_claim += problem.devices[index].claim
         if not system.links[index].wired:
-            room -= system.band.min_share
+            room -= system.bands[index].min_share
 
-    for index, device in enumerate(problem.devices):
+    for index in members:
+        device = problem.devices[index]
         decision.tx_power[index] = 0.0
         if system.links[index].wired:
             decision.share[index] = 1.0
             continue
-        decision.share[index] = system.band.min_share
+        decision.share[index] = system.bands[index].min_share
         if device.claim > 0:
             decision.share[index] += max(room, 0.0) * device.claim / total_claim
             _set_radio(problem, index)
@@ -58,7 +60,7 @@ def _set_radio(problem: Problem, index: int) -> None:
     radio = radio_of(problem, index, share)
     rate = min(device.rate * max(share / device.usual_share, 1.0), device.most_rate)
     power = math.expm1(min(rate / (share * radio.hertz), LARGEST_EXPONENT)) / gain
-    if not problem.system.band.airtime:
+    if not problem.system.bands[index].airtime:
         decision.tx_power[index] = min(share * power, problem.system.links[index].max_power)
         return
     power = min(max(power, _thriftiest_power(radio, gain)), useful_power(radio, gain))

@@ -35,7 +35,7 @@ class Window(NamedTuple):
 
 @equation
 def radio_of(problem: Problem, index: int, share: float) -> Radio:
-    band = problem.system.band
+    band = problem.system.bands[index]
     link = problem.system.links[index]
     hertz = problem.observed[index].rate_scale * band.bandwidth / LN2
     if not band.airtime:
@@ -56,7 +56,7 @@ def snr_per_watt(problem: Problem, index: int) -> float:
     """g, in this slot. It is 0 if the device cannot send."""
     link = problem.system.links[index]
     gain = problem.observed[index].gain
-    return gain / problem.system.band.noise if link.wired or link.max_power > 0 else 0.0
+    return gain / problem.system.bands[index].noise if link.wired or link.max_power > 0 else 0.0
 
 
 @equation

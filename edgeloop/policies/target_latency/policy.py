@@ -9,8 +9,11 @@ from edgeloop.model.records import Records, as_records, zero_records
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import System
 from edgeloop.model.task_costs import TopSpeed, cores_taken, critical_cycles, result_size
-from edgeloop.policies.buffers import DecisionBuffer, ObservationBuffer
+from edgeloop.model.types import Floats
+from edgeloop.policies.association.chooser import PATIENCE, PathChooser, rule_of
+from edgeloop.policies.buffers import ObservationBuffer
 from edgeloop.policies.interface import Decision, Observation, tasks_of
+from edgeloop.policies.min_max import weights_for
 from edgeloop.policies.target_latency.records import Cpu, Device, Level, Offer, Problem, Server
 from edgeloop.policies.target_latency.slot import decide_slot
 from edgeloop.policies.target_latency.tuning import CAUTION, CHANNEL_SAMPLES, LENIENCE, LEVELS, OFFERS, SERVER_CAUTION
@@ -24,8 +27,11 @@ class TargetLatency:
     """Has the share `on_time` of each device's tasks back by their deadlines, on as little power as it can."""
 
     sees_tasks = True
+    sees_network = True
 
-    def __init__(self, scenario: Scenario, on_time: float) -> None:
+    def __init__(
+        self, scenario: Scenario, on_time: float, association: str = "best", objective: str = "weighted-sum"
+    ) -> None:
         system = scenario.system
         count = system.device_count
         self._names = scenario.device_names
@@ -37,37 +43,43 @@ class TargetLatency:
         devices = zero_records(Device, count)
         devices["lenient_deadline"] = lenient_deadline
         devices["usual_share"] = np.where(system.wired, 1.0, 1 / max((~system.wired).sum(), 1))
+        devices["claim_factor"] = 1.0
         typical = as_records(
             SeenTask, [_typical_task(scenario, device, lenient_deadline) for device in scenario.devices]
         )
         typical["device_index"] = np.arange(count)
+        self._chooser = PathChooser(scenario, rule_of(association), patience=PATIENCE * typical["deadline"])
+        self._weights = weights_for(objective, system)
         cpus = _cpus(system)
         cpus["horizon"] = typical["deadline"].min()
         self._observed = ObservationBuffer(
             system, names=("device_backlog", "server_backlog", "gain", "arrived", "rate_scale")
         )
         self._problem = Problem(
-            system=system.tables,
+            system=self._chooser.tables,
             allowed_misses=1 - on_time,
             drops_late=scenario.run.queueing.drops_late,
             by_deadline=scenario.run.queueing.by_deadline,
             observed=self._observed.records,
             devices=devices,
             typical=typical,
+            cells=self._chooser.cells,
             cpus=cpus,
             free_after=np.zeros(cpus["cores"].sum()),
             step_energy=np.zeros(len(system.tables.steps)),
             channels=np.zeros((count, CHANNEL_SAMPLES)),
             levels=zero_records(Level, LEVELS),
-            server=zero_records(Server, 1),
-            offers=zero_records(Offer, OFFERS),
+            servers=zero_records(Server, system.server_count),
+            offers=zero_records(Offer, OFFERS * system.server_count),
             rule=np.zeros(count, np.int64),
-            decision=DecisionBuffer.of(system),
+            decision=self._chooser.decision,
         )
         self._bundle = bundle(self._problem)
 
     def decide(self, observation: Observation) -> Decision:
-        self._observed.load(observation)
+        if self._weights is not None:
+            self._set_weights(self._weights.update(observation))
+        self._observed.load(self._chooser.choose(observation))
         tasks = np.asarray(tasks_of(observation))
         places = tasks["place"].copy()
         on_time, missed = observation.deadline_counts or (self._no_counts, self._no_counts)
@@ -75,7 +87,14 @@ class TargetLatency:
         decision = self._problem.decision.copy(share_spare_cycles=True)
         decision.task_places = places
         decision.rule = self._problem.rule.copy()
-        return decision
+        return self._chooser.complete(decision)
+
+    def _set_weights(self, weights: Floats) -> None:
+        """A device with a higher weight also claims more of the band, as the root of that weight."""
+        self._chooser.set_weights(weights)
+        counts = weights > 0
+        self._problem.cpus["weight"][: len(weights)][counts] = weights[counts]
+        self._problem.devices["claim_factor"][counts] = np.sqrt(weights[counts] / weights.mean())
 
     def notices(self) -> list[str]:
         """The targets that have proved out of reach since the last call. No device is named twice."""
@@ -131,14 +150,10 @@ def _typical_task(scenario: Scenario, device: DeviceModel, lenient_deadline: flo
 def _cpus(system: System) -> Records[Cpu]:
     tables = system.tables
     cpus = zero_records(Cpu, len(tables.machines))
-    top_clocks = tables.clusters["max_frequency"]
-    cpus["cluster"] = [
-        machine.first_cluster + top_clocks[machine.first_cluster : machine.end_cluster].argmax()
-        for machine in tables.machines
-    ]
+    cpus["cluster"] = system.fastest_clusters
     cpus["cores"] = tables.machines["cores"]
     cpus["first_core"] = np.cumsum(cpus["cores"]) - cpus["cores"]
     cpus["weight"] = positive_weights(system)
     cpus["caution"] = CAUTION
-    cpus["caution"][-1] = SERVER_CAUTION
+    cpus["caution"][system.device_count :] = SERVER_CAUTION
     return cpus

@@ -7,6 +7,7 @@ from edgeloop.model.records import Records
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats, Integers
+from edgeloop.policies.association.cells import Cells
 from edgeloop.policies.buffers import DecisionBuffer
 
 
@@ -68,6 +69,7 @@ class Device:
     own_claim: float  # the part of the band that it needs at full power, when it sends
     rival_claims: float  # the same, of all others together
     usual_share: float  # ᾱ
+    claim_factor: float  # 1, unless the objective is min-max
 
     # The plan
     link_bits: float  # B
@@ -79,7 +81,7 @@ class Device:
 
 
 class Server:
-    """What the devices reckon with when they offload. Its table has one row."""
+    """What the devices reckon with when they offload to one server."""
 
     wait: float  # cycles: the running mean of how long a task would wait for a core
     least_clock: float  # Hz: that a task can count on
@@ -108,12 +110,13 @@ class Problem(NamedTuple):
     observed: Records[DeviceFields]
     devices: Records[Device]
     typical: Records[SeenTask]  # by device: the running mean of its new tasks
-    cpus: Records[Cpu]  # of the devices, and then the server's
+    cells: Cells
+    cpus: Records[Cpu]  # of the devices, and then of the servers
     free_after: Floats  # cycles until each core is free. Each CPU's are in ascending order
     step_energy: Floats  # J/cycle, indexed as the system's steps
     channels: Floats  # by [device, sample]: the signal-to-noise ratio per watt, in recent slots
     levels: Records[Level]  # of the device that is being planned
-    server: Records[Server]
-    offers: Records[Offer]  # from the highest clock down
+    servers: Records[Server]
+    offers: Records[Offer]  # server by server, and from the highest clock down
     rule: Integers  # a place for each device
     decision: DecisionBuffer

@@ -28,7 +28,7 @@ from edgeloop.policies.target_latency.link import (
 from edgeloop.policies.target_latency.load import bit_rate
 from edgeloop.policies.target_latency.price import deadline_of, may_drop, planned_time
 from edgeloop.policies.target_latency.records import Problem
-from edgeloop.policies.target_latency.server import return_time, server_job
+from edgeloop.policies.target_latency.server import offers_of, return_time, server_job
 
 DEVICE = Place.DEVICE.value
 SERVER = Place.SERVER.value
@@ -92,7 +92,7 @@ def take_route(problem: Problem, task: SeenTask, route: Route) -> None:
     elif route.place == SERVER:
         add_to_link(problem, device, task.bits * _left_at(task, _SENDING), route.level, route.seconds)
         if device.link_bits < rate_now(problem, device.level) * problem.system.slot:
-            server = problem.server[0]
+            server = problem.servers[problem.decision.server[task.device_index]]
             server.coming_clock = max(server.coming_clock, route.clock)
 
 
@@ -122,7 +122,8 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
     device = problem.devices[index]
     if task.stage == _RUNNING or task.server_cores == 0 or not has_link(device):
         return _closed()
-    server = problem.server[0]
+    server = problem.servers[problem.decision.server[index]]
+    offers = offers_of(problem, problem.decision.server[index])
     link = problem.system.links[index]
     job = server_job(task, 1.0)
     bits = left * task.bits
@@ -133,14 +134,14 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
 
     best = _closed()
     level = max(device.level, steady_level(problem, device, problem.typical[index]))
-    for offer in problem.offers[: server.offer_count]:
+    for offer in offers[: server.offer_count]:
         sending_time = seconds - fixed_time - cycles / offer.clock
         if sending_time <= 0:
             break
         level = level_needed(problem, device.link_bits + bits, window_of(problem, sending_time), level)
         if level == math.inf:
             break
-        cost = receiving + cost_on_link(problem, device, bits, level, load) * _padding(problem, sending_time)
+        cost = receiving + cost_on_link(problem, device, bits, level, load) * _padding(problem, index, sending_time)
         if cost >= best.cost:
             break
         cost += core_cycles_of(job, offer.clock) * offer.cycle_price
@@ -150,7 +151,7 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
         return best
 
     # It is not sure to be on time even at full speed, but it may be with ordinary luck.
-    top = problem.offers[0]
+    top = offers[0]
     sending_time = at_most - fixed_time - cycles / top.clock
     if sending_time <= 0:
         return _closed()
@@ -166,9 +167,9 @@ def by_server(problem: Problem, task: SeenTask, left: float, seconds: float, at_
 
 
 @equation
-def _padding(problem: Problem, sending_time: float) -> float:
+def _padding(problem: Problem, index: int, sending_time: float) -> float:
     """Under FDMA a radio draws its power until the slot ends."""
-    return 1.0 if problem.system.band.airtime else max(problem.system.slot / sending_time, 1.0)
+    return 1.0 if problem.system.bands[index].airtime else max(problem.system.slot / sending_time, 1.0)
 
 
 @equation

@@ -1,4 +1,4 @@
-"""Step 4: the clocks that the server offers to tasks which are yet to be sent, and its own clock in this slot."""
+"""Step 4: the clocks that each server offers to tasks which are yet to be sent, and its own clock in this slot."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from edgeloop.model.equation import equation
 from edgeloop.model.records import Records
 from edgeloop.model.seen_tasks import SeenTask, Stage
+from edgeloop.policies.association.cells import queues_at
 from edgeloop.policies.target_latency.cpu import (
     Job,
     add_to_cpu,
@@ -23,8 +24,8 @@ from edgeloop.policies.target_latency.cpu import (
 )
 from edgeloop.policies.target_latency.load import bit_rate, bit_variance, steady_speed
 from edgeloop.policies.target_latency.price import deadline_of, may_drop, planned_time
-from edgeloop.policies.target_latency.records import Problem
-from edgeloop.policies.target_latency.tuning import MEMORY, NEGLIGIBLE, OFFER_RATIO
+from edgeloop.policies.target_latency.records import Cpu, Offer, Problem
+from edgeloop.policies.target_latency.tuning import MEMORY, NEGLIGIBLE, OFFER_RATIO, OFFERS
 
 _WAITING = Stage.SERVER_WAITING.value
 _RUNNING = Stage.SERVER_RUNNING.value
@@ -42,28 +43,39 @@ def return_time(problem: Problem, task: SeenTask) -> float:
 
 
 @equation
-def plan_server(problem: Problem, tasks: Records[SeenTask]) -> None:
-    """Plan for the tasks that are there, and make the offers."""
-    cpu = problem.cpus[-1]
-    server = problem.server[0]
-    _expect_load(problem)
-    begin_cpu(problem, cpu)
-    for row in _serving_order(problem, tasks):
-        _plan_task(problem, tasks[row])
-
-    weight = 1 / min(MEMORY * max(cpu.horizon / problem.system.slot, 1.0), problem.devices[0].slots_seen)
-    server.wait += weight * (cycles_until_free(problem, cpu, 1) - server.wait)
-    server.coming_clock = 0.0
-    server.expected_tasks = 0.0
-    server.expected_clocks = 0.0
-    _make_offers(problem)
+def cpu_of(problem: Problem, server: int) -> Cpu:
+    return problem.cpus[problem.system.servers[server].machine]
 
 
 @equation
-def server_clock(problem: Problem) -> float:
+def offers_of(problem: Problem, server: int) -> Records[Offer]:
+    return problem.offers[server * OFFERS : (server + 1) * OFFERS]
+
+
+@equation
+def plan_servers(problem: Problem, tasks: Records[SeenTask]) -> None:
+    """Plan for the tasks that are there, and make the offers."""
+    for index in range(len(problem.servers)):
+        _expect_load(problem, index)
+        begin_cpu(problem, cpu_of(problem, index))
+    for row in _serving_order(problem, tasks):
+        _plan_task(problem, tasks[row])
+
+    for index, server in enumerate(problem.servers):
+        cpu = cpu_of(problem, index)
+        weight = 1 / min(MEMORY * max(cpu.horizon / problem.system.slot, 1.0), problem.devices[0].slots_seen)
+        server.wait += weight * (cycles_until_free(problem, cpu, 1) - server.wait)
+        server.coming_clock = 0.0
+        server.expected_tasks = 0.0
+        server.expected_clocks = 0.0
+        _make_offers(problem, index)
+
+
+@equation
+def server_clock(problem: Problem, index: int) -> float:
     """Call it once the devices have been planned."""
-    cpu = problem.cpus[-1]
-    server = problem.server[0]
+    cpu = cpu_of(problem, index)
+    server = problem.servers[index]
     clock = max(planned_clock(problem, cpu), server.coming_clock, server.least_clock)
     if cpu.work == 0 and server.expected_tasks > 0:
         clock = max(clock, server.expected_clocks / server.expected_tasks)
@@ -72,13 +84,16 @@ def server_clock(problem: Problem) -> float:
 
 
 @equation
-def _expect_load(problem: Problem) -> None:
-    cpu = problem.cpus[-1]
+def _expect_load(problem: Problem, server: int) -> None:
+    cpu = cpu_of(problem, server)
     cpu.load = 0.0
     cpu.variance = 0.0
     load_over_horizon = 0.0
-    for index, device in enumerate(problem.devices):
-        typical = problem.typical[index]
+    for queue in queues_at(problem.cells, server):
+        if not queue.is_current:
+            continue
+        device = problem.devices[queue.device_index]
+        typical = problem.typical[queue.device_index]
         cycles_per_bit = typical.server_cores * typical.server_cycles / typical.bits
         load = device.offloaded_part * cycles_per_bit * bit_rate(problem, device, typical)
         cpu.load += load
@@ -90,7 +105,7 @@ def _expect_load(problem: Problem) -> None:
 
 @equation
 def _serving_order(problem: Problem, tasks: Records[SeenTask]) -> list[int]:
-    """The rows of the tasks at the server: those that run, and then the others as the engine would take them."""
+    """The rows of the tasks at servers: those that run, and then the others as the engine would take them."""
     keyed = [(0.0, 0.0, 0) for _ in range(0)]  # the comprehension tells Numba the type
     turn = 0
     for row, task in enumerate(tasks):
@@ -108,7 +123,7 @@ def _serving_order(problem: Problem, tasks: Records[SeenTask]) -> list[int]:
 @equation
 def _plan_task(problem: Problem, task: SeenTask) -> None:
     """It is planned to be on time, unless that cannot be done or costs more than a miss."""
-    cpu = problem.cpus[-1]
+    cpu = cpu_of(problem, task.server)
     device = problem.devices[task.device_index]
     job = server_job(task, task.left)
     top = top_clock(problem, cpu)
@@ -127,18 +142,18 @@ def _plan_task(problem: Problem, task: SeenTask) -> None:
 
 
 @equation
-def _make_offers(problem: Problem) -> None:
+def _make_offers(problem: Problem, index: int) -> None:
     """From the top clock down to the one that the load needs, or at which the server's energy no longer matters.
 
     All cores share a clock. So a task that raises it also pays for what the other tasks' cycles then cost more.
     """
-    cpu = problem.cpus[-1]
-    server = problem.server[0]
+    cpu = cpu_of(problem, index)
+    server = problem.servers[index]
     steady = steady_speed(0.0, cpu.load, cpu.variance, cpu.horizon, cpu.caution) / cpu.cores
-    negligible = NEGLIGIBLE * _task_energy_per_cycle(problem) + cycle_energy(problem, cpu, 0.0).mean
+    negligible = NEGLIGIBLE * _task_energy_per_cycle(problem, index) + cycle_energy(problem, cpu, 0.0).mean
     steady_energy = cycle_energy(problem, cpu, steady).mean
     clock = top_clock(problem, cpu)
-    for count, offer in enumerate(problem.offers):
+    for count, offer in enumerate(offers_of(problem, index)):
         energy = cycle_energy(problem, cpu, clock).mean
         offer.clock = clock
         busy_cores = cpu.load / clock
@@ -151,11 +166,13 @@ def _make_offers(problem: Problem) -> None:
 
 
 @equation
-def _task_energy_per_cycle(problem: Problem) -> float:
+def _task_energy_per_cycle(problem: Problem, server: int) -> float:
     """All that the typical tasks cost, over their cycles at the server."""
     energy = 0.0
     cycles = 1.0
-    for index, device in enumerate(problem.devices):
-        energy += device.task_energy
-        cycles += problem.typical[index].server_cores * problem.typical[index].server_cycles
+    for queue in queues_at(problem.cells, server):
+        if queue.is_current:
+            typical = problem.typical[queue.device_index]
+            energy += problem.devices[queue.device_index].task_energy
+            cycles += typical.server_cores * typical.server_cycles
     return energy / cycles

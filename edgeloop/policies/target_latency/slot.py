@@ -7,6 +7,7 @@ from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.records import Records
 from edgeloop.model.seen_tasks import SeenTask, Stage
 from edgeloop.model.types import Integers
+from edgeloop.policies.association.cells import members_of
 from edgeloop.policies.buffers import require_sound
 from edgeloop.policies.target_latency.band import share_band
 from edgeloop.policies.target_latency.cpu import begin_cpu
@@ -15,7 +16,7 @@ from edgeloop.policies.target_latency.load import bit_rate, bit_variance, track_
 from edgeloop.policies.target_latency.price import learn_price
 from edgeloop.policies.target_latency.records import Problem
 from edgeloop.policies.target_latency.routes import best_route, take_route
-from edgeloop.policies.target_latency.server import plan_server, server_clock
+from edgeloop.policies.target_latency.server import plan_servers, server_clock
 from edgeloop.policies.target_latency.standing import device_clock, route_of_next_task, want_rate
 
 # Those that hold a core or the link come first.
@@ -33,15 +34,15 @@ def decide_slot(
     if len(on_time) != count or len(missed) != count:
         raise ValueError("the deadline counts need one value for each device")
     for task in tasks:
-        if not 0 <= task.device_index < count:
-            raise ValueError("a task's device_index is not that of a device")
+        if not (0 <= task.device_index < count and 0 <= task.server < len(problem.servers)):
+            raise ValueError("a task's device_index is not that of a device, or its server that of a server")
         if task.stage < _AT_SERVER and task.age <= problem.system.slot:
             has_signal = problem.observed[task.device_index].gain > 0
             track_task(problem.devices[task.device_index], problem.typical[task.device_index], task, has_signal)
     for index in range(len(problem.devices)):
         _observe(problem, index)
         learn_price(problem, problem.devices[index], problem.typical[index], on_time[index], missed[index])
-    plan_server(problem, tasks)
+    plan_servers(problem, tasks)
 
     end = 0
     for index in range(len(problem.devices)):
@@ -49,8 +50,10 @@ def decide_slot(
         while end < len(tasks) and tasks[end].device_index == index:
             end += 1
         _plan_device(problem, index, tasks[first:end], places[first:end])
-    share_band(problem)
-    _set_server_clock(problem, server_clock(problem))
+    for access_point in range(len(problem.system.access_point_bands)):
+        share_band(problem, members_of(problem.cells, access_point))
+    for server in range(len(problem.servers)):
+        _set_server_clock(problem, server, server_clock(problem, server))
 
 
 @equation
@@ -99,10 +102,10 @@ def _set_device_clock(problem: Problem, index: int, clock: float) -> None:
 
 
 @equation
-def _set_server_clock(problem: Problem, clock: float) -> None:
+def _set_server_clock(problem: Problem, server: int, clock: float) -> None:
     system = problem.system
-    machine = system.machines[-1]
-    core = 0
+    machine = system.machines[system.servers[server].machine]
+    core = system.servers[server].first_core
     for cluster in system.clusters[machine.first_cluster : machine.end_cluster]:
         problem.decision.core_frequency[core : core + cluster.cores] = min(clock, cluster.max_frequency)
         core += cluster.cores

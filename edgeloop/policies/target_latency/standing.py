@@ -25,7 +25,7 @@ def route_of_next_task(problem: Problem, index: int) -> Route:
     route = on_device(problem, typical, 1.0, seconds, typical.deadline)
     remote = by_server(problem, typical, 1.0, seconds, typical.deadline)
     cost = remote.cost
-    if cost < math.inf and not problem.system.band.airtime:
+    if cost < math.inf and not problem.system.bands[index].airtime:
         if remote.seconds < _PRESSED * slot:  # its radio must be on in every slot
             cost /= min(_arrivals_per_slot(problem, index), 1.0)
         elif _arrivals_per_slot(problem, index) < 1:
@@ -77,14 +77,14 @@ def want_rate(problem: Problem, index: int, coming: Route) -> None:
     if coming.place != SERVER:
         return
 
-    server = problem.server[0]
+    server = problem.servers[problem.decision.server[index]]
     arrivals = _arrivals_per_slot(problem, index)
     server.expected_tasks += arrivals
     server.expected_clocks += arrivals * coming.clock
     is_pressed = coming.seconds < _PRESSED * slot
     if coming.seconds < slot:
         server.coming_clock = max(server.coming_clock, coming.clock)
-    if is_pressed or problem.system.band.airtime:
+    if is_pressed or problem.system.bands[index].airtime:
         usable = max(usable, (device.link_bits + max(arrivals, 1.0) * typical.bits) / min(coming.seconds, slot))
         level = max(level, coming.level)
     elif arrivals >= 1:

@@ -9,9 +9,9 @@ from edgeloop.model.cpu import Cluster, ClusterRow, Step, as_rows
 from edgeloop.model.radio import Link
 from edgeloop.model.records import Records, as_records
 from edgeloop.model.task_costs import Cost, TopSpeed
+from edgeloop.model.types import NONE
 from edgeloop.model.urgency import PLAIN_QUEUEING, Queueing
 from edgeloop.tasks.engine.state import (
-    NONE,
     Account,
     ClusterState,
     CpuState,
@@ -69,21 +69,25 @@ class EngineBuilder:
         self._links.append(link)
         return device
 
-    def add_server(self, cpu: Sequence[Cluster], device_count: int, real: bool) -> ServerState:
+    def add_server(self, cpu: Sequence[Cluster], shares_equally: bool, real: bool) -> ServerState:
+        top = TopSpeed.of(cpu)
         server = ServerState(
             cpu=self._add_cpu(cpu, real),
-            first_account=len(self._accounts),
-            end_account=len(self._accounts) + device_count,
             inbound=self.add_queue(),
             finished=self.add_queue(),
             in_credit=self.add_queue(),
             overdrawn=self.add_queue(),
-            top_cores=TopSpeed.of(cpu).cores,
+            top_cores=top.cores,
+            top_clock=top.clock,
+            shares_equally=shares_equally,
             has_ranks=self._queueing.by_deadline,
         )
         self._servers.append(server)
-        self._accounts += [Account(waiting=self.add_queue()) for _ in range(device_count)]
         return server
+
+    def add_accounts(self, count: int) -> None:
+        """The caller says which is whose."""
+        self._accounts += [Account(waiting=self.add_queue()) for _ in range(count)]
 
     def plain(self, tasks: Table[TaskState], costs: Table[Cost]) -> Engine:
         """For an agent. The rows that were returned above are the engine's own."""
@@ -104,15 +108,15 @@ class EngineBuilder:
             partial_powers=rows.partial_powers,
         )
 
-    def compiled(self, tasks: Records[TaskState], costs: Records[Cost]) -> Engine:
-        """For a kernel."""
+    def compiled(self, tasks: Records[TaskState], costs: Records[Cost], links: Records[Link]) -> Engine:
+        """For a kernel. It shares the `links` with the caller, who may change them."""
         rows = as_rows(self._clusters_by_cpu)
         return Engine(
             tasks=tasks,
             costs=costs,
             queues=as_records(Queue, self._queues),
             devices=as_records(DeviceState, self._devices),
-            links=as_records(Link, self._links),
+            links=links,
             rules=np.zeros(limits.RULE_LENGTH * len(self._devices), np.int64),
             servers=as_records(ServerState, self._servers),
             accounts=as_records(Account, self._accounts),
@@ -132,6 +136,7 @@ class EngineBuilder:
             is_real=real,
             now=self._now,
             reported_at=self._now,
+            time_step=self._queueing.time_step,
             drops_late=self._queueing.drops_late,
             by_deadline=self._queueing.by_deadline,
         )

@@ -4,9 +4,11 @@ import math
 
 from edgeloop.model.cpu import Numbers, cubic_busy_power, has_steps, nearest_step, step_busy_power
 from edgeloop.model.equation import equation
+from edgeloop.model.streams import ROUNDING
 from edgeloop.model.task_costs import cores_taken, run_time
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.queues import move_to_back
-from edgeloop.tasks.engine.state import NONE, CpuState, Engine, TaskState
+from edgeloop.tasks.engine.state import CpuState, Engine, TaskState
 
 INSTANT = 1e-10  # s: times this close are the same, so that rounding never moves a finish into the next slot
 LEAST_ALLOWANCE = 1e-3  # cycles or bits: less is what rounding has left of one that was used up
@@ -17,6 +19,26 @@ _SHORTEST_RUN = 1e-15  # s: for a task that costs nothing, as a speed must be fi
 def renewed(allowance: float, grant: float) -> float:
     """What was not used has lapsed, and a debt comes off the new grant."""
     return min(allowance, 0.0) + grant
+
+
+@equation
+def on_step(cpu: CpuState, time: float) -> float:
+    """The first moment from that time on at which a task can start or end."""
+    if cpu.time_step == 0 or time == math.inf:
+        return time
+    return math.ceil(time / cpu.time_step - ROUNDING) * cpu.time_step
+
+
+@equation
+def may_start(cpu: CpuState, until: float) -> bool:
+    """Nothing starts at the very end of the time that is run, which may be that of the slot."""
+    return cpu.now < until - INSTANT and on_step(cpu, cpu.now) <= cpu.now + INSTANT
+
+
+@equation
+def time_to_end(cpu: CpuState, seconds: float) -> float:
+    """Of a stage that has so many seconds of work left. Under slotted timing, the rest of its last slot is lost."""
+    return seconds if cpu.time_step == 0 else max(on_step(cpu, cpu.now + seconds) - cpu.now, 0.0)
 
 
 @equation
@@ -58,12 +80,21 @@ def close_cpu(engine: Engine, cpu: CpuState) -> None:
 @equation
 def speed_on(engine: Engine, task: TaskState, cluster: int) -> float:
     """The part of the task that the cluster would run in a second."""
-    clock = engine.cluster_states[cluster].clock
+    cores = cores_taken(engine.costs[task.cost].threads, engine.clusters[cluster].cores)
+    return _speed(engine, task, cores, engine.cluster_states[cluster].clock)
+
+
+@equation
+def _speed(engine: Engine, task: TaskState, cores: int, clock: float) -> float:
     if clock <= 0:
         return 0.0
-    cost = engine.costs[task.cost]
-    cores = cores_taken(cost.threads, engine.clusters[cluster].cores)
-    return 1 / max(run_time(cost, task.bits, cores, clock), _SHORTEST_RUN)
+    return 1 / max(run_time(engine.costs[task.cost], task.bits, cores, clock), _SHORTEST_RUN)
+
+
+@equation
+def has_allowance(engine: Engine, cluster: int) -> bool:
+    state = engine.cluster_states[cluster]
+    return state.allowance > LEAST_ALLOWANCE and state.clock > 0
 
 
 @equation
@@ -76,7 +107,7 @@ def ready_cluster(engine: Engine, cpu: CpuState, task: TaskState) -> int:
         state = engine.cluster_states[index]
         cores = engine.clusters[index].cores
         has_room = state.busy_cores + cores_taken(threads, cores) <= cores
-        if has_room and state.allowance > LEAST_ALLOWANCE and state.clock > best_clock:
+        if has_room and has_allowance(engine, index) and state.clock > best_clock:
             best = index
             best_clock = state.clock
     return best
@@ -109,6 +140,29 @@ def start_running(engine: Engine, cpu: CpuState, index: int, cluster: int) -> No
 
 
 @equation
+def share_cores(engine: Engine, cpu: CpuState) -> None:
+    """Give each running task an equal part of the CPU's one cluster, or as many cores as it can use."""
+    count = 0
+    index = engine.queues[cpu.running].first
+    while index != NONE:
+        count += 1
+        index = engine.tasks[index].behind
+
+    cluster = cpu.first_cluster
+    state = engine.cluster_states[cluster]
+    cores = engine.clusters[cluster].cores
+    busy_cores = 0
+    index = engine.queues[cpu.running].first
+    while index != NONE:
+        task = engine.tasks[index]
+        task.cores = cores_taken(engine.costs[task.cost].threads, max(cores // count, 1))
+        task.speed = _speed(engine, task, task.cores, state.clock) * min(cores / count, 1.0)
+        busy_cores += task.cores
+        index = task.behind
+    _occupy(engine, cluster, min(busy_cores, cores) - state.busy_cores)
+
+
+@equation
 def free_cores(engine: Engine, task: TaskState) -> None:
     """Of a task that was running. The caller moves it to another queue."""
     _occupy(engine, task.cluster, -task.cores)
@@ -127,7 +181,7 @@ def next_finish(engine: Engine, cpu: CpuState) -> tuple[int, float]:
             first = index
             shortest = seconds
         index = task.behind
-    return first, shortest
+    return first, time_to_end(cpu, shortest)
 
 
 @equation

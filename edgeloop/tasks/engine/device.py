@@ -11,20 +11,24 @@ from edgeloop.model.cpu import Numbers
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, core_cycles
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.cpu import (
     INSTANT,
     close_cpu,
     free_cores,
+    may_start,
     next_finish,
+    on_step,
     open_cpu,
     run_until,
     take_mean_power,
     time_left,
+    time_to_end,
 )
 from edgeloop.tasks.engine.order import due_at, join_queue, rejoin_queue, watch_deadline
 from edgeloop.tasks.engine.placing import place_tasks, review_progress
-from edgeloop.tasks.engine.queues import move_to_back, unlink
-from edgeloop.tasks.engine.state import AT_DEADLINE, BY_POLICY, NONE, NOT_DROPPED, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
+from edgeloop.tasks.engine.state import AT_DEADLINE, BY_POLICY, NOT_DROPPED, DeviceState, Engine, TaskState
 from edgeloop.tasks.engine.steering import DROP, count_placed, lane_of, place_by_rule
 from edgeloop.tasks.engine.times import is_on_time
 
@@ -36,6 +40,14 @@ def open_device(engine: Engine, device: DeviceState, frequencies: Numbers, clock
     open_cpu(engine, cpu, frequencies, clocks, slot, 0.0)
     review_progress(engine, cpu.running)
     review_progress(engine, device.sending)
+
+
+@equation
+def set_server(device: DeviceState, server: int, top_cores: int, top_clock: float) -> None:
+    """Tasks that the link takes from now on go to that server, whose fastest cluster is given."""
+    device.server = server
+    device.server_top_cores = top_cores
+    device.server_top_clock = top_clock
 
 
 @equation
@@ -124,10 +136,10 @@ def requeue(engine: Engine, index: int) -> None:
 
 @equation
 def advance_device(engine: Engine, device: DeviceState, until: float) -> None:
-    """Run the CPU and the link up to that time. Nothing starts at the very end, which may be that of the slot."""
+    """Run the CPU and the link up to that time."""
     cpu = engine.cpus[device.cpu]
     while True:
-        if cpu.now < until - INSTANT:
+        if may_start(cpu, until):
             place_tasks(engine, device)
         index, seconds = next_event(engine, device)
         stop = min(until, cpu.next_drop)
@@ -146,10 +158,13 @@ def advance_device(engine: Engine, device: DeviceState, until: float) -> None:
 @equation
 def next_event(engine: Engine, device: DeviceState) -> tuple[int, float]:
     """The task that is the first to finish on the CPU or to leave the link, and in how many seconds."""
-    index, seconds = next_finish(engine, engine.cpus[device.cpu])
+    cpu = engine.cpus[device.cpu]
+    index, seconds = next_finish(engine, cpu)
     sending = engine.queues[device.sending].first
-    if sending != NONE and time_left(engine.tasks[sending]) < seconds:
-        return sending, time_left(engine.tasks[sending])
+    if sending != NONE:
+        sending_seconds = time_to_end(cpu, time_left(engine.tasks[sending]))
+        if sending_seconds < seconds:
+            return sending, sending_seconds
     return index, seconds
 
 
@@ -167,7 +182,7 @@ def finish_sending(engine: Engine, index: int) -> None:
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
     device.offloaded += task.bits
-    task.reached_at = engine.cpus[device.cpu].now + engine.links[task.device_index].delay
+    task.reached_at = engine.cpus[device.cpu].now + task.delay
     _leave_backlog(device, task)
     move_to_back(engine.tasks, engine.queues, index, device.sent)
 
@@ -180,18 +195,25 @@ def start_return(engine: Engine, index: int, ready_at: float) -> None:
     """
     task = engine.tasks[index]
     device = engine.devices[task.device_index]
-    link = engine.links[task.device_index]
+    cpu = engine.cpus[device.cpu]
     if task.dropped == NOT_DROPPED:
         crossed_at = max(device.downlink_free_at, ready_at) + _receiving_time(engine, task)
-        task.ended_at = crossed_at + link.delay
-        if engine.cpus[device.cpu].drops_late and task.ended_at > due_at(task) + INSTANT:
+        task.ended_at = on_step(cpu, crossed_at + task.delay)
+        if cpu.drops_late and task.ended_at > due_at(task) + INSTANT:
             task.dropped = AT_DEADLINE
         else:
             device.downlink_free_at = crossed_at
             receive(engine, task)
     if task.dropped != NOT_DROPPED:
         task.ended_at = due_at(task)
-    move_to_back(engine.tasks, engine.queues, index, device.returning)
+
+    # A result from a nearer server may overtake others.
+    behind = NONE
+    ahead = engine.queues[device.returning].last
+    while ahead != NONE and engine.tasks[ahead].delay > task.delay and engine.tasks[ahead].ended_at > task.ended_at:
+        behind = ahead
+        ahead = engine.tasks[ahead].ahead
+    move_before(engine.tasks, engine.queues, index, device.returning, behind)
 
 
 @equation

@@ -1,8 +1,9 @@
 """Which task goes first: the higher priority, and then the earlier deadline if the run says so, or else the older."""
 
 from edgeloop.model.equation import equation
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.queues import move_before
-from edgeloop.tasks.engine.state import NONE, CpuState, Engine, TaskState
+from edgeloop.tasks.engine.state import CpuState, Engine, TaskState
 
 
 @equation

@@ -7,10 +7,11 @@ has placed stays there.
 
 from edgeloop.model.cpu import has_steps
 from edgeloop.model.equation import equation
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.cpu import begin_stage, free_cores, ready_cluster, speed_on, start_running
 from edgeloop.tasks.engine.order import goes_before
 from edgeloop.tasks.engine.queues import move_to_back
-from edgeloop.tasks.engine.state import NONE, CpuState, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.state import CpuState, DeviceState, Engine, TaskState
 from edgeloop.tasks.engine.steering import ANYWHERE
 
 # A task has stalled if less than this part of it is done in so many slots. That is long enough to wait out a fade.
@@ -81,6 +82,8 @@ def _feed_link(engine: Engine, device: DeviceState) -> None:
         move_to_back(engine.tasks, engine.queues, index, device.sending)
         begin_stage(task, device.rate / task.bits)
         task.placed_at = cpu.now
+        task.server = device.server
+        task.delay = engine.links[task.device_index].delay
 
 
 @equation

@@ -1,7 +1,8 @@
 """Queues as linked lists, which need no memory of their own, and which a row can leave from any place."""
 
 from edgeloop.model.equation import equation
-from edgeloop.tasks.engine.state import NONE, Queue, Queued, Table
+from edgeloop.model.types import NONE
+from edgeloop.tasks.engine.state import Queue, Queued, Table
 
 
 @equation

@@ -1,4 +1,5 @@
 """The tasks at a server. Among those of one rank, each device's run in the order they came, and the devices take turns.
+Where cycles are shared equally, the first task of each device runs at once.
 
 In each slot: `open_server`, and `grant` for each device; `expect` for each task that is sent; and `advance_server`.
 """
@@ -7,21 +8,25 @@ import math
 
 from edgeloop.model.cpu import Numbers
 from edgeloop.model.equation import equation
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.cpu import (
     INSTANT,
     LEAST_ALLOWANCE,
     close_cpu,
     free_cores,
+    has_allowance,
+    may_start,
     next_finish,
     open_cpu,
     ready_cluster,
     renewed,
     run_until,
+    share_cores,
     start_running,
 )
 from edgeloop.tasks.engine.order import due_at, join_queue, outranks, watch_deadline
 from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
-from edgeloop.tasks.engine.state import AT_DEADLINE, NONE, Account, Engine, ServerState, TaskState
+from edgeloop.tasks.engine.state import AT_DEADLINE, Account, Engine, ServerState, TaskState
 
 
 @equation
@@ -49,15 +54,15 @@ def close_server(engine: Engine, server: ServerState) -> None:
 
 @equation
 def expect(engine: Engine, server: ServerState, index: int) -> None:
-    """A task has left its device. It gets here at its `reached_at`, and its `cost` is now the server's."""
+    """A task has left its device. It gets here at its `reached_at`, and now has the server's `cost` and `account`."""
     task = engine.tasks[index]
-    _account_of(engine, server, task).backlog += task.bits
+    engine.accounts[task.account].backlog += task.bits
     move_to_back(engine.tasks, engine.queues, index, server.inbound)
 
 
 @equation
 def advance_server(engine: Engine, server: ServerState, until: float) -> None:
-    """Run up to that time. Nothing starts at the very end, which may be that of the slot."""
+    """Run up to that time."""
     # In an order that does not depend on which device's tasks were told of first.
     arrivals = [(0.0, 0, 0, 0) for _ in range(0)]  # the comprehension tells Numba the type
     index = engine.queues[server.inbound].first
@@ -81,23 +86,30 @@ def start_tasks(engine: Engine, server: ServerState) -> None:
     while True:
         turn = _next_turn(engine, server)
         if turn == NONE:
-            return
+            break
         account = engine.accounts[turn]
         index = engine.queues[account.waiting].first
-        cluster = ready_cluster(engine, cpu, engine.tasks[index])
+        if server.shares_equally:
+            cluster = cpu.first_cluster if has_allowance(engine, cpu.first_cluster) else NONE
+        else:
+            cluster = ready_cluster(engine, cpu, engine.tasks[index])
         if cluster == NONE:
-            return
+            break
         start_running(engine, cpu, index, cluster)
-        if engine.queues[account.waiting].first == NONE:
+        if server.shares_equally:
+            account.running = index
+        if server.shares_equally or engine.queues[account.waiting].first == NONE:
             unlink(engine.accounts, engine.queues, turn)
         else:
             move_to_back(engine.accounts, engine.queues, turn, account.queue)
+    if server.shares_equally:
+        share_cores(engine, cpu)
 
 
 @equation
 def finish_serving(engine: Engine, server: ServerState, index: int) -> None:
     task = engine.tasks[index]
-    _charge(engine, server, task, task.left)  # a real CPU may be quicker than its model
+    _charge(engine, task, task.left)  # a real CPU may be quicker than its model
     task.finished_at = engine.cpus[server.cpu].now
     withdraw(engine, server, index)
     move_to_back(engine.tasks, engine.queues, index, server.finished)
@@ -107,20 +119,26 @@ def finish_serving(engine: Engine, server: ServerState, index: int) -> None:
 def withdraw(engine: Engine, server: ServerState, index: int) -> None:
     """Take out a task that has not finished."""
     task = engine.tasks[index]
-    account = _account_of(engine, server, task)
-    if task.queue == engine.cpus[server.cpu].running:
+    account = engine.accounts[task.account]
+    cpu = engine.cpus[server.cpu]
+    if task.queue == cpu.running and not server.shares_equally:
         free_cores(engine, task)
     account.backlog -= task.bits
     unlink(engine.tasks, engine.queues, index)
+    if account.running == index:
+        account.running = NONE
+        move_to_back(engine.accounts, engine.queues, task.account, server.in_credit)
+        if cpu.time_step == 0:
+            share_cores(engine, cpu)
     if engine.queues[account.waiting].first == NONE:
-        unlink(engine.accounts, engine.queues, server.first_account + task.device_index)
+        unlink(engine.accounts, engine.queues, task.account)
 
 
 @equation
 def _run(engine: Engine, server: ServerState, until: float) -> None:
     cpu = engine.cpus[server.cpu]
     while True:
-        if cpu.now < until - INSTANT:
+        if may_start(cpu, until):
             start_tasks(engine, server)
         first, seconds = next_finish(engine, cpu)
         stop = min(until, cpu.next_drop)
@@ -129,7 +147,7 @@ def _run(engine: Engine, server: ServerState, until: float) -> None:
         index = engine.queues[cpu.running].first
         while index != NONE:
             task = engine.tasks[index]
-            _charge(engine, server, task, min(task.left, task.speed * (time - cpu.now)))
+            _charge(engine, task, min(task.left, task.speed * (time - cpu.now)))
             index = task.behind
         run_until(engine, cpu, time)
         if finishes:
@@ -146,6 +164,10 @@ def _drop_overdue(engine: Engine, server: ServerState) -> None:
     cpu = engine.cpus[server.cpu]
     cpu.next_drop = math.inf
     _drop_overdue_of(engine, server, cpu.running)
+    index = engine.queues[cpu.running].first if server.shares_equally else NONE
+    while index != NONE:
+        _drop_overdue_of(engine, server, engine.accounts[engine.tasks[index].account].waiting)
+        index = engine.tasks[index].behind
     for line in (server.in_credit, server.overdrawn):
         turn = engine.queues[line].first
         while turn != NONE:
@@ -163,6 +185,7 @@ def _drop_overdue_of(engine: Engine, server: ServerState, queue: int) -> None:
         behind = task.behind
         if due_at(task) <= cpu.now + INSTANT:
             task.dropped = AT_DEADLINE
+            task.finished_at = cpu.now
             withdraw(engine, server, index)
             move_to_back(engine.tasks, engine.queues, index, server.finished)
         else:
@@ -173,13 +196,13 @@ def _drop_overdue_of(engine: Engine, server: ServerState, queue: int) -> None:
 @equation
 def _enqueue(engine: Engine, server: ServerState, index: int) -> None:
     task = engine.tasks[index]
-    account = _account_of(engine, server, task)
+    account = engine.accounts[task.account]
     cpu = engine.cpus[server.cpu]
     join_queue(engine, cpu, index, account.waiting)
     watch_deadline(cpu, task)
     server.has_ranks |= task.priority > 0
-    if account.queue == NONE:
-        move_to_back(engine.accounts, engine.queues, server.first_account + task.device_index, server.in_credit)
+    if account.queue == NONE and account.running == NONE:
+        move_to_back(engine.accounts, engine.queues, task.account, server.in_credit)
 
 
 @equation
@@ -217,12 +240,7 @@ def _next_task(engine: Engine, account: Account) -> TaskState:
 
 
 @equation
-def _charge(engine: Engine, server: ServerState, task: TaskState, part: float) -> None:
-    account = _account_of(engine, server, task)
+def _charge(engine: Engine, task: TaskState, part: float) -> None:
+    account = engine.accounts[task.account]
     account.allowance -= part * task.bits
     account.served += part * task.bits
-
-
-@equation
-def _account_of(engine: Engine, server: ServerState, task: TaskState) -> Account:
-    return engine.accounts[server.first_account + task.device_index]

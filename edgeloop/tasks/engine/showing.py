@@ -4,7 +4,8 @@ from edgeloop import limits
 from edgeloop.model.equation import equation
 from edgeloop.model.seen_tasks import SeenTask, Stage
 from edgeloop.model.task_costs import cores_taken, critical_cycles
-from edgeloop.tasks.engine.state import NONE, DeviceState, Engine, ServerState, TaskState
+from edgeloop.model.types import NONE
+from edgeloop.tasks.engine.state import DeviceState, Engine, ServerState, TaskState
 from edgeloop.tasks.engine.steering import SERVER
 
 _MOST_OF_A_QUEUE = limits.SEEN_TASKS
@@ -25,9 +26,15 @@ def list_at_server(engine: Engine, server: ServerState, indices: list[int]) -> N
         index = engine.queues[queue].first
         while index != NONE:
             indices.append(index)
+            account = engine.accounts[engine.tasks[index].account]
+            if account.running == index:
+                _list_queue(engine, account.waiting, indices)
             index = engine.tasks[index].behind
-    for account in range(server.first_account, server.end_account):
-        _list_queue(engine, engine.accounts[account].waiting, indices)
+    for line in (server.in_credit, server.overdrawn):
+        turn = engine.queues[line].first
+        while turn != NONE:
+            _list_queue(engine, engine.accounts[turn].waiting, indices)
+            turn = engine.accounts[turn].behind
 
 
 @equation
@@ -37,6 +44,7 @@ def describe_at_device(engine: Engine, task: TaskState, seen: SeenTask) -> None:
     cpu = engine.cpus[device.cpu]
     _describe(task, cpu.now, seen)
     seen.place = task.place
+    seen.server = task.server if task.queue == device.sending else device.server
     seen.stage = Stage.WAITING.value
     if task.queue in (cpu.running, device.sending):
         seen.stage = Stage.RUNNING.value if task.queue == cpu.running else Stage.SENDING.value
@@ -56,6 +64,7 @@ def describe_at_server(engine: Engine, server: ServerState, task: TaskState, see
     cpu = engine.cpus[server.cpu]
     _describe(task, cpu.now, seen)
     seen.place = SERVER
+    seen.server = task.server
     seen.stage = Stage.SERVER_WAITING.value
     if task.queue == cpu.running:
         seen.stage = Stage.SERVER_RUNNING.value

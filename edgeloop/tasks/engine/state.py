@@ -7,9 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from edgeloop.model.cpu import ClusterRows, Numbers, Steps
 from edgeloop.model.radio import Link
 from edgeloop.model.task_costs import Cost
-from edgeloop.model.types import Integers
-
-NONE = -1  # in place of an index
+from edgeloop.model.types import NONE, Integers
 
 # Why a task was dropped
 NOT_DROPPED = 0
@@ -58,6 +56,11 @@ class TaskState(Queued):
     place: int = 0  # a `Place`
     dropped: int = NOT_DROPPED
 
+    # Its way to a server, which is settled when the link takes it
+    server: int = 0
+    delay: float = 0.0  # s, each way
+    account: int = NONE  # that it has there
+
     # What it adds to its device's totals
     at_device: bool = False  # it has neither finished there nor crossed
     planned_cycles: float = 0.0
@@ -105,7 +108,8 @@ class CpuState:
     reported_at: float
     energy: float = 0.0  # J, since then
 
-    # How the machine's queues treat deadlines, as in `Queueing`
+    # How the machine's queues treat deadlines and time, as in `Queueing`
+    time_step: float = 0.0
     drops_late: bool = False
     by_deadline: bool = False
     next_drop: float = math.inf  # no task here is to be dropped before this
@@ -116,7 +120,7 @@ class DeviceState:
     """A device and its link."""
 
     cpu: int
-    server: int  # that it sends to
+    server: int  # that its link takes tasks to, in this slot
 
     # Queues. The first four hold the waiting tasks, by where they can run.
     anywhere: int
@@ -171,7 +175,9 @@ class DeviceState:
 class Account(Queued):
     """One device at one server. While it has tasks waiting, it stands in one of the server's two lines."""
 
+    server: int = NONE
     waiting: int = NONE  # a queue of tasks
+    running: int = NONE  # its one task that runs, where cycles are shared equally. It then stands in no line
     allowance: float = 0.0  # bits. Below 0, it is a debt
     backlog: float = 0.0  # bits that have left the device, and have not finished
     served: float = 0.0  # bits, since the last report
@@ -179,22 +185,22 @@ class Account(Queued):
 
 @dataclass(slots=True)
 class ServerState:
-    """A server. A device's account there is `accounts[first_account + device]`."""
+    """A server."""
 
     cpu: int
-    first_account: int
-    end_account: int
     inbound: int  # a queue of tasks that have been sent, and may still be on their way
     finished: int  # a queue of tasks, for the caller to take back
     in_credit: int  # a queue of accounts
     overdrawn: int  # another
     top_cores: int  # of its fastest cluster
+    top_clock: float
+    shares_equally: bool = False  # each device's first task runs, and they share the cores
     shares_spare_cycles: bool = False
     has_ranks: bool = False  # some of its tasks may outrank others
 
 
 class Engine(NamedTuple):
-    """The tables. Those of the CPUs and links never change."""
+    """The tables. Those of the CPUs never change, and a link does only between slots."""
 
     tasks: Table[TaskState]
     costs: Table[Cost]

@@ -6,8 +6,9 @@ from edgeloop import limits
 from edgeloop.model.equation import equation
 from edgeloop.model.seen_tasks import Place
 from edgeloop.model.task_costs import cores_taken, run_time
+from edgeloop.model.types import NONE
 from edgeloop.tasks.engine.cpu import speed_on
-from edgeloop.tasks.engine.state import NONE, DeviceState, Engine, TaskState
+from edgeloop.tasks.engine.state import DeviceState, Engine, TaskState
 
 RULE_LENGTH = limits.RULE_LENGTH
 

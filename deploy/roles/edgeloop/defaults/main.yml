@@ -4,6 +4,7 @@ edgeloop_files: []
 edgeloop_packages: []
 edgeloop_scenario: pi-lab
 edgeloop_controller_flags: ""
+edgeloop_server_name: "{{ 'server' if groups.server | length == 1 else inventory_hostname }}"
 edgeloop_server_flags: ""
 edgeloop_device_flags: ""
 edgeloop_controller_host: "{{ hostvars[groups.controller[0]].ansible_host | default(groups.controller[0]) }}"

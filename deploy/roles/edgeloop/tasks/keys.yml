@@ -1,7 +1,7 @@
 - name: Check the inventory
   ansible.builtin.assert:
-    that: groups.controller | default([]) | length == 1 and groups.server | default([]) | length == 1
-    fail_msg: The groups `controller` and `server` need one machine each; see deploy/inventory.example.yml.
+    that: groups.controller | default([]) | length == 1 and groups.server | default([]) | length >= 1
+    fail_msg: The group `controller` needs one machine, and `server` one or more; see deploy/inventory.example.yml.
     quiet: true
 
 - name: Check the key folder

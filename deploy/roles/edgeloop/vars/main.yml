@@ -17,9 +17,10 @@ edgeloop_programs:
     group: server
     unit: edgeloop-server.service
     pattern: edgeloop-server*.service
-    key: server
+    key: "{{ edgeloop_server_name | urlencode | replace('/', '%2F') }}"
     settings:
       CONTROLLER: "{{ edgeloop_controller_address }}"
+      NAME: "{{ edgeloop_server_name }}"
       BIND: tcp://0.0.0.0:{{ edgeloop_data_port }}
       FLAGS: "{{ edgeloop_server_flags }}"
   device:

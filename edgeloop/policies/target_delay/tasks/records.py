@@ -1,4 +1,4 @@
-"""What the policy keeps for each device with whole tasks, and for the server."""
+"""What the policy keeps for each device with whole tasks, and for each server."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,11 @@ from edgeloop.model.fields import DeviceFields
 from edgeloop.model.records import Records
 from edgeloop.model.system import SystemTables
 from edgeloop.model.task_costs import Cost
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
+from edgeloop.policies.association.cells import Cells
 from edgeloop.policies.buffers import DecisionBuffer
 from edgeloop.policies.target_delay.outages import OutageState
+from edgeloop.policies.target_delay.records import BandState
 
 
 class TaskDevice(OutageState):
@@ -75,7 +77,7 @@ class TaskDevice(OutageState):
 
 
 class TaskServer:
-    """The plan for the server, and for all devices together. Its table has one row."""
+    """The plan for one server."""
 
     weight: float  # what a watt at the server counts for. Above 0
     clock: float  # Hz: that a task would get
@@ -88,10 +90,13 @@ class TaskProblem(NamedTuple):
 
     system: SystemTables
     observed: Records[DeviceFields]  # of all devices
+    cells: Cells
+    bands: Records[BandState]
+    rows: Integers  # by device: its place in `devices`, or NONE
     devices: Records[TaskDevice]  # those with whole tasks
     costs: Records[Cost]  # the mean over each one's mix of workloads
     server_costs: Records[Cost]
-    server: Records[TaskServer]  # one row
+    servers: Records[TaskServer]
     channels: Floats  # by [device, sample]: the SNR per watt in recent slots
-    clocks: Floats  # Hz, of each cluster of the devices and then of the server
+    clocks: Floats  # Hz, of each cluster of the devices and then of the servers
     decision: DecisionBuffer

@@ -150,7 +150,7 @@ def _remote_offer(routes: Routes, tasks: float) -> Offer:
     if device.snr_per_watt == 0:
         return Offer(cost=math.inf, energy=math.inf, seconds=0.0)
     link = system.links[device.device_index]
-    radio = Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=tasks)
+    radio = Radio(device=device, band=system.bands[device.device_index], link=link, slot=system.slot, tasks=tasks)
     bits = task_bits(device)
 
     # The present channel is known. What it saves beyond the usual is spread over the tasks.
@@ -175,7 +175,10 @@ def _price_link(routes: Routes, tasks: float) -> None:
     device = routes.device
     if device.snr_per_watt > 0:
         link = system.links[device.device_index]
-        price_link(Radio(device=device, band=system.band, link=link, slot=system.slot, tasks=tasks), routes.channels)
+        price_link(
+            Radio(device=device, band=system.bands[device.device_index], link=link, slot=system.slot, tasks=tasks),
+            routes.channels,
+        )
 
 
 @equation

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgeloop.model.cpu import least_power
-from edgeloop.model.fields import DeviceFields
-from edgeloop.model.records import Records, as_records, zero_records
+from edgeloop.model.records import as_records, zero_records
 from edgeloop.model.task_costs import Cost
-from edgeloop.model.types import Floats
-from edgeloop.policies.buffers import DecisionBuffer
+from edgeloop.model.types import NONE, Floats
+from edgeloop.policies.target_delay.slot import Problem
 from edgeloop.policies.target_delay.tasks import tuning
 from edgeloop.policies.target_delay.tasks.records import TaskDevice, TaskProblem, TaskServer
 from edgeloop.scenario.loader import Scenario
@@ -19,16 +18,11 @@ _FIRST_PRICE = 1e-3  # of its peak power, until a task has come: about a tenth o
 
 
 def task_problem(
-    scenario: Scenario,
-    targets: Floats,
-    weights: Floats,
-    weighted_peaks: Floats,
-    budget: float,
-    observed: Records[DeviceFields],
-    decision: DecisionBuffer,
+    scenario: Scenario, fluid: Problem, targets: Floats, weights: Floats, weighted_peaks: Floats
 ) -> TaskProblem:
-    """With no history. `targets` are of all devices, and the next two are of those and then of the server."""
+    """With no history. `targets` are of all devices, and the next two are of those and then of the servers."""
     system = scenario.system
+    budget = fluid.budget
     indices = np.flatnonzero(system.whole_tasks)
     peaks = np.maximum(weighted_peaks[indices], _LEAST_PEAK * budget)
     idle = weights[indices] * [least_power(scenario.devices[index].cpu) for index in indices]
@@ -55,18 +49,23 @@ def task_problem(
         devices[row].result_bits = _mean([workload.result_bits for workload in workloads], parts)
         devices[row].result_ratio = _mean([workload.result_ratio for workload in workloads], parts)
 
-    server = zero_records(TaskServer, 1)
-    server["weight"] = weights[-1]
+    servers = zero_records(TaskServer, system.server_count)
+    servers["weight"] = weights[system.device_count :]
+    rows = np.full(system.device_count, NONE)
+    rows[indices] = np.arange(len(indices))
     return TaskProblem(
-        system=system.tables,
-        observed=observed,
+        system=fluid.system,
+        observed=fluid.observed,
+        cells=fluid.cells,
+        bands=fluid.bands,
+        rows=rows,
         devices=devices,
         costs=as_records(Cost, costs),
         server_costs=as_records(Cost, server_costs),
-        server=server,
+        servers=servers,
         channels=np.zeros((len(indices), tuning.CHANNEL_SAMPLES)),
         clocks=np.zeros(len(system.tables.clusters)),
-        decision=decision,
+        decision=fluid.decision,
     )
 
 

@@ -1,0 +1,69 @@
+"""A device's data links to all of the run's servers."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from device_agent.uplink import Uplink
+from edgeloop.runtime.outbox import Outbox
+from edgeloop.tasks.task import Task
+
+
+class Uplinks:
+    """By the index of the server. A task is in flight on one of them at most."""
+
+    def __init__(self, name: str, outbox: Outbox, requeue: Callable[[int, list[Task]], None], receipts: bool) -> None:
+        self._new = partial(Uplink, name, outbox=outbox, requeue=requeue, receipts=receipts)
+        self._uplinks = [self._new(0)]
+
+    def __getitem__(self, server: int) -> Uplink:
+        return self._uplinks[server]
+
+    def __iter__(self) -> Iterator[Uplink]:
+        return iter(self._uplinks)
+
+    def __len__(self) -> int:
+        return len(self._uplinks)
+
+    def join_run(self, server_count: int, realtime: bool, now: float) -> None:
+        """Links to servers that the new run lacks are closed."""
+        for uplink in self._uplinks[server_count:]:
+            uplink.use(None, now)
+        del self._uplinks[server_count:]
+        self._uplinks += map(self._new, range(len(self._uplinks), server_count))
+        for uplink in self._uplinks:
+            uplink.times_out = realtime
+
+    @property
+    def answered(self) -> bool:
+        """Every server knows whose connection this is."""
+        return all(uplink.answered for uplink in self._uplinks)
+
+    @property
+    def served_slot(self) -> int:
+        """The last that every server has finished."""
+        return min(uplink.served_slot for uplink in self._uplinks)
+
+    @property
+    def awaits_results(self) -> bool:
+        return any(uplink.in_flight and not uplink.settled for uplink in self._uplinks)
+
+    def cut_off_from(self) -> tuple[int, ...]:
+        return tuple(server for server, uplink in enumerate(self._uplinks) if not uplink.reachable)
+
+    def forget(self, task_id: int) -> None:
+        for uplink in self._uplinks:
+            uplink.forget(task_id)
+
+    def start_afresh(self) -> None:
+        """For a new schedule."""
+        for uplink in self._uplinks:
+            uplink.forget_all()
+            uplink.served_slot = -1
+
+    def tick(self, now: float, closing: bool) -> float:
+        """As `Uplink.tick`."""
+        next_tick = math.inf
+        for uplink in self._uplinks:
+            next_tick = min(next_tick, uplink.tick(now, closing))
+        return next_tick
