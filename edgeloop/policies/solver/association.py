@@ -165,7 +165,8 @@ def _fdma_optimum(band: Band, links: Records[Link], senders: Records[Sender]) ->
     value = 0.0
     price = 0.0
     for row, sender in enumerate(senders):
-        if sender.share > 0 and (power := best_fdma_power(band, links[row], sender)) > 0:
+        power = best_fdma_power(band, links[row], sender) if sender.share > 0 else 0.0
+        if power > 0:
             value += sender.worth * link_rate(band, links[row], sender.gain, power, sender.share) - sender.cost * power
             snr = sender.gain * power / (sender.share * band.noise)
             price = max(price, sender.worth * band.bandwidth / LN2 * share_slope(snr))

@@ -123,7 +123,7 @@ def _best_server(problem: NetworkProblem, index: int, access_point: int) -> _Opt
     band = system.access_point_bands[access_point]
     top_rate = max(link_rate(band, link, view.gains[index].max(), link.max_power, 1.0), 1.0)
     best = _Option(server=chosen, worth=0.0)
-    best_rank = (-math.inf, False)
+    best_gain = -math.inf
     for queue, server in enumerate(view.servers[index]):
         if view.reachable[index, queue] and (problem.chooses_servers or server == chosen):
             row = system.servers[server]
@@ -131,10 +131,10 @@ def _best_server(problem: NetworkProblem, index: int, access_point: int) -> _Opt
             virtual_backlog = problem.slot.virtual_backlog[index * view.servers.shape[1] + queue]
             worth = problem.slot.observed[index].device_backlog - virtual_backlog - on_backhaul
             carried = min(backhaul_rate(row, access_point) / top_rate, 1.0) if worth > 0 else 1.0
-            rank = (worth * carried, row.access_point == access_point)
-            if rank > best_rank:
+            gain = worth * carried
+            if gain > best_gain or (gain == best_gain and row.access_point == access_point):
                 best = _Option(server=server, worth=worth)
-                best_rank = rank
+                best_gain = gain
     return best
 
 
