@@ -1,6 +1,6 @@
 """The optional Prometheus endpoint, served from the latest snapshot."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from msgspec.structs import asdict
 from prometheus_client import CollectorRegistry, start_http_server
@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from edgeloop.errors import RunError
 from edgeloop.protocol.address import Address
-from edgeloop.protocol.feed import Snapshot, TaskView
+from edgeloop.protocol.feed import NetworkOverview, ServerView, Snapshot, TaskView
 
 # The name of each metric of whole tasks, with its field in a `TaskView` and its meaning
 _TASK_GAUGES = {
@@ -18,6 +18,14 @@ _TASK_GAUGES = {
     "energy_per_task_joules": ("energy_per_task", "Modelled device energy for each completed task."),
     "oldest_pending_seconds": ("oldest_age", "Age of the oldest pending task."),
     "dropped_tasks": ("dropped", "Tasks that were dropped."),
+}
+
+# The name of each metric of a network's servers, with its value and its meaning
+_SERVER_GAUGES: dict[str, tuple[Callable[[ServerView], float], str]] = {
+    "up": (lambda server: server.present, "1 if this server is in touch with the controller."),
+    "devices": (lambda server: server.devices, "Devices that send to it."),
+    "backlog_bits": (lambda server: server.backlog[-1], "Recent mean backlog."),
+    "clock_hertz": (lambda server: server.clock, "Recent mean clock of its cores."),
 }
 
 
@@ -49,6 +57,11 @@ class Metrics(Collector):
         yield _tasks(snapshot)
         yield _backlogs(snapshot)
         yield from _task_gauges(snapshot)
+        if snapshot.network is not None:
+            yield from _network_totals(snapshot.network)
+            yield from _server_gauges(snapshot.network)
+            yield _server_power(snapshot.network)
+            yield _device_handovers(snapshot)
 
 
 def _latest(history: list[float]) -> float | None:
@@ -58,7 +71,7 @@ def _latest(history: list[float]) -> float | None:
 def _plain_gauges(snapshot: Snapshot) -> Iterator[Metric]:
     gauges = {
         "devices_present": ("Devices in touch with the controller.", snapshot.present),
-        "server_present": ("1 if the server is in touch with the controller.", snapshot.server_present),
+        "server_present": ("1 if a server is in touch with the controller.", snapshot.server_present),
         "delay_seconds": (
             "Recent mean delay by Little's law, or the wait since work last arrived.",
             _latest(snapshot.delay),
@@ -115,3 +128,35 @@ def _backlogs(snapshot: Snapshot) -> Metric:
         gauge.add_metric([device.name, "device"], device.device_backlog[-1])
         gauge.add_metric([device.name, "server"], device.server_backlog[-1])
     return gauge
+
+
+def _network_totals(network: NetworkOverview) -> Iterator[Metric]:
+    yield CounterMetricFamily("edgeloop_handovers", "Changes of access point.", network.handovers)
+    yield GaugeMetricFamily(
+        "edgeloop_servers_present", "Servers in touch with the controller.", network.servers_present
+    )
+
+
+def _server_gauges(network: NetworkOverview) -> Iterator[Metric]:
+    for name, (value_of, meaning) in _SERVER_GAUGES.items():
+        gauge = GaugeMetricFamily(f"edgeloop_server_{name}", meaning, labels=["server"])
+        for server in network.servers:
+            gauge.add_metric([server.name], value_of(server))
+        yield gauge
+
+
+def _server_power(network: NetworkOverview) -> Metric:
+    gauge = GaugeMetricFamily("edgeloop_server_power_watts", "Recent mean power.", labels=["server", "basis"])
+    for server in network.servers:
+        for basis, watts in (("modelled", server.power), ("metered", server.metered_power)):
+            if watts is not None:
+                gauge.add_metric([server.name, basis], watts)
+    return gauge
+
+
+def _device_handovers(snapshot: Snapshot) -> Metric:
+    counter = CounterMetricFamily("edgeloop_device_handovers", "Changes of access point.", labels=["device"])
+    for device in snapshot.devices:
+        if device.path is not None:
+            counter.add_metric([device.name], device.path.handovers)
+    return counter

@@ -1,6 +1,5 @@
 """Condenses the record, as it is made, into what monitors show."""
 
-import math
 from collections import deque
 from typing import get_args
 
@@ -8,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.machine import ControllerMachine, Phase
+from controller.network_snapshots import NetworkSnapshots
 from controller.recent_delay import RecentDelay
 from edgeloop.model.types import LARGEST, Floats, Integers
-from edgeloop.protocol.feed import MOST_DEVICES, CoreView, DeviceState, DeviceView, EventView, Snapshot, TaskView
+from edgeloop.protocol.feed import MOST_DEVICES, CoreView, DeviceState, DeviceView, EventView, Snapshot, TaskView, known
 from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.statistics import Summary
@@ -40,6 +40,7 @@ class Snapshots:
         self._recent_delay = RecentDelay(recorder.manifest.slot)
         self._power: deque[float] = deque(maxlen=_RUN_HISTORY)
         self._delay: deque[float] = deque(maxlen=_RUN_HISTORY)
+        self._network = NetworkSnapshots(recorder) if recorder.manifest.servers else None
 
     def add_rows(self, rows: Rows) -> None:
         """They make one point."""
@@ -48,6 +49,8 @@ class Snapshots:
         counts = np.count_nonzero(~np.isnan(rows.data), axis=0)
         means = np.divide(np.nansum(rows.data, axis=0), counts, out=np.full(len(counts), np.nan), where=counts > 0)
         self._latest_point = Rows(rows.layout, means[np.newaxis])
+        if self._network is not None:
+            self._network.add_rows(rows, self._latest_point)
 
         self._device_backlogs.append(self._latest_or_zero("device_backlog_bits"))
         self._server_backlogs.append(self._latest_or_zero("server_backlog_bits"))
@@ -68,8 +71,11 @@ class Snapshots:
         statistics = self._recorder.statistics
         ending = machine.phase in (Phase.STOPPING, Phase.OVER)  # an agent that has left in good order is not absent
         present = np.array([party.present or ending for party in machine.roster.devices])
+        present_servers = np.array([party.present or ending for party in machine.roster.servers])
+        system = scenario.system
         clocks = self._latest_or_zero("applied_core_frequency_hz").tolist()
-        max_frequencies = scenario.system.core_max_frequency.tolist()  # fewer, if the real server has fewer cores
+        _, first_servers_cores = system.core_ranges[0]  # fewer than the record's, if the real server has fewer
+        max_frequencies = system.core_max_frequency[:first_servers_cores].tolist()
         metered = self._latest("metered_power_w")
         events = list(self._recorder.recent_events)[-_EVENTS:]
         states = self._states(present)
@@ -86,19 +92,20 @@ class Snapshots:
             devices=self._device_views(shown, states, device_task_figures),
             device_count=len(scenario.devices),
             present=int(present.sum()),
-            server_present=any(server.present for server in machine.roster.servers) or ending,
+            server_present=bool(present_servers.any()),
             cores=[CoreView(clock=clocks[core], max_frequency=top) for core, top in enumerate(max_frequencies)],
-            server_power=_known(self._latest("server_modelled_power_w").item()),
-            metered_server_power=_known(self._latest("server_metered_power_w").item()),
+            server_power=known(self._latest("server_modelled_power_w").item()),
+            metered_server_power=known(self._latest("server_metered_power_w").item()),
             metered_device_power=None if np.isnan(metered).all() else float(np.nansum(metered)),
             power=list(self._power),
             delay=list(self._delay),
-            wait=_known(self._latest("wait_s").item()),
-            decide=_known(self._latest("decide_s").item()),
+            wait=known(self._latest("wait_s").item()),
+            decide=known(self._latest("decide_s").item()),
             late_slots=statistics.late_slots,
             tasks=Ledger(**task_figures["tasks"]),
             events=[EventView(slot=event.slot, warning=event.level == "warning", text=event.text) for event in events],
             task_view=_task_view(task_figures),
+            network=None if self._network is None else self._network.overview(system, present_servers, present),
         )
 
     def _latest(self, column: str) -> Floats:
@@ -148,24 +155,26 @@ class Snapshots:
         metered_power = self._latest("metered_power_w")
         local_bits = statistics.total("local_bits")
         offloaded_bits = statistics.total("offloaded_bits")
+        paths = [None] * len(shown) if self._network is None else self._network.paths(shown)
         return [
             DeviceView(
                 name=self._recorder.manifest.devices[index],
                 state=_STATES[states[index]],
                 device_backlog=device_backlog[:, index].tolist(),
                 server_backlog=server_backlog[:, index].tolist(),
-                gain=_known(gain[index]),
-                frequency=_known(frequency[index]),
-                tx_power=_known(tx_power[index]),
-                share=_known(share[index]),
-                power=_known(power[index]),
-                metered_power=_known(metered_power[index]),
+                gain=known(gain[index]),
+                frequency=known(frequency[index]),
+                tx_power=known(tx_power[index]),
+                share=known(share[index]),
+                power=known(power[index]),
+                metered_power=known(metered_power[index]),
                 local_bits=float(local_bits[index]),
                 offloaded_bits=float(offloaded_bits[index]),
                 task_view=_task_view(figures),
                 stuck=_is_stuck(figures),
+                path=path,
             )
-            for index, figures in zip(shown.tolist(), task_figures, strict=True)
+            for index, figures, path in zip(shown.tolist(), task_figures, paths, strict=True)
         ]
 
 
@@ -188,7 +197,3 @@ def _is_stuck(figures: Summary) -> bool:
     age: float = figures["oldest_pending_s"] or 0.0
     usual: float = latency.get("p95", 0.0)
     return age > max(_STUCK_AFTER, _STUCK_RATIO * usual)
-
-
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else max(float(value), 0.0)

@@ -23,7 +23,7 @@ from edgeloop.errors import InputError
 )
 @click.option(
     "--table",
-    type=click.Choice(["slots", "cores", "tasks", "events"]),
+    type=click.Choice(["slots", "cores", "servers", "tasks", "events"]),
     default="slots",
     help="By default slots, which has a row for each device in each slot.",
 )

@@ -1,5 +1,6 @@
 """`edgeloop report`: a page of plots about runs or a sweep."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,10 +35,10 @@ def report(folders: tuple[Path, ...], out: Path | None, x: str | None, y: str | 
     click.echo(printable(f"Wrote {page}, with its plots beside it."))
 
 
-def _predict(run: "Run") -> "Run":
-    """Simulate a run's scenario, for as many slots as the run lasted."""
+def _predict(run: "Run", settings: Mapping[str, object] | None = None) -> "Run":
+    """Simulate a run's scenario with any further `settings`, for as many slots as the run lasted."""
     from edgeloop.experiments.simulator import simulate
 
-    predicted = simulate(run.scenario.with_settings({"run.slots": run.summary["slots"]}))
+    predicted = simulate(run.scenario.with_settings({"run.slots": run.summary["slots"], **(settings or {})}))
     predicted.summary["scenario"] = run.summary["scenario"]  # not the name of the run's copy of it
     return predicted

@@ -5,7 +5,13 @@ from typing import NamedTuple
 from edgeloop.text import percentage, quantity
 
 SHARE = "%"  # in place of a unit, for a number from 0 to 1
+INDEX = ""  # in place of a unit, for Jain's index
 WORST = "worst_"  # before a column: it is the figure of each run's worst device
+
+
+def format_index(value: float | None) -> str:
+    """Jain's index, as in `0.973`. A missing value is a dash."""
+    return "-" if value is None else f"{value:.3f}"
 
 
 class Measure(NamedTuple):
@@ -17,6 +23,8 @@ class Measure(NamedTuple):
     unit: str
 
     def format(self, value: float | None) -> str:
+        if self.unit == INDEX:
+            return format_index(value)
         return percentage(value) if self.unit == SHARE else quantity(value, self.unit)
 
 
@@ -38,6 +46,9 @@ _MEASURES = (
     Measure("worst_mean_delay_s", heading="mean delay", label="mean delay, at the worst device", unit="s"),
     Measure("worst_task_latency_p95_s", heading="95% of tasks", label="95% latency, at the worst device", unit="s"),
     Measure("worst_energy_per_task_j", heading="per task", label="energy per task, at the worst device", unit="J"),
+    Measure("worst_power_w", heading="power", label="power, modelled, at the worst device", unit="W"),
+    Measure("jain_power", heading="power's index", label="Jain's index of the devices' power", unit=INDEX),
+    Measure("jain_delay", heading="delay's index", label="Jain's index of the devices' mean delay", unit=INDEX),
 )
 
 # Those that each point's summary gives, by column, in the order of the table

@@ -1,5 +1,6 @@
 """What a sweep keeps of a point's summary, whose `devices` grow with their number, and what it reads from that."""
 
+from edgeloop.results.device_figures import fairness_figures
 from edgeloop.results.measures import MEASURES, WORST
 from edgeloop.results.statistics import Summary
 
@@ -8,7 +9,8 @@ Figures = dict[str, float | None]  # by column
 DEVICE_COLUMNS = ("power_w", "mean_delay_s", "on_time", "task_latency_p95_s", "energy_per_task_j", "dropped_share")
 
 _MOST_DEVICES_KEPT = 20  # their figures then take about as much room as the rest of a summary
-_WORST_OF = {"on_time": min, "mean_delay_s": max, "task_latency_p95_s": max, "energy_per_task_j": max}
+_WORST_OF = {"power_w": max, "on_time": min, "mean_delay_s": max, "task_latency_p95_s": max, "energy_per_task_j": max}
+_JAIN_COLUMNS = {"power_w": "jain_power", "mean_delay_s": "jain_delay"}  # by their keys in a summary's `fairness`
 
 
 def condense(summary: Summary) -> Summary:
@@ -35,4 +37,6 @@ def _figures(summary: Summary, columns: tuple[str, ...]) -> Figures:
     tasks = summary.get("tasks", {})
     if tasks.get("submitted") and "dropped" in tasks:
         available["dropped_share"] = tasks["dropped"] / tasks["submitted"]
+    for key, column in _JAIN_COLUMNS.items():
+        available[column] = fairness_figures(summary, key).get("jain")
     return {column: available.get(column) for column in columns}

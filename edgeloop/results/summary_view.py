@@ -7,13 +7,15 @@ from rich.table import Table
 from rich.text import Text
 
 from edgeloop.files import as_json
-from edgeloop.results.device_figures import task_cells
+from edgeloop.results.device_figures import fairness_figures, jains_index, optional_cells, worst_device
+from edgeloop.results.network_figures import server_cells
 from edgeloop.results.statistics import Summary
 from edgeloop.text import percentage, printable, quantity
 
 _MODE_WORDS = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
 _LATENCY_WORDS = {"mean": "mean", "p50": "half within", "p95": "95% within", "p99": "99% within"}
 _MAX_LISTED_DEVICES = 10  # with more, none is listed, as they would scroll the totals off a small terminal
+_MAX_LISTED_SERVERS = 5  # likewise; of more, the busiest are listed
 
 
 def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
@@ -24,9 +26,12 @@ def print_summary(summary: Summary, folder: Path | None, json: bool) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(printable(_headline(summary)), style="bold")
     totals = Table.grid(padding=(0, 2))
-    for label, text in _power_rows(summary) + _work_rows(summary) + _slot_rows(summary):
+    rows = _power_rows(summary) + _work_rows(summary) + _fairness_rows(summary) + _network_rows(summary)
+    for label, text in rows + _slot_rows(summary):
         totals.add_row(Text(label, style="cyan"), text)
     console.print("", totals, "", sep="")
+    if "servers" in summary:
+        console.print(_server_table(summary), "")
     if len(summary["devices"]) <= _MAX_LISTED_DEVICES:
         console.print(_device_table(summary), "")
     for warning in summary["warnings"]:
@@ -65,7 +70,8 @@ def _power_rows(summary: Summary) -> list[tuple[str, str]]:
     rows = [("Device power", f"{watts('device_power_w')} in all, modelled")]
     if summary["metered_devices"]:
         rows.append(("", f"{watts('metered_device_power_w')} metered, on {summary['metered_devices']} of them"))
-    rows.append(("Server power", f"{watts('server_power_w')}, modelled"))
+    in_all = " in all" if len(summary.get("servers", ())) > 1 else ""
+    rows.append(("Server power", f"{watts('server_power_w')}{in_all}, modelled"))
     if summary["metered_server_power_w"] is not None:
         rows.append(("", f"{watts('metered_server_power_w')} metered"))
     rows.append(("Weighted power", f"{watts('weighted_power_w')}, the sum that the policy keeps low"))
@@ -121,6 +127,27 @@ def _task_counts(tasks: dict[str, int]) -> str:
     return text
 
 
+def _fairness_rows(summary: Summary) -> list[tuple[str, str]]:
+    """There are none for a single device, which is fair to itself."""
+    if len(summary["devices"]) == 1:
+        return []
+    return [
+        (label, f"{worst_device(summary, key, unit)}; Jain's index {jains_index(summary, key)} (1 is even)")
+        for label, key, unit in (("Most power", "power_w", "W"), ("Longest delay", "mean_delay_s", "s"))
+        if fairness_figures(summary, key)
+    ]
+
+
+def _network_rows(summary: Summary) -> list[tuple[str, str]]:
+    if "handovers" not in summary:
+        return []
+    text = f"{summary['handovers']:,}"
+    if summary["handovers"] and len(summary["devices"]) > 1:
+        moved = sum(device["handovers"] > 0 for device in summary["devices"].values())
+        text += f", by {moved:,} of {len(summary['devices']):,} devices"
+    return [("Handovers", text)]
+
+
 def _slot_rows(summary: Summary) -> list[tuple[str, str]]:
     """The counts of slots in which something went wrong."""
     rows = []
@@ -133,11 +160,23 @@ def _slot_rows(summary: Summary) -> list[tuple[str, str]]:
     return rows
 
 
+def _server_table(summary: Summary) -> Table:
+    (name_heading, *headings), *rows = server_cells(summary)
+    if len(rows) > _MAX_LISTED_SERVERS:
+        name_heading = f"busiest {_MAX_LISTED_SERVERS} of {len(rows):,} servers"
+    table = Table(name_heading, box=None, pad_edge=False, header_style="cyan")
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    for row in rows[:_MAX_LISTED_SERVERS]:
+        table.add_row(*map(printable, row))
+    return table
+
+
 def _device_table(summary: Summary) -> Table:
     table = Table("device", box=None, pad_edge=False, header_style="cyan")
-    task_columns = task_cells(summary["devices"])
-    for heading in ("modelled power", "mean delay", "offloaded", *task_columns):
-        if task_columns:
+    optional_columns = optional_cells(summary["devices"])
+    for heading in ("modelled power", "mean delay", "offloaded", *optional_columns):
+        if optional_columns:
             heading = heading.replace(" ", "\n", 1)  # so that all fit in 80 columns
         table.add_column(heading, justify="right")
     for name, device in summary["devices"].items():
@@ -146,6 +185,6 @@ def _device_table(summary: Summary) -> Table:
             quantity(device["power_w"], "W"),
             quantity(device["mean_delay_s"], "s"),
             offloaded_percentage(device["local_bits"], device["offloaded_bits"]),
-            *(cells[name] for cells in task_columns.values()),
+            *(cells[name] for cells in optional_columns.values()),
         )
     return table

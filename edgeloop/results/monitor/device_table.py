@@ -1,15 +1,14 @@
 """The console's table of devices, whose columns adapt to the terminal's width. Widths are in characters."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 from rich.table import Table
 from rich.text import Text
 
 from edgeloop.decibels import to_db
-from edgeloop.protocol.feed import DeviceView, TaskView
-from edgeloop.results.monitor.widgets import one_line, sparkline
+from edgeloop.protocol.feed import DeviceView, NetworkOverview, TaskView
+from edgeloop.results.monitor.widgets import BACKLOG_NUMBER_WIDTH, backlog_cell, one_line, shortened
 from edgeloop.results.summary_view import offloaded_percentage
 from edgeloop.text import percentage, quantity
 
@@ -19,11 +18,11 @@ _NARROW_TERMINAL = 80
 _WIDE_TERMINAL = 100  # from here on, the columns of power fit too
 _MIN_NAME_WIDTH = 6
 _MAX_NAME_WIDTH = 10  # on a narrow terminal; names get a third of any further width
-_BACKLOG_NUMBER_WIDTH = 6  # for the latest value, as in `12.3k`, and a space before it
 _MAX_SPARKLINE_WIDTH = 24  # the length of the history that the controller sends for a device
 _MIN_BACKLOG_WIDTH = 12  # that of its heading
 _SHORT_WIDTH = 5  # of a time or an energy, as in `281ms`
 _MAX_STATE_WIDTH = 9  # of `no signal`
+_MAX_SITE_WIDTH = 8  # of `site-124`, on a narrow terminal; the two such columns get an eighth of any further width each
 _GAP = 1  # between columns
 
 _NO_TASKS = TaskView(on_time=None, p95=None, energy_per_task=None, dropped=0, oldest_age=None)
@@ -55,6 +54,10 @@ def _offloaded(device: DeviceView) -> str:
     return offloaded_percentage(device.local_bits, device.offloaded_bits)
 
 
+def _handovers(device: DeviceView) -> str:
+    return "-" if device.path is None else str(device.path.handovers)
+
+
 def _tasks(device: DeviceView) -> TaskView:
     return device.task_view or _NO_TASKS
 
@@ -81,12 +84,14 @@ _OLDEST = _NumberColumn(
     heading="old-\nest", width=_SHORT_WIDTH, cell=lambda device: _short(_tasks(device).oldest_age, "s")
 )
 _DROPPED = _NumberColumn(heading="\ndropped", width=7, cell=lambda device: f"{_tasks(device).dropped:,}")
+_HANDOVERS = _NumberColumn(heading="hand-\novers", width=5, cell=_handovers)
 _MODELLED_POWER = _NumberColumn(heading="modelled\npower", width=8, cell=lambda device: quantity(device.power, "W"))
 _METERED_POWER = _NumberColumn(
     heading="metered\npower", width=8, cell=lambda device: quantity(device.metered_power, "W")
 )
 _OF_THE_DECISION = (_GAIN, _CLOCK, _TX_POWER, _SHARE, _OFFLOADED)
-_LEFT_TO_RIGHT = (*_OF_THE_DECISION, _ON_TIME, _P95, _ENERGY, _OLDEST, _DROPPED, _MODELLED_POWER, _METERED_POWER)
+_OF_THE_TASKS = (_ON_TIME, _P95, _ENERGY, _OLDEST, _DROPPED)
+_LEFT_TO_RIGHT = (_HANDOVERS, *_OF_THE_DECISION, *_OF_THE_TASKS, _MODELLED_POWER, _METERED_POWER)
 
 
 def state_of(device: DeviceView) -> str:
@@ -94,24 +99,29 @@ def state_of(device: DeviceView) -> str:
     return "stuck" if device.stuck and device.state == "ok" else device.state
 
 
-def device_table(devices: list[DeviceView], width: int) -> Table:
+def device_table(devices: list[DeviceView], width: int, network: NetworkOverview | None = None) -> Table:
     """A row for each device, in the order given. The two backlogs share the width that the other columns leave."""
     name_width = _name_width(devices, width)
     longest_state = max(len(state_of(device)) for device in devices)
     state_width = max(longest_state, len("state"))
-    number_columns = _number_columns(devices, width)
+    path_widths = {} if network is None else _path_widths(devices, width, network)
+    path_width = sum(_GAP + column_width for column_width in path_widths.values())
+    has_handovers = network is not None and network.access_point_count > 1
+    number_columns = _number_columns(devices, width, path_width, has_handovers)
     numbers_width = sum(_GAP + column.width for column in number_columns)
     # A gap comes before the state, and before each of the two backlogs.
-    room_for_backlog = (width - name_width - state_width - numbers_width - 3 * _GAP) // 2
-    room_for_sparkline = room_for_backlog - _GAP - _BACKLOG_NUMBER_WIDTH
+    room_for_backlog = (width - name_width - state_width - path_width - numbers_width - 3 * _GAP) // 2
+    room_for_sparkline = room_for_backlog - _GAP - BACKLOG_NUMBER_WIDTH
     sparkline_width = min(max(room_for_sparkline, 1), _MAX_SPARKLINE_WIDTH)
-    backlog_width = _GAP + sparkline_width + _BACKLOG_NUMBER_WIDTH
+    backlog_width = _GAP + sparkline_width + BACKLOG_NUMBER_WIDTH
 
     table = Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False, header_style="dim")
     table.add_column("\nname", width=name_width, no_wrap=True)
     table.add_column("\nstate", width=state_width, no_wrap=True)
     for place in ("on device", "on server"):
         table.add_column(f"backlog, bit\n{place}", width=backlog_width, justify="right", no_wrap=True)
+    for heading, column_width in path_widths.items():
+        table.add_column(heading, width=column_width, no_wrap=True)
     for column in number_columns:
         table.add_column(column.heading, width=column.width, justify="right", no_wrap=True)
 
@@ -122,8 +132,9 @@ def device_table(devices: list[DeviceView], width: int) -> Table:
         table.add_row(
             one_line(device.name),
             Text(state_of(device), _STATE_STYLES.get(state_of(device), "yellow")),
-            _backlog_cell(device.device_backlog, sparkline_width, full_scale, "cyan"),
-            _backlog_cell(device.server_backlog, sparkline_width, full_scale, "blue"),
+            backlog_cell(device.device_backlog, sparkline_width, full_scale, "cyan"),
+            backlog_cell(device.server_backlog, sparkline_width, full_scale, "blue"),
+            *map(shortened, _path_names(device), path_widths.values()),
             *numbers,
         )
     return table
@@ -135,11 +146,29 @@ def _name_width(devices: list[DeviceView], terminal_width: int) -> int:
     return min(max(longest_name, _MIN_NAME_WIDTH), _MAX_NAME_WIDTH + further_width // 3)
 
 
-def _number_columns(devices: list[DeviceView], terminal_width: int) -> list[_NumberColumn]:
+def _path_names(device: DeviceView) -> tuple[str, str]:
+    return ("-", "-") if device.path is None else (device.path.access_point, device.path.server)
+
+
+def _path_widths(devices: list[DeviceView], terminal_width: int, network: NetworkOverview) -> dict[str, int]:
+    """By heading, in the order of `_path_names`. Every server's name counts, so that a change of path moves nothing."""
+    names = [server.name for server in network.servers] + [name for device in devices for name in _path_names(device)]
+    further_width = max(terminal_width - _NARROW_TERMINAL, 0)
+    width = min(max(*map(len, names), _MIN_NAME_WIDTH), _MAX_SITE_WIDTH + further_width // 8)
+    return {"access\npoint": width, "sends\nto": width}
+
+
+def _number_columns(
+    devices: list[DeviceView], terminal_width: int, path_width: int, has_handovers: bool
+) -> list[_NumberColumn]:
     """As many as fit. Room is kept for the longest state, so that no column comes and goes with the states."""
     room = terminal_width - _name_width(devices, terminal_width) - _MAX_STATE_WIDTH - 2 * _MIN_BACKLOG_WIDTH - 3 * _GAP
+    room -= path_width
+    columns = _by_importance(devices, terminal_width)
+    if has_handovers:
+        columns.insert(0, _HANDOVERS)
     fitting = []
-    for column in _by_importance(devices, terminal_width):
+    for column in columns:
         room -= _GAP + column.width
         if room >= 0:
             fitting.append(column)
@@ -160,11 +189,3 @@ def _by_importance(devices: list[DeviceView], terminal_width: int) -> list[_Numb
     if all(view.on_time is None for view in views):
         return [*_OF_THE_DECISION, _OLDEST, *powers, _P95, _ENERGY, *dropped]
     return [_ON_TIME, _P95, _ENERGY, _OLDEST, _CLOCK, _OFFLOADED, *powers, *dropped, _GAIN, _SHARE, _TX_POWER]
-
-
-def _backlog_cell(history: Sequence[float], sparkline_width: int, full_scale: float, style: str) -> Text:
-    """The history as bars, then the latest value, with `12.3 kbit` shortened to `12.3k`."""
-    latest_bits = math.floor(history[-1]) if history else None
-    number = quantity(latest_bits, "bit").removesuffix("bit").replace(" ", "")
-    bars = sparkline(history, sparkline_width, full_scale)
-    return Text.assemble((bars, style), number.rjust(_BACKLOG_NUMBER_WIDTH))

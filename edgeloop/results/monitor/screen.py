@@ -7,15 +7,18 @@ from rich.rule import Rule
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.protocol.feed import DeviceView, Snapshot, TaskView
+from edgeloop.protocol.feed import DeviceView, NetworkOverview, Snapshot, TaskView
 from edgeloop.results.monitor.device_table import device_table, state_of
-from edgeloop.results.monitor.widgets import one_line, sparkline
+from edgeloop.results.monitor.network_panel import network_panel, servers_title, wanted_lines
+from edgeloop.results.monitor.widgets import name_order, one_line, sparkline
 from edgeloop.tasks.task import Ledger
 from edgeloop.text import percentage, printable, quantity
 
 _FIXED_LINES = 11  # the heading, 5 of overview, 2 section titles, 2 of column headings, and the note
 _TASK_VIEW_LINES = 1  # in the overview, once there are whole tasks
 _MIN_EVENT_LINES = 3  # the devices leave this many, so that a warning is seen however many they are
+_MIN_EVENT_LINES_IN_A_NETWORK = 2  # its servers need room too
+_MIN_PANEL_LINES = 2  # the headings, and one server
 
 _PROGRESS_BAR_WIDTH = 10
 _LABEL_WIDTH = 7  # of the overview's first column
@@ -36,6 +39,9 @@ def progress_line(snapshot: Snapshot) -> str:
         f"delay {_latest(snapshot.delay, 's')}",
         f"late {snapshot.late_slots:,}",
     ]
+    if snapshot.network is not None:
+        fields.append(f"servers {snapshot.network.servers_present}/{snapshot.network.server_count}")
+        fields.append(f"handovers {snapshot.network.handovers:,}")
     tasks = snapshot.tasks
     if tasks.submitted:
         fields.append(f"tasks done {tasks.completed_local + tasks.completed_remote:,}")
@@ -48,10 +54,21 @@ def progress_line(snapshot: Snapshot) -> str:
 
 
 def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableType:
-    """The whole screen, with `note` as its last line. The devices and the events share the height that is free."""
+    """The whole screen, with `note` as its last line. Servers, devices and events share the height that is free."""
     fixed_lines = _FIXED_LINES if snapshot.task_view is None else _FIXED_LINES + _TASK_VIEW_LINES
     free_lines = max(height - fixed_lines, 2)  # one device and one event, at the least
-    max_device_lines = max(free_lines - _MIN_EVENT_LINES, 1)
+    min_event_lines = _MIN_EVENT_LINES
+    network_section: list[RenderableType] = []
+    if snapshot.network is not None:
+        min_event_lines = _MIN_EVENT_LINES_IN_A_NETWORK
+        free_lines -= 1  # the section's title
+        panel_lines = _panel_lines(snapshot.network, len(snapshot.devices), free_lines - min_event_lines)
+        free_lines = max(free_lines - panel_lines, 2)
+        network_section = [
+            _section_title(servers_title(snapshot.network, panel_lines)),
+            network_panel(snapshot.network, width, panel_lines),
+        ]
+    max_device_lines = max(free_lines - min_event_lines, 1)
     devices = snapshot.devices[:max_device_lines]  # they come worst first
     if len(devices) == snapshot.device_count:
         devices = sorted(devices, key=_steady_order)
@@ -63,18 +80,24 @@ def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableTy
     return Group(
         _heading(snapshot),
         _overview(snapshot, width),
+        *network_section,
         _section_title(_devices_title(snapshot, shown=len(devices))),
-        device_table(devices, width),
+        device_table(devices, width, snapshot.network),
         _section_title("Events"),
         *event_lines,
         one_line(note, "cyan"),
     )
 
 
+def _panel_lines(network: NetworkOverview, device_count: int, lines: int) -> int:
+    """Of the lines that it shares with the devices, the panel may take the larger half, and what they leave."""
+    most = max(lines - lines // 2, lines - device_count)
+    return max(min(wanted_lines(network), most), _MIN_PANEL_LINES)
+
+
 def _steady_order(device: DeviceView) -> tuple[bool, str, int, str]:
     """Devices in trouble first, then by name, with pi-2 before pi-10. A row then moves only if its state changes."""
-    group_name = device.name.rstrip("0123456789")
-    return state_of(device) == "ok", group_name, len(device.name), device.name
+    return state_of(device) == "ok", *name_order(device.name)
 
 
 def _devices_title(snapshot: Snapshot, shown: int) -> str:
@@ -97,6 +120,8 @@ def _latest(history: Sequence[float], unit: str) -> str:
 
 def _waiting_message(snapshot: Snapshot) -> str:
     server = "and the server" if snapshot.server_present else "no server"
+    if snapshot.network is not None:
+        server = f"{snapshot.network.servers_present} of {snapshot.network.server_count} servers"
     return f"waiting for agents: {snapshot.present} of {snapshot.device_count} devices, {server}"
 
 
@@ -127,7 +152,10 @@ def _overview(snapshot: Snapshot, width: int) -> Table:
     table = Table.grid(Column(style="bold", width=_LABEL_WIDTH), Column(no_wrap=True), padding=(0, 1))
     table.add_row("Power", with_history(power, snapshot.power, "magenta"))
     table.add_row("Delay", with_history(_latest(snapshot.delay, "s"), snapshot.delay, "cyan"))
-    table.add_row("Server", _server_line(snapshot))
+    if snapshot.network is None:
+        table.add_row("Server", _server_line(snapshot))
+    else:
+        table.add_row("Network", _network_line(snapshot, snapshot.network, width - _LABEL_WIDTH - _OVERVIEW_MARGIN))
     table.add_row("Tasks", _tasks_line(snapshot))
     if snapshot.task_view is not None:
         table.add_row("", _task_view_line(snapshot.task_view, stuck=any(device.stuck for device in snapshot.devices)))
@@ -150,6 +178,20 @@ def _server_line(snapshot: Snapshot) -> Text:
     mean_clock = sum(clocks) / max(len(clocks), 1)
     bars = [sparkline([clock], width=1, full_scale=max_clock) for clock, max_clock in snapshot.cores[:_MAX_CORE_BARS]]
     return Text.assemble(power, f" · {len(clocks)} cores ", ("".join(bars), "blue"), f" {quantity(mean_clock, 'Hz')}")
+
+
+def _network_line(snapshot: Snapshot, network: NetworkOverview, width: int) -> Text:
+    power = _modelled_and_metered(quantity(snapshot.server_power, "W"), snapshot.metered_server_power)
+    text = f"servers {power} · handovers {network.handovers:,}"
+    latest = network.latest_handover
+    if latest is not None:
+        text += f", last {latest.device} → {latest.access_point}"
+        when = f" in slot {latest.slot:,}"
+        if len(text + when) <= width:
+            text += when
+    line = one_line(text)
+    line.truncate(width, overflow="ellipsis")
+    return line
 
 
 def _tasks_line(snapshot: Snapshot) -> Text:

@@ -6,7 +6,8 @@ from pathlib import Path
 from edgeloop.errors import InputError
 from edgeloop.results.manifest import MANIFEST
 from edgeloop.results.report.page import Heading, Part, write_page
-from edgeloop.results.report.run_parts import Predictor, run_parts
+from edgeloop.results.report.prediction import Predictor
+from edgeloop.results.report.run_parts import run_parts
 from edgeloop.results.report.sweep_parts import sweep_parts
 from edgeloop.results.report.tradeoff import Columns, choose_columns
 from edgeloop.results.run import Run

@@ -82,7 +82,7 @@ def power_against_delay(runs: Sequence[PlotData]) -> Plot:
 
 def backlog_over_time(runs: Sequence[PlotData]) -> Plot:
     figure, panels = new_figure(rows=2, row_height=2.0)
-    labels = {"device_backlog": "at the devices", "server_backlog": "at the server"}
+    labels = {"device_backlog": "at the devices", "server_backlog": f"at the {_servers(runs)}"}
     for axes, (key, label) in zip(panels, labels.items(), strict=True):
         for index, run in enumerate(runs):
             _draw_over_time(axes, run, key, label=as_label(run.name), **_line_style(index, len(runs)))
@@ -94,10 +94,11 @@ def backlog_over_time(runs: Sequence[PlotData]) -> Plot:
 
 def power_over_time(runs: Sequence[PlotData]) -> Plot:
     """What is metered gets a panel of its own, beside the model's figure for the very same devices and slots."""
+    servers = _SERVER._replace(label=_servers(runs))
     if any(run.summary["metered_devices"] for run in runs):
-        contents = [_ALL_DEVICES, _METERED_DEVICES, _SERVER]
+        contents = [_ALL_DEVICES, _METERED_DEVICES, servers]
     else:
-        contents = [_ALL_DEVICES, _SERVER]
+        contents = [_ALL_DEVICES, servers]
     figure, panels = new_figure(rows=len(contents), row_height=2.0)
     for axes, content in zip(panels, contents, strict=True):
         for index, run in enumerate(runs):
@@ -167,7 +168,7 @@ def energy_by_part(runs: Sequence[PlotData]) -> Plot:
     server = [run.server_energy for run in runs]
     device_axes.barh(positions, cpu, height=0.6, color=COLOURS[0], label="devices' CPUs")
     device_axes.barh(positions, radio, height=0.6, left=cpu, color=COLOURS[1], label="devices' radios")
-    server_axes.barh(positions, server, height=0.6, color=COLOURS[2], label="server")
+    server_axes.barh(positions, server, height=0.6, color=COLOURS[2], label=_servers(runs))
 
     device_axes.set_yticks(positions, [as_label(run.name) for run in runs])
     server_axes.set_yticks(positions, ["" for _ in runs])
@@ -178,6 +179,11 @@ def energy_by_part(runs: Sequence[PlotData]) -> Plot:
     add_legend(figure)
     caption = "Over the slots that were reported. The two scales differ."
     return Plot(name="energy-by-part", title="Energy by part", caption=caption, figure=figure)
+
+
+def _servers(runs: Sequence[PlotData]) -> str:
+    """The word for them in a label."""
+    return "servers" if any(len(run.run.manifest.servers) > 1 for run in runs) else "server"
 
 
 def _line_style(index: int, run_count: int) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from edgeloop.model.types import Floats
+from edgeloop.model.types import Floats, Integers
 from edgeloop.results.report.task_times import TaskTimes
 from edgeloop.results.run import Run
 
@@ -55,6 +55,9 @@ class PlotData:
     def has_slots(self) -> bool:
         return len(self.bin_centres) > 0
 
+    def bins_of(self, slots: Floats) -> Integers:
+        return slots.astype(np.int64) // self._slots_per_bin
+
     def sample(self, column: str) -> Floats:
         """Every row of a column, or a random sample of the rows of a very long run."""
         values = self.run.slots[column]
@@ -98,7 +101,7 @@ class PlotData:
 
     def _add_block(self, columns: dict[str, Floats]) -> None:
         bin_count = len(self.bin_centres)
-        bins = columns["slot"].astype(np.int64) // self._slots_per_bin
+        bins = self.bins_of(columns["slot"])
         for key, values in _slot_totals(columns).items():
             reported = ~np.isnan(values)
             self._sums[key] += np.bincount(bins[reported], weights=values[reported], minlength=bin_count)

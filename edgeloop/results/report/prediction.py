@@ -1,16 +1,23 @@
 """How far a real-time run was from the simulator's prediction for it, in numbers."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, Protocol
 
 from edgeloop.results.report.page import Table
 from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.report.task_times import TIME_PARTS
+from edgeloop.results.run import Run
 from edgeloop.results.summary_view import offloaded_fraction
 from edgeloop.text import quantity
 
 _SHARE = "%"  # the unit of a figure from 0 to 1
+
+
+class Predictor(Protocol):
+    """Simulates a run's scenario, with any further `settings`. This package may not import the simulator itself."""
+
+    def __call__(self, run: Run, settings: Mapping[str, object] | None = None, /) -> Run: ...
 
 
 class _Figure(NamedTuple):

@@ -1,13 +1,15 @@
 """The parts of a page about one run or several: warnings, tables and plots, in their order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from edgeloop.results.device_figures import task_cells
+from edgeloop.results.device_figures import jains_index, optional_cells, worst_device
 from edgeloop.results.report import overlays, run_plots
+from edgeloop.results.report.network_parts import network_parts
 from edgeloop.results.report.page import Heading, Part, Table, Warnings
 from edgeloop.results.report.plot_data import PlotData
-from edgeloop.results.report.prediction import prediction_table, why_not_comparable
+from edgeloop.results.report.prediction import Predictor, prediction_table, why_not_comparable
+from edgeloop.results.report.single_links import single_link_parts
 from edgeloop.results.report.time_parts import time_by_part
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
@@ -26,9 +28,6 @@ _SLOT_WARNINGS = {
     "throttled_slots": "slots had a throttled CPU",
     "fallback_slots": "slots had a safe decision in place of the policy's",
 }
-
-# Simulates the scenario of a run. The caller gives it, as this package may not import the simulator.
-Predictor = Callable[[Run], Run]
 
 
 def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
@@ -54,8 +53,12 @@ def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
     yield Warnings(warnings)
     yield _summary_table(with_predictions, has_predictions=bool(comparisons))
     yield from comparisons
+    has_details = len(recorded) <= _MAX_RUNS_WITH_DETAILS
+    for data in recorded:
+        if has_details and data.has_slots:
+            yield from single_link_parts(data, predict)
     yield from _overlay_plots([data for data in with_predictions if data.has_slots])
-    if len(recorded) <= _MAX_RUNS_WITH_DETAILS:
+    if has_details:
         for data in recorded:
             if len(with_predictions) > 1:
                 yield Heading(data.name)
@@ -103,6 +106,12 @@ def _summary_column(data: PlotData) -> dict[str, str]:
         "server power, modelled": quantity(summary["server_power_w"], "W"),
         "server power, metered": quantity(summary["metered_server_power_w"], "W"),
         "mean delay": quantity(summary["mean_delay_s"], "s"),
+        "most power at a device, modelled": worst_device(summary, "power_w", "W"),
+        "Jain's index of power": jains_index(summary, "power_w"),
+        "longest mean delay at a device": worst_device(summary, "mean_delay_s", "s"),
+        "Jain's index of delay": jains_index(summary, "mean_delay_s"),
+        "servers": f"{len(summary['servers']):,}" if "servers" in summary else _MISSING,
+        "handovers": f"{summary['handovers']:,}" if "handovers" in summary else _MISSING,
         "work arrived": quantity(summary["arrived_bits"], "bit"),
         "offloaded": offloaded_percentage(summary["local_bits"], summary["offloaded_bits"]),
         "tasks submitted": _task_count(summary, "submitted"),
@@ -149,6 +158,7 @@ def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Part]:
 def _details(data: PlotData) -> Iterator[Part]:
     """The plots and tables of one run alone."""
     if data.has_slots:
+        yield from network_parts(data)
         yield run_plots.energy_by_device(data)
         yield run_plots.frequency_residency(data)
         timing_plot = run_plots.loop_timing(data)
@@ -164,8 +174,8 @@ def _device_table(summary: Summary) -> Table:
     headings = ["device", "mean delay", "offloaded", "power, modelled"]
     if summary["metered_devices"]:
         headings.append("power, metered")
-    task_columns = task_cells(devices)
-    rows = [[*headings, *task_columns]]
+    optional_columns = optional_cells(devices)
+    rows = [[*headings, *optional_columns]]
     for name in sorted(devices, key=lambda name: devices[name]["mean_delay_s"], reverse=True):
         device = devices[name]
         row = [
@@ -176,7 +186,7 @@ def _device_table(summary: Summary) -> Table:
         ]
         if summary["metered_devices"]:
             row.append(quantity(device["metered_power_w"], "W"))
-        row += [cells[name] for cells in task_columns.values()]
+        row += [cells[name] for cells in optional_columns.values()]
         rows.append(row)
     return Table(title="Devices", caption="The longest delay first.", rows=rows)
 

@@ -65,7 +65,8 @@ def frequency_residency(data: PlotData) -> Plot:
 
     _draw_residency(device_axes, data.sample("applied_frequency_hz"), devices)
     pooled_cores = data.sample("applied_core_frequency_hz").reshape(-1, 1)
-    image = _draw_residency(server_axes, pooled_cores, ["server's cores"])
+    label = "all servers' cores" if len(data.run.manifest.servers) > 1 else "server's cores"
+    image = _draw_residency(server_axes, pooled_cores, [label])
     figure.colorbar(image, ax=panels, format=PercentFormatter(xmax=1), label="of the time", aspect=30)
     caption = "The time spent at each clock that was applied."
     return Plot(name="frequency", title="Frequency residency", caption=caption, figure=figure)
