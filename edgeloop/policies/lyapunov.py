@@ -4,19 +4,17 @@ import numpy as np
 
 from edgeloop.errors import InputError
 from edgeloop.model.kernel import bundle
-from edgeloop.model.radio import Link
 from edgeloop.model.records import zero_records
 from edgeloop.model.system import System
 from edgeloop.model.types import Flags, Floats, Integers
 from edgeloop.policies.association.chooser import PathChooser
-from edgeloop.policies.association.records import Choice, Rule
+from edgeloop.policies.association.records import Rule
 from edgeloop.policies.buffers import ObservationBuffer
 from edgeloop.policies.gauss_seidel import gauss_seidel
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.policies.leftovers import Leftovers, Wait, magnify_leftovers
 from edgeloop.policies.min_max import weights_for
-from edgeloop.policies.solver.association import Search
-from edgeloop.policies.solver.network_slot import NetworkProblem, Served, solve_network_slot
+from edgeloop.policies.solver.network_solver import NetworkSolver
 from edgeloop.policies.solver.slot import SlotProblem, Variant, solve_slot
 from edgeloop.policies.solver.transmission import Sender
 from edgeloop.scenario.loader import Scenario
@@ -77,9 +75,11 @@ class Lyapunov:
             system, np.ones(system.device_count, bool), self._problem.decision.access_point
         )
         self._bundle = bundle(self._problem)
-        self._network_bundle = None
+        self._network = None
         if system.network is not None:
-            self._network_bundle = bundle(_network_problem(self._problem, self._chooser.choice, chooses, searches))
+            self._network = NetworkSolver(
+                self._problem, self._chooser.choice, chooses_servers=chooses, searches=searches
+            )
         leftovers = Leftovers(
             device_indices=np.flatnonzero(system.whole_tasks),
             links=system.tables.links,
@@ -99,8 +99,8 @@ class Lyapunov:
         self._observed.load(observation)
         if self._leftovers is not None:
             magnify_leftovers(self._leftovers)
-        if self._network_bundle is not None and self._chooser.choose(observation) is not observation:
-            solve_network_slot(self._network_bundle)
+        if self._network is not None and self._chooser.choose(observation) is not observation:
+            self._network.solve()
             return self._chooser.complete(problem.decision.copy(share_spare_cycles=self.variant.delay_improved))
         if self._use_gauss_seidel:
             problem.senders["share"] = self._gauss_seidel_shares(observation)
@@ -114,35 +114,6 @@ class Lyapunov:
             server_backlog = np.maximum(server_backlog, self._problem.virtual_backlog)
         worth = (observed.device_backlog - server_backlog) * self._system.slot * observed.rate_scale
         return gauss_seidel(self._system, worth, cost=self._problem.cost[:-1], gain=observed.gain).share
-
-
-def _network_problem(slot: SlotProblem, choice: Choice, chooses_servers: bool, searches: bool) -> NetworkProblem:
-    count, options = choice.network.near.shape
-    access_points = len(choice.bands)
-    queues = len(slot.virtual_backlog)
-    search = Search(
-        system=slot.system,
-        near=choice.network.near,
-        options=zero_records(Sender, count * options),
-        access_point=slot.decision.access_point,
-        first_member=np.zeros(access_points, np.int64),
-        next_member=np.zeros(count, np.int64),
-        values=np.zeros(access_points),
-        prices=np.zeros(access_points),
-        senders=zero_records(Sender, count),
-        links=zero_records(Link, count),
-    )
-    return NetworkProblem(
-        slot=slot,
-        choice=choice,
-        chooses_servers=chooses_servers,
-        chooses_access_points=searches and options > 1,
-        search=search,
-        last_servers=np.zeros(queues, np.int64),
-        waits=zero_records(Wait, queues),
-        backlogs=np.zeros(queues),
-        served=zero_records(Served, count),
-    )
 
 
 class LyapunovImproved(Lyapunov):

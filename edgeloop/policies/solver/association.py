@@ -8,11 +8,10 @@ import math
 from typing import NamedTuple
 
 from edgeloop.model.equation import equation
-from edgeloop.model.kernel import kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.radio import LN2, Band, Link, link_rate
 from edgeloop.model.records import Records
-from edgeloop.model.routing import column_of, fill_radio
-from edgeloop.model.system import SystemTables
+from edgeloop.model.routing import column_of
 from edgeloop.model.types import NONE, Floats, Integers
 from edgeloop.policies.solver.airtime import best_airtime_power
 from edgeloop.policies.solver.fdma import best_fdma_power, share_slope
@@ -26,9 +25,10 @@ _LEAST_GAIN = 1e-9  # of the objective of the bands that it touches: a move that
 class Search(NamedTuple):
     """All that `search_access_points` reads and writes. A device's *options* are the columns of `near`."""
 
-    system: SystemTables
+    bands: Records[Band]  # by access point
     near: Integers  # by [device, option]
     options: Records[Sender]  # device by device: its terms in SP2, with each of its options
+    option_links: Records[Link]  # likewise
     access_point: Integers  # by device: where the search starts, and then its answer
 
     # The devices on each access point, as linked lists
@@ -42,9 +42,10 @@ class Search(NamedTuple):
     links: Records[Link]
 
 
-@equation
-def search_access_points(search: Search) -> None:
+@kernel
+def search_access_points(bundled: Bundle[Search]) -> None:
     """Single moves, until none gains. Where a move alone loses, it is tried with a second that fills its gap."""
+    search = borrow(bundled.contents)
     search.first_member[:] = NONE
     for index, access_point in enumerate(search.access_point):
         _join(search, index, access_point)
@@ -60,7 +61,7 @@ def search_access_points(search: Search) -> None:
             return
 
 
-@kernel
+@equation
 def _try_moves(search: Search, index: int, target: int) -> bool:
     """Returns whether the device has moved there."""
     source = search.access_point[index]
@@ -117,7 +118,7 @@ def _might_gain(search: Search, index: int, access_point: int) -> bool:
     if access_point == NONE or access_point == search.access_point[index]:
         return False
     _load(search, 0, index, access_point)
-    band = search.system.access_point_bands[access_point]
+    band = search.bands[access_point]
     return bool(_first_slope(band, search.links[0], search.senders[0]) > search.prices[access_point])
 
 
@@ -125,11 +126,11 @@ def _might_gain(search: Search, index: int, access_point: int) -> bool:
 def _load(search: Search, row: int, index: int, access_point: int) -> None:
     """Put the device's terms on that access point into one row of the band's SP2."""
     option = column_of(search.near[index], access_point)
-    search.senders[row] = search.options[index * search.near.shape[1] + max(option, 0)]
+    position = index * search.near.shape[1] + max(option, 0)
+    search.senders[row] = search.options[position]
+    search.links[row] = search.option_links[position]
     if option == NONE:
         search.senders[row].gain = 0.0
-    search.links[row] = search.system.links[index]
-    fill_radio(search.system, index, access_point, search.links[row])
 
 
 @equation
@@ -147,11 +148,10 @@ def _solve_band(search: Search, access_point: int) -> None:
     count = 0
     index = search.first_member[access_point]
     while index != NONE:
-        if not search.system.links[index].wired:
-            _load(search, count, index, access_point)
-            count += 1
+        _load(search, count, index, access_point)
+        count += not search.links[count].wired
         index = search.next_member[index]
-    band = search.system.access_point_bands[access_point]
+    band = search.bands[access_point]
     links = search.links[:count]
     senders = search.senders[:count]
     optimal_shares(band, links, senders)

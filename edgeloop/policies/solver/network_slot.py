@@ -6,16 +6,15 @@ from typing import NamedTuple
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.queues import drain_server, work_done
-from edgeloop.model.radio import link_rate
+from edgeloop.model.radio import Link, link_rate
 from edgeloop.model.records import Records
-from edgeloop.model.routing import backhaul_delay, backhaul_rate, column_of, usable_part
+from edgeloop.model.routing import backhaul_delay, backhaul_rate, column_of, fill_radio, usable_part
 from edgeloop.model.types import NONE, Floats, Integers
 from edgeloop.policies.association.cells import members_of, queues_at
 from edgeloop.policies.association.chooser import take_paths
 from edgeloop.policies.association.records import Choice
 from edgeloop.policies.buffers import require_sound
 from edgeloop.policies.leftovers import Wait, magnified
-from edgeloop.policies.solver.association import Search, search_access_points
 from edgeloop.policies.solver.scheduling import share_out_cycles
 from edgeloop.policies.solver.slot import (
     SlotProblem,
@@ -25,6 +24,7 @@ from edgeloop.policies.solver.slot import (
     set_power,
     set_server_clocks,
 )
+from edgeloop.policies.solver.transmission import Sender
 
 
 class Served:
@@ -37,17 +37,19 @@ class Served:
 
 
 class NetworkProblem(NamedTuple):
-    """All that `solve_network_slot` reads and writes. A table by queue is in the order of `server_bits`."""
+    """All that the kernels below read and write. A table by queue is in the order of `server_bits`."""
 
     slot: SlotProblem  # its `virtual_backlog` is by queue
     choice: Choice  # with the slow choice of paths made
     chooses_servers: bool
-    chooses_access_points: bool
-    search: Search
+    options: Records[Sender]  # as in `Search`. These two are empty if there is none
+    option_links: Records[Link]
     last_servers: Integers  # by queue, as of the last slot
     waits: Records[Wait]  # by queue
     backlogs: Floats  # by queue: as observed, or as `magnified`
-    served: Records[Served]
+    served: Records[Served]  # of one server
+    senders: Records[Sender]  # of one band
+    links: Records[Link]
 
 
 class _Option(NamedTuple):
@@ -56,16 +58,21 @@ class _Option(NamedTuple):
 
 
 @kernel
-def solve_network_slot(bundled: Bundle[NetworkProblem]) -> None:
-    """Fill in the decision, and move the virtual backlogs on to the next slot."""
+def begin_network_slot(bundled: Bundle[NetworkProblem]) -> None:
+    """SP1, and the options among which `search_access_points` may then choose."""
+    problem = borrow(bundled.contents)
+    _update_virtual_backlogs(problem)
+    set_device_clocks(problem.slot)
+    if len(problem.options) > 0:
+        _price_options(problem)
+
+
+@kernel
+def finish_network_slot(bundled: Bundle[NetworkProblem]) -> None:
+    """Given the access points, fill in the rest of the decision, and move the virtual backlogs on to the next slot."""
     problem = borrow(bundled.contents)
     system = problem.slot.system
     decision = problem.slot.decision
-    _update_virtual_backlogs(problem)
-    set_device_clocks(problem.slot)
-    if problem.chooses_access_points:
-        _price_options(problem)
-        search_access_points(problem.search)
     for index, sender in enumerate(problem.slot.senders):
         option = _best_server(problem, index, decision.access_point[index])
         decision.server[index] = option.server
@@ -146,9 +153,12 @@ def _price_options(problem: NetworkProblem) -> None:
     for index in range(len(view.near)):
         rate_scale = problem.choice.observed[index].rate_scale
         for column, access_point in enumerate(view.near[index]):
-            option = problem.search.options[index * view.near.shape[1] + column]
+            position = index * view.near.shape[1] + column
+            option = problem.options[position]
             option.gain = view.gains[index, column]
             if access_point != NONE:
+                problem.option_links[position] = system.links[index]
+                fill_radio(system, index, access_point, problem.option_links[position])
                 usable = usable_part(system, view, index, access_point)
                 option.worth = usable * _best_server(problem, index, access_point).worth * system.slot * rate_scale
                 option.cost = usable * problem.slot.cost[index]
@@ -198,8 +208,8 @@ def _set_shares(problem: NetworkProblem, access_point: int) -> None:
     slot = problem.slot
     choice = problem.choice
     members = members_of(choice.cells, access_point)
-    senders = problem.search.senders[: len(members)]
-    links = problem.search.links[: len(members)]
+    senders = problem.senders[: len(members)]
+    links = problem.links[: len(members)]
     radios = 0
     for row, index in enumerate(members):
         sender = slot.senders[index]
