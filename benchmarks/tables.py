@@ -19,7 +19,7 @@ def judged(value: float, *, most: float, digits: int, least: float = 0.0) -> str
 
 def idle_power(scenario: Scenario) -> float:
     """The weighted watts that the CPUs draw with nothing to do."""
-    cpus = [*(device.cpu for device in scenario.devices), scenario.server_cpu]
+    cpus = [device.cpu for device in scenario.devices] + [server.cpu for server in scenario.servers]
     return float(scenario.system.weights @ [least_power(cpu) for cpu in cpus])
 
 

@@ -30,4 +30,4 @@ def bound(scenario: str, settings: dict[str, object], as_json: bool) -> None:
     if as_json:
         click.echo(files.as_json(floor).rstrip())
     else:
-        click.echo(describe(floor))
+        click.echo(describe(floor, has_network=loaded.network is not None))

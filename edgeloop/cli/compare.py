@@ -3,11 +3,15 @@
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from edgeloop.cli import options, sweep_options
 from edgeloop.errors import InputError
+
+if TYPE_CHECKING:
+    from edgeloop.scenario.loader import Scenario
 
 
 def _read_share(_context: click.Context, _flag: click.Parameter, text: str | None) -> float | None:
@@ -32,6 +36,18 @@ def _read_delay(_context: click.Context, _flag: click.Parameter, text: str | Non
         return TypeAdapter[float](Time).validate_python(parse_value(text))
     except ValidationError:
         raise InputError(f"--delay {text}: give a time above 0, as in 20ms") from None
+
+
+def _floor_of(scenario: "Scenario") -> tuple[float | None, str]:
+    """The least weighted power, if there is one, and a sentence about it. A comparison can do without."""
+    from edgeloop.experiments.bound.floor import describe, power_floor
+    from edgeloop.experiments.bound.reach import NetworkTooLarge
+
+    try:
+        floor = power_floor(scenario)
+    except NetworkTooLarge as error:
+        return None, f"The plots have no floor. {error}"
+    return floor["weighted_power_w"], describe(floor, has_network=scenario.network is not None)
 
 
 @click.command()
@@ -87,7 +103,6 @@ def compare(
       edgeloop compare paper --policy lyapunov-improved --policy target-delay
     """
     from edgeloop.cli.progress import progress_bar
-    from edgeloop.experiments.bound.floor import describe, power_floor
     from edgeloop.experiments.compare import choose_target, default_folder, policy_cases, tuning_requests
     from edgeloop.experiments.sweep.axes import read_axes
     from edgeloop.experiments.sweep.runner import Workers, require_success, run_sweep
@@ -108,8 +123,7 @@ def compare(
 
     loaded = load_scenario(scenario, common_settings)
     target = choose_target(loaded, on_time, delay, axes)
-    floor = power_floor(loaded)
-    floor_w = floor["weighted_power_w"]
+    floor_w, about_the_floor = _floor_of(loaded)
     cases = policy_cases(loaded, policies, axes, floor_w) if target is None else tuning_requests(loaded, policies, axes)
     if out is None:
         out = default_folder(cases, scenario, common_settings, target)
@@ -124,6 +138,6 @@ def compare(
     parts = sweep_parts(result, choose_columns(result, x, y))
     page = write_page(out / "report", f"Policies compared on {loaded.name}", parts)
     if not as_json:
-        click.echo(describe(floor))
+        click.echo(printable(about_the_floor))
         click.echo(printable(f"The plots are in {page}, and the table in {out / TABLE_FILE}."))
     require_success(result)

@@ -74,8 +74,7 @@ def estimate_v(scenario: Scenario, power_w: float | None) -> float:
 
     For `paper` at its floor, that is 5 × (4,000 bit)² / 0.273 W, or 2.9e8. A term that is 0 or unknown counts as 1.
     """
-    duration = scenario.slots * scenario.slot
-    mean_arrivals = [device.arrivals.mean_rate(scenario.slot, duration) * scenario.slot for device in scenario.devices]
+    mean_arrivals = [device.mean_rate(scenario.slot, scenario.slots) * scenario.slot for device in scenario.devices]
     sum_of_squares = sum(bits**2 for bits in mean_arrivals)
     return _V_ESTIMATE_FACTOR * (sum_of_squares or 1.0) / (power_w or 1.0)
 

@@ -16,6 +16,8 @@ _LEAST_BLAME = 0.02  # of the highest price of a device's load; prices are inexa
 _GAP_WORTH_TELLING = 0.01  # of the floor; a search that ran to its end leaves less
 _MOST_NAMED = 5  # devices, so that the sentence stays readable
 
+_RELAXED = "That counts nothing for handovers or backhauls."
+
 Resource = Literal["server", "radio", "downlink"]
 
 # What cannot be done, and the remedy
@@ -38,7 +40,10 @@ class Floor(TypedDict):
 
 
 def power_floor(scenario: Scenario) -> Floor:
-    """Find whether the scenario's mean load can be served, and if so, on how little weighted power."""
+    """Find whether the scenario's mean load can be served, and if so, on how little weighted power.
+
+    Raises NetworkTooLarge, an InputError.
+    """
     search = ColumnGeneration(scenario)
     load = search.most_load()
     if load.dual < 1 - _ROUNDING:
@@ -83,7 +88,7 @@ def _most_to_blame(classes: DeviceClasses, prices: ResourceVector, price_by_kind
     return max(blame, key=blame.__getitem__)
 
 
-def describe(floor: Floor) -> str:
+def describe(floor: Floor, has_network: bool = False) -> str:
     """The result in a sentence or two."""
     power = floor["weighted_power_w"]
     gap = floor["gap_w"]
@@ -91,8 +96,9 @@ def describe(floor: Floor) -> str:
         return _describe_shortage(floor)
     text = f"No policy serves this load on less than {quantity(power, 'W')} of modelled weighted power."
     if gap > _GAP_WORTH_TELLING * power:
-        text += f" The least that one can reach may be up to {quantity(gap, 'W')} more."
-    return text
+        subject = "A longer search might prove" if has_network else "The least that one can reach may be"
+        text += f" {subject} up to {quantity(gap, 'W')} more."
+    return f"{text} {_RELAXED}" if has_network else text
 
 
 def _describe_shortage(floor: Floor) -> str:

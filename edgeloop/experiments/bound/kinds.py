@@ -4,14 +4,14 @@ Fluid work is one kind. Whole tasks are a kind for each workload and, if some co
 for each size.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from edgeloop.experiments.bound.sizes import TaskSizes, task_sizes
 from edgeloop.model.arrivals import ANY_WORKLOAD, Arrivals, SizeTrace
-from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
 from edgeloop.model.task_costs import Cost, WorkloadCost, core_cycles, cores_taken, result_size
 from edgeloop.scenario.loader import Scenario
@@ -41,20 +41,25 @@ def divisible_work(bit_rate: float, cycles_per_bit: float) -> Kind:
 
 def task_kinds(device: Device, device_count: int, scenario: Scenario) -> list[Kind]:
     """Of that many like devices together, at which some tasks arrive."""
-    duration = scenario.slots * scenario.slot
+    # Threads waste the least on the fewest cores. A server that shares its cycles equally may give a task only one.
+    device_cores = min(cluster.cores for cluster in device.cpu)
+    server_cores = min(
+        1 if server.shares_equally else cluster.cores for server in scenario.servers for cluster in server.cpu
+    )
     kinds = []
     for arrivals, mix in _streams(device):
-        if arrivals.mean_rate(scenario.slot, duration) == 0:
+        with_this_stream = replace(device, arrivals=arrivals)
+        if with_this_stream.mean_rate(scenario.slot, scenario.slots) == 0:
             continue
-        sizes = task_sizes(arrivals, scenario.slot, duration)
+        sizes = task_sizes(with_this_stream, scenario.slot, scenario.slots)
         for workload, part in mix.items():
             cost = device.cost_of(workload)
             for bits, rate_at_one in _rate_by_size(sizes, cost).items():
                 rate = device_count * part * rate_at_one
                 kind = Kind(
                     bits=rate * bits,
-                    device=_cpu_need(cost.device, bits, rate, device.cpu),
-                    server=_cpu_need(cost.server, bits, rate, scenario.server_cpu),
+                    device=_cpu_need(cost.device, bits, rate, device_cores),
+                    server=_cpu_need(cost.server, bits, rate, server_cores),
                     result_bits=rate * result_size(cost.result_bits, cost.result_ratio, bits),
                 )
                 kinds.append(kind)
@@ -85,9 +90,7 @@ def _is_proportional(cost: WorkloadCost) -> bool:
     return not any(fixed_parts) and not cost.result_bits
 
 
-def _cpu_need(cost: Cost, bits: float, rate: float, cpu: Sequence[Cluster]) -> CpuNeed:
-    """On the cluster with the fewest cores, where threads waste the least, so that no cluster needs less."""
-    cluster_cores = min(cluster.cores for cluster in cpu)
+def _cpu_need(cost: Cost, bits: float, rate: float, cluster_cores: int) -> CpuNeed:
     return CpuNeed(
         cycles=rate * core_cycles(cost, bits, cluster_cores, clock=0.0),  # at no clock, the fixed time adds none
         held_cores=rate * cores_taken(cost.threads, cluster_cores) * cost.fixed_time,

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from scipy import sparse
 
 from edgeloop.experiments.bound.kinds import CpuNeed, Kind, divisible_work, task_kinds
+from edgeloop.experiments.bound.reach import channel_traits, possible_links
 from edgeloop.model.arrivals import Periodic
 from edgeloop.model.device import Device
 from edgeloop.model.types import Floats, Integers
@@ -41,7 +42,7 @@ class ResourceVector:
 
     @property
     def server(self) -> float:
-        """Cycles run at the server."""
+        """Cycles run at the servers."""
         return float(self.cycles[-1])
 
     @property
@@ -86,7 +87,8 @@ class DeviceClasses:
     def __init__(self, scenario: Scenario) -> None:
         system = scenario.system
         numbers: dict[object, int] = {}
-        class_of_device = [numbers.setdefault(_traits(device), len(numbers)) for device in scenario.devices]
+        traits = zip(map(_traits, scenario.devices), channel_traits(scenario), strict=True)
+        class_of_device = [numbers.setdefault(own_traits, len(numbers)) for own_traits in traits]
         self.of_device: Integers = np.array(class_of_device)
         self.count = len(numbers)
         self.sizes = np.bincount(self.of_device)
@@ -96,8 +98,7 @@ class DeviceClasses:
 
         _, first_members = np.unique(self.of_device, return_index=True)
         members = [scenario.devices[index] for index in first_members]
-        duration = scenario.slots * scenario.slot
-        arrival_rate = np.array([device.arrivals.mean_rate(scenario.slot, duration) for device in members]) * self.sizes
+        arrival_rate = np.array([device.mean_rate(scenario.slot, scenario.slots) for device in members]) * self.sizes
         self.load = (arrival_rate > 0).astype(float)  # by class, as an amount: 1, or 0 if nothing arrives
 
         # The rates that count as an amount of 1. A class without arrivals gets 1 bit/s, so that it can divide.
@@ -114,10 +115,15 @@ class DeviceClasses:
         self.kind_load = self.load[self.of_kind]
         self.is_only_kind = kind_counts[self.of_kind] == 1
 
-        # By kind, if all of it is offloaded
-        downlink_rate = np.array([device.link.downlink_rate for device in members])[self.of_kind]
-        receiving = np.array([kind.result_bits for kind in kinds]) / downlink_rate  # seconds per second
-        weighted_watts = np.array([device.weight * device.link.receive_power for device in members])
+        # By kind, if all of it is offloaded. Results come down the quickest way, and on the least energy of any.
+        links = [possible_links(scenario, index) for index in first_members]
+        downlink_rate = np.array([max(link.downlink_rate for link in own) for own in links])
+        receiving = np.array([kind.result_bits for kind in kinds]) / downlink_rate[self.of_kind]  # s per second
+        watts = [
+            min(link.receive_power * (rate / link.downlink_rate) for link in own)
+            for own, rate in zip(links, downlink_rate.tolist(), strict=True)
+        ]
+        weighted_watts = system.weight[first_members] * watts
         self.receive_power = receiving * weighted_watts[self.of_kind]
         self.needs = self._needs(kinds, receiving)
 
@@ -170,7 +176,8 @@ class DeviceClasses:
 
 
 def _traits(device: Device) -> object:
-    """All that the long run depends on."""
+    """All that the long run depends on, apart from its place in a network."""
     arrivals = replace(device.arrivals, phase=0.0) if isinstance(device.arrivals, Periodic) else device.arrivals
     costs = tuple((part, device.cost_of(workload)) for workload, part in device.mix.items())
-    return (device.weight, device.cpu, device.link, device.channel, arrivals, device.cycles_per_bit, costs)
+    work = (arrivals, device.arrival_slots, device.cycles_per_bit, costs)
+    return (device.weight, device.cpu, device.link, device.channel, work)

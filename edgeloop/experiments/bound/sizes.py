@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeloop.model.arrivals import Arrivals, SizeTrace, Uniform, size_distribution
+from edgeloop.model.device import Device
 from edgeloop.model.sizes import Sizes
 from edgeloop.model.streams import ROUNDING
 from edgeloop.model.types import Floats
@@ -28,10 +29,11 @@ class TaskSizes(NamedTuple):
     rates: Floats  # tasks per second
 
 
-def task_sizes(arrivals: Arrivals, slot: float, duration: float) -> TaskSizes:
-    """For arrivals that bring some work within `duration` seconds."""
-    sample = np.sort(_sample(arrivals, slot, duration))
-    task_rate = arrivals.mean_rate(slot, duration) / sample.mean()
+def task_sizes(device: Device, slot: float, slots: int) -> TaskSizes:
+    """For a device at which some work arrives, in a run of so many slots."""
+    arrival_slots = min(device.arrival_slots or slots, slots)
+    sample = np.sort(_sample(device.arrivals, slot, duration=arrival_slots * slot))
+    task_rate = device.mean_rate(slot, slots) / sample.mean()
     sample = 8 * np.maximum(np.round(sample / 8), 1)  # a task is whole bytes
 
     # Equal steps in the number of tasks, and also in their bits, most of which may be in a long tail.

@@ -7,18 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 from scipy import sparse
 
-from edgeloop.experiments.bound.channel_samples import sample_gains
+from edgeloop.experiments.bound.bands import run_bands
+from edgeloop.experiments.bound.channel_samples import SampledLinks, sample_gains
 from edgeloop.experiments.bound.cpus import CpuPrices, run_machines
+from edgeloop.experiments.bound.reach import require_tractable
 from edgeloop.experiments.bound.resources import DeviceClasses, ResourceVector
-from edgeloop.model.kernel import kernel
-from edgeloop.model.radio import Band, Link, link_power, link_rate
-from edgeloop.model.records import Records, as_records, zero_records
-from edgeloop.model.types import Floats, Integers
-from edgeloop.policies.solver.slot import optimal_power, optimal_shares
-from edgeloop.policies.solver.transmission import Sender
+from edgeloop.model.types import Floats
 from edgeloop.scenario.loader import Scenario
 
 # The sampled slots are cut into batches, each a subproblem. With more batches, one round gives the master problem more
@@ -60,7 +56,7 @@ class _BandAnswers(NamedTuple):
 
 
 class Subproblems:
-    """There is one for each class of devices, then one for the server, then one for the band in each batch of slots.
+    """There is one for each class of devices, then one for the servers, then one for the bands in each batch of slots.
 
     Where a method takes `count_power` and it is false, power is free, and the answer is the most that can be supplied.
     """
@@ -68,18 +64,16 @@ class Subproblems:
     def __init__(self, scenario: Scenario) -> None:
         system = scenario.system
         self.classes = DeviceClasses(scenario)
+        require_tractable(scenario, self.classes.count)
         self._batch_count = min(_BATCHES_PER_CLASS * self.classes.count + _EXTRA_BATCHES, _MOST_BATCHES)
         self.count = self.classes.count + 1 + self._batch_count
 
         self._system = system
-        self._has_tasks = np.append(system.whole_tasks, system.whole_tasks.any())  # by machine
+        self._has_tasks = np.append(system.whole_tasks, [system.whole_tasks.any()] * system.server_count)  # by machine
         # By class: the downlinks are there all the time. Their power is counted with the results that use them.
         self._downlinks = (ResourceVector(self.classes.needs.downlink.sum(axis=1)).downlink > 0).astype(float)
         self._random = np.random.default_rng(_SEED)
         self._gains = sample_gains(scenario, self._batch_count, self._random)
-        self._band = as_records(Band, [replace(system.band, min_share=0.0)])[0]  # only the paper's policies keep to ε
-        self._senders = zero_records(Sender, system.device_count)
-        self._senders["emptying_rate"] = np.inf  # work may wait without limit, so there is always more to send
 
     def solve(self, prices: ResourceVector, *, count_power: bool, noise: float = 0.0, rough: bool = False) -> Columns:
         """The best answer of each subproblem at these prices.
@@ -115,7 +109,7 @@ class Subproblems:
         """The prices are by class, and then for the server."""
         system = self._system
         classes = self.classes
-        subproblem_of_machine = np.append(classes.of_device, classes.count)
+        subproblem_of_machine = np.append(classes.of_device, [classes.count] * system.server_count)
         prices = CpuPrices(
             cycle=(cycle_prices / classes.cycle_rate)[subproblem_of_machine],
             held_core=(held_prices / classes.held_cores)[subproblem_of_machine],
@@ -128,45 +122,7 @@ class Subproblems:
             power=np.bincount(subproblem_of_machine, power * system.weights).astype(float),
         )
 
-    def _solve_band(self, bit_worth: Floats, gains: Floats, count_power: bool) -> _BandAnswers:
+    def _solve_band(self, bit_worth: Floats, sample: SampledLinks, count_power: bool) -> _BandAnswers:
         """The worth of one bit/s is by [batch, class]."""
-        system = self._system
-        self._senders["cost"] = system.weight if count_power else 0.0
-        sent, power = _run_band(
-            self._band, system.tables.links, self._senders, gains, self.classes.of_device, bit_worth, system.weight
-        )
+        sent, power = run_bands(self._system, sample, self.classes.of_device, bit_worth, count_power)
         return _BandAnswers(sent=sent / self.classes.bit_rate, power=power)
-
-
-@kernel
-def _run_band(
-    band: Band,
-    links: Records[Link],
-    senders: Records[Sender],
-    gains: Floats,
-    class_of_device: Integers,
-    bit_worth: Floats,
-    weight: Floats,
-) -> tuple[Floats, Floats]:
-    """What each batch of slots adds to the mean bit/s of each class, and to the mean weighted power."""
-    slot_count = len(gains)
-    batch_count = len(bit_worth)
-    sent = np.zeros(bit_worth.shape)
-    weighted_power = np.zeros(batch_count)
-    for batch in range(batch_count):
-        first_slot = batch * slot_count // batch_count
-        end_slot = (batch + 1) * slot_count // batch_count
-        for slot_gains in gains[first_slot:end_slot]:
-            for device, sender in enumerate(senders):
-                sender.worth = bit_worth[batch, class_of_device[device]]
-                sender.gain = slot_gains[device]
-            optimal_shares(band, links, senders)
-            for device, sender in enumerate(senders):
-                if sender.share == 0:
-                    continue
-                link = links[device]
-                tx_power = optimal_power(band, link, sender)
-                sent[batch, class_of_device[device]] += link_rate(band, link, sender.gain, tx_power, sender.share)
-                drawn = link_power(band, link, tx_power, sender.share, 1.0)  # busy for all of its share
-                weighted_power[batch] += weight[device] * drawn
-    return sent / slot_count, weighted_power / slot_count
