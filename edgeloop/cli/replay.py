@@ -14,7 +14,8 @@ from edgeloop.cli import options
 def replay(run_dir: Path, out: Path | None) -> None:
     """Make a scenario of a run's gains and arrivals, to try other policies on the same conditions.
 
-    It goes to --out, or else to RUN_DIR/replay.
+    It goes to --out, or else to RUN_DIR/replay. A network keeps its access points, servers and movement, and its
+    modelled channels are drawn again from the run's seed.
 
     \b
     Example:
@@ -26,6 +27,9 @@ def replay(run_dir: Path, out: Path | None) -> None:
 
     if out is None:
         out = run_dir / "replay"
-    scenario = write_replay(Run(run_dir), out)
+    run = Run(run_dir)
+    scenario = write_replay(run, out)
     next_command = f"edgeloop compare {shlex.quote(str(scenario))}"
+    if run.manifest.servers:
+        next_command += " --seeds 1"  # another seed would draw other channels
     click.echo(printable(f"Wrote {scenario} and its traces. Try: {next_command}"))

@@ -1,6 +1,7 @@
 """Turns a run's gains and arrivals into the traces of a new scenario."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,13 @@ import numpy as np
 import tomli_w
 
 from edgeloop.errors import InputError
+from edgeloop.experiments.recorded_network import (
+    copy_tables,
+    gains_by_access_point,
+    has_real_radio,
+    own_positions,
+    tables_in,
+)
 from edgeloop.experiments.recorded_tasks import RecordedTasks, tasks_by_device
 from edgeloop.files import replace_file, require_unused
 from edgeloop.results.manifest import SCENARIO
@@ -23,36 +31,75 @@ def write_replay(run: Run, folder: Path) -> Path:
     """Write the scenario and its traces in `folder`, and return the scenario's path.
 
     Each device becomes a group of one. It keeps its name, since its random streams are seeded from that.
+    In a network the record has only the gain of the access point in use, so a modelled channel stays a model.
     """
     if not len(run.rows):
         raise InputError(f"{run.folder}: no slot was recorded, so there is nothing to replay; give another run")
     # Read as plain TOML, not loaded as a scenario: the traces that the run itself used may be gone.
     document = read_toml(run.folder / SCENARIO)
-    group_by_device = [group for group in document["devices"].values() for _ in range(group["count"])]
+    has_network = bool(run.manifest.servers)
+    group_by_device = [own for group in document["devices"].values() for own in _groups_of_one(run, group)]
+    is_recorded = [
+        group["channel"]["model"] != "wired" and (not has_network or has_real_radio(run, index))
+        for index, group in enumerate(group_by_device)
+    ]
+    tables = tables_in(run, document, group_by_device, is_recorded)
     tasks = tasks_by_device(run)
     require_unused(folder)
     (folder / "traces").mkdir(parents=True)
+    copy_tables(tables, folder)
 
     document["run"].pop("duration", None)
     document["run"]["slots"] = int(run.slots["slot"][-1]) + 1
     document["devices"] = {}
     for index, (name, group) in enumerate(zip(run.devices, group_by_device, strict=True)):
         device = group | {"name": name, "count": 1}
-        if FLUID in group["workload"]:
-            arrivals = _fluid_arrivals(run, index)
-        else:
-            device["workload"] = _mix(tasks[index], group["workload"])
-            arrivals = {"time": tasks[index].times, "size": tasks[index].bits}
-            if len(device["workload"]) > 1:
-                arrivals["workload"] = tasks[index].workloads
-        device["arrivals"] = _write_trace(run, folder, f"arrivals-{index}", arrivals) | {"size_unit": "bit"}
-        if group["channel"]["model"] != "wired":
+        if not (has_network and _draws_its_tasks_again(run, group)):
+            device.pop("arrivals_until", None)  # the trace ends where they did
+            device |= _recorded_arrivals(run, folder, index, group, tasks[index])
+        if is_recorded[index] and has_network:
+            device["channel"] = _write_trace(run, folder, f"gain-{index}", gains_by_access_point(run, index))
+            device.pop("access_point", None)  # its operating system chose
+        elif is_recorded[index]:
             device["channel"] = _write_trace(run, folder, f"gain-{index}", _gain_changes(run, index))
         document["devices"][name] = device
 
-    heading = f"# The gains and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n\n"
+    what = "network" if has_network else "gains"
+    heading = f"# The {what} and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n\n"
     replace_file(folder / SCENARIO, heading + tomli_w.dumps(document))
     return folder / SCENARIO
+
+
+def _draws_its_tasks_again(run: Run, group: dict[str, Any]) -> bool:
+    """Policies choose paths by the stated mean size, which a trace would lose. The seed gives the same tasks."""
+    arrivals = group["arrivals"]
+    sizes_vary = arrivals["model"] == "uniform" or isinstance(arrivals.get("size"), dict)
+    return run.manifest.mode == "simulation" and sizes_vary and FLUID not in group["workload"]
+
+
+def _recorded_arrivals(
+    run: Run, folder: Path, index: int, group: dict[str, Any], tasks: RecordedTasks
+) -> dict[str, Any]:
+    """Write the device's trace, and return the keys of its group that stand for it."""
+    mix = group["workload"]
+    if FLUID in mix:
+        columns = _fluid_arrivals(run, index)
+    else:
+        mix = _mix(tasks, mix)
+        columns = {"time": tasks.times, "size": tasks.bits}
+        if len(mix) > 1:
+            columns["workload"] = tasks.workloads
+    return {"workload": mix, "arrivals": _write_trace(run, folder, f"arrivals-{index}", columns) | {"size_unit": "bit"}}
+
+
+def _groups_of_one(run: Run, group: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Each with what followed from the device's place in the group."""
+    arrivals = group["arrivals"]
+    for index, position in enumerate(own_positions(run, group)):
+        own = group | position
+        if arrivals.get("phase") == "spread":
+            own["arrivals"] = arrivals | {"phase": arrivals["period"] * index / group["count"]}
+        yield own
 
 
 def _mix(tasks: RecordedTasks, stated: dict[str, float]) -> dict[str, float]:

@@ -18,8 +18,9 @@ from edgeloop.results.statistics import Summary
 from edgeloop.results.sweep import Outcome
 from edgeloop.results.targets import Target
 from edgeloop.scenario.loader import Scenario, build_scenario
+from edgeloop.scenario.mobility import Waypoints
 from edgeloop.scenario.policy import policy_file
-from edgeloop.scenario.traces import Trace
+from edgeloop.scenario.traces import TableFile
 from edgeloop.tables.reader import fingerprint
 from edgeloop.version import __version__
 
@@ -128,11 +129,14 @@ def _relocate_paths(value: Any, files: set[str], root: Path) -> Any:
 
 
 def _files_read(scenario: Scenario) -> Iterator[Path]:
-    """The traces, the policy's file, and the modules beside it that it imported."""
-    for group in scenario.tables.devices.values():
-        for source in (group.channel, group.arrivals):
-            if isinstance(source, Trace):
-                yield source.file
+    """The traces and the tables of places, the policy's file, and the modules beside it that it imported."""
+    tables = scenario.tables
+    sources: list[object] = [site.position for site in (tables.access_points or {}).values()]
+    sources += [server.position for server in tables.server_tables.values()]
+    for group in tables.devices.values():
+        route = group.mobility.points if isinstance(group.mobility, Waypoints) else group.mobility
+        sources += [group.channel, group.arrivals, group.position, route]
+    yield from (source.file for source in sources if isinstance(source, TableFile))
     policy = policy_file(scenario.policy_name, scenario.folder)
     if policy is not None:
         yield policy
