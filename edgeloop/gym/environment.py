@@ -48,6 +48,8 @@ class Environment(gymnasium.Env[Vector, Vector]):
         Args:
             action: 3N + 1 values, from -1 for none to 1 for all: each device's clock, then each transmit power,
                 then each claim on the band, then the server's clock. Values outside that range are clipped.
+                With several access points or servers, each server has a clock, and there follow a score for each
+                device's near access points, and then for each one's servers. It takes those that score highest.
 
         Returns:
             The next features; the reward, which is minus the weighted watts and minus the cost of waiting; `False`,

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from edgeloop.errors import InputError
 from edgeloop.experiments.simulator import Simulator
+from edgeloop.gym.path_spaces import has_choice_of_paths
 from edgeloop.gym.spaces import cpu_slot_bits
 from edgeloop.policies.interface import Decision, Observation
 from edgeloop.scenario.loader import Scenario, load_scenario
@@ -38,7 +39,11 @@ class Episodes:
     def start(self, seed: int | None, random: Generator) -> None:
         """Without a `seed`, it draws one."""
         run_seed = int(random.integers(_SEED_LIMIT)) if seed is None else seed
-        self._simulator = Simulator(self.scenario.with_settings({"run.seed": run_seed}), shows_tasks=self._shows_tasks)
+        self._simulator = Simulator(
+            self.scenario.with_settings({"run.seed": run_seed}),
+            shows_tasks=self._shows_tasks,
+            shows_network=has_choice_of_paths(self.scenario.system),
+        )
         self.observation: Observation = self._simulator.observe()
 
     def require_under_way(self) -> Simulator:
@@ -55,8 +60,8 @@ class Episodes:
 
         devices = simulator.now.devices
         device_power = devices["modelled_cpu_power"] + devices["modelled_radio_power"]
-        server_power = simulator.now.server["modelled_power"][0]
-        power = float(system.weight @ device_power + system.server_weight * server_power)
+        servers = simulator.now.server if system.network is None else simulator.now.servers
+        power = float(system.weight @ device_power + system.server_weights @ servers["modelled_power"])
         waiting = self.observation.device_backlog + self.observation.server_backlog
         return Outcome(
             reward=-power - self._waiting_cost * float((waiting / self._cpu_slot).sum()),

@@ -8,6 +8,7 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from edgeloop.gym.episode import Episodes, require_cost
+from edgeloop.gym.path_spaces import has_choice_of_paths
 from edgeloop.gym.placing_spaces import PlacingSpaces
 from edgeloop.gym.spaces import Vector
 from edgeloop.model.types import Integers
@@ -55,6 +56,8 @@ class PlacingEnvironment(gymnasium.Env[Vector, Integers]):
         Args:
             action: 1 + K values for each device: the place of the tasks that arrive within the slot, and then
                 those of its first K waiting tasks. 0 is the device, 1 the server, 2 holds a task and 3 drops it.
+                With several access points or servers, there follow the column of each device's access point, and
+                then that of each one's server.
 
         Returns:
             What `Environment.step` does. `info` also has the slot's counts `on_time` and `missed`.
@@ -81,7 +84,7 @@ class PlacingPolicy:
     """As `AgentPolicy`, for an agent that was trained on `PlacingEnvironment`.
 
     Args:
-        scenario: The scenario to act in. It needs as many devices as the agent was trained on.
+        scenario: The scenario to act in. It needs as many devices, access points and servers as in training.
         act: A function from the environment's features to its action.
         tasks_per_device: As in training.
     """
@@ -89,6 +92,7 @@ class PlacingPolicy:
     sees_tasks = True
 
     def __init__(self, scenario: Scenario, act: Callable[[Vector], ArrayLike], tasks_per_device: int = 4) -> None:
+        self.sees_network = has_choice_of_paths(scenario.system)
         self._spaces = PlacingSpaces(scenario, tasks_per_device)
         self._act = act
 

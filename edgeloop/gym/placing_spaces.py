@@ -8,11 +8,13 @@ from gymnasium.spaces import MultiDiscrete
 from numpy.typing import ArrayLike
 
 from edgeloop.errors import InputError
+from edgeloop.gym.path_spaces import ChosenPaths
 from edgeloop.gym.spaces import Spaces, Vector, feature_space, squashed
 from edgeloop.model.seen_tasks import Place, Stage
 from edgeloop.model.types import Integers
 from edgeloop.policies.baselines import MaxPerformance
 from edgeloop.policies.interface import Decision, Observation, TaskTable, tasks_of
+from edgeloop.policies.lyapunov import equal_shares
 from edgeloop.scenario.loader import Scenario
 
 _CHOICES = np.array([Place.DEVICE, Place.SERVER, Place.HOLD, Place.DROP])  # by the action's value
@@ -42,7 +44,11 @@ class PlacingSpaces:
         device_count = scenario.system.device_count
         task_features = device_count * tasks_per_device * _FEATURES_PER_TASK
         self.observation = feature_space(self._of_devices.observation.shape[0] + task_features)
-        self.action = MultiDiscrete(np.full(device_count * (1 + tasks_per_device), len(_CHOICES)))
+        self._place_count = device_count * (1 + tasks_per_device)
+        choice_counts = [len(_CHOICES)] * self._place_count
+        if paths := self._of_devices.paths:
+            choice_counts += [paths.near_count] * device_count + [paths.queue_count] * device_count
+        self.action = MultiDiscrete(np.array(choice_counts))
 
     def features(self, observation: Observation) -> Vector:
         system = self._system
@@ -61,18 +67,41 @@ class PlacingSpaces:
         return np.concatenate([self._of_devices.features(observation), squashed(features.ravel())])
 
     def decision(self, action: ArrayLike, observation: Observation) -> Decision:
-        """For each device in turn: the place of its arrivals, and then those of the tasks that were shown."""
+        """For each device in turn: the place of its arrivals, and then those of the tasks that were shown.
+
+        If there are paths to choose, each device's access point follows, and then each one's server.
+        """
         values = np.asarray(action)
         if values.shape != self.action.shape:
             raise InputError(f"the action has the shape {values.shape}; give one of the shape {self.action.shape}")
-        if not np.isin(values, range(len(_CHOICES))).all():
-            raise InputError(f"the action may hold only whole numbers from 0 to {len(_CHOICES) - 1}")
-        chosen = _CHOICES[values.astype(np.int64)].reshape(self._system.device_count, -1)
+        counts = self.action.nvec
+        for count in np.unique(counts):
+            wrong = np.flatnonzero((counts == count) & ~np.isin(values, range(count)))
+            if len(wrong):
+                raise InputError(f"the action may hold only whole numbers from 0 to {count - 1} at index {wrong[0]}")
+        of_places, of_paths = np.split(values.astype(np.int64), [self._place_count])
+        chosen = _CHOICES[of_places].reshape(self._system.device_count, -1)
         tasks = tasks_of(observation)
         shown = self._shown(tasks)
         places = tasks["place"].copy()
         places[shown.rows] = chosen[shown.devices, 1 + shown.turns]
-        return replace(self._speeds.decide(observation), task_places=places, rule=chosen[:, 0])
+        decision = replace(self._speeds.decide(observation), task_places=places, rule=chosen[:, 0])
+        if paths := self._of_devices.paths:
+            near_column, server_column = of_paths.reshape(2, -1)
+            return self._on_paths(decision, paths.by_columns(near_column, server_column, observation), observation)
+        return decision
+
+    def _on_paths(self, decision: Decision, paths: ChosenPaths, observation: Observation) -> Decision:
+        """The bands are split anew, among the devices that the agent has put on each."""
+        system = self._system
+        sending = ((observation.device_backlog > 0) | system.whole_tasks) & paths.has_signal
+        return replace(
+            decision,
+            access_point=paths.access_point,
+            server=paths.server,
+            tx_power=sending * system.max_tx_power,
+            share=equal_shares(system, sending, paths.access_point),
+        )
 
     def _shown(self, tasks: TaskTable) -> _Shown:
         """Each device's first few that wait."""
