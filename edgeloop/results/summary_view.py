@@ -128,13 +128,13 @@ def _task_counts(tasks: dict[str, int]) -> str:
 
 
 def _fairness_rows(summary: Summary) -> list[tuple[str, str]]:
-    """There are none for a single device, which is fair to itself."""
+    """There is no row for a single device, nor for a figure that is 0 at every device."""
     if len(summary["devices"]) == 1:
         return []
     return [
         (label, f"{worst_device(summary, key, unit)}; Jain's index {jains_index(summary, key)} (1 is even)")
         for label, key, unit in (("Most power", "power_w", "W"), ("Longest delay", "mean_delay_s", "s"))
-        if fairness_figures(summary, key)
+        if fairness_figures(summary, key).get("worst")
     ]
 
 
