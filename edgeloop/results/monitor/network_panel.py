@@ -19,7 +19,7 @@ _MIN_NAME_WIDTH = 6  # that of its heading
 _NAME_SHARE = 0.18  # of the table's width: beside a map at 80 columns, room for `site-124`
 _DEVICES_WIDTH = 7  # that of its heading
 _POWER_WIDTH = 8  # that of `modelled`
-_CLOCK_WIDTH = 4  # in MHz
+_CLOCK_WIDTH = 5  # in MHz: a server that is modelled as one fast core may have 41800
 _MIN_BARS = 2  # of a sparkline and of the cores: fewer say nothing
 _MAX_SPARKLINE_WIDTH = 24  # the length of the history that the controller sends for a server
 
