@@ -20,6 +20,7 @@ DEFAULT = [
     "traces",
     "target_delay",
     "target_latency",
+    "networks",
 ]
 
 if __name__ == "__main__":

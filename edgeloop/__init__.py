@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from edgeloop.client.client import Client
     from edgeloop.client.futures import TaskDropped, TaskError
     from edgeloop.experiments.simulator import simulate
+    from edgeloop.model.routing import NetworkView
     from edgeloop.model.seen_tasks import Place, Stage
     from edgeloop.policies.interface import Decision, Observation
     from edgeloop.policies.registry import make_policy
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Client": "client.client",
     "Decision": "policies.interface",
+    "NetworkView": "model.routing",
     "Observation": "policies.interface",
     "Place": "model.seen_tasks",
     "Run": "results.run",
@@ -41,6 +43,7 @@ __all__ = [
     "Decision",
     "EdgeloopError",
     "InputError",
+    "NetworkView",
     "Observation",
     "Place",
     "Run",

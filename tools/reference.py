@@ -11,7 +11,7 @@ from griffe import Docstring, DocstringSectionKind
 import edgeloop
 import edgeloop.gym
 from edgeloop.client.futures import TaskFuture
-from edgeloop.model.fields import CoreFields, DeviceFields, ServerFields, SlotFields
+from edgeloop.model.fields import CoreFields, DeviceFields, EachServerFields, PathFields, ServerFields, SlotFields
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.model.system import System
 from edgeloop.results.columns import columns_of
@@ -49,6 +49,7 @@ SECTIONS = {
     "Policies": [
         Entry("edgeloop.Observation", edgeloop.Observation),
         Entry("edgeloop.Decision", edgeloop.Decision),
+        Entry("edgeloop.NetworkView", edgeloop.NetworkView, called=False),
         Entry("edgeloop.Place", edgeloop.Place, called=False),
         Entry("edgeloop.Stage", edgeloop.Stage, called=False),
         Entry("scenario.system", System, methods=("offload_bits",), called=False),
@@ -77,6 +78,8 @@ _RECORD_TABLES = {
     "Columns of a slot": (SlotFields, ServerFields),
     "Columns of a device": (DeviceFields,),
     "Columns of a server core": (CoreFields,),
+    "Columns of a device in a network": (PathFields,),
+    "Columns of each server in a network": (EachServerFields,),
 }
 _TABLE_HEADINGS = {DocstringSectionKind.parameters: "Argument", DocstringSectionKind.attributes: "Attribute"}
 

@@ -102,6 +102,12 @@ def gain_to(near: Integers, gains: Floats, access_point: int) -> float:
 
 
 @equation
+def handicap(system: SystemTables, access_point: int) -> float:
+    """What its gain is divided by, when a device that is on another one weighs it."""
+    return _HYSTERESIS if system.handovers[access_point] > 0 else 1.0
+
+
+@equation
 def strongest_access_point(system: SystemTables, view: NetworkView, index: int) -> int:
     """By the mean gain. Where a handover costs time, another has to be clearly stronger than the present one."""
     best = int(view.access_point[index])
@@ -109,7 +115,7 @@ def strongest_access_point(system: SystemTables, view: NetworkView, index: int) 
     for column, access_point in enumerate(view.near[index]):
         if access_point == NONE or access_point == view.access_point[index]:
             continue
-        gain = view.mean_gains[index, column] / (_HYSTERESIS if system.handovers[access_point] > 0 else 1.0)
+        gain = view.mean_gains[index, column] / handicap(system, access_point)
         if gain > to_beat:
             best = access_point
             to_beat = gain

@@ -145,6 +145,9 @@ class FeasibilityCheck:
 
 
 def _copy_indices(values: ArrayLike, target: Integers, name: str) -> None:
+    if isinstance(values, np.ndarray) and values.dtype == target.dtype and values.shape == target.shape:
+        target[...] = values  # the kernel checks their range
+        return
     numbers = np.empty(target.shape)
     _copy(values, numbers, name)
     if not (np.abs(numbers) <= limits.SITES).all() or (numbers % 1).any():

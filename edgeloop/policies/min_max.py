@@ -17,7 +17,7 @@ _FIRST_STEP = 0.02  # a device at twice the mean doubles its weight in 35 slots
 _STEP_SLOTS = 100  # the step falls as 1/√(1 + t/this), since queues must have the time to follow the weights
 _LEAST_STEP = 0.001  # so that it still follows a change of load
 _MEMORY = 200  # slots in the running mean of the weighted power
-_SPAN = math.log(1000)  # from the lowest weight to the highest. Further apart, the lowest would waste power for nothing
+_SPAN = math.log(30)  # from the lowest weight to the highest. With more, others spend much to save the hungriest little
 
 
 class MinMaxWeights:

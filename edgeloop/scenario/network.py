@@ -118,6 +118,8 @@ class NetworkBuilder:
         if position is None and needs_position:
             if len(self._sites) > 1:
                 raise InputError(f"{site.key}.position: is missing, and devices take their distances from it; add it")
+            if self._plane.in_degrees:
+                raise InputError("the access point has no place in degrees; add [access_points.NAME] with a position")
             position = np.zeros(2)
         return AccessPoint(
             name=name,

@@ -158,16 +158,16 @@ class Plane:
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
-        self._in_degrees: bool | None = None
+        self.in_degrees: bool | None = None  # until it has been given a place
         self._origin = np.zeros(2)
 
     def project(self, points: Points) -> Floats:
         """Raises InputError."""
-        if self._in_degrees is None:
-            self._in_degrees = points.in_degrees
+        if self.in_degrees is None:
+            self.in_degrees = points.in_degrees
             self._origin = points.values[0]
-        if points.in_degrees != self._in_degrees:
-            others = "degrees" if self._in_degrees else "metres"
+        if points.in_degrees != self.in_degrees:
+            others = "degrees" if self.in_degrees else "metres"
             raise InputError(f"the scenario's other places are in {others}; give these in {others} too")
         if not points.in_degrees:
             return points.values

@@ -20,6 +20,7 @@ PAGES_WITH_COMMANDS = {
     "experiments.md",
     "getting-started.md",
     "hardware.md",
+    "networks.md",
     "policies.md",
     "results.md",
     "scenarios.md",

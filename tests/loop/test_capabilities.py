@@ -57,6 +57,11 @@ def test_agents_can_still_do_all_that_the_first_release_could():
         ("server", "dropping late tasks", {"run.late_tasks": "drop"}),
         ("sensor-0", "queues in order of deadline", {"run.queue_order": "deadline"}),
         ("sensor-0", "policies that see tasks", {"policy.name": "random"}),
+        ("sensor-0", "networks", {"devices.camera.position": [0, 100]}),
+        ("server", "networks", {"server.delay": "10 ms"}),
+        ("server", "equal sharing", {"server.sharing": "equal"}),
+        ("server", "slotted timing", {"run.task_timing": "slotted", "run.clock": "lockstep"}),
+        ("sensor-0", "arrivals that end", {"devices.sensor.arrivals_until": "1 s"}),
     ],
 )
 def test_an_agent_that_lacks_what_it_would_need_is_refused_by_name(name, lacking, settings):

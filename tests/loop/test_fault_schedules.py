@@ -10,13 +10,23 @@ from device_agent.task_manager import TaskManager
 from device_agent.uplink import Uplink
 from edgeloop.protocol.data import Held
 from tests.lab import Lab, Weather, balanced
+from tests.network.layouts import two_cells
 
 STORM = 5.0  # seconds
 TASKS = 8
 
 
+# The devices race to and fro between two cells, each with its server, so that handovers fall amid the faults.
+NETWORK = two_cells(100) | {
+    "radio.handover": "200 ms",
+    "backhaul.delay": "100 ms",
+    "devices.mobile.channel": {"model": "path-loss", "exponent": 2},
+    "devices.mobile.mobility": {"model": "wander", "area": [[0, 5], [100, 20]], "speed": 60},
+}
+
+
 @cache
-def scenario():
+def scenario(network=False):
     group = {
         "count": 2,
         "workload": "compress",
@@ -27,7 +37,7 @@ def scenario():
     }
     settings = {"run.slot": "300 ms", "run.duration": "1 h", "run.clock": "realtime", "run.wait": "1 s"}
     settings |= {"policy.name": "max-performance", "radio.bandwidth": "1 kHz", "server.cpu.max_frequency": "50 MHz"}
-    return edgeloop.load_scenario("paper", settings | {"devices.mobile": group})
+    return edgeloop.load_scenario("paper", settings | {"devices.mobile": group} | (NETWORK if network else {}))
 
 
 def brew(lab):
@@ -55,9 +65,9 @@ def brew(lab):
         lab.at(start + draw.uniform(0, STORM - 1), lambda a=application, p=payload: a.submit(p))
 
 
-def play(seed):
-    """Returns where the tasks ran, and how many ran twice."""
-    lab = Lab(scenario(), seed).start().run(0.6)
+def play(seed, network=False):
+    """Returns where the tasks ran, how many ran twice, and what happened in the network."""
+    lab = Lab(scenario(network), seed).start().run(0.6)
     brew(lab)
     lab.run(STORM)
     lab.weather = Weather()
@@ -69,13 +79,16 @@ def play(seed):
         assert future.done(), f"a task was lost, with seed {seed}"
         assert future.result() == payload[::-1]
     lab.run(2.5)  # for late copies to do their harm, and for the ledgers to come in
-    tasks = lab.recorder.statistics.summary(False)["tasks"]
+    summary = lab.recorder.statistics.summary(False)
+    tasks = summary["tasks"]
     assert tasks["completed_local"] + tasks["completed_remote"] + tasks["failed"] == TASKS, (
         f"a task ended twice, with seed {seed}"
     )
     assert balanced(tasks)
-    executions = sum(len(node.executed) for node in (lab.server, *lab.devices))
-    return Counter(future.place for future in futures.values()) + Counter(twice=executions - TASKS)
+    executions = sum(len(node.executed) for node in (*lab.servers, *lab.devices))
+    seen = Counter(twice=executions - TASKS, handovers=summary.get("handovers", 0))
+    seen["both servers"] = sum(bool(server.executed) for server in lab.servers) == 2
+    return seen + Counter(future.place for future in futures.values())
 
 
 @pytest.mark.parametrize(
@@ -84,6 +97,12 @@ def play(seed):
 def test_no_task_is_lost_and_none_ends_twice(first):
     seen = sum(map(play, range(first, first + 125)), Counter())
     assert min(seen["local"], seen["server"], seen["twice"]) >= 10  # the schedules do reach the hard cases
+
+
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in range(20, 200, 20))])
+def test_nor_with_two_servers_and_handovers(first):
+    seen = sum((play(seed, network=True) for seed in range(first, first + 20)), Counter())
+    assert min(seen["local"], seen["server"], seen["twice"], seen["both servers"], seen["handovers"]) >= 2
 
 
 def test_it_fails_without_the_resend(monkeypatch):

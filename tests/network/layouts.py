@@ -9,7 +9,10 @@ def two_cells(distance=300):
     }
 
 
-MIDWAY = two_cells() | {"devices.mobile.count": 10, "devices.mobile.position": [150, 0]}  # for `paper`
+# For `paper`
+MIDWAY = two_cells() | {"devices.mobile.count": 10, "devices.mobile.position": [150, 0]}
+FAR_APART = MIDWAY | two_cells(10_000) | {"devices.mobile.position": [[0, 150]] * 5 + [[10_000, 150]] * 5}
+UNEVEN = {"devices.mobile.position": [[60, 0], [90, 0], [120, 0], [150, 0], [190, 0]]}
 
 # For `demo`: its devices move among more sites than any of them weighs, and the paths cost something.
 TOWN = {

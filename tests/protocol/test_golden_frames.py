@@ -90,7 +90,7 @@ def compare(value, expected, checked):
 def begins_with(sent, golden):
     """Whether a program that knows only the `golden` form reads the same from what we send."""
     if isinstance(golden, list):
-        is_message = bool(golden) and isinstance(golden[0], str) and golden[0] in BY_TAG
+        is_message = bool(golden) and isinstance(golden[0], str) and golden[0] in {*BY_TAG, "SeenTask"}
         fits = len(sent) >= len(golden) if is_message else len(sent) == len(golden)  # only a message may grow
         return fits and all(map(begins_with, sent, golden))
     if isinstance(golden, dict):

@@ -162,11 +162,30 @@ def test_an_upgrade_takes_an_edited_checkout_and_a_key_made_on_the_pi(fleet, tmp
     wait_for(lambda: hub.journal("controller@second").count("pi-0 joined") > joins, "the device to join")
 
 
+def test_a_second_server_has_its_own_name_and_key(fleet):
+    hub = fleet.hub
+    hub.shell("systemctl stop edgeloop-controller@second")
+    edgeloop("keys", "make", "hub", "spare", "--role", "server", "--keys", fleet.keys)
+    inventory = json.loads((fleet.checkout / "inventory.yml").read_text())
+    inventory["server"]["hosts"]["pi-0"] = {"edgeloop_server_name": "spare", "edgeloop_server_flags": "--cpu simulated"}
+    flags = "--set devices.pi.count=1 --set run.duration=15s --set servers.hub={} --set servers.spare={}"
+    inventory["controller"]["hosts"]["hub"]["edgeloop_controller_flags"] = f"{flags} --set policy.name=random"
+    (fleet.checkout / "inventory.yml").write_text(json.dumps(inventory))
+    fleet.play("install.yml")
+    assert hub.shell("ls /etc/edgeloop/keys/server").split() == ["controller.pub", "hub.key"]
+
+    hub.shell("systemctl start edgeloop-controller@third")
+    wait_for(lambda: hub.unit("controller@third", "ActiveState") in ("inactive", "failed"), "the run to end", 900)
+    summary = json.loads(hub.shell("cat /var/lib/edgeloop/runs/third/summary.json"))
+    assert summary["finished"], hub.journal("controller@third")
+    assert [name for name, server in summary["servers"].items() if server["offloaded_bits"] > 0] == ["hub", "spare"]
+
+
 def test_removal_keeps_the_runs_until_they_are_purged(fleet):
     leftovers = "find / -xdev -name '*edgeloop*' -prune -print; grep -ls /edgeloop /proc/*/cgroup || true"
     fleet.play("remove.yml")
     assert fleet.hub.shell(leftovers) == fleet.pi.shell(leftovers) == "/var/lib/edgeloop"
-    assert fleet.hub.shell("ls /var/lib/edgeloop/runs").split() == ["first", "second"]
+    assert fleet.hub.shell("ls /var/lib/edgeloop/runs").split() == ["first", "second", "third"]
     limit = fleet.pi.policy / "scaling_max_freq"
     assert (limit.read_text().strip(), limit.stat().st_gid, limit.stat().st_mode & 0o777) == ("2000000", 0, 0o644)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from edgeloop.model.cpu import cubic_power, has_steps
 from edgeloop.model.equation import equation
 from edgeloop.model.radio import LARGEST_EXPONENT, LN2, link_rate
-from edgeloop.model.routing import backhaul_delay, backhaul_rate, column_of, fill_radio, gain_to
+from edgeloop.model.routing import backhaul_delay, backhaul_rate, column_of, fill_radio, gain_to, handicap
 from edgeloop.model.types import NONE
 from edgeloop.policies.association.records import Choice, Demand
 
@@ -15,9 +15,8 @@ _LEAST_SENT = 0.1  # of its arrivals: what a device is reckoned to send on top o
 _LEAST_RATE = 1.0  # bit/s, likewise
 _FULL = 0.95  # of a band's time or a server's cycles. Beyond it, waits are reckoned to grow only linearly
 
-# A move must divide the cost by this much.
-_MARGIN = 1.1  # more than the running means wander
-_HANDOVER_MARGIN = 2.0  # 3 dB, where a handover costs time
+_MARGIN = 1.1  # a move must divide a cost by this much, which is more than the running means wander
+_TIE = 1.04  # energies this close count as equal. It is below the margin, so that no move is undone
 
 
 class _Share(NamedTuple):
@@ -71,11 +70,10 @@ def balance_access_point(choice: Choice, index: int) -> int:
     present = int(choice.network.access_point[index])
     _add_to_band(choice, index, present, -1.0)
     best = present
-    to_beat = _added_power(choice, index, present)
+    to_beat = _added_power(choice, index, present, 1.0) / _MARGIN
     for access_point in choice.network.near[index]:
         if access_point != NONE and access_point != present:
-            margin = _HANDOVER_MARGIN if choice.system.handovers[access_point] > 0 else _MARGIN
-            power = margin * _added_power(choice, index, access_point)
+            power = _added_power(choice, index, access_point, handicap(choice.system, access_point))
             if power < to_beat:
                 best = access_point
                 to_beat = power
@@ -94,7 +92,6 @@ def balance_server(choice: Choice, index: int, access_point: int) -> int:
     to_beat = _Quote(seconds=math.inf, energy=math.inf)
     if queue != NONE and view.reachable[index, queue]:
         to_beat = _quote(choice, index, access_point, best)
-        to_beat = _Quote(seconds=to_beat.seconds / _MARGIN, energy=to_beat.energy / _MARGIN)
     for queue, server in enumerate(view.servers[index]):
         if view.reachable[index, queue] and server != view.server[index]:
             quote = _quote(choice, index, access_point, server)
@@ -124,10 +121,10 @@ def _stretch(busy: float) -> float:
 
 
 @equation
-def _share_of(choice: Choice, index: int, access_point: int) -> _Share:
-    """All zeros for a device that cannot use the band."""
+def _share_of(choice: Choice, index: int, access_point: int, weakening: float) -> _Share:
+    """With its gain divided by `weakening`. All zeros for a device that cannot use the band."""
     system = choice.system
-    gain = gain_to(choice.network.near[index], choice.network.mean_gains[index], access_point)
+    gain = gain_to(choice.network.near[index], choice.network.mean_gains[index], access_point) / weakening
     band = system.access_point_bands[access_point]
     link = system.links[index]
     if link.wired or gain <= 0 or link.max_power <= 0:
@@ -142,7 +139,7 @@ def _share_of(choice: Choice, index: int, access_point: int) -> _Share:
 
 @equation
 def _add_to_band(choice: Choice, index: int, access_point: int, sign: float) -> None:
-    share = _share_of(choice, index, access_point)
+    share = _share_of(choice, index, access_point, 1.0)
     band = choice.bands[access_point]
     band.efficiency += sign * share.efficiency
     band.power += sign * share.power
@@ -157,8 +154,8 @@ def _band_power(efficiency: float, power: float, busy: float) -> float:
 
 
 @equation
-def _added_power(choice: Choice, index: int, access_point: int) -> float:
-    share = _share_of(choice, index, access_point)
+def _added_power(choice: Choice, index: int, access_point: int, weakening: float) -> float:
+    share = _share_of(choice, index, access_point, weakening)
     if share.efficiency == 0:
         return math.inf
     band = choice.bands[access_point]
@@ -205,6 +202,7 @@ def _cycle_energy(choice: Choice, cluster_index: int, clock: float) -> float:
 
 @equation
 def _is_better(quote: _Quote, other: _Quote, patience: float) -> bool:
-    if max(quote.seconds, other.seconds) <= patience and quote.energy != other.energy:
-        return quote.energy < other.energy
-    return quote.seconds < other.seconds
+    is_quicker = _MARGIN * quote.seconds < other.seconds
+    if max(quote.seconds, other.seconds) > patience:
+        return is_quicker
+    return _MARGIN * quote.energy < other.energy or (is_quicker and quote.energy <= _TIE * other.energy)

@@ -31,6 +31,7 @@ def test_the_access_point_hears_the_power_that_was_set(radio):
         wait_until(lambda given=given: wifi.heard_after_ping() == given - wifi.PATH_LOSS)
         assert wait_until(radio.sense).rssi_dbm == 20 - wifi.PATH_LOSS
     assert wait_until(radio.bitrate) >= 1e6
+    assert f"Connected to {wait_until(radio.bssid)} " in wifi.run(f"iw dev {wifi.STATION} link")
 
 
 def test_the_signal_follows_the_access_point(radio):
