@@ -48,14 +48,13 @@ LARGE_RUNS = {
 
 def association() -> Table:
     """Random slots with up to 6 devices and 3 access points, against every association."""
-    yield ["Access", "Mean shortfall, %", "Largest, %", "Slots with the best"]
+    yield ["Access", "Mean shortfall, %", "Largest, %"]
     for airtime in (False, True):
         shortfalls = [100 * exhaustive.shortfall(seed, airtime) for seed in range(1000, 1000 + SLOTS_SEARCHED)]
         yield [
             "airtime" if airtime else "FDMA",
             judged(fmean(shortfalls), least=-math.inf, most=SHORTFALL_GOAL, digits=2),
-            f"{max(shortfalls):.1f}",
-            f"{sum(shortfall < 1e-4 for shortfall in shortfalls)} of {SLOTS_SEARCHED}",
+            f"{max(shortfalls):.2f}",
         ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from edgeloop.decibels import from_db
-from edgeloop.model.channel import GainTrace, Rayleigh, Rician, fading, path_gain
+from edgeloop.model.channel import Channel, GainTrace, Rayleigh, Rician, fading, path_gain
 from edgeloop.model.device import Device
 from edgeloop.model.network import NEAR_ACCESS_POINTS, Network, PathLoss, Placement
 from edgeloop.model.shadowing import shadow_field
@@ -55,7 +55,7 @@ class Coverage:
             self._heard_by(index, device, placement)
             for index, (device, placement) in enumerate(zip(devices, network.placements, strict=True))
         ]
-        self._k_factors = list(map(_k_factor, devices, network.placements))
+        self._k_factors = list(map(k_factor_of, (device.channel for device in devices), network.placements))
         self._fading_streams = [random_stream(seed, device.name, Stream.CHANNEL) for device in devices]
         self._end = 0  # of the slots that have been drawn
 
@@ -126,9 +126,10 @@ class Coverage:
             yield Heard(near=sites[strongest], mean_gains=np.take_along_axis(gains, strongest, 1), positions=points)
 
 
-def _k_factor(device: Device, placement: Placement) -> float:
-    if placement.path_loss is not None:
+def k_factor_of(channel: Channel, placement: Placement | None = None) -> float:
+    """Of a device's fading: 0 for Rayleigh's, and infinite for none."""
+    if placement is not None and placement.path_loss is not None:
         return placement.path_loss.k_factor
-    if isinstance(device.channel, Rician):
-        return device.channel.k_factor
-    return 0.0 if isinstance(device.channel, Rayleigh) else math.inf
+    if isinstance(channel, Rician):
+        return channel.k_factor
+    return 0.0 if isinstance(channel, Rayleigh) else math.inf

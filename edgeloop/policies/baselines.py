@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgeloop.model.kernel import kernel
+from edgeloop.model.kernel import Bundle, bundle, kernel
 from edgeloop.model.types import Floats
 from edgeloop.policies.association.cells import Cells, queues_at, waiting_bits
 from edgeloop.policies.association.chooser import PathChooser
@@ -44,6 +44,8 @@ class MaxPerformance:
     def __init__(self, scenario: Scenario) -> None:
         self._system = scenario.system
         self._chooser = PathChooser(scenario, Rule(balances_servers=True, weighs_backlogs=True))
+        self._cells = bundle(self._chooser.cells)
+        self._cycles = np.add.reduceat(scenario.system.core_max_frequency, scenario.system.first_cores) * scenario.slot
 
     def decide(self, observation: Observation) -> Decision:
         system = self._system
@@ -59,22 +61,18 @@ class MaxPerformance:
             share_spare_cycles=True,
         )
         _serve_longest_first(
-            cells=self._chooser.cells,
-            cycles=np.add.reduceat(system.core_max_frequency, system.first_cores) * system.slot,
-            backlog=observed.server_backlog,
-            cycles_per_bit=observed.server_cycles_per_bit,
-            server_bits=decision.server_bits,
+            self._cells, self._cycles, observed.server_backlog, observed.server_cycles_per_bit, decision.server_bits
         )
         return self._chooser.complete(decision)
 
 
 @kernel
 def _serve_longest_first(
-    cells: Cells, cycles: Floats, backlog: Floats, cycles_per_bit: Floats, server_bits: Floats
+    cells: Bundle[Cells], cycles: Floats, backlog: Floats, cycles_per_bit: Floats, server_bits: Floats
 ) -> None:
     """Fill in `server_bits`, from each server's `cycles`. The other two arrays are by device."""
     for server, own_cycles in enumerate(cycles):
-        queues = queues_at(cells, server)
+        queues = queues_at(cells.contents, server)
         if len(queues) > 0:
             waiting = np.array([waiting_bits(queue, backlog[queue.device_index]) for queue in queues])
             served = np.empty(len(queues))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from edgeloop import limits
 from edgeloop.errors import RunError
 from edgeloop.model.equation import equation
-from edgeloop.model.kernel import Bundle, bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, bundle, kernel
 from edgeloop.model.routing import Routing, column_of
 from edgeloop.model.system import System, SystemTables
 from edgeloop.model.types import NONE, Floats, Integers
@@ -176,15 +176,16 @@ def _within(value: float, limit: float) -> bool:
 
 
 @kernel
-def _first_fault(subject: Bundle[_Subject], cycles_per_bit: Floats, server_cycles_per_bit: Floats) -> tuple[int, int]:
+def _first_fault(bundled: Bundle[_Subject], cycles_per_bit: Floats, server_cycles_per_bit: Floats) -> tuple[int, int]:
     """The value of a _Fault, and the index of the device, core, cluster or site that has it."""
-    decision = subject.contents.decision
-    system = subject.contents.system
-    core_max_frequency = subject.contents.core_max_frequency
+    subject = borrow(bundled.contents)
+    decision = subject.decision
+    system = subject.system
+    core_max_frequency = subject.core_max_frequency
 
-    routing = subject.contents.routing
-    total_shares = subject.contents.total_shares
-    cycles_needed = subject.contents.cycles_needed
+    routing = subject.routing
+    total_shares = subject.total_shares
+    cycles_needed = subject.cycles_needed
     queues = routing.queue_server.shape[1]
 
     total_shares[:] = 0.0
@@ -197,7 +198,7 @@ def _first_fault(subject: Bundle[_Subject], cycles_per_bit: Floats, server_cycle
         if not _within(decision.share[device], 1.0):
             return _Fault.SHARE.value, device
         access_point = decision.access_point[device]
-        if not _is_offered(access_point, routing.access_point[device], subject.contents.near[device]):
+        if not _is_offered(access_point, routing.access_point[device], subject.near[device]):
             return _Fault.ACCESS_POINT.value, device
         if not _is_offered(decision.server[device], routing.server[device], routing.queue_server[device]):
             return _Fault.SERVER.value, device

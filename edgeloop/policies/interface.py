@@ -145,8 +145,8 @@ def wrong_length(device_count: int) -> ValueError:
 def observation_of(table: Floats) -> Observation:
     """An observation whose arrays are the rows of `table`, which has one for each of `OBSERVED_FIELDS`."""
     observation = Observation.__new__(Observation)
-    for row, name in enumerate(OBSERVED_FIELDS):
-        setattr(observation, name, table[row])
+    for name, values in zip(OBSERVED_FIELDS, table):  # noqa: B905 (to check the lengths would add a third to the time)
+        setattr(observation, name, values)
     observation.tasks = None
     observation.deadline_counts = None
     observation.network = None

@@ -29,6 +29,17 @@ def test_a_run_folder():
     assert worked_out["device_power_w"] == pytest.approx(run.summary["device_power_w"])
 
 
+def test_a_run_folder_of_version_2():
+    run = edgeloop.load_run(V1.with_name("v2") / "run")
+    assert run.scenario.server_names == list(run.summary["servers"]) == ["west", "east", "cloud"]
+    assert run.slots["x_m"][:, 0].tolist() == pytest.approx([10 + 6 * slot for slot in range(10)])
+    assert run.slots["access_point"][[0, -1], 0].tolist() == [0, 1]
+    assert run.slots["each_server_modelled_power_w"].sum(axis=1) == pytest.approx(run.slots["server_modelled_power_w"])
+    worked_out = run.gather_statistics().summary(finished=True)
+    assert worked_out["handovers"] == run.summary["handovers"] == 1
+    assert worked_out["weighted_power_w"] == pytest.approx(run.summary["weighted_power_w"])
+
+
 def test_a_sweep_folder(tmp_path):
     command("report", V1 / "sweep", "--out", tmp_path / "report")
     assert "policy.V" in (tmp_path / "report" / "report.html").read_text()

@@ -1,6 +1,5 @@
 """A sample of slots that stands for the long run: in each, every device's gain to each access point near it."""
 
-import math
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from scipy.stats import qmc
 
 from edgeloop.experiments.bound.reach import link_count
 from edgeloop.model.channel import Channel, Constant, Rayleigh, Rician, fading
-from edgeloop.model.coverage import Coverage
+from edgeloop.model.coverage import Coverage, k_factor_of
 from edgeloop.model.network import Network
 from edgeloop.model.streams import BLOCK
 from edgeloop.model.types import Floats, Integers
@@ -94,7 +93,7 @@ def _on_one_band(scenario: Scenario, quantiles: Floats, random: Generator) -> Sa
 def _gains_of_channel(channel: Channel, quantiles: Floats, scenario: Scenario, random: Generator) -> Floats:
     """Fading is taken at the `quantiles`. Any other channel is followed through the run, thinned or repeated to fit."""
     if isinstance(channel, Rayleigh | Rician):
-        return channel.mean_gain * _fading_at(quantiles, _k_factor(channel))
+        return channel.mean_gain * _fading_at(quantiles, k_factor_of(channel))
     distinct_count, spacing = _thinned_run(scenario, len(quantiles))
     blocks = islice(channel.blocks(random, spacing), distinct_count // BLOCK + 1)
     distinct = np.concatenate(list(blocks))[:distinct_count]
@@ -114,7 +113,7 @@ def _in_a_network(scenario: Scenario, network: Network, quantiles: Floats) -> Sa
         near[moment::distinct_count] = coverage.near[:, offset]
         gains[moment::distinct_count] = coverage.mean_gains[:, offset]
     for index, (device, placement) in enumerate(zip(scenario.devices, network.placements, strict=True)):
-        k_factor = placement.path_loss.k_factor if placement.path_loss else _k_factor(device.channel)
+        k_factor = k_factor_of(device.channel, placement)
         gains[:, index] *= _fading_at(quantiles.reshape(shape)[:, index], k_factor)
 
     access_points = near.reshape(slot_count, -1)
@@ -124,12 +123,6 @@ def _in_a_network(scenario: Scenario, network: Network, quantiles: Floats) -> Sa
         device=(order // near.shape[2]).astype(np.int32),
         gain=np.take_along_axis(gains.reshape(slot_count, -1), order, axis=1),
     )
-
-
-def _k_factor(channel: Channel) -> float:
-    if isinstance(channel, Rician):
-        return channel.k_factor
-    return 0.0 if isinstance(channel, Rayleigh) else math.inf
 
 
 def _fading_at(quantiles: Floats, k_factor: float) -> Floats:

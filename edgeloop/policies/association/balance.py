@@ -57,7 +57,7 @@ def sum_up_loads(choice: Choice) -> None:
     for index in range(len(choice.demands)):
         if choice.rule.balances_access_points:
             _add_to_band(choice, index, view.access_point[index], 1.0)
-        choice.servers[view.server[index]].hertz += _hertz_of(choice, index)
+        _add_to_server(choice, index, view.server[index], 1.0)
         for queue, at in enumerate(view.servers[index]):
             if at != NONE:
                 cycles = view.backlogs[index, queue] * choice.observed[index].server_cycles_per_bit
@@ -86,8 +86,7 @@ def balance_server(choice: Choice, index: int, access_point: int) -> int:
     """The cheapest of those that are quick enough or, if none is, the quickest."""
     view = choice.network
     best = int(view.server[index])
-    hertz = _hertz_of(choice, index)
-    choice.servers[best].hertz -= hertz
+    _add_to_server(choice, index, best, -1.0)
     queue = column_of(view.servers[index], best)
     to_beat = _Quote(seconds=math.inf, energy=math.inf)
     if queue != NONE and view.reachable[index, queue]:
@@ -98,7 +97,7 @@ def balance_server(choice: Choice, index: int, access_point: int) -> int:
             if _is_better(quote, to_beat, choice.demands[index].patience):
                 best = server
                 to_beat = quote
-    choice.servers[best].hertz += hertz
+    _add_to_server(choice, index, best, 1.0)
     return best
 
 
@@ -111,6 +110,15 @@ def _rate_of(demand: Demand) -> float:
 @equation
 def _hertz_of(choice: Choice, index: int) -> float:
     return _rate_of(choice.demands[index]) * choice.observed[index].server_cycles_per_bit
+
+
+@equation
+def _add_to_server(choice: Choice, index: int, server: int, sign: float) -> None:
+    """The work at the device counts as waiting there already, or all would turn to the same short queue at once."""
+    observed = choice.observed[index]
+    load = choice.servers[server]
+    load.hertz += sign * _hertz_of(choice, index)
+    load.waiting_cycles += sign * observed.device_backlog * observed.server_cycles_per_bit
 
 
 @equation

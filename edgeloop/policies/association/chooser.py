@@ -31,7 +31,7 @@ from edgeloop.scenario.loader import Scenario
 PATIENCE = 0.5  # of a target or a deadline: what the way to a server and back may take. The radio has the rest
 
 _REVIEW_SLOTS = 8  # from one look at a device's path to the next. Loads change more slowly, and each look costs time
-_FIELDS_READ = ("arrived", "offloaded", "cycles_per_bit", "server_cycles_per_bit", "rate_scale")
+_FIELDS_READ = ("device_backlog", "arrived", "offloaded", "cycles_per_bit", "server_cycles_per_bit", "rate_scale")
 
 
 def rule_of(association: str) -> Rule:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
-from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.queues import drain_device, drain_server, work_done
 from edgeloop.model.radio import Band, Link, link_rate
 from edgeloop.model.records import Records
@@ -42,7 +42,7 @@ class SlotProblem(NamedTuple):
 @kernel
 def solve_slot(bundled: Bundle[SlotProblem]) -> None:
     """Fill in the problem's `decision`, and move its `virtual_backlog` on to the next slot."""
-    problem = bundled.contents
+    problem = borrow(bundled.contents)
     first_served = _update_virtual_backlogs(problem)
     set_device_clocks(problem)
     server_offer = _schedule_server(problem, first_served)

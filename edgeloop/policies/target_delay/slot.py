@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
-from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.queues import work_done
 from edgeloop.model.radio import LN2, Band, Link
 from edgeloop.model.records import Records
@@ -41,7 +41,7 @@ class Problem(NamedTuple):
 @kernel
 def decide_slot(bundled: Bundle[Problem]) -> bool:
     """Fill in the problem's `decision`. Returns whether a target has just proved out of reach."""
-    problem = bundled.contents
+    problem = borrow(bundled.contents)
     system = problem.system
     devices = problem.devices
     decision = problem.decision

@@ -3,7 +3,7 @@
 import math
 
 from edgeloop.model.equation import equation
-from edgeloop.model.kernel import Bundle, kernel
+from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.policies.association.cells import members_of
 from edgeloop.policies.buffers import require_sound
 from edgeloop.policies.target_delay.bids import snr_per_watt
@@ -37,7 +37,7 @@ _LEAST_ROOM = 1e-3  # of the band: with less, tasks plan as if they had this
 @kernel
 def plan_tasks(bundled: Bundle[TaskProblem]) -> None:
     """Learn the prices, plan the clocks and the routes, and add up the claims on each band."""
-    problem = bundled.contents
+    problem = borrow(bundled.contents)
     system = problem.system
     for row in range(len(problem.devices)):
         _observe(problem, row)
@@ -84,7 +84,7 @@ def plan_tasks(bundled: Bundle[TaskProblem]) -> None:
 @kernel
 def grant_tasks(bundled: Bundle[TaskProblem]) -> None:
     """Add the plan to the decision for the fluid devices, which has left each band its `task_room`."""
-    problem = bundled.contents
+    problem = borrow(bundled.contents)
     system = problem.system
     decision = problem.decision
     for device in problem.devices:
