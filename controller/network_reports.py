@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edgeloop.model.near_servers import note_backlog
+from edgeloop.model.near_servers import note_backlog, open_queue
 from edgeloop.model.slot_state import SlotRecords
 from edgeloop.model.types import Flags, Floats
 from edgeloop.policies.interface import Observation
@@ -55,18 +55,22 @@ class NetworkReports:
     def observe(
         self, observation: Observation, slot: int, is_in_time: Flags, is_steered: bool, coming: SlotRecords
     ) -> None:
-        """Complete the observation, and the record of the `coming` slot. A device that is late has no signal."""
+        """Complete the observation, and the record of the `coming` slot. A device that is late cannot send."""
         paths = self.paths
         paths.routing.queue_backlog[:] = 0.0
-        for server, queues in enumerate(self._queues):
-            for index, bits in queues.items():
-                if bits > 0:
-                    note_backlog(paths.routing, index, server, bits)
+        without_a_queue = [
+            (index, server, bits)
+            for server, queues in enumerate(self._queues)
+            for index, bits in queues.items()
+            if bits > 0 and not note_backlog(paths.routing, index, server, bits)
+        ]
+        for index, server, bits in without_a_queue:
+            open_queue(paths.routing, index, server, bits)
         paths.cut_off = {(index, server) for index, servers in self._cut_off_from.items() for server in servers}
         paths.sense(slot)
         for index, (access_point, gain) in self._readings.items():
             paths.take_reading(index, access_point, gain)
-        paths.view.gains[~is_in_time] = 0.0
+        paths.is_unheard[:] = ~is_in_time
         paths.settle(is_steered)
         paths.record_backlogs(coming)
 

@@ -118,7 +118,7 @@ class PolicyRunner:
         for policy in policies:
             checked = check(policy.decide(observation), system.cycles_per_bit, system.server_cycles_per_bit)
         if paths is not None:
-            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share)
+            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share, zeros)
 
 
 class _Overrun(Exception):

@@ -108,8 +108,11 @@ class Reports:
         self.shown_tasks.forget(index)
         if index < len(self.known):
             self.known["device_backlog"][index] = 0.0
-            self.known["outstanding"][index] = np.nan
-        elif self.network is None:
+            for name in ("outstanding", "modelled_cpu_power", "modelled_radio_power"):
+                self.known[name][index] = np.nan
+            return
+        self._server_reports.pop(index - len(self.known), None)
+        if self.network is None:
             self.known["server_backlog"] = 0.0
         else:
             self.network.set_queues(index - len(self.known), [])
@@ -138,6 +141,7 @@ class Reports:
                 served[queue.device] += queue.served
         if self.network is not None:
             self.network.set_queues(server, report.queues)
+            self._last_servers[server]["served"] = math.fsum(queue.served for queue in report.queues)
         first_core, end_core = self._core_ranges[server]
         clocks = report.clocks[: end_core - first_core]
         self._last.cores["applied_core_frequency"][first_core : first_core + len(clocks)] = clocks

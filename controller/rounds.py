@@ -71,7 +71,8 @@ class Rounds:
 
         decision = result.decision
         if self._paths is not None:
-            self._paths.follow(decision.access_point, decision.server, decision.tx_power, decision.share)
+            backlog = self.reports.known["device_backlog"]
+            self._paths.follow(decision.access_point, decision.server, decision.tx_power, decision.share, backlog)
             self._paths.record_paths(self._coming.records)
         time_left = max(remaining - result.seconds, 0.0)
         self._send_to_servers(slot, time_left, result, incoming)

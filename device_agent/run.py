@@ -128,7 +128,7 @@ class DeviceRun:
             first_event=tasks.events.first,
             events=tasks.events.oldest(),
             oldest_age=tasks.oldest_age(),
-            cut_off_from=uplinks.cut_off_from() if has_network and not device.fluid else (),
+            cut_off_from=self._dispatcher.unusable_servers() if has_network and not device.fluid else (),
         )
 
     def take_notices(self) -> list[str]:

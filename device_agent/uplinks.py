@@ -48,9 +48,6 @@ class Uplinks:
     def awaits_results(self) -> bool:
         return any(uplink.in_flight and not uplink.settled for uplink in self._uplinks)
 
-    def cut_off_from(self) -> tuple[int, ...]:
-        return tuple(server for server, uplink in enumerate(self._uplinks) if not uplink.reachable)
-
     def forget(self, task_id: int) -> None:
         for uplink in self._uplinks:
             uplink.forget(task_id)

@@ -75,6 +75,8 @@ def do_work(bundled: Bundle[World], slot: int) -> None:
         world.frequencies[cluster] = frequency
     for work in world.server_work:
         work.fluid_cycles = 0.0
+    for fields in world.now.servers:
+        fields.served = 0.0
     for index in range(len(world.now.devices)):
         _set_device(world, index)
         if not world.work[index].whole_tasks:
@@ -145,7 +147,7 @@ def _serve_fluid(world: World, index: int) -> None:
         if server == routing.server[index]:
             backlog += device.offloaded
         routing.queue_backlog[index, queue] = backlog
-        device.served += served
+        count_served(world, index, server, served)
         world.next[index].server_backlog += backlog
         world.server_work[server].fluid_cycles += served * device.cycles_per_bit
 
@@ -169,6 +171,13 @@ def _set_server(world: World, server: int) -> None:
             world.now.cores[core].requested_core_frequency = world.decision.core_frequency[core]
             world.now.cores[core].applied_core_frequency = world.clocks[cluster]
             core += 1
+
+
+@equation
+def count_served(world: World, index: int, server: int, bits: float) -> None:
+    world.now.devices[index].served += bits
+    if len(world.now.servers) > 0:
+        world.now.servers[server].served += bits
 
 
 @equation

@@ -118,7 +118,8 @@ class Simulator:
         if not self._shows_network:
             refuse_path_orders(decision)
         if paths is not None:
-            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share)
+            backlog = self.now.devices["device_backlog"]
+            paths.follow(checked.access_point, checked.server, checked.tx_power, checked.share, backlog)
             paths.record_paths(self.now)
         if self._shows_tasks:
             self._steer_tasks(decision)

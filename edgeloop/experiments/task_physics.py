@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from edgeloop.experiments.physics import World, granted_bits, set_power
+from edgeloop.experiments.physics import World, count_served, granted_bits, set_power
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, kernel
-from edgeloop.model.near_servers import note_backlog
+from edgeloop.model.near_servers import note_backlog, open_queue
 from edgeloop.model.radio import link_power
 from edgeloop.model.records import Records
 from edgeloop.model.routing import column_of
@@ -184,7 +184,7 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
 def _account_at(tasks: TaskWorld, device_index: int, server: int) -> int:
     """The device's account at that server. If it has none, it gives up one that it no longer needs."""
     accounts = tasks.engine.accounts
-    own = range(device_index * tasks.accounts_each, (device_index + 1) * tasks.accounts_each)
+    own = _accounts_of(tasks, device_index)
     for index in own:
         if accounts[index].server == server:
             return index
@@ -248,13 +248,25 @@ def _run_servers(tasks: TaskWorld, slot: int, share_spare_cycles: bool) -> None:
         engine.servers[index].shares_spare_cycles = share_spare_cycles
         open_server(engine, engine.servers[index], world.frequencies, world.clocks, world.system.slot, work.fluid_used)
     for source in tasks.sources:
-        for queue, server in enumerate(world.routing.queue_server[source.device_index]):
-            if server != NONE:
-                account = engine.accounts[_account_at(tasks, source.device_index, server)]
-                grant(engine.servers[server], account, granted_bits(world, source.device_index, queue))
+        _grant_accounts(tasks, source.device_index)
     for index in range(len(world.server_work)):
         advance_server(engine, engine.servers[index], (slot + 1) * world.system.slot)
         set_power(world, index, take_mean_power(engine.cpus[engine.servers[index].cpu]))
+
+
+@equation
+def _grant_accounts(tasks: TaskWorld, device_index: int) -> None:
+    """An account without a queue is granted nothing."""
+    servers = tasks.world.routing.queue_server[device_index]
+    for server in servers:
+        if server != NONE:
+            _account_at(tasks, device_index, server)
+    for index in _accounts_of(tasks, device_index):
+        account = tasks.engine.accounts[index]
+        if account.server != NONE:
+            queue = column_of(servers, account.server)
+            bits = 0.0 if queue == NONE else granted_bits(tasks.world, device_index, queue)
+            grant(tasks.engine.servers[account.server], account, bits)
 
 
 @equation
@@ -284,22 +296,50 @@ def _close_device(tasks: TaskWorld, source_index: int) -> None:
     # The state goes into the record with the next slot, so it waits in `next`.
     coming = tasks.world.next[source.device_index]
     observe_device(device, coming, source.usual_cycles_per_bit, source.usual_server_cycles_per_bit)
-    fields.served = 0.0
-    coming.server_backlog = 0.0
-    routing = tasks.world.routing
-    routing.queue_backlog[source.device_index] = 0.0
-    for index in range(source.device_index * tasks.accounts_each, (source.device_index + 1) * tasks.accounts_each):
-        account = engine.accounts[index]
-        fields.served += account.served
-        account.served = 0.0
-        if account.backlog > 0:
-            coming.server_backlog += account.backlog
-            note_backlog(routing, source.device_index, account.server, account.backlog)
+    coming.server_backlog = _take_accounts(tasks, source.device_index)
 
     while engine.queues[device.ended].first != NONE:
         index = engine.queues[device.ended].first
         _record(tasks, index)
         move_to_back(engine.tasks, engine.queues, index, tasks.free_rows)
+
+
+@equation
+def _take_accounts(tasks: TaskWorld, device_index: int) -> float:
+    """Note what each server has run for the device, and what waits there. Returns the sum of the latter."""
+    world = tasks.world
+    fields = world.now.devices[device_index]
+    fields.served = 0.0
+    world.routing.queue_backlog[device_index] = 0.0
+    backlog = 0.0
+    all_noted = True
+    for index in _accounts_of(tasks, device_index):
+        account = tasks.engine.accounts[index]
+        if account.served > 0:
+            count_served(world, device_index, account.server, account.served)
+            account.served = 0.0
+        if account.backlog > 0:
+            backlog += account.backlog
+            all_noted &= note_backlog(world.routing, device_index, account.server, account.backlog)
+    if not all_noted:
+        _open_queues(tasks, device_index)
+    return backlog
+
+
+@equation
+def _open_queues(tasks: TaskWorld, device_index: int) -> None:
+    routing = tasks.world.routing
+    accounts = tasks.engine.accounts
+    holding = [(accounts[index].server, accounts[index].backlog) for index in _accounts_of(tasks, device_index)]
+    holding.sort()
+    for server, bits in holding:
+        if bits > 0 and column_of(routing.queue_server[device_index], server) == NONE:
+            open_queue(routing, device_index, server, bits)
+
+
+@equation
+def _accounts_of(tasks: TaskWorld, device_index: int) -> range:
+    return range(device_index * tasks.accounts_each, (device_index + 1) * tasks.accounts_each)
 
 
 @equation

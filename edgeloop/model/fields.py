@@ -148,6 +148,7 @@ class EachServerFields(ServerFields):
     """One server of a network, in one slot. In the record, each name starts with `each_server_`."""
 
     backlog: float = _declare("bit", "The work that waited there as the slot began.", CONTROLLER)
+    served: float = _declare("bit", "The work that it ran.", CONTROLLER)
 
 
 @dataclass(slots=True)

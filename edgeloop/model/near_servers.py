@@ -63,16 +63,25 @@ def offer_servers(routing: Routing, ranking: Ranking, near: Integers, is_up: Fla
 
 
 @equation
-def note_backlog(routing: Routing, index: int, server: int, bits: float) -> None:
-    """Add to a device's queue at that server. If it has none there, an empty one is given to it."""
-    backlogs: Floats = routing.queue_backlog[index]
+def note_backlog(routing: Routing, index: int, server: int, bits: float) -> bool:
+    """Set a device's queue at that server. Returns whether it has one there."""
     queue = column_of(routing.queue_server[index], server)
-    if queue == NONE:
-        queue = int(backlogs.argmin())
-        if backlogs[queue] > 0:
-            return  # these bits come into view once another queue has emptied
+    if queue != NONE:
+        routing.queue_backlog[index, queue] = bits
+    return queue != NONE
+
+
+@equation
+def open_queue(routing: Routing, index: int, server: int, bits: float) -> None:
+    """Once all others are noted, and in the order of the servers: give an empty queue to one that holds its work.
+
+    Without an empty one, these bits come into view later.
+    """
+    backlogs: Floats = routing.queue_backlog[index]
+    queue = int(backlogs.argmin())
+    if backlogs[queue] == 0:
         routing.queue_server[index, queue] = server
-    backlogs[queue] += bits
+        backlogs[queue] = bits
 
 
 @equation

@@ -62,6 +62,7 @@ class Paths:
         self.tables = system.own_tables()
         self.is_up = np.ones(system.server_count, bool)  # by server
         self.cut_off: set[tuple[int, int]] = set()  # the devices that cannot reach a server that is up, and which
+        self.is_unheard = np.zeros(system.device_count, bool)  # its report is late, so it counts as cut off from all
         self._has_begun = False
         self._last_access_point = self.routing.access_point.copy()
         self._coverage = Coverage(system.network, devices, seed, system.slot)
@@ -149,10 +150,15 @@ class Paths:
         _nearest(self._state, access_point, server)
         return server
 
-    def follow(self, access_point: Integers, server: Integers, tx_power: Floats, share: Floats) -> None:
-        """Take these paths for the slot. `tx_power` and `share` are cut to what handovers and backhauls leave."""
+    def follow(
+        self, access_point: Integers, server: Integers, tx_power: Floats, share: Floats, backlog: Floats
+    ) -> None:
+        """Take these paths for the slot. `tx_power` and `share` are cut to what handovers and backhauls leave.
+
+        `backlog` is the bits that wait at each device.
+        """
         _take_paths(self._state, access_point, server)
-        _trim_links(self._state, tx_power, share)
+        _trim_links(self._state, tx_power, share, backlog > 0)
 
     def record_backlogs(self, now: SlotRecords) -> None:
         """After `settle`."""
@@ -184,7 +190,7 @@ class Paths:
         view = self.view
         if self._ranking is not None:
             offer_servers(self.routing, self._ranking, view.near, self.is_up)
-        view.reachable[:] = self.is_up[view.servers] & (view.servers != NONE)
+        view.reachable[:] = self.is_up[view.servers] & (view.servers != NONE) & ~self.is_unheard[:, np.newaxis]
         for index, server in self.cut_off:
             view.reachable[index, view.servers[index] == server] = False
 
@@ -218,8 +224,11 @@ def _take_paths(bundled: Bundle[_State], access_point: Integers, server: Integer
 
 
 @kernel
-def _trim_links(bundled: Bundle[_State], tx_power: Floats, share: Floats) -> None:
-    """If a backhaul is offered more than its rate, all that send over it slow down by the same factor."""
+def _trim_links(bundled: Bundle[_State], tx_power: Floats, share: Floats, has_work: Flags) -> None:
+    """If a backhaul is offered more than its rate, all that send over it slow down by the same factor.
+
+    A link that only stands ready for a task slows no other.
+    """
     state = borrow(bundled.contents)
     system = state.system
     view = state.network
@@ -235,10 +244,10 @@ def _trim_links(bundled: Bundle[_State], tx_power: Floats, share: Floats) -> Non
         path.rate = 0.0
         if server.access_point != access_point:
             path.rate = link_rate(system.bands[index], system.links[index], path.gain, tx_power[index], share[index])
-            state.backhaul_demand[view.server[index]] += path.rate
+            state.backhaul_demand[view.server[index]] += path.rate if has_work[index] else 0.0
 
     for index, path in enumerate(state.paths):
-        demand = state.backhaul_demand[view.server[index]]
+        demand = state.backhaul_demand[view.server[index]] + (0.0 if has_work[index] else path.rate)
         capacity = system.servers[view.server[index]].rate
         if path.rate > 0 and demand > capacity:
             _send_for_part(system, index, capacity / demand, tx_power, share)

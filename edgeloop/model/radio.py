@@ -32,6 +32,7 @@ class Link(Value, frozen=True, tag="Link"):
     delay: Amount = 0.0  # s, each way
     downlink_rate: Positive = LARGEST  # bit/s, for its results
     receive_power: Amount = 0.0  # W, while a result comes down
+    backhaul_rate: Positive = LARGEST  # bit/s, in a network: of the way to this slot's server
 
 
 @equation

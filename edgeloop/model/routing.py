@@ -46,7 +46,8 @@ class NetworkView(NamedTuple):
         mean_gains: The same, without fast fading.
         servers: The servers at which it has a queue, and which it may use, in up to 8 columns.
         backlogs: T: its bits that wait at each of `servers`.
-        reachable: Whether each of `servers` is running, and can be reached from the device.
+        reachable: Whether each of `servers` is running, and can be reached from the device. None can while the
+            device's report is late.
     """
 
     access_point: Integers
@@ -158,4 +159,5 @@ def set_path(system: SystemTables, index: int, access_point: int, server: int) -
     link: Any = system.links[index]  # a row, which unlike a `Link` can be changed
     fill_radio(system, index, access_point, link)
     link.delay += backhaul_delay(system.servers[server], access_point)
-    link.downlink_rate = min(link.downlink_rate, backhaul_rate(system.servers[server], access_point))
+    link.backhaul_rate = backhaul_rate(system.servers[server], access_point)
+    link.downlink_rate = min(link.downlink_rate, link.backhaul_rate)

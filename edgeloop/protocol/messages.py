@@ -189,7 +189,7 @@ class Status(Value, frozen=True, tag="Status"):
     first_event: Count  # events are numbered, and repeated until a decision acknowledges them
     events: list[DeviceEvent]
     oldest_age: Seconds | None = None  # of its pending tasks; None without one
-    cut_off_from: Annotated[tuple[SiteIndex, ...], Meta(max_length=limits.SITES)] = ()  # servers of a network
+    cut_off_from: Annotated[tuple[SiteIndex, ...], Meta(max_length=limits.SITES)] = ()  # servers that it cannot use now
 
 
 class DeviceTasks(Value, frozen=True, tag="DeviceTasks"):

@@ -91,10 +91,10 @@ def _servers(run: Run) -> FlatTable:
 def _of_each_server(rows: Rows, column: str) -> Floats:
     if rows.layout.server_count:
         return rows[_EACH_SERVER + column]
-    values = rows[f"server_{column}"]
+    values = rows[column if column == "served_bits" else f"server_{column}"]
     if values.ndim == 1:
         return values
-    # The only server's backlog is recorded device by device.
+    # The only server's backlog, and the work that it ran, are recorded device by device.
     return np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
 
 

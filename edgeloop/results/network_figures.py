@@ -9,9 +9,9 @@ from edgeloop.text import quantity
 
 
 def busiest_first(summary: Summary) -> list[str]:
-    """The names of a network's servers, by the work that was sent to them."""
+    """The names of a network's servers, by the work that they ran."""
     servers = summary["servers"]
-    return sorted(servers, key=lambda name: -servers[name]["offloaded_bits"])
+    return sorted(servers, key=lambda name: -servers[name]["served_bits"])
 
 
 def server_cells(summary: Summary) -> list[list[str]]:
@@ -20,7 +20,7 @@ def server_cells(summary: Summary) -> list[list[str]]:
     columns = {"modelled power": ("power_w", "W")}
     if any(server["metered_power_w"] is not None for server in servers.values()):
         columns["metered power"] = ("metered_power_w", "W")
-    columns |= {"mean backlog": ("mean_backlog_bits", "bit"), "sent to it": ("offloaded_bits", "bit")}
+    columns |= {"mean backlog": ("mean_backlog_bits", "bit"), "work done": ("served_bits", "bit")}
     rows = [
         [name, *(quantity(servers[name][key], unit) for key, unit in columns.values())]
         for name in busiest_first(summary)

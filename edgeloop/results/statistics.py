@@ -51,7 +51,6 @@ class Statistics:
         self._first_reported = np.full(layout.device_count, np.inf)  # slot
         self._last_reported = np.full(layout.device_count, -np.inf)
         self._throttled_slots = 0
-        self._offloaded_to = np.zeros(layout.server_count)  # bits
         self._backlog_curve = BacklogCurve()
         self._warnings: dict[str, None] = {}  # a set that keeps its order
 
@@ -102,9 +101,6 @@ class Statistics:
 
         throttled = (filled["throttled"] > 0).any(axis=1) | (filled["server_throttled"] > 0)
         self._throttled_slots += int(throttled.sum())
-        if rows.layout.server_count:
-            servers = filled["server"].astype(np.int64).ravel()
-            self._offloaded_to += np.bincount(servers, filled["offloaded_bits"].ravel(), rows.layout.server_count)
         backlog = (filled["device_backlog_bits"] + filled["server_backlog_bits"]).sum(axis=1)
         self._backlog_curve.add(rows["slot"].astype(np.int64), backlog)
 
@@ -233,12 +229,13 @@ class Statistics:
         is_metered = self._count("each_server_metered_power_w") > 0
         metered_power = self._mean("each_server_metered_power_w")
         backlog = self._mean("each_server_backlog_bits")
+        served = self.total("each_server_served_bits")
         return {
             server.name: {
                 "power_w": float(power[index]),
                 "metered_power_w": float(metered_power[index]) if is_metered[index] else None,
                 "mean_backlog_bits": float(backlog[index]),
-                "offloaded_bits": float(self._offloaded_to[index]),
+                "served_bits": float(served[index]),
             }
             for index, server in enumerate(self._manifest.servers)
         }

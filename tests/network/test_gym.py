@@ -55,7 +55,7 @@ def test_any_action_is_feasible_and_the_adapter_repeats_the_episode(kind, adapte
     simulator.run(policy, scenario.slots)
     summary = simulator.finish()
     assert summary["weighted_power_w"] == pytest.approx(np.mean(powers), rel=1e-9)
-    assert sum(server["offloaded_bits"] > 0 for server in summary["servers"].values()) >= 2
+    assert sum(server["served_bits"] > 0 for server in summary["servers"].values()) >= 2
 
 
 def test_the_scores_choose_the_paths_and_the_features_show_them():
@@ -97,7 +97,7 @@ def test_a_placing_agent_in_the_loop_sends_its_tasks_where_it_says(tmp_path):
     Lab(scenario, folder=tmp_path / "run").start().finish()
     run = edgeloop.load_run(tmp_path / "run")
     assert (run.slots["access_point"] == [1, 1, 0]).all()  # each one's second nearest
-    assert [name for name, server in run.summary["servers"].items() if server["offloaded_bits"]] == ["cloud"]
+    assert [name for name, server in run.summary["servers"].items() if server["served_bits"]] == ["cloud"]
 
 
 def test_a_column_that_is_not_there_is_refused():

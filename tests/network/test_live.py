@@ -10,6 +10,7 @@ import pytest
 import edgeloop
 from edgeloop.hardware.interfaces import Hardware, Radio, RssiReading
 from edgeloop.hardware.simulated import SimulatedCpu
+from edgeloop.protocol.messages import Report
 from tests.bench import PATIENCE, settings, wait_for
 from tests.commands import edgeloop as command
 from tests.lab import Lab, balanced
@@ -52,6 +53,38 @@ def test_the_tasks_of_a_server_that_is_lost_go_to_another(policy, trouble):
     assert {payload: future.result(0) for payload, future in futures.items()} == {key: key[::-1] for key in futures}
     assert sum(len(server.executed) for server in lab.servers if server is not first) == len(futures)
     assert lab.run(1).recorder.statistics.summary(False)["tasks"]["completed_remote"] == len(futures)
+
+
+@pytest.mark.parametrize("policy", ["offload-only", "target-latency", "earliest-finish"])
+def test_a_task_goes_to_the_only_server_that_has_its_workload(policy):
+    lab = Lab(edgeloop.load_scenario("handover", ALL_OFFLOADED | {"policy.name": policy}))
+    for node in (*lab.devices, *lab.servers[:2]):
+        node.workloads = ("edges",)
+    future = lab.start().run(1).devices[0].application.submit(b"stressed")
+    lab.run(5, until=future.done)
+    assert future.result(0) == b"desserts"
+
+
+def test_a_lost_report_only_pauses_a_transfer():
+    changes = {"devices.robot.arrivals.model": "none", "devices.camera.arrivals.model": "none"}
+    lab = Lab(edgeloop.load_scenario("handover", ALL_OFFLOADED | changes | {"radio.top_rate": "100 kbit/s"}))
+    lab.devices[0].workloads = ("edges",)
+    lab.tamper = lambda message: None if isinstance(message, Report) and message.slot % 6 == 5 else message
+    future = lab.start().run(1).devices[0].application.submit(bytes(10_000))  # it takes 8 slots to cross
+    lab.run(4, until=future.done)
+    assert future.result(0) == bytes(10_000)
+
+
+def test_what_has_gone_is_no_longer_observed():
+    lab = Lab(edgeloop.load_scenario("handover", ALL_OFFLOADED | {"server.cpu.max_frequency": "10 MHz"})).start().run(2)
+    reports = lab.controller.machine.rounds.reports
+    assert reports.known["modelled_cpu_power"][0] > 0
+    assert reports.network.paths.routing.queue_backlog[:, 0].any()
+    lab.devices[0].kill()
+    lab.servers[0].kill()
+    lab.run(2)
+    assert np.isnan(reports.known["modelled_cpu_power"]).tolist() == [True, False, False]
+    assert not reports.network.paths.routing.queue_backlog[:, 0].any()
 
 
 class RoamingRadio(Radio):

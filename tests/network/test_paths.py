@@ -22,6 +22,7 @@ class Steering:
 
     def __init__(self, scenario, access_points=(0,), servers=(0,)):
         self._speeds = edgeloop.make_policy(scenario.with_settings({"policy": {"name": "max-performance"}}))
+        self._system = scenario.system
         self._script = (access_points, servers)
         self._slot = 0
 
@@ -32,8 +33,8 @@ class Steering:
         return replace(
             self._speeds.decide(observation),
             device_frequency=np.zeros(count),
-            tx_power=np.full(count, 0.5),
-            share=np.full(count, 1 / count),
+            tx_power=self._system.max_tx_power,
+            share=np.where(self._system.wired, 1, 1 / count),
             access_point=access_point,
             server=server,
         )
@@ -108,6 +109,20 @@ def test_devices_share_a_backhauls_rate(access):
     near, far = (steered({"servers": [server]}, group, access | {"backhaul.rate": RATE / 4}) for server in (0, 1))
     assert near.slots["offloaded_bits"][5].sum() > 0.99 * RATE * SLOT
     np.testing.assert_allclose(far.slots["offloaded_bits"][5], RATE / 8 * SLOT)
+
+
+def test_a_task_and_its_result_keep_to_the_rate_of_their_own_backhaul():
+    settings = {"servers.east.rate": RATE / 10, "workloads.fft.result": "20 kbit"}
+    run = steered({"servers": [1, 0]}, {"workload": "fft", "arrivals": ONE_TASK}, settings)
+    assert latencies(run) == exactly([0.4 + 0.01 + 0.2])
+    assert [server["served_bits"] for server in run.summary["servers"].values()] == pytest.approx([0, 40_000])
+
+
+def test_links_that_only_stand_ready_take_nothing_of_a_backhaul():
+    cable = {"workload": "fft", "cpu": ONE_CORE, "channel": {"model": "wired", "rate": RATE}}
+    settings = {"servers.east.rate": RATE / 10, "devices.idle": cable | {"count": 4, "arrivals": {"model": "none"}}}
+    run = steered({"servers": [1]}, cable | {"arrivals": ONE_TASK}, settings)
+    assert latencies(run) == exactly([0.41])
 
 
 def test_a_handover_silences_the_radio_for_its_time_and_then_takes_the_other_band():

@@ -55,7 +55,7 @@ ALL_POLICIES = [
 
 
 def offloaded_parts(result):
-    return {name: server["offloaded_bits"] / result["offloaded_bits"] for name, server in result["servers"].items()}
+    return {name: server["served_bits"] / result["offloaded_bits"] for name, server in result["servers"].items()}
 
 
 @pytest.mark.parametrize("policy", ALL_POLICIES[1:], ids=lambda policy: policy["policy"]["name"])
@@ -74,6 +74,14 @@ def test_work_goes_past_a_server_that_is_too_weak(policy):
     result = summary("handover", policy | settings)
     assert offloaded_parts(result)["west"] < 0.1
     assert result["tasks"]["pending"] < 0.1 * result["tasks"]["submitted"]
+
+
+@pytest.mark.parametrize("access", [{}, {"radio": {"bandwidth": "20 MHz"}}], ids=["airtime", "fdma"])
+@pytest.mark.parametrize("policy", ALL_POLICIES[1:3], ids=lambda policy: policy["policy"]["name"])
+def test_a_slow_backhaul_keeps_the_work_on_the_devices(policy, access):
+    result = summary("cameras", policy | access | {"server.rate": "100 kbit/s", "run.duration": "20 s"})
+    assert result["tasks"]["pending"] < 10
+    assert result["task_latency_s"]["mean"] < 0.4
 
 
 def test_with_time_to_spare_work_goes_to_the_server_that_costs_less():

@@ -18,10 +18,12 @@ SMALL_TANG_WONG = {
     "servers.edge.count": 2,
     "servers.edge.cpu.max_frequency": "70 MHz",
 }
+SLOW_SITES = {"servers.site.count": 17, "servers.site.cpu.max_frequency": "300 MHz", "backhaul": {}}
 CASES = {
     "fluid": ("paper", MIDWAY | SLOW_BACKHAUL | {"policy.V": 1e7}),
     "fluid, min-max": ("paper", MIDWAY | SLOW_BACKHAUL | TARGET_DELAY | {"policy.objective": "min-max"}),
     "lyapunov": ("demo", TOWN | {"policy.name": "lyapunov"}),
+    "work at many servers": ("demo", TOWN | SLOW_SITES | {"policy.name": "random", "policy.offload": 1}),
     "beside fluid": ("demo", TOWN | BESIDE_FLUID),
     "target-delay": ("demo", TOWN | BESIDE_FLUID | TARGET_DELAY),
     "target-latency": ("demo", TOWN | DROPPING | {"policy.name": "target-latency"}),
@@ -35,6 +37,6 @@ CASES = {
 def test_slot_by_slot_and_task_by_task(name, settings, tmp_path):
     scenario = edgeloop.load_scenario(name, settings | {"run.clock": "lockstep", "run.slots": 60})
     simulated = edgeloop.simulate(scenario)
-    assert sum(server["offloaded_bits"] > 0 for server in simulated.summary["servers"].values()) >= 2
+    assert sum(server["served_bits"] > 0 for server in simulated.summary["servers"].values()) >= 2
     assert simulated.summary["handovers"] > 0 or name == "tang-wong"
     assert_same_run(Lab(scenario, folder=tmp_path).start().finish(), simulated)

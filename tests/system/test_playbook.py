@@ -178,7 +178,7 @@ def test_a_second_server_has_its_own_name_and_key(fleet):
     wait_for(lambda: hub.unit("controller@third", "ActiveState") in ("inactive", "failed"), "the run to end", 900)
     summary = json.loads(hub.shell("cat /var/lib/edgeloop/runs/third/summary.json"))
     assert summary["finished"], hub.journal("controller@third")
-    assert [name for name, server in summary["servers"].items() if server["offloaded_bits"] > 0] == ["hub", "spare"]
+    assert [name for name, server in summary["servers"].items() if server["served_bits"] > 0] == ["hub", "spare"]
 
 
 def test_removal_keeps_the_runs_until_they_are_purged(fleet):

@@ -1,6 +1,7 @@
 """Chooses the paths for a policy, and shows it the system as those paths make it."""
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, bundle, kernel
 from edgeloop.model.network import NEAR_ACCESS_POINTS
+from edgeloop.model.radio import link_rate
 from edgeloop.model.records import zero_records
 from edgeloop.model.routing import (
     NetworkView,
@@ -18,7 +20,7 @@ from edgeloop.model.routing import (
     strongest_access_point,
     usable_part,
 )
-from edgeloop.model.types import NONE, Floats
+from edgeloop.model.types import LARGEST, NONE, Floats
 from edgeloop.policies.association.balance import balance_access_point, balance_server, sum_up_loads, track_demand
 from edgeloop.policies.association.cells import Cells, sort_into_cells
 from edgeloop.policies.association.records import BandLoad, Choice, Demand, Rule, ServerLoad
@@ -198,4 +200,34 @@ def take_paths(choice: Choice) -> None:
         can_send = usable > 0 and _can_reach(view, index, decision.server[index])
         choice.gain[index] = gain_to(view.near[index], view.gains[index], access_point) if can_send else 0.0
         choice.rate_scale[index] = choice.observed[index].rate_scale * (usable if can_send else 1.0)
+    _heed_backhauls(choice)
     sort_into_cells(choice.cells, view, decision.access_point, decision.server)
+
+
+@equation
+def _heed_backhauls(choice: Choice) -> None:
+    """A link is planned as no faster than what the others leave of its backhaul, or than an equal part of that."""
+    system = choice.system
+    for server in choice.servers:
+        server.backhaul_users = 0
+        server.backhaul_load = 0.0
+    for index, demand in enumerate(choice.demands):
+        if system.links[index].backhaul_rate < LARGEST:
+            server = choice.servers[choice.decision.server[index]]
+            server.backhaul_users += 1
+            server.backhaul_load += demand.sending_rate
+
+    for index, demand in enumerate(choice.demands):
+        link: Any = system.links[index]  # a row, which unlike a `Link` can be changed
+        if link.backhaul_rate == LARGEST:
+            continue
+        server = choice.servers[choice.decision.server[index]]
+        left = link.backhaul_rate - (server.backhaul_load - demand.sending_rate)
+        most_rate = max(left, link.backhaul_rate / server.backhaul_users)
+        band = system.bands[index]
+        if band.airtime:
+            link.top_rate = min(link.top_rate, most_rate)
+        elif choice.gain[index] > 0 and link.max_power > 0:  # FDMA knows no top rate
+            choice.rate_scale[index] *= min(
+                most_rate / link_rate(band, link, choice.gain[index], link.max_power, 1.0), 1.0
+            )

@@ -47,6 +47,8 @@ class ServerLoad:
     capacity: float  # cycle/s
     hertz: float  # cycle/s: of the devices that send to it
     waiting_cycles: float
+    backhaul_users: int
+    backhaul_load: float  # bit/s: the mean that those send
 
 
 class Choice(NamedTuple):

@@ -26,7 +26,7 @@ from edgeloop.tasks.engine.cpu import (
     time_to_end,
 )
 from edgeloop.tasks.engine.order import due_at, join_queue, rejoin_queue, watch_deadline
-from edgeloop.tasks.engine.placing import place_tasks, review_progress
+from edgeloop.tasks.engine.placing import place_tasks, review_progress, sending_speed
 from edgeloop.tasks.engine.queues import move_before, move_to_back, unlink
 from edgeloop.tasks.engine.state import AT_DEADLINE, BY_POLICY, NOT_DROPPED, DeviceState, Engine, TaskState
 from edgeloop.tasks.engine.steering import DROP, count_placed, lane_of, place_by_rule
@@ -60,7 +60,7 @@ def set_link(engine: Engine, device: DeviceState, rate: float, power: float, has
     if index == NONE:
         return
     if has_signal:
-        engine.tasks[index].speed = rate / engine.tasks[index].bits
+        engine.tasks[index].speed = sending_speed(device, engine.tasks[index])
     else:
         requeue(engine, index)
 
@@ -197,7 +197,7 @@ def start_return(engine: Engine, index: int, ready_at: float) -> None:
     device = engine.devices[task.device_index]
     cpu = engine.cpus[device.cpu]
     if task.dropped == NOT_DROPPED:
-        crossed_at = max(device.downlink_free_at, ready_at) + _receiving_time(engine, task)
+        crossed_at = max(device.downlink_free_at, ready_at) + _receiving_time(task)
         task.ended_at = on_step(cpu, crossed_at + task.delay)
         if cpu.drops_late and task.ended_at > due_at(task) + INSTANT:
             task.dropped = AT_DEADLINE
@@ -219,12 +219,12 @@ def start_return(engine: Engine, index: int, ready_at: float) -> None:
 @equation
 def receive(engine: Engine, task: TaskState) -> None:
     """Count the time for which the radio takes in the task's result."""
-    engine.devices[task.device_index].receiving_time += _receiving_time(engine, task)
+    engine.devices[task.device_index].receiving_time += _receiving_time(task)
 
 
 @equation
-def _receiving_time(engine: Engine, task: TaskState) -> float:
-    return task.result_bits / engine.links[task.device_index].downlink_rate
+def _receiving_time(task: TaskState) -> float:
+    return task.result_bits / task.downlink_rate
 
 
 @equation

@@ -80,10 +80,19 @@ def _feed_link(engine: Engine, device: DeviceState) -> None:
     if index != NONE:
         task = engine.tasks[index]
         move_to_back(engine.tasks, engine.queues, index, device.sending)
-        begin_stage(task, device.rate / task.bits)
+        link = engine.links[task.device_index]
         task.placed_at = cpu.now
         task.server = device.server
-        task.delay = engine.links[task.device_index].delay
+        task.delay = link.delay
+        task.most_rate = link.backhaul_rate
+        task.downlink_rate = link.downlink_rate
+        begin_stage(task, sending_speed(device, task))
+
+
+@equation
+def sending_speed(device: DeviceState, task: TaskState) -> float:
+    """The part of the task that crosses in a second."""
+    return min(device.rate, task.most_rate) / task.bits
 
 
 @equation

@@ -59,6 +59,8 @@ class TaskState(Queued):
     # Its way to a server, which is settled when the link takes it
     server: int = 0
     delay: float = 0.0  # s, each way
+    most_rate: float = math.inf  # bit/s, at which it can go there
+    downlink_rate: float = math.inf  # bit/s, for its result
     account: int = NONE  # that it has there
 
     # What it adds to its device's totals
