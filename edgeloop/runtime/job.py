@@ -34,6 +34,7 @@ class JobResult(NamedTuple):
 class WorkerRequest(Struct):
     """A job, as it crosses the pipe to a worker process."""
 
+    token: bytes  # random, and repeated in the reply
     workload: str
     size: int  # bytes
     seed: int
@@ -45,9 +46,11 @@ class WorkerRequest(Struct):
 class WorkerReply(Struct):
     """A worker process's answer."""
 
+    token: bytes  # that of the request which it answers
     data: bytes
     error: str | None
     seconds: float
+    out_of_memory: bool = False  # the process may still hold what it took, so it is to be replaced
 
 
 _Message = TypeVar("_Message", WorkerRequest, WorkerReply)
@@ -59,5 +62,8 @@ def pack(message: WorkerRequest | WorkerReply) -> bytes:
 
 
 def unpack(packed: bytes, kind: type[_Message]) -> _Message:
-    """Both ends of the pipe are this very program, so the fields need no check."""
-    return kind(*msgpack.unpackb(packed))
+    """Raises ValueError. Both ends of the pipe are this very program, so the fields' types need no check."""
+    try:
+        return kind(*msgpack.unpackb(packed))
+    except TypeError as error:
+        raise ValueError(f"not a {kind.__name__}") from error

@@ -1,22 +1,23 @@
 """The agent's end of one worker process: starts it, gives it jobs, and ends it."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from edgeloop.processes import lean_environment, python_module
 from edgeloop.runtime.job import Job, JobResult, WorkerReply, WorkerRequest, pack, unpack
+from edgeloop.runtime.process_group import kill_group, kill_group_on_hangup
 
 _START_TIMEOUT = 120.0  # seconds: a set-up step may load a large model
 _NICENESS = 5  # the control loop comes first
+_TOKEN_BYTES = 8  # too many for a stray reply to match by chance
 
 
 class WorkerHandle:
@@ -62,6 +63,7 @@ class WorkerHandle:
             return JobResult(job=job, data=b"", error=self._start_error, seconds=0.0)
         task = job.task
         request = WorkerRequest(
+            token=os.urandom(_TOKEN_BYTES),
             workload=task.workload,
             size=task.size,
             seed=task.seed,
@@ -75,11 +77,18 @@ class WorkerHandle:
             self._pipe.send_bytes(pack(request))
             if self._pipe.poll(job.timeout):
                 reply = unpack(self._pipe.recv_bytes(), WorkerReply)
+                if reply.token != request.token:
+                    raise ValueError("it answers another request")
+                if reply.out_of_memory:
+                    self.end()
                 return JobResult(job=job, data=reply.data, error=reply.error, seconds=reply.seconds)
             self.end()
             error = f"it ran for more than {job.timeout:g} s, and was ended; raise run.task_timeout if that is right"
         except (EOFError, OSError):
             error = f"its worker process died, with status {self.end()}"
+        except ValueError:
+            self.end()
+            error = "its worker process sent what was not this task's result, and was ended"
         return JobResult(job=job, data=b"", error=error, seconds=time.monotonic() - start)
 
     def abort(self) -> None:
@@ -100,30 +109,40 @@ class WorkerHandle:
     def _kill(self) -> None:
         process = self._process  # read once, as another thread may clear it
         if process is not None and process.returncode is None:
-            _kill_group(process)
+            kill_group(process.pid)
 
     def _spawn(self) -> Connection:
         ours, theirs = socket.socketpair()
-        self._pipe = Connection(ours.detach())
-        with theirs:
-            self._process = subprocess.Popen(
-                python_module("edgeloop.runtime.worker", [theirs.fileno(), *self._files]),
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=sys.__stderr__,
-                env=lean_environment(),
-                process_group=0,
-            )
-        threading.Thread(target=self._watch, args=(self._process,), daemon=True).start()
+        with theirs, ExitStack() as while_it_runs:
+            while_it_runs.enter_context(ours)
+            self._pipe = Connection(os.dup(ours.fileno()))
+            lifeline, held_end = os.pipe()
+            while_it_runs.callback(os.close, held_end)
+            try:
+                self._process = subprocess.Popen(
+                    python_module("edgeloop.runtime.worker", [theirs.fileno(), *self._files]),
+                    pass_fds=[theirs.fileno(), lifeline],
+                    stdin=subprocess.DEVNULL,
+                    stdout=sys.__stderr__,
+                    env=lean_environment(),
+                    process_group=0,
+                )
+                kill_group_on_hangup(lifeline, self._process.pid)
+            finally:
+                os.close(lifeline)
+            # A child that has left the group may hold the worker's end open, which would hide the worker's death.
+            while_it_runs.callback(ours.shutdown, socket.SHUT_RDWR)
+            threading.Thread(target=self._watch, args=(self._process, while_it_runs.pop_all()), daemon=True).start()
         with suppress(OSError):  # it has died already
             os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
         self._affinity = set()
         self._confine(self._core_ids)
         return self._pipe
 
-    def _watch(self, process: "subprocess.Popen[bytes]") -> None:
-        process.wait()
-        _kill_group(process)
+    def _watch(self, process: "subprocess.Popen[bytes]", while_it_runs: ExitStack) -> None:
+        with suppress(OSError), while_it_runs:
+            process.wait()
+            kill_group(process.pid)
         self._on_exit()
 
     def _confine(self, cpus: Sequence[int]) -> None:
@@ -135,9 +154,3 @@ class WorkerHandle:
             for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
                 with suppress(OSError):  # the thread has ended, or the cores have gone offline
                     os.sched_setaffinity(int(thread.name), cpus)
-
-
-def _kill_group(process: "subprocess.Popen[bytes]") -> None:
-    """The worker, and whatever its workloads started."""
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)

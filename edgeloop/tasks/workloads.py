@@ -13,6 +13,7 @@ from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.plugins import entry_points, load_entry_point, load_file
 from edgeloop.tasks.builtin import BUILTIN
+from edgeloop.tasks.forks import forks_end_here
 
 Workload = Callable[[Any], Any]
 
@@ -48,7 +49,8 @@ def set_up(workloads: Mapping[str, Workload]) -> dict[str, str]:
     errors = {}
     for step in dict.fromkeys(steps.values()):
         try:
-            step()
+            with forks_end_here():
+                step()
         except (Exception, SystemExit) as error:
             errors[step] = describe_error(error)
     return {name: errors[step] for name, step in steps.items() if step in errors}

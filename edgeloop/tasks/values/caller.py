@@ -1,11 +1,13 @@
 """Calls a workload on the bytes that came for it, and gives the bytes to send back. Calibration times just this."""
 
+import errno
 from typing import Any
 
 import numpy as np
 
 from edgeloop import limits
 from edgeloop.errors import InputError
+from edgeloop.tasks.forks import forks_end_here
 from edgeloop.tasks.values.annotations import declared_by
 from edgeloop.tasks.values.codec import describe_value
 from edgeloop.tasks.values.files import read_value
@@ -25,12 +27,25 @@ class CallError(Exception):
     Attributes:
         raised: Whether the text is instead what the user's code raised: `KeyError: 'x'`.
         advice: What to add to the text, about the input. It may be empty.
+        out_of_memory: Whether the user's code was refused memory.
     """
 
-    def __init__(self, text: str, *, raised: bool = False, advice: str = "") -> None:
+    def __init__(self, text: str, *, raised: bool = False, advice: str = "", out_of_memory: bool = False) -> None:
         super().__init__(text[:ERROR_LENGTH])
         self.raised = raised
         self.advice = advice
+        self.out_of_memory = out_of_memory
+
+
+def _lacks_memory(error: BaseException | None) -> bool:
+    """A library may have raised its own error from that."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+            return True
+        seen.add(id(error))
+        error = error.__cause__ or error.__context__
+    return False
 
 
 class Caller:
@@ -49,12 +64,15 @@ class Caller:
         except InputError as error:
             raise CallError(f"could not be given its input: {error}") from None
         try:
-            if isinstance(argument, bytes) and self._from_bytes is not None:
-                argument = self._from_bytes(argument)
-            returned = self._workload(argument)
+            with forks_end_here():
+                if isinstance(argument, bytes) and self._from_bytes is not None:
+                    argument = self._from_bytes(argument)
+                returned = self._workload(argument)
         except (Exception, SystemExit) as error:
             advice = self._advice(payload, submitted, argument)
-            raise CallError(describe_error(error), raised=True, advice=advice) from None
+            raise CallError(
+                describe_error(error), raised=True, advice=advice, out_of_memory=_lacks_memory(error)
+            ) from None
         try:
             return self._result_for(returned, argument, payload)
         except InputError as error:
