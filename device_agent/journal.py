@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from edgeloop.errors import InputError
+from edgeloop.errors import EdgeloopError, InputError, RunError
 from edgeloop.formats import FIRST_VERSION, Format
 from edgeloop.protocol.submission import Result
 from edgeloop.tasks.task import Ledger, Task
@@ -22,6 +22,10 @@ ALTER TABLE results ADD COLUMN dropped INTEGER NOT NULL DEFAULT 0;
 """
 JOURNAL_FORMAT = Format[str]("journal", [_ADD_DEADLINES])  # each migration is an SQL script
 FILE_NAME = "journal.sqlite"
+
+# SQLite's primary result codes for a file whose contents are wrong. Any other is a trouble of the machine.
+_DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_PRIMARY_CODE = 0xFF  # the mask for that part of an extended code
 
 # Version 1. A new journal starts as this, and then goes through the migrations as an old one does.
 _FIRST_SCHEMA = """
@@ -62,7 +66,10 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE_NAME
         self._path.touch(0o600)  # it holds applications' data
-        self._database = sqlite3.connect(self._path, check_same_thread=False)
+        try:
+            self._database = sqlite3.connect(self._path, check_same_thread=False)
+        except sqlite3.Error as error:
+            raise self._explain(error) from None
 
     def load(self) -> Batch:
         """All that it holds. A journal of an earlier version is migrated first."""
@@ -76,7 +83,7 @@ class Journal:
             for fields in self._select("results", _RESULT_COLUMNS):
                 state.results[fields["task"]] = Result(**_with_flags(fields))
         except (sqlite3.Error, msgspec.DecodeError) as error:
-            raise InputError(f"{self._path}: cannot be read ({error}); move it aside to start without it") from None
+            raise self._explain(error) from None
         return state
 
     def write(self, batch: Batch) -> str | None:
@@ -92,6 +99,16 @@ class Journal:
 
     def close(self) -> None:
         self._database.close()
+
+    def _explain(self, error: sqlite3.Error | msgspec.DecodeError) -> EdgeloopError:
+        """Only a damaged journal is to be moved aside, since its tasks go with it."""
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & _PRIMARY_CODE
+        if code in _DAMAGED:
+            return InputError(f"{self._path}: cannot be read ({error}); move it aside to start without it")
+        if code == sqlite3.SQLITE_READONLY:
+            return InputError(f"{self._path}: cannot be written ({error}); check its permissions, and its folder's")
+        remedy = "close the program that has it open" if code == sqlite3.SQLITE_BUSY else "free some space on its disk"
+        return RunError(f"{self._path}: cannot be opened now ({error}); keep it, and {remedy}")
 
     def _prepare(self) -> None:
         (version,) = self._database.execute("PRAGMA user_version").fetchone()

@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import zmq
+
 from device_agent.journal import Journal
 from edgeloop.client.discovery import SOCKET_NAME, socket_path
 from edgeloop.errors import InputError
@@ -47,6 +49,8 @@ class StateFolder:
             earlier_umask = os.umask(_SOCKET_UMASK)  # so that the socket is private from its first moment
             try:
                 self.applications.socket.bind(f"ipc://{path}")
+            except zmq.ZMQError as error:
+                raise OSError(error.errno, os.strerror(error.errno or 0), folder / SOCKET_NAME) from None
             finally:
                 os.umask(earlier_umask)
             self.close = stack.pop_all().close

@@ -1,9 +1,22 @@
 """The errors that users meet. Each message names the place and the remedy, on one line."""
 
+import errno
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 _MAX_CHOICES_SHOWN = 20  # a longer list would bury the rest of a one-line message
+
+# What may pass with time, and is no fault of the input. Each has its remedy.
+_PASSING_TROUBLES = {
+    errno.ENOSPC: "free some space",
+    errno.EDQUOT: "free some space",
+    errno.EFBIG: "raise the limit on a file's size, or use another disk",
+    errno.EIO: "check the disk",
+    errno.ENOMEM: "free some memory",
+    errno.ENFILE: "stop some other programs",
+    errno.EMFILE: "raise `ulimit -n`",
+}
 
 
 class EdgeloopError(Exception):
@@ -34,6 +47,18 @@ class RunError(EdgeloopError):
 
     For example, an agent did not answer in time. A command exits on it with status 1.
     """
+
+
+def explain_os_error(error: OSError, remedy: str) -> EdgeloopError:
+    """An InputError with `remedy`, unless waiting may cure it: systemd restarts a program after any other error."""
+    what = f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error.strerror
+    if is_passing(error):
+        return RunError(f"{what}; {_PASSING_TROUBLES[error.errno or 0]}")
+    return InputError(f"{what}; {remedy}")
+
+
+def is_passing(error: OSError) -> bool:
+    return error.errno in _PASSING_TROUBLES
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """Writes output files so that nothing is lost: none is left half written, and no earlier result is overwritten."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -10,7 +11,13 @@ from edgeloop.errors import InputError
 def replace_file(path: Path, text: str) -> None:
     """Write a file atomically: a reader finds the old text or the new, even if this process dies midway."""
     temporary = path.with_name(f".{path.name}.new")
-    temporary.write_text(text, encoding="utf-8")
+    try:
+        temporary.write_text(text, encoding="utf-8")
+    except OSError as error:
+        with suppress(OSError):
+            temporary.unlink()  # or a new folder would count as used, at the next try
+        error.filename = error.filename or path
+        raise
     temporary.replace(path)
 
 

@@ -1,13 +1,12 @@
 """How every command and program ends: one line for an error, and the right exit status."""
 
 import io
-import os
 import sys
 from typing import NoReturn
 
 import click
 
-from edgeloop.errors import EdgeloopError, InputError
+from edgeloop.errors import EdgeloopError, explain_os_error, is_passing
 from edgeloop.text import printable
 
 HELP_FLAGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
@@ -22,10 +21,10 @@ def execute(command: click.Command) -> NoReturn:
     except EdgeloopError as error:
         _fail(str(error), error.exit_status)
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and not is_passing(error):  # a failed write names no file
             raise
-        path = os.fsdecode(error.filename)
-        _fail(f"{path}: {error.strerror}; check the path and its permissions", InputError.exit_status)
+        explained = explain_os_error(error, "check the path and its permissions")
+        _fail(str(explained), explained.exit_status)
 
 
 def _fail(message: str, status: int) -> NoReturn:

@@ -15,7 +15,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from edgeloop.errors import InputError, RunError
+from edgeloop.errors import InputError, RunError, explain_os_error
 from edgeloop.formats import FIRST_VERSION, Document, DocumentFormat
 from edgeloop.hardware.background import call_with_timeout
 from edgeloop.hardware.errors import describe_error
@@ -190,7 +190,7 @@ def lock_saved_settings(state_dir: Path, operating_system: OperatingSystem) -> I
                 f"{state_dir}: an agent is running with this state folder; stop it first"
             ) from None
         except OSError as error:
-            raise InputError(f"{describe_error(error)}; choose a --state-dir that you can write") from None
+            raise explain_os_error(error, "choose a --state-dir that you can write") from None
         yield SavedSettings(state_dir, operating_system)
 
 

@@ -1,10 +1,14 @@
+import resource
+import socket
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
 
 from device_agent.journal import FILE_NAME, Batch, Journal, RunLedger
-from edgeloop import InputError
+from edgeloop import InputError, RunError
 from edgeloop.protocol.submission import Result
 from edgeloop.tasks.task import Ledger, Task
 
@@ -42,3 +46,32 @@ def test_a_newer_or_damaged_journal_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="move it aside"):
         reopened(tmp_path)
     assert (tmp_path / FILE_NAME).read_bytes() == junk
+
+
+def test_a_journal_that_another_program_holds_is_not_called_damaged(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as other, closing(Journal(tmp_path)) as journal:
+        other.execute("BEGIN EXCLUSIVE")
+        journal._database.execute("PRAGMA busy_timeout = 0")
+        with pytest.raises(RunError, match="keep it, and close the program"):
+            journal.load()
+
+
+def test_an_agent_on_a_full_disk_keeps_its_journal_and_may_be_restarted(tmp_path):
+    with closing(Journal(tmp_path)) as journal:
+        journal.load()
+        journal.write(Batch(RunLedger("run", 5, Ledger(submitted=1)), {9: Task("a", 3, 0, b"abc", 9)}))
+    flags = ["--name=pi", "--backend=simulated", f"--state-dir={tmp_path}"]
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        controller = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        agent = subprocess.run(
+            [sys.executable, "-m", "device_agent", *flags, "--controller", controller],
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)),
+            capture_output=True,
+            text=True,
+            timeout=60,
+            check=False,
+        )
+    assert agent.returncode == 1
+    assert "journal.sqlite: cannot be opened now" in agent.stderr
+    assert "free some space" in agent.stderr
+    assert reopened(tmp_path).tasks[9].payload == b"abc"
