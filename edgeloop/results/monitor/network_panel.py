@@ -6,7 +6,14 @@ from rich.text import Text
 
 from edgeloop.protocol.feed import MOST_CORES, NetworkOverview, ServerView
 from edgeloop.results.monitor.text_map import text_map
-from edgeloop.results.monitor.widgets import BACKLOG_NUMBER_WIDTH, backlog_cell, name_order, shortened, sparkline
+from edgeloop.results.monitor.widgets import (
+    BACKLOG_NUMBER_WIDTH,
+    backlog_cell,
+    name_order,
+    section_title,
+    shortened,
+    sparkline,
+)
 from edgeloop.text import quantity
 
 _HEADING_LINES = 1
@@ -31,13 +38,7 @@ def wanted_lines(network: NetworkOverview) -> int:
 
 def servers_title(network: NetworkOverview, height: int) -> str:
     shown = len(_shown_servers(network, height))
-    title = "Servers"
-    if shown != network.server_count:
-        title += f": the worst {shown} of {network.server_count}"
-    absent = network.server_count - network.servers_present
-    if absent > 0:
-        title += f", {absent} absent"
-    return title
+    return section_title("Servers", shown=shown, count=network.server_count, present=network.servers_present)
 
 
 def network_panel(network: NetworkOverview, width: int, height: int) -> RenderableType:

@@ -10,7 +10,7 @@ from rich.text import Text
 from edgeloop.protocol.feed import DeviceView, NetworkOverview, Snapshot, TaskView
 from edgeloop.results.monitor.device_table import device_table, state_of
 from edgeloop.results.monitor.network_panel import network_panel, servers_title, wanted_lines
-from edgeloop.results.monitor.widgets import name_order, one_line, sparkline
+from edgeloop.results.monitor.widgets import name_order, one_line, section_title, sparkline
 from edgeloop.tasks.task import Ledger
 from edgeloop.text import percentage, printable, quantity
 
@@ -101,13 +101,7 @@ def _steady_order(device: DeviceView) -> tuple[bool, str, int, str]:
 
 
 def _devices_title(snapshot: Snapshot, shown: int) -> str:
-    title = "Devices"
-    if shown != snapshot.device_count:
-        title += f": the worst {shown} of {snapshot.device_count}"
-    absent = snapshot.device_count - snapshot.present
-    if absent > 0:
-        title += f", {absent} absent"
-    return title
+    return section_title("Devices", shown=shown, count=snapshot.device_count, present=snapshot.present)
 
 
 def _section_title(title: str) -> Rule:

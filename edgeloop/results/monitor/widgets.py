@@ -49,3 +49,14 @@ def backlog_cell(history: Sequence[float], sparkline_width: int, full_scale: flo
     number = quantity(latest_bits, "bit").removesuffix("bit").replace(" ", "")
     bars = sparkline(history, sparkline_width, full_scale)
     return Text.assemble((bars, style), number.rjust(BACKLOG_NUMBER_WIDTH))
+
+
+def section_title(name: str, shown: int, count: int, present: int) -> str:
+    """As in `Devices: the worst 20 of 50, 2 absent`."""
+    title = name
+    if shown != count:
+        title += f": the worst {shown} of {count}"
+    absent = count - present
+    if absent > 0:
+        title += f", {absent} absent"
+    return title
