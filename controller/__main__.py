@@ -1,12 +1,15 @@
 """The `edgeloop-controller` command."""
 
 import logging
-from contextlib import ExitStack, closing
+import os
+import sys
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from controller.signal_guard import killed_if_stuck
 from edgeloop.cli import options
 from edgeloop.cli.command import HELP_FLAGS, execute
 from edgeloop.errors import missing_extra
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 log = logging.getLogger("controller")
 
 _LAST_SNAPSHOT_MS = 200  # for it to reach the monitors, and tell them that the run is over
+# Seconds for which a policy that has overrun may keep the interpreter from the loop. The loop gives it up at each
+# message, so with Python's 5 ms the safe decisions would miss their slot.
+_SWITCH_INTERVAL = 1e-4
 
 
 @click.command("edgeloop-controller", context_settings=HELP_FLAGS)
@@ -61,6 +67,7 @@ def controller(
     from edgeloop.results.manifest import MANIFEST
     from edgeloop.results.recorder import Recorder
     from edgeloop.scenario.loader import load_scenario
+    from edgeloop.scenario.policy import BUILTIN_PARAMETERS
 
     start_logging()
     address = Address.parse(bind)
@@ -68,6 +75,10 @@ def controller(
     with ExitStack() as stack:
         stack.enter_context(options.redirect_prints(as_json))
         loaded = load_scenario(scenario, settings)
+        has_own_policy = loaded.policy_name not in BUILTIN_PARAMETERS
+        if has_own_policy:
+            stack.enter_context(killed_if_stuck())
+            sys.setswitchinterval(_SWITCH_INTERVAL)
         reactor = stack.enter_context(closing(Reactor()))
         stack.enter_context(reactor.catching_signals())
         context = stack.enter_context(sockets.open_context(len(loaded.devices)))
@@ -96,18 +107,22 @@ def controller(
         publisher = Publisher(context, Address(address.host, feed_port), admission)
         stack.callback(publisher.close, linger=_LAST_SNAPSHOT_MS)
         host = None
+        # Making the host waits for the policy's constructor, and a user's may never return.
+        interruptible = reactor.interruptible() if has_own_policy else nullcontext()
         try:
-            host = ControllerHost(
-                scenario=loaded,
-                recorder=recorder,
-                reactor=reactor,
-                listener=listener,
-                publisher=publisher,
-                keys=key_folder,
-                admission=admission,
-                metrics=exporter,
-            )
-            host.run()
+            with suppress(KeyboardInterrupt), interruptible:
+                host = ControllerHost(
+                    scenario=loaded,
+                    recorder=recorder,
+                    reactor=reactor,
+                    listener=listener,
+                    publisher=publisher,
+                    keys=key_folder,
+                    admission=admission,
+                    metrics=exporter,
+                )
+            if host is not None:
+                host.run()
         finally:
             summary = recorder.close(finished=host is not None and host.machine.completed)
 
@@ -135,7 +150,20 @@ def _log_event(event: "Event") -> None:
 
 
 def main() -> None:
-    execute(controller)
+    try:
+        execute(controller)
+    except SystemExit as ending:
+        _leave_policy_behind(ending)
+        raise
+
+
+def _leave_policy_behind(ending: SystemExit) -> None:
+    """Exit at once if a policy is still busy. Python's own way out would wait for the threads that it has started."""
+    policy_thread = sys.modules.get("controller.policy_thread")  # too slow to import for --help
+    if policy_thread is not None and policy_thread.is_any_policy_busy():
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(ending.code if isinstance(ending.code, int) else 1)
 
 
 if __name__ == "__main__":

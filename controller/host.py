@@ -32,6 +32,10 @@ _FEW_REPORTS = 8  # a read that finds nothing costs more than a wait does, so th
 _EPOCH_BITS = 31  # random: two starts hardly ever draw the same, and it keeps every decision short
 
 
+class _Interrupted(BaseException):
+    """Gives up a wait for the policy. It is no Exception, for which the safe decision would stand in."""
+
+
 class ControllerHost:
     """Runs the loop. Between rounds it writes the record, serves monitors and follows the key folder."""
 
@@ -55,6 +59,8 @@ class ControllerHost:
         self._metrics = metrics
         self._epoch = secrets.randbits(_EPOCH_BITS) + 1  # an agent without a setup has 0
         self.machine = ControllerMachine(scenario, recorder, self._epoch, listener.send)
+        self.machine.rounds.while_waiting = self._while_waiting_for_policy
+        self._in_lockstep = not scenario.realtime
         self._snapshots = Snapshots(self.machine, recorder)
         self._keys_changed_at: int | None = None
         self._refused_keys = 0
@@ -81,17 +87,14 @@ class ControllerHost:
         machine = self.machine
         while True:
             most = 1 if 0 < machine.reports_awaited <= _FEW_REPORTS else _MESSAGES_PER_TURN
-            batch = self._listener.receive(most)
-            now = monotonic()
-            for received in batch:
-                if type(received.message) is Hello and received.message.role == "monitor":
-                    self._greet_monitor(received.peer, now)
-                else:
-                    machine.on_message(received.peer, received.message, now, received.host, received.peer.key)
+            now = self._take_messages(most)
             if self._reactor.interrupts:
                 machine.stop(now)
             slot_before = machine.slot
-            next_tick = machine.tick(monotonic())
+            try:
+                next_tick = machine.tick(monotonic())
+            except _Interrupted:
+                continue
 
             # Just after a decision is when housekeeping delays nothing. In mid-slot it must be overdue.
             housekeeping_at = self._housekeeping_at
@@ -102,6 +105,25 @@ class ControllerHost:
             if machine.phase is Phase.OVER:
                 return
             self._reactor.wait(next_tick - monotonic(), active=[self])
+
+    def _take_messages(self, most: int) -> float:
+        """Returns the time at which they were read."""
+        batch = self._listener.receive(most)
+        now = monotonic()
+        for received in batch:
+            if type(received.message) is Hello and received.message.role == "monitor":
+                self._greet_monitor(received.peer, now)
+            else:
+                self.machine.on_message(received.peer, received.message, now, received.host, received.peer.key)
+        return now
+
+    def _while_waiting_for_policy(self) -> None:
+        """In a lockstep slot, where nobody can join, the agents get answers: they would give the controller up."""
+        if self._reactor.interrupts:
+            raise _Interrupted
+        if self._in_lockstep and self.machine.phase is Phase.RUNNING:
+            now = self._take_messages(most=_MESSAGES_PER_TURN + len(self.machine.roster.parties))
+            self._do_housekeeping(now)
 
     def _greet_monitor(self, peer: Peer, now: float) -> None:
         try:

@@ -1,11 +1,14 @@
 """One control round: from the reports in hand to decisions, and to a row of the record."""
 
+import logging
 from collections.abc import Callable
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from controller.policy_runner import PolicyResult, PolicyRunner
+from controller.policy_thread import Waiter
 from controller.reports import Reports
 from controller.roster import Roster
 from controller.shown_tasks import steerings_of
@@ -22,10 +25,14 @@ from edgeloop.results.recorder import Recorder
 if TYPE_CHECKING:
     from edgeloop.model.paths import Paths
 
+log = logging.getLogger(__name__)
+
 Send = Callable[[Any, Value], None]  # to a peer
 
-_POLICY_BUDGET = 0.5  # of what is left of the slot, for a user's policy; the agents need the rest to act
-_LEAST_BUDGET = 0.2  # of a whole slot: what it gets even when the reports were late
+# A user's policy has the slot, less this part and the time that sending takes. An agent discards a decision that comes
+# after its slot has ended, so there must be time to check it or to make the safe one, and for a message to be delayed.
+_DELIVERY_RESERVE = 0.1
+_LEAST_BUDGET = 0.2  # of a slot: what the policy gets even when the reports were late, which is no fault of its own
 
 
 class Rounds:
@@ -36,6 +43,9 @@ class Rounds:
         self._recorder = recorder
         self._epoch = epoch
         self._send = send
+        self.while_waiting: Callable[[], None] = lambda: None  # for a user's policy; see `Waiter.carry_on`
+        self._slot_in_hand: int | None = None  # its reports have been read, and it is not yet decided
+        self._sending_time = 0.0  # seconds, for the last slot's decisions
 
         self._layout = recorder.manifest.layout
         self._last = self._layout.new_state()
@@ -50,25 +60,28 @@ class Rounds:
         self.reports = Reports(roster.scenario(), last=self._last, coming=self._coming)
         self._paths = None if self.reports.network is None else self.reports.network.paths
         self.task_log = TaskLog(recorder)
-        self._start_policy()
+        self._start_policy(replaces=None)
         self.finish(0)  # loads the kernel now, not in slot 0
 
     def prepare(self) -> None:
-        """Start the policy afresh, if an agent has announced another CPU."""
-        if self._policy.scenario is not self._roster.scenario():
-            self._start_policy()
+        """Before the first slot: start the policy afresh, if an agent has announced another CPU."""
+        self._follow_cpus(replaces=None)
 
     def decide(self, slot: int, remaining: float, waited: float, late: bool) -> None:
         """`remaining` seconds of the slot are left, and its reports took `waited`."""
-        self.prepare()
+        start = perf_counter()
+        self._follow_cpus(replaces=self._policy)
         scenario = self._policy.scenario
         is_up = [server.present for server in self._roster.servers]
         observation = self.reports.read(slot, any(is_up))
+        self._slot_in_hand = slot
         incoming = self._observe_network(observation, slot, is_up)
-        budget = max(_POLICY_BUDGET * remaining, _LEAST_BUDGET * scenario.slot)
         tasks = self.reports.shown_tasks.show(observation, slot) if self._policy.sees_tasks else None
+        reserve = _DELIVERY_RESERVE * scenario.slot + self._sending_time
+        budget = max(remaining - (perf_counter() - start) - reserve, _LEAST_BUDGET * scenario.slot)
         result = self._policy.decide(observation, tasks, budget)
 
+        decided_at = perf_counter()
         decision = result.decision
         if self._paths is not None:
             backlog = self.reports.known["device_backlog"]
@@ -80,6 +93,7 @@ class Rounds:
         if tasks is not None and result.task_orders is not None:
             steerings = steerings_of(result.task_orders, tasks, decision.server)
         self._send_to_devices(slot, time_left, decision, steerings)
+        self._sending_time = perf_counter() - decided_at
 
         overran = scenario.realtime and result.seconds > remaining
         self._record(slot, result, waited, late=late or overran)
@@ -88,7 +102,8 @@ class Rounds:
 
     def finish(self, slot: int) -> None:
         """Complete the last row with the reports in hand."""
-        self.reports.read(slot, any(server.present for server in self._roster.servers))
+        if self._slot_in_hand is None:  # a second reading would find no reports, and blank the row
+            self.reports.read(slot, any(server.present for server in self._roster.servers))
         self._move_on(decided=False)
 
     def take_rows(self) -> Rows:
@@ -97,9 +112,15 @@ class Rounds:
         self._complete_rows = []
         return rows
 
-    def _start_policy(self) -> None:
+    def _follow_cpus(self, replaces: PolicyRunner | None) -> None:
+        if self._policy.scenario is not self._roster.scenario():
+            self._policy.close()
+            self._start_policy(replaces)
+
+    def _start_policy(self, replaces: PolicyRunner | None) -> None:
         scenario = self._roster.scenario()
-        self._policy = PolicyRunner(scenario, self._paths)
+        waiter = Waiter(warn=self._warn_of_wait, carry_on=lambda: self.while_waiting())
+        self._policy = PolicyRunner(scenario, self._paths, waiter, replaces)
         self._roster.show_tasks(self._policy.sees_tasks)
         # Each device's part of `cluster_frequency`.
         machines = scenario.system.tables.machines[: len(scenario.devices)]
@@ -196,8 +217,15 @@ class Rounds:
                 self._last.sum_up_servers()
             self._complete_rows.append(self._last.values.take(self._row_positions))
         self._last_was_decided = decided
+        self._slot_in_hand = None
         self._last.values[...] = self._coming.values
         self._coming.values.fill(np.nan)
+
+    def _warn_of_wait(self, text: str) -> None:
+        if self._slot_in_hand is None:  # a slow start is nothing for the record
+            log.warning("%s", text)
+        else:
+            self._recorder.add_event(self._slot_in_hand, text, "warning")
 
     def _warn(self, slot: int, result: PolicyResult) -> None:
         if result.fault is not None and result.fault != self._last_fault:

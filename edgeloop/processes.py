@@ -1,8 +1,11 @@
-"""The command line and the environment with which edgeloop starts its own processes."""
+"""How edgeloop starts its own processes, and the signals that end them."""
 
 import os
+import signal
 import sys
 from collections.abc import Iterable
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def python_module(module: str, arguments: Iterable[object]) -> list[str]:

@@ -29,7 +29,7 @@ class ChildProcess:
                 stderr=log_file,
                 env=lean_environment(),
                 process_group=0,  # Ctrl-C reaches the launcher alone, which ends the run in good order
-                preexec_fn=_parent_death_hook(),
+                preexec_fn=parent_death_hook(signal.SIGTERM),
             )
         self._stdout = b""
         self._stdout_reader = threading.Thread(target=self._read_stdout, daemon=True)
@@ -55,12 +55,12 @@ class ChildProcess:
             self._stdout = pipe.read()
 
 
-def _parent_death_hook() -> Callable[[], object] | None:
-    """A function for the child to call, so that it gets SIGTERM if the launcher dies. Only Linux offers this."""
+def parent_death_hook(number: int) -> Callable[[], object] | None:
+    """A function for the child to call, so that it gets that signal if its parent dies. Only Linux offers this."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl  # looked up here, as that is not safe between fork and exec
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+    return lambda: prctl(_PR_SET_PDEATHSIG, number)
 
 
 def terminate_all(children: list[ChildProcess], grace: float) -> None:

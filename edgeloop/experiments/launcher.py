@@ -35,6 +35,7 @@ _MAX_JOURNALS = 32  # each takes files and a thread; more devices with whole tas
 _SHUTDOWN_GRACE = 5.0  # seconds for the processes to end by themselves, before they are killed
 _POLL_INTERVAL = 0.05  # seconds: the longest that the end of a process goes unnoticed
 _INTERRUPTS_TO_KILL = 3  # the first Ctrl-C asks the controller to stop, and this many kill it
+_STARTING_NOTE = "Starting. The first run on a machine compiles the solver, which takes a while."
 
 
 class _AgentCommand(NamedTuple):
@@ -108,11 +109,17 @@ def _supervise(
     failed_agent = None
     asked_to_stop = False
     note = f"Ctrl-C ends the run. Others can watch: edgeloop monitor {address}"
-    display.show(None, "Starting. The first run on a machine compiles the solver, which takes a while.")
+    display.show(None, _STARTING_NOTE)
+    warnings_shown = 0
     while controller.process.poll() is None:
         if subscriber.poll(_POLL_INTERVAL):
             display.show(subscriber.snapshot, note)
         started = subscriber.snapshot is not None and subscriber.snapshot.phase != "waiting"
+        if not started:  # a controller that waits for the policy's constructor sends no snapshots
+            warnings = _lines_of(controller, "warning")
+            if len(warnings) > warnings_shown:
+                warnings_shown = len(warnings)
+                display.show(None, f"warning: {warnings[-1]}")
         if failed_agent is None:
             # Once it is under way, a run in real time goes on without an agent that is killed.
             failed_agent = _first_failed(agents, tolerate_kills=realtime and started)
@@ -125,7 +132,7 @@ def _supervise(
     if failed_agent is not None:
         return failed_agent
     # Our own SIGTERM kills a controller that has not got as far as catching signals, which is no failure.
-    return _first_failed([controller], tolerate_kills=asked_to_stop)
+    return _first_failed([controller], tolerate_kills=asked_to_stop and not _lines_of(controller, "error"))
 
 
 def _first_failed(children: list[ChildProcess], tolerate_kills: bool) -> ChildProcess | None:
@@ -147,10 +154,15 @@ def _print_traceback(child: ChildProcess) -> None:
         print(log[log.index("Traceback") :], file=sys.stderr, end="")
 
 
+def _lines_of(child: ChildProcess, level: str) -> list[str]:
+    """The texts of the child's lines that start with `error:`, or with `warning:`."""
+    return re.findall(rf"^{level}: (.*)", child.stderr(), re.MULTILINE)
+
+
 def _error_of(child: ChildProcess) -> Exception:
     """The child's last `error:` line, as the kind of error that its exit status stands for."""
     status = child.process.returncode
-    reasons = re.findall(r"^error: (.*)", child.stderr(), re.MULTILINE)
+    reasons = _lines_of(child, "error")
     reason = reasons[-1] if reasons else f"the {child.label} ended with status {status}"
     return InputError(reason) if status == InputError.exit_status else RunError(reason)
 

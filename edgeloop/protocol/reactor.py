@@ -15,6 +15,8 @@ from typing import Any
 
 import zmq
 
+from edgeloop.processes import ENDING_SIGNALS
+
 _LONGEST_WAIT = 1.0  # seconds: it bounds the harm of a wake-up that goes missing
 _PRECISE_BELOW = 0.02  # seconds: a shorter wait must not be rounded up to whole milliseconds
 _EARLY_BY = 0.002  # seconds: a longer one is, so it ends this early, and the next wait is short and precise
@@ -33,6 +35,7 @@ class Reactor:
     def __init__(self) -> None:
         self.interrupts = 0
         self.closed = False
+        self._is_interruptible = False
         self._selector = selectors.DefaultSelector()
         self._sockets: dict[Hashable, list[zmq.Socket[bytes]]] = {}  # by owner
         self._wake_reader, self._wake_writer = os.pipe()
@@ -85,16 +88,29 @@ class Reactor:
         def count(_number: int, _frame: object) -> None:
             self.interrupts += 1
             self.wake()
+            if self._is_interruptible:
+                raise KeyboardInterrupt
 
-        numbers = [signal.SIGINT, signal.SIGTERM]
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-            numbers.append(signal.SIGHUP)
+        numbers = set(ENDING_SIGNALS)
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # as it is under nohup
+            numbers.remove(signal.SIGHUP)
         earlier_handlers = {number: signal.signal(number, count) for number in numbers}
         try:
             yield
         finally:
             for number, handler in earlier_handlers.items():
                 signal.signal(number, handler)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """For work before the loop: a signal that is caught, or has been, also raises KeyboardInterrupt."""
+        self._is_interruptible = True
+        try:
+            if self.interrupts:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._is_interruptible = False
 
     def close(self) -> None:
         self.closed = True

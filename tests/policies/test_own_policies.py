@@ -6,6 +6,7 @@ import pytest
 
 import edgeloop
 from controller.policy_runner import PolicyRunner
+from controller.policy_thread import Waiter
 from edgeloop.policies.feasibility import FeasibilityCheck, InfeasibleDecision
 from tests.bench import wait_for
 from tests.commands import edgeloop as command
@@ -83,10 +84,12 @@ def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
 
 
 def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
-    runner = PolicyRunner(edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"}))
+    scenario = edgeloop.load_scenario("paper", {"policy.name": mine, "run.clock": "realtime"})
+    runner = PolicyRunner(scenario, paths=None, waiter=Waiter(warn=print, carry_on=lambda: None))
+    policy = runner._policy.wait_for_policy()
     seen = edgeloop.Observation(*np.ones((3, 5)), cycles_per_bit=np.ones(5), server_cycles_per_bit=np.ones(5))
     gate = threading.Event()
-    decide = runner._policy.decide
+    decide = policy.decide
 
     def decide_once_the_gate_opens(observation):
         gate.wait()
@@ -96,7 +99,7 @@ def test_a_policy_that_hangs_is_left_behind_and_comes_back(mine):
         result = runner.decide(seen, None, budget=60)
         return result.decision if result.fault is None else None
 
-    runner._policy.decide = decide_once_the_gate_opens
+    policy.decide = decide_once_the_gate_opens
     assert [runner.decide(seen, None, budget=0.01).fault for _ in range(2)] == ["the policy overran its slot"] * 2
     gate.set()
     assert wait_for(own_decision, "the policy to come back").device_frequency[0] == 5e8

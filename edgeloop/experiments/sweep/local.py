@@ -14,6 +14,7 @@ from contextlib import suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 
+from edgeloop.experiments.children import parent_death_hook
 from edgeloop.experiments.sweep.jobs import Job, run_job
 from edgeloop.results.sweep import Outcome
 
@@ -62,8 +63,13 @@ class _Worker:
 
 def _serve_jobs(pipe: Connection) -> None:
     os.dup2(_STDERR_FD, _STDOUT_FD)  # what a policy prints must not get into the table
+    die_with_parent = parent_death_hook(signal.SIGKILL)  # a policy that hangs would never find the pipe closed
+    if die_with_parent is not None:
+        die_with_parent()
+    parent = multiprocessing.parent_process()
+    assert parent is not None
     with suppress(EOFError, ConnectionError):
-        while True:
+        while parent.is_alive():  # it may have died before the hook was set, and left a job in the pipe
             outcome = run_job(pipe.recv())
             sys.stdout.flush()  # a worker is stopped by a kill, which would lose what is buffered
             pipe.send(outcome)
