@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgeloop.errors import InputError
-from edgeloop.files import as_json, replace_file, require_unused
+from edgeloop.files import as_json, is_scratch, make_folder, replace_files, require_unused
 from edgeloop.model.task_fields import TaskRecord
 from edgeloop.results.columns import Rows
 from edgeloop.results.manifest import (
@@ -45,7 +45,7 @@ class Recorder:
         self.folder = folder
         self.recent_events: deque[Event] = deque(maxlen=_RECENT_EVENTS)
         self.on_event: Callable[[Event], None] = lambda event: None
-        self._writer = FolderWriter(folder, _GROWING_FILES) if folder else None
+        self._writer = FolderWriter(folder, _GROWING_FILES, _is_durable(manifest, folder)) if folder else None
         self._warned_of_disk = False
 
     @classmethod
@@ -54,9 +54,9 @@ class Recorder:
         manifest = new_manifest(scenario, mode)
         if folder is not None:
             require_unused(folder)
-            folder.mkdir(parents=True, exist_ok=True)
-            replace_file(folder / SCENARIO, scenario.to_toml())
-            replace_file(folder / MANIFEST, as_json(manifest))
+            make_folder(folder)
+            texts = {SCENARIO: scenario.to_toml(), MANIFEST: as_json(manifest)}
+            replace_files(folder, texts, _is_durable(manifest, folder))
         return cls(manifest, Statistics(manifest), folder)
 
     @classmethod
@@ -117,7 +117,7 @@ class Recorder:
             self.add_event(self.statistics.slots, text, "warning")
 
     def checkpoint(self, finished: bool = False) -> Summary:
-        """Bring the whole folder up to date. After a full disk this is still tried: room may have come back."""
+        """Bring the folder up to date, and sync it. After a full disk this is still tried: room may have come back."""
         summary = self.statistics.summary(finished)
         if self._writer is not None:
             self._writer.replace(MANIFEST, as_json(self.manifest))
@@ -137,6 +137,11 @@ class Recorder:
     def _append(self, name: str, data: bytes | memoryview) -> None:
         if self._writer is not None:
             self._writer.append(name, data)
+
+
+def _is_durable(manifest: Manifest, folder: Path) -> bool:
+    """A simulation in a temporary folder is not synced, which would take longer than a short one does."""
+    return not (manifest.mode == "simulation" and is_scratch(folder))
 
 
 def _is_of(run: Run, scenario: Scenario) -> bool:

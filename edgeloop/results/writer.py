@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from edgeloop import limits
-from edgeloop.errors import InputError
-from edgeloop.files import replace_file
+from edgeloop.errors import RunError
+from edgeloop.files import replace_files, sync
 
 _Data = bytes | memoryview
 
@@ -21,17 +21,24 @@ class FolderWriter:
 
     `append_only` names the files that `append` takes. The first is locked, which keeps a second writer out.
     A failed write sets `error`. Nothing more is then appended, so that no file has a hole; files are still replaced.
+
+    If it is `durable`, what has been appended is synced before any file is replaced. So after a power cut, a
+    replaced file never tells of records that the disk lacks.
     """
 
-    def __init__(self, folder: Path, append_only: tuple[str, ...]) -> None:
+    def __init__(self, folder: Path, append_only: tuple[str, ...], durable: bool = True) -> None:
         self.error: OSError | None = None
         self._folder = folder
+        self._durable = durable
+        self._unsynced: set[str] = set()  # only the thread uses it
         with ExitStack() as stack:
             self._files = {name: stack.enter_context((folder / name).open("ab", buffering=0)) for name in append_only}
             try:
                 fcntl.flock(self._files[append_only[0]], fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(f"{folder}: another controller is recording there; give another --out") from None
+                raise RunError(
+                    f"{folder}: another controller is recording there; wait, or give another --out"
+                ) from None
             self._thread = stack.enter_context(ThreadPoolExecutor(max_workers=1))
             self._resources = stack.pop_all()
         self._appends: dict[str, list[_Data]] = {}
@@ -71,16 +78,19 @@ class FolderWriter:
                 for name, chunks in appends.items():
                     for data in chunks if len(chunks) <= _MAX_SEPARATE_WRITES else [b"".join(chunks)]:
                         self._append_to_file(name, data)
+                while replacements and self._durable and self._unsynced:
+                    sync(self._folder / self._unsynced.pop())
             except OSError as error:
                 self.error = error
-        try:
-            for name, text in replacements.items():
-                replace_file(self._folder / name, text)
-        except OSError as error:
-            self.error = error
+        if replacements:
+            try:
+                replace_files(self._folder, replacements, self._durable)
+            except OSError as error:
+                self.error = error
 
     def _append_to_file(self, name: str, data: _Data) -> None:
         remaining = memoryview(data)
         while remaining:  # an unbuffered file may take only a part at a time
             written = self._files[name].write(remaining)
             remaining = remaining[written:]
+            self._unsynced.add(name)
