@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import field
 from msgspec.structs import asdict, replace
 
+from edgeloop import limits
 from edgeloop.model.types import Floats, Integers
 from edgeloop.results.columns import Rows
 from edgeloop.results.fairness import fairness_of
@@ -16,6 +17,7 @@ from edgeloop.results.latencies import Latencies, LatencyTallies
 from edgeloop.results.manifest import Manifest
 from edgeloop.tasks.engine.times import NANOSECONDS, nanoseconds
 from edgeloop.tasks.task import Ledger
+from edgeloop.text import first_few
 
 Summary = dict[str, Any]
 
@@ -166,7 +168,7 @@ class Statistics:
         took_part = self._count("arrived_bits") > 0
         handovers = self.total("handover")
 
-        warnings = list(self._warnings)
+        warnings = self._full_queue_warnings() + list(self._warnings)
         if self._backlog_curve.is_growing(self.slots, float(arrivals @ presence)):
             warnings.insert(0, GROWING)
         return {
@@ -213,6 +215,23 @@ class Statistics:
                 for index, name in enumerate(manifest.devices)
             },
         }
+
+    def _full_queue_warnings(self) -> list[str]:
+        """A queue at its cap has stopped growing, so the backlog does not show this overload.
+
+        A device that has never had so many tasks has refused only those of an application, which it has told why.
+        """
+        refused = {
+            name: ledger.refused
+            for name, ledger in zip(self._manifest.devices, self.ledgers, strict=True)
+            if ledger.refused and ledger.submitted >= limits.QUEUE_TASKS
+        }
+        if not refused:
+            return []
+        return [
+            f"{sum(refused.values()):,} arrivals were refused at {first_few(list(refused))}, as a queue holds at most "
+            f"{limits.QUEUE_TASKS:,} tasks; the figures leave them out and flatter the policy, so lower the load"
+        ]
 
     def _weighted_server_power(self) -> float:
         manifest = self._manifest
