@@ -25,7 +25,7 @@ class Column:
 
     def extend(self, cells: Iterable[str]) -> None:
         """Append one or more cells. All of them must be appended before the first is read."""
-        self._buffer += ("\0".join(cells) + "\0").encode()
+        self._buffer += ("\0".join(cells) + "\0").encode(errors="replace")  # UTF-7 can hold half of a character
 
     @cached_property
     def _offsets(self) -> Integers:

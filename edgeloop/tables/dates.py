@@ -21,6 +21,8 @@ _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d")
 _MIN_MIDNIGHT_STEP = 22 * HOUR
 _MAX_STEP_BACK = 12 * HOUR
 
+_LONGEST_SPAN = 2**63 - 1  # ns, or 292 years: a longer one would wrap around in 64 bits, and put the rows out of order
+
 
 @dataclass
 class _RowError(Exception):
@@ -42,6 +44,9 @@ def read_dates(table: Table, column: int) -> Floats:
             nanoseconds = _parse_column(table, column, date_column, stated_order or "dmy")
     except _RowError as error:
         raise table.error_at(column, error.row, error.problem) from None
+    if int(nanoseconds.max()) - int(nanoseconds.min()) > _LONGEST_SPAN:
+        problem = "is centuries before another row; correct the year of one of them"
+        raise table.error_at(date_column, int(nanoseconds.argmin()), problem)
     if is_clock_only and date_column == column:
         nanoseconds = _unwrap_midnights(table, column, nanoseconds)
     return np.asarray((nanoseconds - nanoseconds.min()) / SECOND)

@@ -26,6 +26,9 @@ _PROBLEM_BY_SIGNATURES = {
     _OTHER_SIGNATURES: "not plain text; export it as such",
 }
 
+# Python's codecs for escapes and host names. No table is saved in one, and they fail in ways of their own.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
+
 _UTF16_SAMPLE_BYTES = 2000  # a thousand characters, so that a title in another script does not outweigh the digits
 _CP1252_FALLBACK = "edgeloop-western"  # the name under which `_decode_as_cp1252` is registered
 
@@ -44,18 +47,18 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decode
         if data.startswith(signatures):
             raise InputError(f"{path}: the file is {problem}")
     encoding = _detect_encoding(data) or encoding
+    if encoding and not _is_encoding_of_files(encoding):
+        raise InputError(f"{path}: {encoding!r} is not an encoding; name one such as cp1251 or gbk")
     try:
         text = data.decode(encoding or "utf-8")
         guessed_encoding = False
     except UnicodeDecodeError as error:
-        if encoding not in (None, "utf-8"):
+        if encoding and encoding != "utf-8":
             text_before = data[: error.start].decode(encoding, "replace")
             line = text_before.count("\n") + 1
             raise InputError(f"{path}, line {line}: not valid {encoding}; save the file as UTF-8") from None
         text = data.decode("utf-8", _CP1252_FALLBACK)
         guessed_encoding = True
-    except (LookupError, UnicodeError):
-        raise InputError(f"{path}: '{encoding}' is not an encoding; name one such as cp1251 or gbk") from None
     del data  # each step below may copy the text, and the file may be large
 
     text = text.replace("\ufeff", "")  # files that were joined have byte-order marks in the middle
@@ -81,6 +84,14 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
     if len(data) > max_bytes:
         raise InputError(too_large)
     return data
+
+
+def _is_encoding_of_files(name: str) -> bool:
+    try:
+        "".encode(name)  # refuses a codec that is not for text, such as zip
+    except (LookupError, ValueError):
+        return False
+    return codecs.lookup(name).name not in _NOT_FOR_FILES
 
 
 def _detect_encoding(data: bytes) -> str | None:

@@ -116,9 +116,15 @@ def read_seconds(table: Table, column: int, unit: float | None = None) -> Floats
         readings = number_column.read(lambda number: float(Decimal(number) - origin))
     if unit is not None and not readings.rows_by_unit:
         # Subtract before scaling, so that the rounding is that of the small differences.
-        readings = replace(readings, values=readings.values - readings.values.min())
-    seconds = readings.in_si(units.TIME, scale=unit)
-    return np.asarray(seconds - seconds.min())
+        readings = replace(readings, values=_since_earliest(table, column, readings.values))
+    return _since_earliest(table, column, readings.in_si(units.TIME, scale=unit))
+
+
+def _since_earliest(table: Table, column: int, times: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        elapsed: Floats = times - times.min()
+    table.refuse(column, np.isinf(elapsed), "is too far from the earliest time; correct one of them")
+    return elapsed
 
 
 def _is_all_in_one_unit(readings: Readings) -> bool:
