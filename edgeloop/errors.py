@@ -16,6 +16,16 @@ _PASSING_TROUBLES = {
     errno.ENOMEM: "free some memory",
     errno.ENFILE: "stop some other programs",
     errno.EMFILE: "raise `ulimit -n`",
+    errno.EBUSY: "stop whatever else is using it",
+    errno.ENODEV: "check that the device is plugged in",
+    errno.ESTALE: "check the file server",
+    errno.ETIMEDOUT: "check the device, or the network",
+    errno.EHOSTDOWN: "check the network",
+    errno.EHOSTUNREACH: "check the network",
+    errno.ENETDOWN: "check the network",
+    errno.ENETUNREACH: "check the network",
+    errno.EADDRINUSE: "choose another port",
+    errno.EADDRNOTAVAIL: "choose an address that this machine has",
 }
 
 
@@ -49,9 +59,18 @@ class RunError(EdgeloopError):
     """
 
 
+def describe_error(error: Exception) -> str:
+    """A few words for a message, such as "/sys/x: Permission denied", without Python's "[Errno 13]"."""
+    if isinstance(error, OSError) and error.strerror:
+        if error.filename:
+            return f"{os.fsdecode(error.filename)}: {error.strerror}"
+        return error.strerror
+    return str(error) or type(error).__name__
+
+
 def explain_os_error(error: OSError, remedy: str) -> EdgeloopError:
     """An InputError with `remedy`, unless waiting may cure it: systemd restarts a program after any other error."""
-    what = f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error.strerror
+    what = describe_error(error)
     if is_passing(error):
         return RunError(f"{what}; {_PASSING_TROUBLES[error.errno or 0]}")
     return InputError(f"{what}; {remedy}")

@@ -1,9 +1,10 @@
-"""How edgeloop starts its own processes, and the signals that end them."""
+"""How edgeloop starts its own processes, and how they are ended."""
 
 import os
 import signal
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -22,3 +23,9 @@ def lean_environment() -> dict[str, str]:
     Otherwise each of many small processes would start a thread for every core. `BlasThreads` raises it for a task.
     """
     return {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+
+
+def kill_group(leader: int) -> None:
+    """Kill a process together with whatever it has started. A group that has gone is no error."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)

@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from contextlib import closing
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from edgeloop.hardware.errors import describe_error
+from edgeloop.errors import describe_error
 from edgeloop.hardware.interfaces import Backend
 from edgeloop.hardware.notices import Notices
 

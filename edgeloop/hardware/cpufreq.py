@@ -5,10 +5,9 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from edgeloop.errors import RunError
+from edgeloop.errors import RunError, describe_error
 from edgeloop.hardware.background import PolledBackend, Samples
 from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies, is_near
-from edgeloop.hardware.errors import describe_error
 from edgeloop.hardware.interfaces import Cpu
 from edgeloop.hardware.notices import Notices
 from edgeloop.hardware.operating_system import OperatingSystem

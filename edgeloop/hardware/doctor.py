@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from edgeloop.errors import EdgeloopError
+from edgeloop.errors import EdgeloopError, describe_error
 from edgeloop.hardware import firmware, health, wifi_probe
 from edgeloop.hardware.background import call_with_timeout
 from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies
-from edgeloop.hardware.errors import UnavailableError, describe_error
+from edgeloop.hardware.errors import UnavailableError
 from edgeloop.hardware.meters import ina, rapl
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.text import quantity

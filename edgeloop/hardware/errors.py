@@ -26,12 +26,3 @@ def file_permission_error(pattern: str, access: Literal["read", "write"]) -> Una
             f"run `sudo chgrp $(id -gn) {pattern} && sudo chmod g+{mode} {pattern}`, which lasts until the next boot"
         ),
     )
-
-
-def describe_error(error: Exception) -> str:
-    """A few words for a message, such as "/sys/x: Permission denied", without Python's "[Errno 13]"."""
-    if isinstance(error, OSError) and error.strerror:
-        if error.filename:
-            return f"{error.filename}: {error.strerror}"
-        return error.strerror
-    return str(error) or type(error).__name__

@@ -8,10 +8,9 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from edgeloop.errors import EdgeloopError
+from edgeloop.errors import EdgeloopError, describe_error
 from edgeloop.hardware import firmware, wifi_probe
 from edgeloop.hardware.background import call_with_timeout
-from edgeloop.hardware.errors import describe_error
 from edgeloop.hardware.meters.rapl import POWERCAP
 from edgeloop.hardware.operating_system import CPUFREQ, HWMON, OperatingSystem
 

@@ -15,10 +15,9 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from edgeloop.errors import InputError, RunError, explain_os_error
+from edgeloop.errors import InputError, RunError, describe_error, explain_os_error
 from edgeloop.formats import FIRST_VERSION, Document, DocumentFormat
 from edgeloop.hardware.background import call_with_timeout
-from edgeloop.hardware.errors import describe_error
 from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem, lock_folder
 
 SETTINGS_FORMAT = DocumentFormat("hardware settings")

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from edgeloop.decibels import from_dbm, to_dbm
-from edgeloop.errors import RunError
+from edgeloop.errors import RunError, describe_error
 from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Samples, call_with_timeout
-from edgeloop.hardware.errors import UnavailableError, describe_error
+from edgeloop.hardware.errors import UnavailableError
 from edgeloop.hardware.interfaces import Radio, RssiReading
 from edgeloop.hardware.operating_system import OperatingSystem, Station, Wifi
 from edgeloop.hardware.saved import PowerSaveSetting, SavedSettings, Setting, TxPowerSetting

@@ -42,14 +42,17 @@ def choose_interface(operating_system: OperatingSystem, requested: str | None) -
         raise no_interface_error()
     if requested is not None:
         if requested not in names:
-            raise InputError(f"--interface {requested}: no such Wi-Fi interface; {suggest(requested, names)}")
+            raise UnavailableError(  # it may yet be plugged in
+                problem=f"--interface {requested}: no such Wi-Fi interface", remedy=suggest(requested, names)
+            )
         return requested
     joined = [name for name in names if operating_system.read_or_none(f"{NET_DEVICES}/{name}/operstate") == "up"]
     candidates = joined or names
     if len(candidates) > 1:
-        raise InputError(
-            f"this machine has several Wi-Fi interfaces; add --interface with one of {', '.join(candidates)}"
-        )
+        remedy = f"add --interface with one of {', '.join(candidates)}"
+        if not joined:  # as just after a boot
+            raise UnavailableError(problem="none of the Wi-Fi interfaces has joined a network yet", remedy=remedy)
+        raise InputError(f"this machine has several Wi-Fi interfaces; {remedy}")
     return candidates[0]
 
 

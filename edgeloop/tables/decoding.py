@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgeloop import limits
-from edgeloop.errors import InputError
+from edgeloop.errors import EdgeloopError, InputError, explain_os_error
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -41,7 +41,10 @@ class Decoded(NamedTuple):
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decoded:
-    """Read a text file. What it shows of its own encoding outranks `encoding`. Raises InputError."""
+    """Read a text file. What it shows of its own encoding outranks `encoding`.
+
+    Raises InputError, or RunError for a trouble that may pass, such as a failing disk.
+    """
     data = _read_bytes(path, max_bytes)
     for signatures, problem in _PROBLEM_BY_SIGNATURES.items():
         if data.startswith(signatures):
@@ -80,10 +83,15 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
             # A pipe reports a size of 0. One byte more than the limit shows whether it is past it.
             data = file.read(size if size > 0 else max_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
+        raise explain_unreadable(path, error) from None
     if len(data) > max_bytes:
         raise InputError(too_large)
     return data
+
+
+def explain_unreadable(path: Path, error: OSError) -> EdgeloopError:
+    error.filename = path  # a failed read names no file
+    return explain_os_error(error, "check the path")
 
 
 def _is_encoding_of_files(name: str) -> bool:

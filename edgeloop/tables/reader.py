@@ -17,7 +17,7 @@ from edgeloop.errors import InputError
 from edgeloop.model.types import Integers
 from edgeloop.tables.cells import fold
 from edgeloop.tables.column import Column
-from edgeloop.tables.decoding import read_text
+from edgeloop.tables.decoding import explain_unreadable, read_text
 from edgeloop.tables.layout import Layout, find_layout
 from edgeloop.tables.options import TableOptions
 from edgeloop.tables.splitting import lines_without_comments, split_rows
@@ -59,7 +59,7 @@ def fingerprint(path: Path) -> Fingerprint:
         with path.open("rb") as file:
             start = file.read(_FINGERPRINT_BYTES)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
+        raise explain_unreadable(path, error) from None
     return Fingerprint(
         inode=status.st_ino,
         size=status.st_size,

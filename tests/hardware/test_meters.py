@@ -30,6 +30,8 @@ def test_an_ina_is_corrected_for_its_shunt(opened, chip, channel):
     assert first_reading(opened, pi, f"ina:address=0x41,channel={channel},shunt=0.1") == pytest.approx(3.5)
     with pytest.raises(InputError, match="ina:address=0x40 or ina:address=0x41"):
         first_reading(opened, pi, "ina")
+    with pytest.raises(RunError, match="no sensor has that address"):
+        first_reading(opened, pi, "ina:address=0x44")
 
 
 class FakeClock:

@@ -115,10 +115,13 @@ def test_choosing_among_interfaces(pi):
     other = FakeWifi(pi, "wlan1")
     with pytest.raises(InputError, match="--interface with one of wlan0, wlan1"):
         choose_interface(pi, None)
-    with pytest.raises(InputError, match="did you mean 'wlan1'"):
+    with pytest.raises(RunError, match="did you mean 'wlan1'"):
         choose_interface(pi, "wlan11")
     other.rssi = None
     assert choose_interface(pi, None) == "wlan0"
+    pi.radio.rssi = None
+    with pytest.raises(RunError, match="has joined a network yet"):
+        choose_interface(pi, None)
 
 
 def test_a_missing_radio_or_permission_names_the_remedy(pi, opened, tmp_path):

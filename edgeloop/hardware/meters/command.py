@@ -2,16 +2,15 @@
 
 import os
 import select
-import signal
 import subprocess
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from statistics import fmean
 from typing import IO
 
 from edgeloop.hardware import background
 from edgeloop.hardware.background import Samples
+from edgeloop.processes import kill_group
 from edgeloop.text import printable
 
 _READ_SIZE = 2**16  # bytes: what a Linux pipe holds, so that one read empties it
@@ -35,8 +34,7 @@ def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
                 assert process.stdout
                 yield from _read_output(process.stdout, parse)
             finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+                kill_group(process.pid)
 
 
 class _LineSplitter:

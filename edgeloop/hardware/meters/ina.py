@@ -127,8 +127,10 @@ def samples(operating_system: OperatingSystem, wiring: Wiring) -> Samples[float]
 
 def _choose_sensor(sensors: list[Sensor], wiring: Wiring) -> Sensor:
     matching = [sensor for sensor in sensors if wiring.address is None or sensor.address == wiring.address]
-    if len(matching) != 1:
-        choices = " or ".join(f"ina:address={sensor.address:#x}" for sensor in sensors)
+    choices = " or ".join(f"ina:address={sensor.address:#x}" for sensor in sensors)
+    if not matching:  # its driver may yet be loaded
+        raise UnavailableError(problem="--meter ina: no sensor has that address", remedy=f"write {choices}")
+    if len(matching) > 1:
         raise InputError(f"--meter ina: {len(matching)} sensors match; write {choices}")
     sensor = matching[0]
     if wiring.channel > 1 and sensor.chip != "ina3221":

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from functools import partial
 
 from edgeloop import units
-from edgeloop.errors import EdgeloopError, InputError, RunError, suggest
+from edgeloop.errors import EdgeloopError, InputError, RunError, describe_error, suggest
 from edgeloop.hardware import firmware
 from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Samples
-from edgeloop.hardware.errors import describe_error
 from edgeloop.hardware.interfaces import PowerMeter
 from edgeloop.hardware.meters import command, ina, rapl
 from edgeloop.hardware.operating_system import OperatingSystem

@@ -1,0 +1,34 @@
+"""Hardware may appear bit by bit after a boot, so an agent that misses some must exit in a way that systemd retries."""
+
+import pytest
+
+from edgeloop.errors import RunError
+from edgeloop.hardware.fakes.machines import FakePi, FakeServer
+from edgeloop.hardware.fakes.sensors import add_ina
+
+
+def pi_with_a_sensor():
+    pi = FakePi("pi-5")
+    add_ina(pi, "ina219", lambda: 3.0)
+    return pi
+
+
+@pytest.mark.parametrize(
+    ("make_machine", "parts"),
+    [
+        (pi_with_a_sensor, {"cpu": "hardware", "radio": "hardware", "meter": "ina:address=0x40,shunt=0.1"}),
+        (lambda: FakeServer("intel_pstate"), {"cpu": "hardware", "meter": "rapl"}),
+    ],
+    ids=["pi", "server"],
+)
+def test_whichever_file_is_missing_the_input_is_not_blamed(opened, make_machine, parts):
+    refusals = 0
+    for path in make_machine()._files:
+        machine = make_machine()
+        machine.remove(path)
+        try:
+            with opened(machine, **parts):
+                pass
+        except RunError:
+            refusals += 1
+    assert refusals
