@@ -11,6 +11,7 @@ import click
 
 from edgeloop.cli import options
 from edgeloop.errors import InputError
+from edgeloop.logs import start_logging
 
 
 @click.command()
@@ -38,6 +39,7 @@ def export(run_dir: Path, file_format: str | None, table: str, output: Path | No
     from edgeloop.results.export import TABLES, write_csv, write_parquet
     from edgeloop.results.run import Run
 
+    start_logging()  # for any damage
     records = TABLES[table](Run(run_dir))
     if file_format is None:
         named_parquet = output is not None and output.suffix.lower() == ".parquet"

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from edgeloop.cli import options
+from edgeloop.logs import start_logging
 
 
 @click.command()
@@ -25,6 +26,7 @@ def replay(run_dir: Path, out: Path | None) -> None:
     from edgeloop.results.run import Run
     from edgeloop.text import printable
 
+    start_logging()  # for any damage
     if out is None:
         out = run_dir / "replay"
     run = Run(run_dir)

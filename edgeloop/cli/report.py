@@ -1,5 +1,6 @@
 """`edgeloop report`: a page of plots about runs or a sweep."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edgeloop.cli import options, sweep_options
+from edgeloop.logs import start_logging
 
 if TYPE_CHECKING:
     from edgeloop.results.run import Run
@@ -29,6 +31,8 @@ def report(folders: tuple[Path, ...], out: Path | None, x: str | None, y: str | 
     from edgeloop.results.report.folders import write_report
     from edgeloop.text import printable
 
+    start_logging()  # for any damage
+    logging.getLogger().setLevel(logging.WARNING)  # Matplotlib tells of each font that it handles
     if out is None:
         out = folders[0] / "report" if len(folders) == 1 else Path("report")
     page = write_report(folders, out, _predict, x=x, y=y)

@@ -47,11 +47,10 @@ def tasks_by_device(run: Run) -> list[RecordedTasks]:
         tasks.bits.append(batch.bits)
         tasks.workloads.append("")
 
-    index_of = {name: index for index, name in enumerate(run.devices)}
     ended: dict[_Batch, list[_Ended]] = defaultdict(list)
     for record in run.each_task():
         bits = Task(workload=record.workload, size=record.size_bytes).bits
-        batch = _Batch(device=index_of[record.device], slot=record.arrival_slot, bits=bits)
+        batch = _Batch(device=run.device_indices[record.device], slot=record.arrival_slot, bits=bits)
         workload = "" if record.outcome == "failed" else record.workload  # it may have failed for an unknown name
         ended[batch].append(_Ended(record.arrival_s or 0.0, record.waiting_s or 0.0, workload))
         found[batch.device].has_application |= record.seed == 0  # only synthetic tasks have a seed

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from edgeloop.results.manifest import SCENARIO
 from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.scenario.workloads import FLUID
-from edgeloop.tables.toml_files import read_toml
 
 _Columns = dict[str, list[Any]]  # of a trace, by the key that names each. `time` is in slots
 
@@ -36,9 +36,9 @@ def write_replay(run: Run, folder: Path) -> Path:
     if not len(run.rows):
         raise InputError(f"{run.folder}: no slot was recorded, so there is nothing to replay; give another run")
     # Read as plain TOML, not loaded as a scenario: the traces that the run itself used may be gone.
-    document = read_toml(run.folder / SCENARIO)
+    document = run.scenario_document()
     has_network = bool(run.manifest.servers)
-    group_by_device = [own for group in document["devices"].values() for own in _groups_of_one(run, group)]
+    group_by_device = _group_by_device(run, document)
     is_recorded = [
         group["channel"]["model"] != "wired" and (not has_network or has_real_radio(run, index))
         for index, group in enumerate(group_by_device)
@@ -65,9 +65,19 @@ def write_replay(run: Run, folder: Path) -> Path:
         document["devices"][name] = device
 
     what = "network" if has_network else "gains"
-    heading = f"# The {what} and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n\n"
-    replace_file(folder / SCENARIO, heading + tomli_w.dumps(document))
+    heading = f"# The {what} and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n"
+    heading += "".join(f"# Its {note}.\n" for note in run.damage.notes)
+    replace_file(folder / SCENARIO, f"{heading}\n{tomli_w.dumps(document)}")
     return folder / SCENARIO
+
+
+def _group_by_device(run: Run, document: dict[str, Any]) -> list[dict[str, Any]]:
+    """Raises InputError if the document has lost some of its groups or their keys."""
+    with suppress(KeyError):
+        groups = [own for group in document["devices"].values() for own in _groups_of_one(run, group)]
+        if len(groups) == len(run.devices) and all(group["channel"]["model"] for group in groups):
+            return groups
+    raise InputError(f"{run.folder / SCENARIO}: does not describe all of the run's devices; restore it from a copy")
 
 
 def _draws_its_tasks_again(run: Run, group: dict[str, Any]) -> bool:

@@ -2,16 +2,18 @@
 
 import codecs
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import msgspec
 
-from edgeloop.errors import InputError
 from edgeloop.formats import FIRST_VERSION, Document, DocumentFormat
 from edgeloop.model.types import NONE
 from edgeloop.results.columns import Layout
+from edgeloop.results.damage import DamagedFileError
 from edgeloop.version import __version__, this_machine
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ SLOTS = "slots.bin"
 ARRIVALS = "arrivals.bin"  # of whole tasks: the time in slots, device and bits, as doubles
 TASKS = "tasks.jsonl"
 EVENTS = "events.jsonl"
+
+UNKNOWN = "unknown"  # in place of what only a lost `run.json` could have told
 
 Mode = Literal["simulation", "lockstep", "realtime"]
 _Stored = TypeVar("_Stored")
@@ -117,17 +121,31 @@ def new_manifest(scenario: "Scenario", mode: Mode) -> Manifest:
     )
 
 
-def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named")
-    return read_versioned(path, Manifest, RUN_FORMAT)
+def is_run_folder(folder: Path) -> bool:
+    """It may have lost its `run.json`."""
+    return (folder / MANIFEST).is_file() or (folder / SLOTS).is_file()
 
 
 def read_versioned(path: Path, kind: type[_Stored], file_format: DocumentFormat) -> _Stored:
-    """Read a JSON file of any version so far."""
-    try:
-        document = msgspec.json.decode(path.read_bytes().removeprefix(codecs.BOM_UTF8), type=dict[str, Any])
+    """Read a JSON file of any version so far. Raises DamagedFileError, or InputError if its version is a later one."""
+    return convert_versioned(read_json(path, Document), kind, file_format, path)
+
+
+def convert_versioned(document: Document, kind: type[_Stored], file_format: DocumentFormat, path: Path) -> _Stored:
+    """As `read_versioned`, for a document that has been read from `path`."""
+    with _decoding(path):
         return msgspec.convert(file_format.upgrade(document, path), kind)
+
+
+def read_json(path: Path, kind: type[_Stored]) -> _Stored:
+    """Raises DamagedFileError. Zeros after a whole document, as a power cut may leave, have cost nothing."""
+    with _decoding(path):
+        return msgspec.json.decode(path.read_bytes().removeprefix(codecs.BOM_UTF8).rstrip(b"\0"), type=kind)
+
+
+@contextmanager
+def _decoding(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: damaged ({error}); restore it from a copy") from None
+        raise DamagedFileError(f"{path}: damaged ({error}); restore it from a copy") from None

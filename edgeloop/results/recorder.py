@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+import tomli_w
 from numpy.typing import ArrayLike
 
 from edgeloop.errors import InputError
@@ -22,11 +23,14 @@ from edgeloop.results.manifest import (
     SUMMARY,
     TALLIES,
     TASKS,
+    UNKNOWN,
     Manifest,
     Mode,
     new_manifest,
 )
-from edgeloop.results.run import DOUBLE, Event, Level, Run
+from edgeloop.results.recent_records import RecentRecords
+from edgeloop.results.row_files import DOUBLE
+from edgeloop.results.run import Event, Level, Run
 from edgeloop.results.statistics import Statistics, Summary
 from edgeloop.results.writer import FolderWriter
 from edgeloop.scenario.loader import Scenario
@@ -44,6 +48,7 @@ class Recorder:
         self.statistics = statistics
         self.folder = folder
         self.recent_events: deque[Event] = deque(maxlen=_RECENT_EVENTS)
+        self.before_resume = RecentRecords()
         self.on_event: Callable[[Event], None] = lambda event: None
         self._writer = FolderWriter(folder, _GROWING_FILES, _is_durable(manifest, folder)) if folder else None
         self._warned_of_disk = False
@@ -52,24 +57,28 @@ class Recorder:
     def create(cls, scenario: Scenario, mode: Mode, folder: Path | None) -> "Recorder":
         """Begin a new run."""
         manifest = new_manifest(scenario, mode)
+        statistics = Statistics(manifest)
         if folder is not None:
             require_unused(folder)
             make_folder(folder)
             texts = {SCENARIO: scenario.to_toml(), MANIFEST: as_json(manifest)}
             replace_files(folder, texts, _is_durable(manifest, folder))
-        return cls(manifest, Statistics(manifest), folder)
+            statistics.tallies.scenario = texts[SCENARIO]
+        return cls(manifest, statistics, folder)
 
     @classmethod
     def resume(cls, scenario: Scenario, folder: Path) -> "Recorder":
         """Carry on with a real-time run that was cut short, also one that an earlier release began."""
         run = Run(folder)
-        if run.finished_summary() or run.manifest.mode != "realtime":
+        tallies = run.stored_tallies()
+        if run.finished_summary() or (tallies and tallies.finished) or run.manifest.mode != "realtime":
             require_unused(folder)
+        if run.manifest.run_id == UNKNOWN:  # agents would take it for a new run, and count from 0 again
+            raise InputError(f"{folder / MANIFEST}: is damaged, and the run's id is lost; give another --out")
         if not _is_of(run, scenario):
             raise InputError(f"{folder}: holds an unfinished run of another scenario; use that one, or another --out")
-        recorder = cls(run.manifest, run.gather_statistics(), folder)
-        for name, length in run.whole_lengths().items():
-            os.truncate(folder / name, length)  # a kill may have cut the last record short
+        recorder = cls(run.manifest, Statistics(run.manifest), folder)  # first, as this takes the folder's lock
+        recorder._carry_on_from(run, scenario)
         return recorder
 
     def add_rows(self, rows: Rows) -> None:
@@ -83,14 +92,15 @@ class Recorder:
             self._append(ARRIVALS, np.column_stack([times, devices, bits]).astype(DOUBLE, copy=False).tobytes())
 
     def add_task(self, device: int, task: TaskRecord) -> None:
-        if task.outcome != "failed":
-            self.statistics.latencies.add(task.latency_s, device)
+        self.statistics.add_task(device, task)
         if self._writer is not None:
             line = {"device": self.manifest.devices[device], **msgspec.structs.asdict(task)}
-            self._append(TASKS, msgspec.json.encode(line) + b"\n")
+            self.add_task_lines(msgspec.json.encode(line) + b"\n")
 
-    def add_task_lines(self, lines: memoryview) -> None:
-        """Tasks that `TaskLines` has encoded. The caller adds their latencies to the statistics."""
+    def add_task_lines(self, lines: bytes | memoryview) -> None:
+        """Tasks that have been encoded. The caller adds their latencies to the statistics."""
+        tallies = self.statistics.tallies
+        tallies.task_bytes = (tallies.task_bytes or 0) + len(lines)
         self._append(TASKS, lines)
 
     def add_event(self, slot: int, text: str, level: Level = "info") -> None:
@@ -120,19 +130,43 @@ class Recorder:
         """Bring the folder up to date, and sync it. After a full disk this is still tried: room may have come back."""
         summary = self.statistics.summary(finished)
         if self._writer is not None:
+            tallies = self.statistics.current_tallies()
+            tallies.finished = finished
+            tallies.manifest = self.manifest
             self._writer.replace(MANIFEST, as_json(self.manifest))
-            self._writer.replace(TALLIES, as_json(self.statistics.current_tallies()))
+            self._writer.replace(TALLIES, as_json(tallies))
             self._writer.replace(SUMMARY, as_json(summary))
             self.flush()
         return summary
 
     def close(self, finished: bool) -> Summary:
         self.flush(wait=True)  # first, so that the summary tells of a full disk
+        self.statistics.tallies.records_keep_up = False  # no more will come
         summary = self.checkpoint(finished)
         if self._writer is not None:
             self.flush(wait=True)
             self._writer.close()
         return summary
+
+    def _carry_on_from(self, run: Run, scenario: Scenario) -> None:
+        """Damage at the end of a file is cut off. Any other stays where it is, and readers go on leaving it out."""
+        assert self._writer is not None
+        self.statistics = run.gather_statistics()
+        self.before_resume = RecentRecords(run)
+        lengths = run.sound_lengths()
+        for name, length in lengths.items():
+            os.truncate(run.folder / name, length)
+
+        tallies = self.statistics.tallies
+        tallies.task_bytes = lengths[TASKS]
+        tallies.records_keep_up = False  # the devices will not repeat all that the last controller took with it
+        tallies.scenario = scenario.to_toml()
+        if SCENARIO in run.damage:
+            self._writer.replace(SCENARIO, tallies.scenario)
+        for note in run.damage.notes:
+            self.add_event(self.statistics.slots, f"found on resuming, {note}", "warning")
+        self.checkpoint()
+        self.flush(wait=True)  # no task may be appended while the stored `task_bytes` is that of before the cut
 
     def _append(self, name: str, data: bytes | memoryview) -> None:
         if self._writer is not None:
@@ -147,9 +181,9 @@ def _is_durable(manifest: Manifest, folder: Path) -> bool:
 def _is_of(run: Run, scenario: Scenario) -> bool:
     """Whether the run was begun with this scenario. Raises InputError if its own can no longer be loaded."""
     text = scenario.to_toml()
-    if (run.folder / SCENARIO).read_bytes() == text.encode():
-        return True
     try:
+        if tomli_w.dumps(run.scenario_document()) == text:
+            return True
         # Loaded afresh, it gains any key or default that a later release has added.
         return run.scenario.to_toml() == text
     except InputError as error:

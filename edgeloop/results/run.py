@@ -1,32 +1,43 @@
-"""Reads a run folder, finished or not."""
+"""Reads a run folder, finished or not. Of a damaged one it gives all that is sound, and notes what is not."""
 
-import os
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from edgeloop.errors import InputError
+from edgeloop.formats import Document
 from edgeloop.model.types import Count, Floats, Text
 from edgeloop.results.columns import Rows
-from edgeloop.results.manifest import ARRIVALS, EVENTS, SCENARIO, SLOTS, SUMMARY, TALLIES, TASKS, read_manifest
-from edgeloop.results.statistics import Statistics, Summary, Tallies
+from edgeloop.results.damage import Damage
+from edgeloop.results.json_lines import read_lines, start_of_line
+from edgeloop.results.manifest import (
+    ARRIVALS,
+    EVENTS,
+    MANIFEST,
+    SCENARIO,
+    SLOTS,
+    SUMMARY,
+    TALLIES,
+    TASKS,
+    is_run_folder,
+)
+from edgeloop.results.row_checks import open_arrivals, open_slots
+from edgeloop.results.row_files import RowFile
+from edgeloop.results.statistics import Statistics, Summary
+from edgeloop.results.tallies import Counting, Tallies, ended_count
 from edgeloop.results.task_columns import TASK_COLUMNS, StoredTask
+from edgeloop.results.whole_files import read_manifest, read_scenario, read_summary, read_tallies
+from edgeloop.tasks.task import Ledger
 
 if TYPE_CHECKING:
     from edgeloop.scenario.loader import Scenario
-
-DOUBLE = np.dtype("<f8")  # as the binary files hold it, on any machine
-
-_Record = TypeVar("_Record")
-_ARRIVAL_WIDTH = 3  # doubles: time, device and bits
-_LONGEST_LINE = 2**16  # bytes: more than any task or event takes
-_BLOCK_VALUES = 2**20  # 8 MiB of doubles are read at a time
 
 Level = Literal["info", "warning"]
 
@@ -58,8 +69,12 @@ class Run:
     """
 
     def __init__(self, folder: Path) -> None:
+        if not is_run_folder(folder):
+            raise InputError(f"{folder}: not a run folder, as it has no {MANIFEST}; give the folder that --out named")
         self.folder = folder
-        self.manifest = read_manifest(folder)
+        self.damage = Damage(folder)  # of the files that have been read so far
+        self.manifest = read_manifest(folder, self.damage)
+        self.device_indices = {name: index for index, name in enumerate(self.devices)}
 
     @property
     def devices(self) -> list[str]:
@@ -67,7 +82,13 @@ class Run:
 
     @cached_property
     def summary(self) -> Summary:
-        return self.finished_summary() or self.gather_statistics().summary(finished=False)
+        if stored := self.finished_summary():
+            return stored | {"warnings": self.damage.notes + stored["warnings"]}
+        statistics = self.gather_statistics()
+        if statistics.tallies.records_keep_up:
+            statistics.counting = Counting.RECORDED
+        summary = statistics.summary(statistics.tallies.finished)
+        return summary | {"warnings": self.damage.notes + summary["warnings"]}
 
     @cached_property
     def slots(self) -> dict[str, Floats]:
@@ -84,91 +105,122 @@ class Run:
 
     @cached_property
     def scenario(self) -> "Scenario":
-        from edgeloop.scenario.loader import load_scenario  # slow to import, and most readers do without it
+        from edgeloop.scenario.loader import build_scenario  # slow to import, and most readers do without it
 
-        return load_scenario(self.folder / SCENARIO)
+        return build_scenario(self.scenario_document(), str(self.folder / SCENARIO), self.folder.resolve(), {})
 
     @cached_property
     def rows(self) -> Rows:
-        """All of `slots.bin`, mapped from disk."""
-        return Rows(self.manifest.layout, self._map_doubles(SLOTS, self.manifest.layout.width))
+        """All that is sound of `slots.bin`."""
+        return Rows(self.manifest.layout, self._slots_file.sound_rows())
 
     @cached_property
     def task_arrivals(self) -> Floats:
         """The time in slots, the device's index and the bits of each whole task."""
-        return self._map_doubles(ARRIVALS, _ARRIVAL_WIDTH)
+        return self._arrivals_file.sound_rows()
+
+    def scenario_document(self) -> Document:
+        """As plain TOML, which needs none of the files that it names."""
+        return read_scenario(self.folder, self.damage)
 
     def blocks(self) -> Iterator[Rows]:
-        """The rows, a few megabytes at a time. They are read, since mapped pages would stay resident."""
-        layout = self.manifest.layout
-        rows_per_block = max(_BLOCK_VALUES // layout.width, 1)
-        for start in range(0, len(self.rows), rows_per_block):
-            count = min(rows_per_block, len(self.rows) - start)
-            offset = start * layout.width * DOUBLE.itemsize
-            values = np.fromfile(self.folder / SLOTS, DOUBLE, count * layout.width, offset=offset)
-            yield Rows(layout, values.reshape(count, layout.width))
+        """The rows, a few megabytes at a time."""
+        return (Rows(self.manifest.layout, block) for block in self._slots_file.blocks())
 
-    def each_task(self) -> Iterator[StoredTask]:
-        return self._read_lines(TASKS, StoredTask)
+    def each_task(self, start: int = 0) -> Iterator[StoredTask]:
+        """From the line of `tasks.jsonl` that holds byte `start`."""
+        counted = ended_count(self._stored_counts()) if start == 0 else 0
+        found = 0
+        for task in read_lines(self.folder / TASKS, StoredTask, self.damage, start, self._is_of_a_known_device):
+            found += 1
+            yield task
+        self.damage.note_shortfall(TASKS, "ended tasks", found, counted)
 
     def each_event(self) -> Iterator[Event]:
-        return self._read_lines(EVENTS, Event)
+        if not (self.folder / EVENTS).exists() and (self.folder / SUMMARY).exists():
+            self.damage.note(EVENTS, "is missing")
+        return read_lines(self.folder / EVENTS, Event, self.damage)
+
+    def task_bytes(self) -> int:
+        path = self.folder / TASKS
+        return path.stat().st_size if path.exists() else 0
+
+    def finished_summary(self) -> Summary | None:
+        """The stored summary, if the run reached its last slot."""
+        stored = read_summary(self.folder, self.damage)
+        return stored if stored and stored["finished"] else None
+
+    def stored_tallies(self) -> Tallies | None:
+        return read_tallies(self.folder, self.damage, len(self.devices))
 
     def gather_statistics(self) -> Statistics:
-        """Task counts and latencies are as of the last checkpoint, since reading every task would slow a resume."""
-        tallies = self._read_json(TALLIES, Tallies)
+        """From the last checkpoint and the tasks after it, since reading every task would slow a resume."""
+        tallies = self.stored_tallies()
+        if tallies is not None and tallies.task_bytes is None:
+            tallies = tallies.with_no_record_counted()
         statistics = Statistics(self.manifest, tallies)
+        statistics.counting = Counting.HIGHER
         for rows in self.blocks():
             statistics.add_rows(rows)
-        if tallies is not None and 0 < tallies.slots < statistics.slots:
-            statistics.tasks_counted_until = tallies.slots
+        statistics.damaged_rows = self._slots_file.used_count - statistics.rows
+        self._add_tasks_since_checkpoint(statistics)
+        for device, count in enumerate(np.bincount(self.task_arrivals[:, 1].astype(np.int64)).tolist()):
+            statistics.recorded(device).submitted = count
         for event in self.each_event():
             if event.level == "warning":
                 statistics.warn(event.text)
         return statistics
 
-    def whole_lengths(self) -> dict[str, int]:
-        """The bytes of each growing file that hold whole records."""
-        lengths = {SLOTS: self.rows.data.nbytes, ARRIVALS: self.task_arrivals.nbytes}
-        for name in (TASKS, EVENTS):
-            with (self.folder / name).open("rb") as file:
-                size = file.seek(0, os.SEEK_END)
-                tail_start = file.seek(max(size - _LONGEST_LINE, 0))
-                lengths[name] = tail_start + file.read().rfind(b"\n") + 1
+    def sound_lengths(self) -> dict[str, int]:
+        """The bytes of each growing file up to the end of its last sound row, or its last whole line."""
+        lengths = {file.path.name: file.used_count * file.row_bytes for file in (self._slots_file, self._arrivals_file)}
+        for path in (self.folder / TASKS, self.folder / EVENTS):
+            lengths[path.name] = start_of_line(path, path.stat().st_size)
         return lengths
 
-    def finished_summary(self) -> Summary | None:
-        """The stored summary, if the run reached its last slot."""
-        stored = self._read_json(SUMMARY, Summary)
-        return stored if stored and stored.get("finished") else None
+    @cached_property
+    def _slots_file(self) -> RowFile:
+        stored = read_summary(self.folder, self.damage)  # first, as the run may be under way
+        file = open_slots(self.folder / SLOTS, self.manifest.layout)
+        self._note_damage(file, "slots", counted=stored["slots"] - stored["skipped_slots"] if stored else 0)
+        return file
 
-    def _read_json(self, name: str, kind: type[_Record]) -> _Record | None:
-        try:
-            return msgspec.json.decode((self.folder / name).read_bytes(), type=kind)
-        except (FileNotFoundError, msgspec.DecodeError):
-            return None
+    @cached_property
+    def _arrivals_file(self) -> RowFile:
+        counted = self._stored_counts().submitted
+        file = open_arrivals(self.folder / ARRIVALS, len(self.devices))
+        self._note_damage(file, "submitted tasks", counted)
+        return file
 
-    def _map_doubles(self, name: str, width: int) -> Floats:
-        """The whole rows of a binary file. A kill may have cut the last one short."""
-        path = self.folder / name
-        count = path.stat().st_size // (DOUBLE.itemsize * width) if path.exists() else 0
-        if count == 0:
-            return np.empty((0, width))
-        return np.asarray(np.memmap(path, DOUBLE, "r", shape=(count, width)))
+    def _note_damage(self, file: RowFile, records: str, counted: int) -> None:
+        self.damage.note_left_out(file.path.name, "row", file.damaged_rows() + 1)
+        self.damage.note_shortfall(file.path.name, records, file.sound_count, counted)
 
-    def _read_lines(self, name: str, kind: type[_Record]) -> Iterator[_Record]:
-        path = self.folder / name
-        if not path.exists():
-            return
-        decoder = msgspec.json.Decoder(kind)
-        with path.open("rb") as file:
-            for number, line in enumerate(file, 1):
-                if not line.endswith(b"\n"):
-                    return  # a kill cut it short
-                try:
-                    yield decoder.decode(line)
-                except (msgspec.DecodeError, UnicodeDecodeError) as error:
-                    raise InputError(f"{path}, line {number}: damaged ({error}); remove the line") from None
+    def _stored_counts(self) -> Ledger:
+        """Of the tasks that should have records. Until the run has finished, some more may be on their way."""
+        if stored := self.finished_summary():
+            return msgspec.convert(stored["tasks"], Ledger)
+        tallies = self.stored_tallies()
+        return sum(tallies.recorded.values(), Ledger()) if tallies else Ledger()
+
+    def _is_of_a_known_device(self, task: StoredTask) -> bool:
+        return task.device in self.device_indices
+
+    def _add_tasks_since_checkpoint(self, statistics: Statistics) -> None:
+        tallies = statistics.tallies
+        counted_bytes = tallies.task_bytes or 0
+        if self.task_bytes() < counted_bytes:
+            self.damage.note(TASKS, f"has lost its end, and lacks some of the tasks that {TALLIES} counts")
+            statistics.tasks_counted_until = tallies.slots
+        else:
+            last_end = 0.0  # in slots
+            for task in self.each_task(start=counted_bytes):
+                statistics.add_task(self.device_indices[task.device], task)
+                last_end = max(last_end, task.arrival_slot + task.latency_s / self.manifest.slot)
+            if self.manifest.mode == "simulation" and not (self.folder / TALLIES).exists():
+                statistics.tasks_counted_until = math.ceil(last_end)  # it was killed, and wrote tasks in batches
+        if TASKS in self.damage:
+            tallies.records_keep_up = False
 
 
 def load_run(folder: str | PathLike[str]) -> Run:

@@ -5,17 +5,18 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from msgspec import field
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from edgeloop import limits
+from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY, TaskRecord
 from edgeloop.model.types import Floats, Integers
 from edgeloop.results.columns import Rows
 from edgeloop.results.fairness import fairness_of
 from edgeloop.results.growth import BacklogCurve
-from edgeloop.results.latencies import Latencies, LatencyTallies
+from edgeloop.results.latencies import Latencies
 from edgeloop.results.manifest import Manifest
-from edgeloop.tasks.engine.times import NANOSECONDS, nanoseconds
+from edgeloop.results.tallies import Counting, Tallies
+from edgeloop.tasks.engine.times import NANOSECONDS, is_on_time, nanoseconds
 from edgeloop.tasks.task import Ledger
 from edgeloop.text import first_few
 
@@ -27,26 +28,18 @@ GROWING = (
 _MOST_WARNINGS = 20  # in a summary, which must stay readable; the events have them all
 
 
-class Tallies(LatencyTallies):
-    """What the rows do not hold. It is saved as the run goes, for a controller that resumes."""
-
-    # By device, then by journal. The last is the one in use.
-    ledgers: list[dict[int, Ledger]]
-    dropped_messages: int = 0
-    oldest_ages: dict[int, float] = field(default_factory=dict)  # s, by device: of its oldest pending task
-    slots: int = 0  # that had elapsed when the tasks were counted
-
-
 class Statistics:
     """A device's means are over the slots that it reported. In the run's means, it counts for the time it took part."""
 
     def __init__(self, manifest: Manifest, tallies: Tallies | None = None) -> None:
         layout = manifest.layout
-        self.tallies = tallies or Tallies(ledgers=[{} for _ in manifest.devices])
+        self.tallies = tallies or Tallies.of_new_run(layout.device_count)
         self.latencies = Latencies(self.tallies, layout.device_count)
-        self.tasks_counted_until: int | None = None  # a slot, while the tallies are older than the rows
+        self.tasks_counted_until: int | None = None  # a slot, where that is not the last of the rows
+        self.counting = Counting.REPORTED
         self.slots = 0  # elapsed, recorded or not
         self.rows = 0
+        self.damaged_rows = 0  # among the sound ones. Their slots were not skipped
         self._manifest = manifest
         self._sums = Rows(layout, np.zeros((1, layout.width)))
         self._counts = Rows(layout, np.zeros((1, layout.width)))  # of the values that are not NaN
@@ -61,20 +54,32 @@ class Statistics:
         return _or_zero(self._sums[column])
 
     @property
+    def skipped_slots(self) -> int:
+        return max(self.slots - self.rows - self.damaged_rows, 0)
+
+    @property
     def late_slots(self) -> int:
         """A slot that was skipped is late too."""
-        return int(self.total("late")) + self.slots - self.rows
+        return int(self.total("late")) + self.skipped_slots
 
     @property
     def ledgers(self) -> list[Ledger]:
         """Each device's counts. What was pending in a journal that it no longer uses has failed."""
-        totals = []
-        for journals in self.tallies.ledgers:
-            *abandoned, total = list(journals.values()) or [Ledger()]
-            for ledger in abandoned:
-                total += _abandoned(ledger)
-            totals.append(total)
-        return totals
+        return self.tallies.totals(self.counting)
+
+    def recorded(self, device: int) -> Ledger:
+        """The counts of that device's records."""
+        if device not in self.tallies.recorded:
+            self.tallies.recorded[device] = Ledger()
+        return self.tallies.recorded[device]
+
+    def add_task(self, device: int, task: TaskRecord) -> None:
+        completed = task.outcome != "failed"
+        if completed:
+            self.latencies.add(task.latency_s, device)
+        on_time = None if task.deadline_s is None else completed and is_on_time(task.latency_s, task.deadline_s)
+        dropped = task.error in (DROPPED_AT_DEADLINE, DROPPED_BY_POLICY)
+        self.recorded(device).count(task.outcome, dropped, on_time)
 
     def note_ledger(self, device: int, journal: int, ledger: Ledger, oldest_age: float | None = None) -> int:
         """Returns how many tasks were left behind, if this is another journal than before."""
@@ -121,7 +126,7 @@ class Statistics:
         """The keys of a summary that tell of whole tasks: the run's, and those of each of the `devices`."""
         ledgers = self.ledgers
         energy = self._energy()
-        ages = self.tallies.oldest_ages
+        ages = {device: age for device, age in self.tallies.oldest_ages.items() if ledgers[device].pending}
         has_tasks = np.array([ledger.submitted > 0 for ledger in ledgers])
         of_the_run = _task_figures(
             ledger=_total(ledgers),
@@ -191,7 +196,7 @@ class Statistics:
             "local_bits": float(local.sum()),
             "offloaded_bits": float(offloaded.sum()),
             "late_slots": self.late_slots,
-            "skipped_slots": self.slots - self.rows,
+            "skipped_slots": self.skipped_slots,
             "fallback_slots": int(self.total("fallback")),
             "throttled_slots": self._throttled_slots,
             "dropped_messages": self.tallies.dropped_messages,
@@ -267,7 +272,10 @@ class Statistics:
 
         A device goes on counting tasks while it cannot report, so such slots count too, at its mean power.
         """
-        end = np.minimum(self._last_reported + 1, self.tasks_counted_until or np.inf)
+        end = self._last_reported + 1
+        if self.tasks_counted_until is not None:
+            has_left = end < self.slots
+            end = np.minimum(np.where(has_left, end, np.inf), self.tasks_counted_until)
         slots: Floats = np.maximum(end - self._first_reported, 0)
         return self._device_power() * slots * self._manifest.slot
 
@@ -293,12 +301,6 @@ def _task_figures(ledger: Ledger, latency: dict[str, float] | None, energy: floa
 def _total(ledgers: Sequence[Ledger]) -> Ledger:
     """Field by field, which for thousands of devices is several times as quick as adding ledgers."""
     return Ledger(**{name: sum(map(attrgetter(name), ledgers)) for name in Ledger.__struct_fields__})
-
-
-def _abandoned(ledger: Ledger) -> Ledger:
-    """Its pending tasks have failed. If any of its tasks had deadlines, they all count as missed."""
-    missed = 0 if ledger.share_on_time is None else ledger.missed + ledger.pending
-    return replace(ledger, failed=ledger.failed + ledger.pending, pending=0, missed=missed, overdue=0)
 
 
 def _or_zero(column: Floats) -> Floats:

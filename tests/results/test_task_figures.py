@@ -78,20 +78,6 @@ def test_energy_per_task_leaves_out_the_devices_with_fluid_work():
     assert summary["devices"]["camera-0"]["energy_per_task_j"] is None
 
 
-def test_a_killed_runs_energy_is_that_of_the_time_in_which_its_tasks_were_counted(tmp_path):
-    scenario = edgeloop.load_scenario("cameras", AT_FULL_SPEED)
-    checkpointed = edgeloop.simulate(scenario.with_settings({"run.slots": 20}), tmp_path / "early")
-    edgeloop.simulate(scenario, tmp_path / "killed")
-    (tmp_path / "killed/summary.json").unlink()
-    (tmp_path / "killed/tallies.json").write_bytes((tmp_path / "early/tallies.json").read_bytes())
-    killed = edgeloop.load_run(tmp_path / "killed").summary
-    assert killed["slots"] == 50
-    assert killed["energy_per_task_j"] == pytest.approx(checkpointed.summary["energy_per_task_j"], rel=0.01)
-    assert (
-        killed["devices"]["camera-1"]["task_latency_s"] == checkpointed.summary["devices"]["camera-1"]["task_latency_s"]
-    )
-
-
 def test_the_summary_and_the_report_show_a_stuck_task(capsys):
     run = edgeloop.simulate(with_a_stuck_device())
     assert run.summary["oldest_pending_s"] == run.summary["devices"]["with-a-long-name-0"]["oldest_pending_s"] == 5

@@ -28,6 +28,7 @@ class PlotData:
         self.name = name
         self.slot_length = run.manifest.slot  # s
         self.summary = run.summary
+        self.events = run.events
         self.task_times = TaskTimes(run)
 
         slot_count = int(run.slots["slot"][-1]) + 1 if len(run.rows) else 0

@@ -33,7 +33,7 @@ _SLOT_WARNINGS = {
 def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
     """Each real-time run is shown beside the simulator's prediction for it."""
     recorded = [PlotData(run, name) for name, run in runs.items()]
-    warnings = [f"{data.name}: {text}" for data in recorded for text in _warnings(data.summary)]
+    warnings = [f"{data.name}: {text}" for data in recorded for text in _warnings(data)]
     with_predictions = []
     comparisons = []
     for data in recorded:
@@ -65,7 +65,12 @@ def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
             yield from _details(data)
 
 
-def _warnings(summary: Summary) -> list[str]:
+def _warnings(data: PlotData) -> list[str]:
+    """Damage comes first, and once: the summary tells of some of it too."""
+    return list(dict.fromkeys([*data.run.damage.notes, *_summary_warnings(data.summary)]))
+
+
+def _summary_warnings(summary: Summary) -> list[str]:
     if not summary["slots"]:
         return ["no slot was recorded", *summary["warnings"]]
     warnings = []
@@ -165,8 +170,8 @@ def _details(data: PlotData) -> Iterator[Part]:
         if timing_plot is not None:
             yield timing_plot
         yield _device_table(data.summary)
-    if data.run.events:
-        yield _event_table(data.run.events)
+    if data.events:
+        yield _event_table(data.events)
 
 
 def _device_table(summary: Summary) -> Table:
