@@ -4,7 +4,7 @@ A *case* is one combination of the varied keys' values, and a *point* is a case 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from edgeloop.formats import DocumentFormat
+from edgeloop.results.damage import Damage, DamagedFileError
+from edgeloop.results.json_lines import read_lines
 from edgeloop.results.manifest import read_versioned
 from edgeloop.results.measures import MEASURES, SAVING, WORST, margin_column
 from edgeloop.results.point_figures import DEVICE_COLUMNS, Figures, measures_of
@@ -113,6 +115,7 @@ class Sweep:
 
     plan: Plan
     outcomes: dict[str, Outcome]  # by point
+    damage_notes: list[str] = field(default_factory=list)  # about the folder that it was read from
 
     @cached_property
     def table(self) -> list[Row]:
@@ -229,16 +232,31 @@ def format_settings(settings: Settings) -> str:
     return ", ".join(f"{key}={format_setting(value)}" for key, value in settings.items())
 
 
+def is_sweep_folder(folder: Path) -> bool:
+    """It may have lost its `sweep.json`."""
+    return (folder / PLAN_FILE).is_file() or (folder / OUTCOMES_FILE).is_file()
+
+
 def load_sweep(folder: Path) -> Sweep:
-    """Read a sweep's folder, finished or not."""
-    plan = read_versioned(folder / PLAN_FILE, Plan, SWEEP_FORMAT)
-    outcomes_path = folder / OUTCOMES_FILE
-    lines = outcomes_path.read_bytes().splitlines() if outcomes_path.exists() else []
-    outcomes = {}
-    for line in lines:
-        try:
-            outcome = msgspec.json.decode(line, type=Outcome)
-        except (msgspec.DecodeError, UnicodeDecodeError):
-            continue  # cut short by a kill: the point is simply run again
-        outcomes[outcome.point] = outcome
-    return Sweep(plan=plan, outcomes=outcomes)
+    """Read a sweep's folder, finished or not. A point whose line is damaged has not ended."""
+    plan = read_plan(folder)
+    damage = Damage(folder, remedy=None)
+    outcomes = read_outcomes(folder, damage)
+    is_whole = all(point in outcomes for case in plan.cases for point in case.points)  # a repeat may have made it so
+    return Sweep(plan=plan, outcomes=outcomes, damage_notes=[] if is_whole else damage.notes)
+
+
+def read_plan(folder: Path) -> Plan:
+    """Raises DamagedFileError if it is lost, or InputError if it is of a later format."""
+    try:
+        return read_versioned(folder / PLAN_FILE, Plan, SWEEP_FORMAT)
+    except (FileNotFoundError, DamagedFileError):
+        raise DamagedFileError(
+            f"{folder / PLAN_FILE}: is missing or damaged; repeat the command that made it, with --out {folder}, "
+            "which writes it again and keeps the points that have ended"
+        ) from None
+
+
+def read_outcomes(folder: Path, damage: Damage) -> dict[str, Outcome]:
+    """By point."""
+    return {outcome.point: outcome for outcome in read_lines(folder / OUTCOMES_FILE, Outcome, damage)}

@@ -2,14 +2,18 @@
 
 import fcntl
 import io
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
 
-from edgeloop.errors import InputError
-from edgeloop.files import as_json, replace_file, require_unused
+from edgeloop.errors import InputError, RunError
+from edgeloop.files import as_json, make_folder, replace_file, replace_files, require_unused, sync
+from edgeloop.results.damage import Damage, DamagedFileError
+from edgeloop.results.json_lines import start_of_line
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.results.sweep import (
     DEVICES_FILE,
@@ -22,8 +26,12 @@ from edgeloop.results.sweep import (
     Row,
     Sweep,
     format_setting,
-    load_sweep,
+    is_sweep_folder,
+    read_outcomes,
+    read_plan,
 )
+
+_SYNC_INTERVAL = 1.0  # seconds, at least: a point may take less time than a sync does
 
 
 @contextmanager
@@ -37,37 +45,55 @@ def open_store(sweep: Sweep, folder: Path | None) -> Iterator[Callable[[Outcome]
         return
     sweep.outcomes |= _earlier_successes(folder, sweep.plan)
 
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     log_path = folder / OUTCOMES_FILE
-    with log_path.open("ab", buffering=0) as log:
+    with log_path.open("ab") as log:
         try:
             fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"{folder}: another sweep is running there; wait, or give another --out") from None
+            raise RunError(f"{folder}: another sweep is running there; wait, or give another --out") from None
         replace_file(folder / PLAN_FILE, as_json(_as_stored(sweep.plan)))
-        if log.tell() > 0 and not log_path.read_bytes().endswith(b"\n"):
-            log.write(b"\n")  # a kill cut the last line short
+        log.truncate(start_of_line(log_path, log_path.stat().st_size))  # the last line may be cut short, or zeros
+        synced_at = -math.inf
 
         def save(outcome: Outcome) -> None:
+            nonlocal synced_at
             log.write(msgspec.json.encode(outcome) + b"\n")
+            log.flush()
+            if time.monotonic() - synced_at >= _SYNC_INTERVAL:
+                sync(log_path)
+                synced_at = time.monotonic()
 
         try:
             yield save
         finally:
-            replace_file(folder / TABLE_FILE, _as_csv(sweep.table))
-            replace_file(folder / POINTS_FILE, _as_csv(list(sweep.points())))
-            replace_file(folder / DEVICES_FILE, _as_csv(list(sweep.device_rows())))
+            sync(log_path)
+            tables = {TABLE_FILE: sweep.table, POINTS_FILE: sweep.points(), DEVICES_FILE: sweep.device_rows()}
+            replace_files(folder, {name: _as_csv(list(rows)) for name, rows in tables.items()})
 
 
 def _earlier_successes(folder: Path, plan: Plan) -> dict[str, Outcome]:
     """By point. A folder that holds anything but the same sweep is refused."""
-    if not (folder / PLAN_FILE).exists():
+    if not is_sweep_folder(folder):
         require_unused(folder)
         return {}
-    earlier = load_sweep(folder)
-    if not _same_sweep(earlier.plan, plan):
+    damage = Damage(folder, remedy="any points that are missing will run again")
+    outcomes = read_outcomes(folder, damage)
+    try:
+        is_same = _same_sweep(read_plan(folder), plan)
+    except DamagedFileError:
+        is_same = (folder / OUTCOMES_FILE).exists() and _may_have_led_to(plan, outcomes)
+        if is_same and outcomes:
+            damage.note(PLAN_FILE, "is missing or damaged, and is written again")
+    if not is_same:
         raise InputError(f"{folder}: holds a sweep of another scenario, settings, keys or target; give another --out")
-    return {point: outcome for point, outcome in earlier.outcomes.items() if outcome.summary}
+    return {point: outcome for point, outcome in outcomes.items() if outcome.summary}
+
+
+def _may_have_led_to(plan: Plan, outcomes: dict[str, Outcome]) -> bool:
+    """A point's name is a hash of all that it depends on, so no other sweep's outcome can pass for one of these."""
+    points = {point for case in plan.cases for point in case.points}
+    return not outcomes or not points or not points.isdisjoint(outcomes)
 
 
 def _same_sweep(earlier: Plan, plan: Plan) -> bool:

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from edgeloop.errors import InputError
-from edgeloop.results.manifest import MANIFEST
+from edgeloop.results.manifest import MANIFEST, is_run_folder
 from edgeloop.results.report.page import Heading, Part, write_page
 from edgeloop.results.report.prediction import Predictor
 from edgeloop.results.report.run_parts import run_parts
 from edgeloop.results.report.sweep_parts import sweep_parts
 from edgeloop.results.report.tradeoff import Columns, choose_columns
 from edgeloop.results.run import Run
-from edgeloop.results.sweep import PLAN_FILE, Sweep, load_sweep
+from edgeloop.results.sweep import PLAN_FILE, Sweep, is_sweep_folder, load_sweep
 
 _MAX_NAMES_IN_TITLE = 4  # keeps the title to a line or two
 
@@ -24,10 +24,10 @@ def write_report(
     `x` and `y` are columns of a sweep's table, for a further plot of each sweep.
     """
     for folder in folders:
-        if not (folder / MANIFEST).is_file() and not (folder / PLAN_FILE).is_file():
+        if not is_run_folder(folder) and not is_sweep_folder(folder):
             raise InputError(f"{folder}: has neither {MANIFEST} nor {PLAN_FILE}; give the folder that --out named")
     by_name = _name_folders(folders)
-    sweeps = {name: load_sweep(folder) for name, folder in by_name.items() if (folder / PLAN_FILE).is_file()}
+    sweeps = {name: load_sweep(folder) for name, folder in by_name.items() if is_sweep_folder(folder)}
     runs = {name: Run(folder) for name, folder in by_name.items() if name not in sweeps}
     if (x or y) and not sweeps:
         raise InputError("--x and --y are for sweeps and comparisons; give the folder of one, or leave them out")

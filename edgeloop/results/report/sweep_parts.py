@@ -58,7 +58,7 @@ def _plots(sweep: Sweep, chosen: Columns | None) -> Iterator[Part]:
 def _warnings(sweep: Sweep) -> Warnings:
     ended = len(list(sweep.points()))
     total = sweep.plan.point_count
-    lines = []
+    lines = list(sweep.damage_notes)
     if not total:
         lines.append("The policies have not all been tuned yet; repeat the comparison to finish it.")
     elif ended < total:
