@@ -39,17 +39,17 @@ def read_lines(
             return None
         return record if fits(record) else None
 
-    start = start_of_line(path, start)
+    start = _start_of_line(path, start)
     damaged = []
     with path.open("rb") as file:
         file.seek(start)
         for number, line in enumerate(file, 1):
-            if not line.endswith(b"\n"):
+            if (record := decoded(line)) is not None:
+                yield record
+            elif not line.endswith(b"\n"):
                 if b"\0" in line:
                     damaged.append(number)
                 break
-            if (record := decoded(line)) is not None:
-                yield record
             elif line.strip():
                 damaged.append(number)
                 beside_zeros = map(decoded, _ZEROS.split(line))  # they may have ended just where a record starts
@@ -59,7 +59,20 @@ def read_lines(
         damage.note_left_out(path.name, "line", [earlier_lines + number for number in damaged])
 
 
-def start_of_line(path: Path, position: int) -> int:
+def end_with_whole_line(path: Path) -> None:
+    """Before appending: a last line without its line break gets one if it is whole, and is otherwise cut off."""
+    start = _start_of_line(path, path.stat().st_size)
+    with path.open("r+b") as file:
+        file.seek(start)
+        try:
+            msgspec.json.decode(file.read())
+        except (msgspec.DecodeError, UnicodeDecodeError):
+            file.truncate(start)
+        else:
+            file.write(b"\n")
+
+
+def _start_of_line(path: Path, position: int) -> int:
     """Where the line starts that holds that byte. For the file's size, that is the end of its last whole line."""
     if position == 0 or path.stat().st_size == 0:
         return 0

@@ -14,6 +14,7 @@ from edgeloop.errors import InputError
 from edgeloop.files import as_json, is_scratch, make_folder, replace_files, require_unused
 from edgeloop.model.task_fields import TaskRecord
 from edgeloop.results.columns import Rows
+from edgeloop.results.json_lines import end_with_whole_line
 from edgeloop.results.manifest import (
     ARRIVALS,
     EVENTS,
@@ -153,12 +154,13 @@ class Recorder:
         assert self._writer is not None
         self.statistics = run.gather_statistics()
         self.before_resume = RecentRecords(run)
-        lengths = run.sound_lengths()
-        for name, length in lengths.items():
+        for name, length in run.sound_lengths().items():
             os.truncate(run.folder / name, length)
+        for name in (TASKS, EVENTS):
+            end_with_whole_line(run.folder / name)
 
         tallies = self.statistics.tallies
-        tallies.task_bytes = lengths[TASKS]
+        tallies.task_bytes = run.task_bytes()
         tallies.records_keep_up = False  # the devices will not repeat all that the last controller took with it
         tallies.scenario = scenario.to_toml()
         if SCENARIO in run.damage:

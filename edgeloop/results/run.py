@@ -16,7 +16,7 @@ from edgeloop.formats import Document
 from edgeloop.model.types import Count, Floats, Text
 from edgeloop.results.columns import Rows
 from edgeloop.results.damage import Damage
-from edgeloop.results.json_lines import read_lines, start_of_line
+from edgeloop.results.json_lines import read_lines
 from edgeloop.results.manifest import (
     ARRIVALS,
     EVENTS,
@@ -172,11 +172,8 @@ class Run:
         return statistics
 
     def sound_lengths(self) -> dict[str, int]:
-        """The bytes of each growing file up to the end of its last sound row, or its last whole line."""
-        lengths = {file.path.name: file.used_count * file.row_bytes for file in (self._slots_file, self._arrivals_file)}
-        for path in (self.folder / TASKS, self.folder / EVENTS):
-            lengths[path.name] = start_of_line(path, path.stat().st_size)
-        return lengths
+        """The bytes of each binary file, up to the end of its last sound row."""
+        return {file.path.name: file.used_count * file.row_bytes for file in (self._slots_file, self._arrivals_file)}
 
     @cached_property
     def _slots_file(self) -> RowFile:

@@ -137,13 +137,13 @@ def test_the_other_files_stand_in_for_a_lost_one(name, wipe, sound, folder):
 
 
 @each_wipe
-def test_so_they_do_for_the_scenario(wipe, sound, folder, caplog):
+def test_a_lost_scenario_has_a_copy(wipe, sound, folder, caplog):
     wipe(folder / "scenario.toml")
     assert edgeloop.load_run(folder).scenario.to_toml() == sound.scenario.to_toml()
     assert "scenario.toml: is missing or damaged" in caplog.text
 
 
-def test_and_for_a_finished_runs_summary(tmp_path):
+def test_a_finished_runs_lost_summary_is_worked_out(tmp_path):
     stored = edgeloop.simulate(edgeloop.load_scenario("demo", {"run.slots": 20}), tmp_path).summary
     WIPES["zeros"](tmp_path / "summary.json")
     run = edgeloop.load_run(tmp_path)
@@ -217,14 +217,14 @@ def test_a_run_resumes_after_a_power_cut(tmp_path):
     assert run.damage.notes == ["slots.bin: rows 5 to 9 are damaged, and are left out"]
 
 
-def test_but_not_once_its_id_is_lost(sound, folder):
+def test_a_run_whose_id_is_lost_does_not_resume(sound, folder):
     WIPES["empty"](folder / "run.json")
     WIPES["empty"](folder / "tallies.json")
     with pytest.raises(edgeloop.InputError, match="the run's id is lost; give another --out"):
         Recorder.resume(sound.scenario, folder)
 
 
-def test_nor_if_it_had_finished(tmp_path):
+def test_a_finished_run_whose_summary_is_lost_does_not_resume(tmp_path):
     lab = live_lab(tmp_path, **{"run.duration": "1 s"})
     lab.finish()
     WIPES["empty"](tmp_path / "summary.json")

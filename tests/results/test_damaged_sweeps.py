@@ -56,6 +56,13 @@ def test_zeros_at_the_end_are_told_of_and_cut_off(folder, caplog):
     assert (folder / "points.jsonl").read_bytes() == sound
 
 
+def test_a_last_line_that_lacks_only_its_line_break_is_kept(folder):
+    sound = (folder / "points.jsonl").read_bytes()
+    (folder / "points.jsonl").write_bytes(sound.rstrip())
+    assert points_run(folder) == 0
+    assert (folder / "points.jsonl").read_bytes() == sound
+
+
 @pytest.mark.parametrize("wipe", [lambda path: path.write_bytes(b""), Path.unlink], ids=["empty", "missing"])
 def test_a_lost_plan_is_written_again_by_the_same_sweep_alone(wipe, folder):
     plan = (folder / "sweep.json").read_text()

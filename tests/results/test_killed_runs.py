@@ -35,13 +35,13 @@ def test_the_summary_counts_the_tasks_that_have_records(seconds_since_checkpoint
     assert run.summary["warnings"] == []
 
 
-def test_so_it_does_before_the_first_checkpoint(tmp_path):
+def test_the_summary_agrees_before_the_first_checkpoint(tmp_path):
     lab = live_lab(tmp_path / "run").run(3)
     kill(lab)
     assert_agrees_with_its_records(edgeloop.load_run(lab.folder))
 
 
-def test_so_it_does_for_the_tallies_of_the_first_release(tmp_path):
+def test_the_summary_agrees_with_tallies_of_the_first_release(tmp_path):
     lab = live_lab(tmp_path / "run").run(2)
     checkpoint(lab)
     kill(lab.run(3))
@@ -80,7 +80,7 @@ def test_a_resumed_run_has_each_task_once_though_the_devices_repeat_what_was_not
     assert_agrees_with_its_records(run)
 
 
-def test_nor_do_two_kills_on_a_lossy_network_double_or_lose_one(tmp_path):
+def test_two_kills_on_a_lossy_network_double_no_task(tmp_path):
     lab = live_lab(tmp_path / "run", **{"run.duration": "7 s"}).run(0.5)
     lab.weather = Weather(loss=0.3, duplication=0.2, delay=0.05)
     for _ in range(2):

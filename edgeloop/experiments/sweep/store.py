@@ -13,7 +13,7 @@ import msgspec
 from edgeloop.errors import InputError, RunError
 from edgeloop.files import as_json, make_folder, replace_file, replace_files, require_unused, sync
 from edgeloop.results.damage import Damage, DamagedFileError
-from edgeloop.results.json_lines import start_of_line
+from edgeloop.results.json_lines import end_with_whole_line
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.results.sweep import (
     DEVICES_FILE,
@@ -53,7 +53,7 @@ def open_store(sweep: Sweep, folder: Path | None) -> Iterator[Callable[[Outcome]
         except BlockingIOError:
             raise RunError(f"{folder}: another sweep is running there; wait, or give another --out") from None
         replace_file(folder / PLAN_FILE, as_json(_as_stored(sweep.plan)))
-        log.truncate(start_of_line(log_path, log_path.stat().st_size))  # the last line may be cut short, or zeros
+        end_with_whole_line(log_path)
         synced_at = -math.inf
 
         def save(outcome: Outcome) -> None:
