@@ -255,3 +255,9 @@ def test_a_report_starts_with_the_damage_even_of_a_finished_run(tmp_path):
         add_zeros(tmp_path / name)
     warnings = next(run_parts({"run": edgeloop.load_run(tmp_path)}, predict=None))
     assert sorted(line.split(": ")[1] for line in warnings.lines) == ["events.jsonl", "slots.bin", "tasks.jsonl"]
+
+
+def test_a_report_names_a_damaged_scenario_which_only_its_prediction_reads(folder):
+    WIPES["empty"](folder / "scenario.toml")
+    warnings = next(run_parts({"run": edgeloop.load_run(folder)}, lambda run: edgeloop.simulate(run.scenario)))
+    assert warnings.lines[0].startswith("run: scenario.toml: is missing or damaged")

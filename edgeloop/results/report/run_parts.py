@@ -33,7 +33,7 @@ _SLOT_WARNINGS = {
 def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
     """Each real-time run is shown beside the simulator's prediction for it."""
     recorded = [PlotData(run, name) for name, run in runs.items()]
-    warnings = [f"{data.name}: {text}" for data in recorded for text in _warnings(data)]
+    of_predictions = []
     with_predictions = []
     comparisons = []
     for data in recorded:
@@ -43,14 +43,16 @@ def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
         try:
             prediction = PlotData(predict(data.run), f"{data.name} (predicted)")
         except Exception as error:  # a trace may have moved, and a user's policy may raise anything
-            warnings.append(f"{data.name}: the simulator has no prediction for it: {error}")
+            of_predictions.append(f"{data.name}: the simulator has no prediction for it: {error}")
             continue
         with_predictions.append(prediction)
         comparisons.append(prediction_table(data, prediction))
         if objection := why_not_comparable(data):
-            warnings.append(f"{data.name}: {objection}")
+            of_predictions.append(f"{data.name}: {objection}")
 
-    yield Warnings(warnings)
+    # Only now, since a prediction is the first to read the run's scenario, which may be damaged.
+    of_runs = [f"{data.name}: {text}" for data in recorded for text in _warnings(data)]
+    yield Warnings(of_runs + of_predictions)
     yield _summary_table(with_predictions, has_predictions=bool(comparisons))
     yield from comparisons
     has_details = len(recorded) <= _MAX_RUNS_WITH_DETAILS
