@@ -12,6 +12,7 @@ from controller.rounds import Rounds, Send
 from edgeloop.errors import RunError
 from edgeloop.model.streams import ROUNDING
 from edgeloop.protocol import timing
+from edgeloop.protocol.data import describe_unreachable
 from edgeloop.protocol.messages import Bye, Hello, Refusal, Report, ServerReport, Status, Stop, Sync, ToController
 from edgeloop.results.recorder import Recorder
 from edgeloop.scenario.loader import Scenario
@@ -249,6 +250,10 @@ class ControllerMachine:
             raise self._timeout(f"no report from {list_names(missing)} for slot {self.slot}")
 
     def _timeout(self, what: str) -> RunError:
+        for party in self.roster.devices:
+            if party.hello is not None and party.hello.unreachable:
+                cause = describe_unreachable(party.hello.unreachable)
+                return RunError(f"{what} in {self._run.timeout:g} s: {party.name} {cause}")
         return RunError(f"{what} in {self._run.timeout:g} s; see that each is running, or raise run.timeout")
 
     def _tick_in_real_time(self, now: float) -> float:

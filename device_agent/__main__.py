@@ -13,7 +13,7 @@ from edgeloop.errors import InputError
 from edgeloop.logs import start_logging
 
 _DESCRIPTORS_FOR_SOCKETS = 4  # of each device: its two links, and ZeroMQ's signal for each
-_DESCRIPTORS_FOR_STATE = 8  # its lock, its journal's files, and the socket for applications with its peers
+_DESCRIPTORS_FOR_STATE = 10  # its lock, its journal's files, and the socket for applications with its peers
 
 
 @click.command("edgeloop-device", context_settings=HELP_FLAGS)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from device_agent.byte_tally import ByteTally
 from device_agent.deadlines import Deadlines
 from device_agent.schedule import DeviceSchedule, Places, Standby
 from device_agent.timeline import Timeline
@@ -93,6 +94,7 @@ class Dispatcher:
         self._next_return = math.inf
         self._entries = {task_id: _Entry() for task_id in owned}
         self._with_workers: set[int] = set()
+        self._early_results = ByteTally()  # that wait for the engine to end their tasks
         self.stand_by(now)
 
     @property
@@ -107,6 +109,11 @@ class Dispatcher:
     @property
     def workers_behind(self) -> bool:
         return len(self._with_workers) >= MOST_RUNNING
+
+    @property
+    def result_bytes(self) -> int:
+        """Of the results that time alone will free. Virtual time may be waiting for the next one."""
+        return 0 if self.virtual else self._early_results.total
 
     def known_workloads(self) -> set[str]:
         at_servers = (uplink.server.workloads for uplink in self.uplinks if uplink.server is not None)
@@ -163,6 +170,7 @@ class Dispatcher:
     def add(self, task: Task, arrived_at: float) -> None:
         """One that can run nowhere for now waits for a server that has its workload."""
         self._entries[task.id] = _Entry()
+        self._early_results.discard(task.id)
         urgency = self.deadlines.watch(task, arrived_at)
         cost = self.costs.of(task.workload)
         self.schedule.add(task.id, task.bits, cost, self._places_of(task.id), urgency, arrived_at)
@@ -171,6 +179,7 @@ class Dispatcher:
         self.uplinks.forget(task_id)
         self._with_workers.discard(task_id)
         self.deadlines.forget(task_id)
+        self._early_results.discard(task_id)
         del self._entries[task_id]
         return self.schedule.remove(task_id)
 
@@ -233,6 +242,7 @@ class Dispatcher:
         self._with_workers.remove(task.id)
         entry = self._entries[task.id]
         entry.local_result = Ending(place="local", data=result.data, error=result.error, seconds=result.seconds)
+        self._early_results.set(task.id, len(result.data))
         schedule = self.schedule
         if schedule.real_cpu and not entry.returning and schedule.states[task.id].dropped == NOT_DROPPED:
             if self.timeline is not None and result.error is None:
@@ -284,6 +294,7 @@ class Dispatcher:
     def _on_result(self, task: Task, result: ResultChunk, now: float) -> None:
         entry = self._entries[task.id]
         entry.remote_result = Ending(place="server", data=result.data, error=result.error, seconds=result.seconds)
+        self._early_results.set(task.id, len(result.data))
         if result.error is None:
             cores = cores_taken(self.costs.of(task.workload).server.threads, self.schedule.device.server_top_cores)
             self.costs.learn(task.workload, "server", task.bits, cores, result.cycles, result.seconds)

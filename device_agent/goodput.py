@@ -30,6 +30,7 @@ class Goodput:
         self._number = 0
         self._round_trips: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
         self._answered_at = -math.inf
+        self._untimed_up_to = 0  # a number
         self._bits = 0.0
         self._seconds = 0.0
         self._modelled_seconds = 0.0
@@ -47,6 +48,10 @@ class Goodput:
     def note_round_trip(self, seconds: float) -> None:
         self._round_trips.append(seconds)
 
+    def note_hold_up(self) -> None:
+        """The receipts that are awaited come behind other data, so they say nothing of the way out."""
+        self._untimed_up_to = self._number
+
     def on_receipt(self, number: int, now: float) -> None:
         chunk = None
         while self._unanswered and self._unanswered[0].number <= number:
@@ -56,7 +61,7 @@ class Goodput:
         # If the chunk before was still crossing, this one began when that ended.
         seconds = now - max(chunk.time + self.empty_round_trip, self._answered_at)
         self._answered_at = now
-        if chunk.bits >= _SMALLEST and chunk.modelled_rate > 0:
+        if chunk.bits >= _SMALLEST and chunk.modelled_rate > 0 and chunk.number > self._untimed_up_to:
             self._bits = _MEMORY * self._bits + chunk.bits
             self._seconds = _MEMORY * self._seconds + max(seconds, _SHORTEST_CROSSING)
             self._modelled_seconds = _MEMORY * self._modelled_seconds + chunk.bits / chunk.modelled_rate

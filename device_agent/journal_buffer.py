@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable
 
-from device_agent.journal import Batch, RunLedger
-from edgeloop.protocol.submission import Result
+from device_agent.journal import Batch, KeptResult, RunLedger
 from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
 
@@ -46,7 +45,7 @@ class JournalBuffer:
         if self._durable and self._open.tasks.pop(task_id, None) is None:
             self._open.tasks[task_id] = None
 
-    def set_result(self, task_id: int, result: Result | None) -> None:
+    def set_result(self, task_id: int, result: KeptResult | None) -> None:
         """None removes it."""
         if self._durable:
             self._open.results[task_id] = result

@@ -3,16 +3,30 @@
 import math
 from collections.abc import Hashable
 
+from msgspec.structs import replace
+
 from device_agent.events import MOST_IN_A_MESSAGE
-from device_agent.journal import Batch
+from device_agent.journal import Batch, Reading
 from device_agent.run import DeviceRun
 from device_agent.schedule import Standby
 from device_agent.submissions import SubmissionHandler
 from device_agent.task_manager import TaskManager
 from device_agent.work import FluidWork, TaskWork
+from edgeloop import limits
 from edgeloop.hardware.interfaces import Hardware
-from edgeloop.protocol.data import FromServer
-from edgeloop.protocol.messages import Bye, DeviceDecision, DeviceSetup, Hello, Notice, Report, Stop, Sync
+from edgeloop.protocol.address import LOOPBACK, Address
+from edgeloop.protocol.data import FromServer, describe_unreachable
+from edgeloop.protocol.messages import (
+    Bye,
+    DeviceDecision,
+    DeviceSetup,
+    Hello,
+    Notice,
+    Report,
+    ServerAddress,
+    Stop,
+    Sync,
+)
 from edgeloop.protocol.submission import FromApplication
 from edgeloop.runtime.agent import Agent
 from edgeloop.runtime.driver import hardware_notices
@@ -34,15 +48,26 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.tasks = TaskManager(hello, self.outbox, saved, receipts=remote, now=now)
         self.dispatcher = self.tasks.dispatcher
         self.run: DeviceRun | None = None
-        self._submissions = SubmissionHandler(self.tasks, self.outbox, saved, now)
+        self.controller_host = LOOPBACK  # where a server is that has no host of its own
+        self._submissions = SubmissionHandler(self.tasks, self.outbox, saved, self._notify, now)
         self._hardware = hardware
         self._remote = remote
         self._task_work: TaskWork | None = None  # the run's work, if that is whole tasks
         self._last_slot_at = now
+        self._cut_off_from: list[ServerAddress] = []
 
     @property
     def cores(self) -> int:
         return self.run.cpu.cores if self.run else 1
+
+    @property
+    def result_bytes(self) -> int:
+        """What holds further results back: those in memory, and those that the journal has beyond its limit."""
+        deliveries = self._submissions.deliveries
+        return self.dispatcher.result_bytes + deliveries.unwritten.total + deliveries.excess_bytes
+
+    def address_of(self, server: ServerAddress) -> Address:
+        return Address(server.host or self.controller_host, server.port)
 
     def join_run(self, setup: DeviceSetup, now: float) -> None:
         self.run = DeviceRun(setup, self._hardware, self.tasks, self._remote)
@@ -131,6 +156,10 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self._notify(f"{error}: applications' tasks wait until it can; free some space")
         self.tasks.journal.on_written(succeeded=error is None)
 
+    def on_read(self, reading: Reading, data: bytes | str) -> None:
+        """Part of a result has been read back from the journal, or has failed to be."""
+        self._submissions.deliveries.on_read(reading, data)
+
     def on_stop(self, stop: Stop, now: float) -> None:
         if self._task_work is not None:
             self._task_work.stop()
@@ -149,9 +178,12 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             next_tick,
             self._next_arrival(),
             self.dispatcher.dispatch(now),
-            self.dispatcher.uplinks.tick(now, closing=stopping),
+            self.dispatcher.uplinks.tick(now, closing=stopping, takes_results=self.result_bytes < limits.RESULT_BYTES),
+            self._submissions.tick(now),
             tasks.journal.tick(now, hurry=stopping),
         )
+        if not stopping:
+            self._tell_of_unreachable_servers(now)
         if self.stop_by is None or self.finished:
             return next_tick
 
@@ -184,6 +216,18 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             self.dispatcher.stand_by(now, self.cores)
         assert isinstance(self.dispatcher.schedule, Standby)
         self.dispatcher.schedule.release()
+
+    def _tell_of_unreachable_servers(self, now: float) -> None:
+        """A lockstep run sends no report meanwhile, so its hellos carry the word."""
+        servers = self.dispatcher.uplinks.cut_off_from(now)
+        if servers == self._cut_off_from:
+            return
+        tell = self._notify if self.run_setup is not None and self.run_setup.realtime else self.log
+        for server in servers:
+            if server not in self._cut_off_from:
+                tell(describe_unreachable(str(self.address_of(server))))
+        self._cut_off_from = servers
+        self._hello = replace(self._hello, unreachable=str(self.address_of(servers[0])) if servers else "")
 
     def _notify(self, text: str) -> None:
         self.log(text)

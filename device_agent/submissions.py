@@ -1,9 +1,15 @@
-"""Takes in applications' tasks, and hands back their results."""
+"""Answers applications: takes their tasks in, and hands their results back."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Callable, Hashable
 from functools import partial
 
-from device_agent.journal import Batch
+from msgspec.structs import replace
+
+from device_agent.applications import Application, Applications
+from device_agent.deliveries import Deliveries
+from device_agent.intake import Intake
+from device_agent.journal import Batch, KeptResult
 from device_agent.task_manager import TaskManager
 from edgeloop import limits
 from edgeloop.errors import suggest
@@ -11,124 +17,192 @@ from edgeloop.protocol.submission import (
     Accepted,
     Ask,
     FromApplication,
+    Offer,
+    Piece,
+    Recover,
+    Recovered,
     Release,
     Result,
     Submit,
-    ToApplication,
     Unknown,
+    Want,
 )
-from edgeloop.runtime.outbox import Outbox, Route
+from edgeloop.runtime.outbox import Outbox
 from edgeloop.tasks.task import Task
+from edgeloop.tasks.values.payloads import explain_outcome
 
-_RESULT_LIFETIME = 3600.0  # seconds that a result waits for an application that has stopped asking
-_EXPIRY_INTERVAL = 60.0  # seconds between looks for such results
-_RESEND_AFTER = 2.0  # seconds: until then, a large result may still be on its way
+_TIDY_INTERVAL = 1.0  # seconds between looks for applications that have gone
+_LONG_WAIT = 30.0  # seconds for which an application gets no task in, before the user is told why
 
 
 class SubmissionHandler:
     """Nothing is promised to an application, or delivered to it, before it is on disk."""
 
-    def __init__(self, tasks: TaskManager, outbox: Outbox, saved: Batch | None, now: float) -> None:
+    def __init__(
+        self, tasks: TaskManager, outbox: Outbox, saved: Batch | None, notify: Callable[[str], None], now: float
+    ) -> None:
         self.refusal: str | None = None  # why every new task is refused
-        self.all_workloads_known = False  # the server has announced its own
+        self.all_workloads_known = False  # the servers have announced their own
         self._tasks = tasks
         self._journal = tasks.journal
-        self._outbox = outbox
+        self._notify = notify
+        self._applications = Applications(outbox)
+        self._intake = Intake(self._applications, self._free_bytes, on_whole=self._accept)
+        self.deliveries = Deliveries(self._applications, tasks.journal, outbox)
+        self._unwritten: set[int] = set()  # tasks
+        self._kept_out_since: dict[Application, float] = {}  # infinite once the user has been told
+        self._slot = 0
         self._now = now
-        self._expired_at = now
+        self._tidied_at = now
 
-        # Each by the task's id.
-        self._peers: dict[int, Hashable] = {}
-        self._unwritten: set[int] = set()
-        self._results = {result.task: result for result in saved.results.values() if result} if saved else {}
-        self._sent_at = dict.fromkeys(self._results, now - _RESEND_AFTER)  # of the results that are on disk
-
-        self._bytes_held = sum(len(task.payload or b"") for task in tasks.owned.values())
-        self._bytes_held += sum(len(result.data) for result in self._results.values())
+        unclaimed = self._applications.heard_from(None, now)
+        for task in tasks.owned.values():
+            if task.payload is not None:
+                self._intake.reserve(unclaimed, task.id, task.size)
+        for kept in filter(None, saved.results.values() if saved else ()):
+            self.deliveries.restore(unclaimed, kept)
         tasks.on_result = self._on_result
 
     def on_message(self, peer: Hashable, message: FromApplication, slot: int, now: float) -> None:
+        self._advance(now)
+        self._slot = slot
+        application = self._applications.heard_from(peer, now)
+        match message:
+            case Submit():
+                application.takes_pieces = message.application is not None
+                if self._is_welcome(application, message):
+                    self._intake.on_submit(application, message)
+            case Offer():
+                application.takes_pieces = True
+                if self._is_welcome(application, message.submit):
+                    self._intake.on_offer(application, message)
+            case Release():
+                self._intake.withdraw(application, message.task)
+                self._tasks.cancel(message.task, now)
+                self.deliveries.forget(message.task)
+            case Piece():
+                self._intake.on_piece(application, message)
+            case Want():
+                self.deliveries.on_want(application, message)
+            case Ask():
+                application.takes_pieces = message.takes_pieces
+                self._on_ask(application, message.tasks)
+            case Recover():
+                self._on_recover(application, message.application)
+
+    def tick(self, now: float) -> float:
+        """Returns when to call it next."""
+        self._advance(now)
+        self._intake.tick(now)
+        if now - self._tidied_at >= _TIDY_INTERVAL:
+            self._tidied_at = now
+            self._tidy()
+        return now + _TIDY_INTERVAL if self._intake.is_busy or self.deliveries.excess_bytes else math.inf
+
+    def _advance(self, now: float) -> None:
         self._now = now
-        if isinstance(message, Submit):
-            self._on_submit(peer, message, slot)
-        elif isinstance(message, Ask):
-            self._on_ask(peer, message.tasks)
-        elif isinstance(message, Release):
-            self._tasks.cancel(message.task, now)
-            self._forget(message.task)
-        if now - self._expired_at > _EXPIRY_INTERVAL:
-            self._expired_at = now
-            for task_id, sent_at in list(self._sent_at.items()):
-                if now - sent_at > _RESULT_LIFETIME:
-                    self._forget(task_id)
+        self.deliveries.advance(now)
 
     def _knows(self, task_id: int) -> bool:
-        return task_id in self._tasks.owned or task_id in self._results
+        task = self._tasks.owned.get(task_id)
+        return task_id in self.deliveries.kept if task is None else task.payload is not None
 
-    def _has_room(self) -> bool:
-        count = len(self._tasks.owned) + len(self._results)
-        return self._bytes_held < limits.QUEUE_BYTES and count < limits.QUEUE_TASKS and not self._journal.failing
+    def _free_bytes(self) -> int:
+        if self._journal.failing or len(self._tasks.owned) >= limits.QUEUE_TASKS:
+            return -1
+        return limits.QUEUE_BYTES - self.deliveries.unwritten.total
 
-    def _on_submit(self, peer: Hashable, submit: Submit, slot: int) -> None:
-        if self._knows(submit.task):
-            return
+    def _is_welcome(self, application: Application, submit: Submit) -> bool:
+        """A task that a server yet to come may be able to run is neither refused nor kept, and is submitted again."""
+        if self._knows(submit.task) or self._intake.is_in_line(submit.task):
+            return False
         workloads = self._tasks.dispatcher.known_workloads()
         refusal = self.refusal
         if refusal is None and self.all_workloads_known and submit.workload not in workloads:
             refusal = f"no agent has the workload '{submit.workload}'; {suggest(submit.workload, workloads)}"
         if refusal is not None:
             self._tasks.ledger.refused += 1
-            self._send(peer, Result(task=submit.task, data=b"", error=refusal))
-        elif submit.workload in workloads and self._has_room():  # otherwise the application asks again
-            self._peers[submit.task] = peer
-            self._unwritten.add(submit.task)
-            self._bytes_held += len(submit.data)
-            task = Task(
-                workload=submit.workload,
-                size=len(submit.data),
-                payload=submit.data,
-                id=submit.task,
-                deadline=submit.urgency.deadline,
-                priority=submit.urgency.priority,
-            )
-            self._tasks.accept_submitted(task, slot, self._now)
-            self._journal.after_commit(partial(self._acknowledge, peer, submit.task), urgent=True)
+            self._applications.send(application, Result(task=submit.task, data=b"", error=refusal))
+        return refusal is None and submit.workload in workloads
 
-    def _acknowledge(self, peer: Hashable, task_id: int) -> None:
+    def _accept(self, application: Application, submit: Submit) -> None:
+        """The input is whole, and has its room."""
+        if len(self._tasks.owned) >= limits.QUEUE_TASKS:  # the queue has filled during its upload
+            self._intake.free(submit.task)
+            return
+        task = Task(
+            workload=submit.workload,
+            size=len(submit.data),
+            payload=submit.data,
+            id=submit.task,
+            deadline=submit.urgency.deadline,
+            priority=submit.urgency.priority,
+            application=submit.application or "",
+        )
+        self._kept_out_since.pop(application, None)
+        self._unwritten.add(task.id)
+        self._tasks.accept_submitted(task, self._slot, self._now)
+        self._journal.after_commit(partial(self._acknowledge, application, task.id), urgent=True)
+
+    def _acknowledge(self, application: Application, task_id: int) -> None:
         self._unwritten.discard(task_id)
-        self._send(peer, Accepted([task_id]))
+        self._applications.send(application, Accepted([task_id], takes_offers=True))
 
-    def _on_ask(self, peer: Hashable, task_ids: list[int]) -> None:
+    def _on_ask(self, application: Application, task_ids: list[int]) -> None:
         known = [task_id for task_id in task_ids if self._knows(task_id)]
-        unknown = [task_id for task_id in task_ids if not self._knows(task_id)]
-        self._peers.update(dict.fromkeys(known, peer))
-        self._send(peer, Accepted([task_id for task_id in known if task_id not in self._unwritten]))
-        if unknown and self._has_room():
-            self._send(peer, Unknown(unknown))
+        absent = [task_id for task_id in task_ids if not self._knows(task_id)]
         for task_id in known:
-            if task_id in self._sent_at and self._now - self._sent_at[task_id] >= _RESEND_AFTER:
-                self._deliver(task_id)
+            self._applications.hand_over(task_id, application)
+        written = [task_id for task_id in known if task_id not in self._unwritten]
+        self._applications.send(application, Accepted(written, takes_offers=True))
+
+        unknown = [task_id for task_id in absent if not self._intake.is_in_line(task_id)]
+        if unknown and (application.takes_pieces or self._intake.has_room(application, size=1)):
+            self._applications.send(application, Unknown(unknown))
+        self._intake.on_ask(application)
+        self.deliveries.on_ask(application, known)
+        self._watch_wait(application, is_kept_out=bool(absent))
+
+    def _watch_wait(self, application: Application, is_kept_out: bool) -> None:
+        if not is_kept_out:
+            self._kept_out_since.pop(application, None)
+        elif self._now - self._kept_out_since.setdefault(application, self._now) > _LONG_WAIT:
+            self._kept_out_since[application] = math.inf
+            self._notify(f"an application has waited {_LONG_WAIT:g} s to hand a task in: {self._obstacle(application)}")
+
+    def _obstacle(self, application: Application) -> str:
+        if self._journal.failing:
+            return "the journal cannot be written; free some space"
+        if self._intake.has_room(application, size=1) and not self.all_workloads_known:
+            return "only a server can have its workload, and none has joined; start one"
+        inputs = self._intake.inputs
+        pending = f"{len(inputs):,} tasks with {inputs.total / limits.MIB:.0f} MiB of input are pending"
+        return f"{pending}; submit less at once, or see why they do not end"
+
+    def _on_recover(self, application: Application, name: str) -> None:
+        """The answer is a promise too, so it waits until all that it lists is on disk."""
+        ended = [task_id for task_id, kept in self.deliveries.kept.items() if kept.application == name]
+        pending = [task.id for task in self._tasks.owned.values() if task.application == name]
+        task_ids = (ended + pending)[: limits.QUEUE_TASKS]
+        answer = partial(self._applications.send, application, Recovered(task_ids))
+        if self._unwritten.isdisjoint(task_ids):
+            answer()
+        else:
+            self._journal.after_commit(answer, urgent=True)
 
     def _on_result(self, task: Task, result: Result) -> None:
-        self._bytes_held += len(result.data) - task.size
-        self._results[task.id] = result
-        self._journal.set_result(task.id, result)
-        self._journal.after_commit(partial(self._deliver, task.id), urgent=True)
+        assert task.payload is not None
+        if task.application:  # whoever recovers it lacks the input, and could not tell for itself
+            error = explain_outcome(result.data, result.error, task.payload)
+            result = replace(result, data=result.data if error is None else b"", error=error)
+        self._intake.inputs.discard(task.id)
+        self.deliveries.add(KeptResult(result=result, size=len(result.data), application=task.application))
 
-    def _deliver(self, task_id: int) -> None:
-        if task_id in self._results:
-            self._sent_at[task_id] = self._now
-            if task_id in self._peers:
-                self._send(self._peers[task_id], self._results[task_id])
-
-    def _forget(self, task_id: int) -> None:
-        self._peers.pop(task_id, None)
-        self._sent_at.pop(task_id, None)
-        result = self._results.pop(task_id, None)
-        if result is not None:
-            self._bytes_held -= len(result.data)
-            self._journal.set_result(task_id, None)
-            self._journal.commit()
-
-    def _send(self, peer: Hashable, message: ToApplication) -> None:
-        self._outbox.append((Route.APPLICATION, (peer, message)))
+    def _tidy(self) -> None:
+        dropped = self.deliveries.drop_abandoned()
+        if dropped:
+            self._notify(f"dropped {dropped:,} results that no application has come back for")
+        self._applications.forget_idle(self._now)
+        for application in list(self._kept_out_since):
+            if application.is_silent(self._now):
+                del self._kept_out_since[application]

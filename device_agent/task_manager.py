@@ -3,7 +3,6 @@
 import math
 import zlib
 from collections.abc import Callable
-from functools import partial
 
 from msgspec.structs import replace
 
@@ -103,11 +102,21 @@ class TaskManager:
         self.arrived_bits += task.bits
         self.journal.add_task(task)
         arrived = Arrived(slot=task.arrival_slot, bits=task.bits, instant=task.arrival_instant)
-        self.journal.after_commit(partial(self.events.add, arrived))
+        self._tell_once_written(arrived)
         self.dispatcher.add(task, arrived_at)
 
     def cancel(self, task_id: int, now: float) -> None:
         self._end(task_id, _CANCELLED, now)
+
+    def _tell_once_written(self, event: Arrived | Ended) -> None:
+        """Unless another run has begun by then."""
+        run_id = self._run_ledger.run_id
+
+        def tell() -> None:
+            if self._run_ledger.run_id == run_id:
+                self.events.add(event)
+
+        self.journal.after_commit(tell)
 
     def _start_ledger(self, run_id: str, now: float) -> None:
         """A new run starts new counts. Only applications' tasks carry over to it, and arrive in its slot 0."""
@@ -132,7 +141,7 @@ class TaskManager:
         if record.deadline_s is not None:
             on_time = ending.error is None and is_on_time(record.latency_s, record.deadline_s)
         self.ledger.count(record.outcome, ending.dropped, on_time)
-        self.journal.after_commit(partial(self.events.add, Ended(record)))
+        self._tell_once_written(Ended(record))
         if task.payload is not None:
             result = Result(
                 task=task_id,

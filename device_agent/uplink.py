@@ -7,9 +7,11 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from device_agent.goodput import Goodput
+from device_agent.patience import Patience
+from edgeloop import limits
 from edgeloop.protocol import timing
 from edgeloop.protocol.chunks import Assembler
-from edgeloop.protocol.data import Chunk, FromServer, Held, Poll, Receipt, ResultChunk, SlotSent
+from edgeloop.protocol.data import RESULT_WINDOW, Chunk, FromServer, Held, Poll, Receipt, ResultChunk, SlotSent
 from edgeloop.protocol.messages import ServerAddress
 from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
@@ -35,6 +37,7 @@ class Uplink:
         self.reachable = False
         self.answered = False  # the server knows whose connection this is
         self.settled = False  # the server will send no more results
+        self.takes_results = True  # or else the server is not told what has come, and stops sending
         self.times_out = True  # not in lockstep, where the controller names who is missing
         self.in_flight: dict[int, Task] = {}  # sent to their last chunk, and not yet answered
         self.received_at: dict[int, float] = {}  # when the server had the input of those, if a receipt has told
@@ -45,6 +48,10 @@ class Uplink:
         self._requeue = requeue
         self._receipts = receipts
         self._results = Assembler()
+        self._position = 0  # the latest that has come from the server
+        self._polled_position = 0  # the latest that it has been told of
+        self._patience = Patience()
+        self._timed_out_at = math.inf  # for the first time since the server last answered
         self._last_receipts: deque[tuple[int, int]] = deque()  # each awaited number, and the task that it completes
         self._polled_at = -math.inf
         self._waiting_since: float | None = None  # for any word from the server, while a poll is unanswered
@@ -53,6 +60,7 @@ class Uplink:
         if server != self.server:
             self.server = server
             self.reachable = server is not None
+            self._timed_out_at = math.inf
             self._reconnect(now)
 
     def introduce(self, now: float) -> None:
@@ -60,6 +68,10 @@ class Uplink:
         self.answered = False
         if self.server is not None:
             self._poll(now)
+
+    def is_cut_off(self, now: float) -> bool:
+        """The server has had a further poll's time, in case it was this agent that had stalled."""
+        return now - self._timed_out_at >= _BUSY_POLL
 
     def can_send(self, now: float) -> bool:
         congested = self.times_out and self.goodput.oldest_unanswered_age(now) >= _CONGESTED
@@ -94,6 +106,8 @@ class Uplink:
 
     def on_message(self, message: FromServer, now: float) -> ResultChunk | None:
         """A whole result as one chunk, once the last of its chunks is in."""
+        if self._waiting_since is not None:
+            self._patience.note_silence(now - self._waiting_since, now)
         if isinstance(message, Held):
             self._on_poll_answer(message, now)
             return None
@@ -102,6 +116,9 @@ class Uplink:
         if isinstance(message, Receipt):
             self._on_receipt(message.number, now)
         elif isinstance(message, ResultChunk):
+            self._position = message.position
+            if message.size > limits.CHUNK_BYTES:
+                self.goodput.note_hold_up()
             data = self._results.add(message.task, message.size, message.offset, message.data)
             if data is not None:
                 return replace(message, offset=0, data=data)
@@ -111,20 +128,28 @@ class Uplink:
         """Returns when to call it next. When `closing`, it polls often."""
         if self.server is None:
             return math.inf
-        if self.times_out and self._waiting_since is not None and now - self._waiting_since > timing.RECONNECT:
-            if self.reachable:
-                self._outbox.append((Route.LOG, "no word from the server; its tasks come home"))
-            self.reachable = False
-            self._reconnect(now)
+        patience = self._patience.seconds if self.answered else timing.RECONNECT
+        if self._waiting_since is not None and now - self._waiting_since > patience:
+            self._time_out(now)
 
         interval = _IDLE_POLL
         if closing or not (self.times_out or self.answered):
             interval = _URGENT_POLL
         elif self.in_flight or not self.reachable:
             interval = _BUSY_POLL
-        if now >= self._polled_at + interval:
+        has_freed_room = self.takes_results and self._position - self._polled_position >= RESULT_WINDOW // 2
+        if has_freed_room or now >= self._polled_at + interval:
             self._poll(now)
         return self._polled_at + interval
+
+    def _time_out(self, now: float) -> None:
+        """In lockstep nothing on the link may be lost, so it is kept."""
+        self._timed_out_at = min(self._timed_out_at, now)
+        if self.times_out:
+            if self.answered and (self.in_flight or self.goodput.oldest_unanswered_age(now) > 0):
+                self._patience.lengthen(now)
+            self.reachable = False
+            self._reconnect(now)
 
     def _on_receipt(self, number: int, now: float) -> None:
         self.goodput.on_receipt(number, now)
@@ -138,6 +163,8 @@ class Uplink:
             self.goodput.note_round_trip(now - self._polled_at)
         self.reachable = self.server is not None
         self.answered = True
+        self._timed_out_at = math.inf
+        self._position = answer.position
         self.settled = answer.settled
         self._waiting_since = None
         lost = [self.in_flight[task_id] for task_id in set(answer.missing) if task_id in self.in_flight]
@@ -160,7 +187,10 @@ class Uplink:
         self._requeue(self._index, lost)
 
     def _poll(self, now: float) -> None:
-        self._outbox.append((Route.DATA, (self._index, Poll(name=self._name, waiting=list(self.in_flight)))))
+        if self.takes_results:
+            self._polled_position = self._position
+        poll = Poll(name=self._name, waiting=list(self.in_flight), received=self._polled_position)
+        self._outbox.append((Route.DATA, (self._index, poll)))
         self._polled_at = now
         if self._waiting_since is None:
             self._waiting_since = now

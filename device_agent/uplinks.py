@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from device_agent.uplink import Uplink
+from edgeloop.protocol.messages import ServerAddress
 from edgeloop.runtime.outbox import Outbox
 from edgeloop.tasks.task import Task
 
@@ -48,6 +49,9 @@ class Uplinks:
     def awaits_results(self) -> bool:
         return any(uplink.in_flight and not uplink.settled for uplink in self._uplinks)
 
+    def cut_off_from(self, now: float) -> list[ServerAddress]:
+        return [uplink.server for uplink in self._uplinks if uplink.server is not None and uplink.is_cut_off(now)]
+
     def forget(self, task_id: int) -> None:
         for uplink in self._uplinks:
             uplink.forget(task_id)
@@ -58,9 +62,10 @@ class Uplinks:
             uplink.forget_all()
             uplink.served_slot = -1
 
-    def tick(self, now: float, closing: bool) -> float:
+    def tick(self, now: float, closing: bool, takes_results: bool) -> float:
         """As `Uplink.tick`."""
         next_tick = math.inf
         for uplink in self._uplinks:
+            uplink.takes_results = takes_results
             next_tick = min(next_tick, uplink.tick(now, closing))
         return next_tick

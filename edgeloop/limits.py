@@ -43,8 +43,17 @@ VALUE_DEPTH = 32
 TASKS_PER_SLOT = 10_000
 # Tasks that one device owns, or that the server holds for it. Under overload the queue would grow without end.
 QUEUE_TASKS = 100_000
-# The inputs and results that applications have with one device: room for the largest input and the largest result.
+# A device takes no input in that would bring applications' inputs and results in its memory past this.
 QUEUE_BYTES = 128 * MIB
+# One application's share: its inputs, and the results that it has not collected. Whatever it does, there is room for
+# another's largest input.
+APPLICATION_BYTES = QUEUE_BYTES - TASK_BYTES
+# Results in a device's memory, on their way to its journal. Past this, further ones wait with the workers or servers.
+RESULT_BYTES = TASK_BYTES
+# Results in a device's journal. Past this, those of the application that has been silent longest are dropped.
+UNCOLLECTED_BYTES = 1024 * MIB
+# Seconds for which results wait for a silent application: long enough for someone to notice, and start it again.
+RESULT_LIFETIME = 24 * 3600.0
 # All inputs and results at the server, so that many devices together cannot exhaust its memory.
 SERVER_BYTES = 2048 * MIB
 # A task's deadline, in seconds. Records hold it in whole nanoseconds, as a 64-bit integer.

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from edgeloop.errors import InputError
+from edgeloop.errors import InputError, explain_os_error
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -18,7 +18,7 @@ def load_file(path: Path) -> ModuleType:
     try:
         source = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; give the path of a Python file") from None
+        raise explain_os_error(error, "give the path of a Python file") from None
     path = path.resolve()
     # Named after the whole path, so that it replaces neither an installed module nor a like-named file elsewhere.
     path_checksum = zlib.crc32(bytes(path))

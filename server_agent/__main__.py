@@ -39,7 +39,7 @@ def server(
       edgeloop-server --controller tcp://127.0.0.1:5555 --backend simulated
     """
     from edgeloop.hardware.choice import HardwareChoice
-    from edgeloop.protocol.address import EVERYWHERE, Address, require_protection
+    from edgeloop.protocol.address import Address, every_interface, require_protection
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.protocol.sockets import descriptors_at_most
     from edgeloop.runtime.host import open_runtime, serve
@@ -48,7 +48,7 @@ def server(
 
     start_logging()
     address = Address.parse(controller)
-    default_data_host = EVERYWHERE if keys or insecure else address.host
+    default_data_host = every_interface() if keys or insecure else address.host
     data_address = Address.parse(bind) if bind else Address(default_data_host, 0)
     require_protection(address, keys is not None, insecure)
     require_protection(data_address, keys is not None, insecure)

@@ -91,6 +91,7 @@ class Dispatcher:
 
     def dispatch(self, now: float) -> float:
         """In real time: start what can start, and act on what has finished. Returns when there will be more."""
+        self.store.drop_abandoned(now)
         self.schedule.start_tasks()
         self._follow(self.schedule.take_finished(), now)
         return self.schedule.next_event()
@@ -185,7 +186,7 @@ class Dispatcher:
             tasks = served[index]
             for first in range(0, max(len(tasks), 1), _MOST_IN_A_MARKER):
                 end = first + _MOST_IN_A_MARKER
-                self.store.send(device, SlotServed(slot=self.slot, tasks=tasks[first:end], more=end < len(tasks)))
+                device.send(SlotServed(slot=self.slot, tasks=tasks[first:end], more=end < len(tasks)))
         self.store.done_sending.clear()
 
     def _return_if_ready(self, entry: _Entry, now: float) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from edgeloop.protocol.address import EVERYWHERE, Address
+from edgeloop.protocol.address import EVERYWHERE, EVERYWHERE_IPV6, Address
 from edgeloop.protocol.admission import Admission
 from edgeloop.protocol.data import FromDevice
 from edgeloop.protocol.keys import Credentials, Identity
@@ -32,7 +32,7 @@ class ServerHost(Host):
         except BaseException:
             self._close_data()
             raise
-        data_host = "" if bound.host in (EVERYWHERE, "::") else bound.host
+        data_host = "" if bound.host in (EVERYWHERE, EVERYWHERE_IPV6) else bound.host
         hello = replace(runtime.hello("server", name), data_host=data_host, data_port=bound.port)
         super().__init__(runtime, name, ServerMachine(hello, runtime.hardware, monotonic()), ToServer, keys)
         runtime.reactor.watch(self._data.socket, self)

@@ -1,39 +1,35 @@
 """The tasks that the server holds for its devices. It promises nothing: a device asks until its result is back."""
 
 from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass, field
-
-from msgspec.structs import replace
 
 from edgeloop import limits
-from edgeloop.protocol import timing
-from edgeloop.protocol.chunks import Assembler, chunk_ranges
+from edgeloop.protocol.chunks import Assembler
 from edgeloop.protocol.data import Chunk, FromDevice, FromServer, Held, Poll, Receipt, ResultChunk
 from edgeloop.runtime.outbox import Outbox, Route
 from edgeloop.tasks.task import Task
+from server_agent.downlink import Downlink
+
+_DEVICE_RESULT_BYTES = limits.SERVER_BYTES // 2  # so that one device on a slow link leaves room for the others
+_ABANDONED_AFTER = 60.0  # seconds without a poll: a device has long since taken its tasks back
 
 
-@dataclass
-class _SentResult:
-    """It is kept until its device stops asking for it."""
-
-    whole: ResultChunk
-    resend_at: float
-    resend_interval: float = timing.RECONNECT  # doubles, so that a slow link is not flooded with one result
-
-
-@dataclass
 class DeviceTasks:
     """One device's tasks. Each is in `tasks`, and then in `results`."""
 
-    index: int
-    peer: Hashable = None
-    assembler: Assembler = field(default_factory=Assembler)
-    tasks: dict[int, Task] = field(default_factory=dict)
-    results: dict[int, _SentResult] = field(default_factory=dict)
+    def __init__(self, index: int, outbox: Outbox) -> None:
+        self.index = index
+        self.peer: Hashable = None
+        self.polled_at = 0.0
+        self.assembler = Assembler()
+        self.tasks: dict[int, Task] = {}
+        self.results = Downlink(self.send)
+        self._outbox = outbox
 
     def holds(self, task_id: int) -> bool:
         return task_id in self.tasks or task_id in self.results
+
+    def send(self, message: FromServer) -> None:
+        self._outbox.append((Route.DATA, (self.peer, message)))
 
 
 class TaskStore:
@@ -52,17 +48,17 @@ class TaskStore:
         `on_task` gets the device's index, each task that has come whole, and its last chunk. If there was no room
         for the task, it is already `withdrawn`. Otherwise `on_drop` gets it in the end.
         """
-        self.devices = {index: DeviceTasks(index) for index in device_indices.values()}
+        self.devices = {index: DeviceTasks(index, outbox) for index in device_indices.values()}
         self.overflowed = False  # a task has been turned away for want of room
         self.settled = False  # the run is over, and no more results will come
         self.done_sending: set[int] = set()  # the devices whose slot marker is in
         self._device_indices = device_indices
         self._workloads = workloads
-        self._outbox = outbox
         self._on_task = on_task
         self._on_drop = on_drop
         self._by_peer: dict[Hashable, DeviceTasks] = {}
         self._bytes_held = 0
+        self._tidied_at = 0.0
 
     def on_message(self, peer: Hashable, message: FromDevice, now: float) -> None:
         if isinstance(message, Poll):
@@ -76,21 +72,33 @@ class TaskStore:
             self.done_sending.add(self._by_peer[peer].index)
 
     def return_result(self, index: int, whole: ResultChunk, now: float) -> None:
-        """`whole` is the entire result, as one chunk."""
+        """`whole` is the entire result, as one chunk. Without room it is thrown away, and the task runs again."""
         device = self.devices[index]
         task = device.tasks[whole.task]
         self._drop(device, task)
         task.payload = None
+        if device.results.bytes_held + whole.size > _DEVICE_RESULT_BYTES or not self._has_room(whole.size):
+            self.overflowed = True
+            return
         self._bytes_held += whole.size
-        device.results[task.id] = _SentResult(whole=whole, resend_at=now + timing.RECONNECT)
-        self._send_result(device, whole)
+        device.results.add(whole, now)
 
     def discard(self, index: int, task: Task) -> None:
         """It gets no result."""
         self._drop(self.devices[index], task)
 
-    def send(self, device: DeviceTasks, message: FromServer) -> None:
-        self._outbox.append((Route.DATA, (device.peer, message)))
+    def drop_abandoned(self, now: float) -> None:
+        """Free what was held for devices that have gone."""
+        if now - self._tidied_at < _ABANDONED_AFTER:
+            return
+        self._tidied_at = now
+        for device in self.devices.values():
+            if now - device.polled_at > _ABANDONED_AFTER:
+                device.assembler = Assembler()
+                self._keep_only(device, set())
+
+    def _has_room(self, size: int) -> bool:
+        return self._bytes_held + size <= limits.SERVER_BYTES
 
     def _identify(self, peer: Hashable, name: str) -> DeviceTasks:
         device = self.devices[self._device_indices[name]]
@@ -101,14 +109,14 @@ class TaskStore:
 
     def _on_chunk(self, device: DeviceTasks, chunk: Chunk) -> None:
         if chunk.receipt:
-            self.send(device, Receipt(chunk.receipt))
+            device.send(Receipt(chunk.receipt))
         payload = device.assembler.add(chunk.task, chunk.size, chunk.offset, chunk.data)
         if payload is None or device.holds(chunk.task):
             return
         task = Task(workload=chunk.workload, size=chunk.size, payload=payload, id=chunk.task, arrival_slot=chunk.slot)
 
         # A task that is not kept goes back to its device with the answer to the next poll.
-        has_room = self._bytes_held + task.size <= limits.SERVER_BYTES and len(device.tasks) < limits.QUEUE_TASKS
+        has_room = self._has_room(task.size) and len(device.tasks) < limits.QUEUE_TASKS
         self.overflowed |= not has_room
         if has_room and task.workload in self._workloads:
             device.tasks[task.id] = task
@@ -118,26 +126,22 @@ class TaskStore:
         self._on_task(device.index, task, chunk)
 
     def _on_poll(self, device: DeviceTasks, poll: Poll, now: float) -> None:
-        waiting = set(poll.waiting)
-        for task_id in device.tasks.keys() - waiting:
-            self._drop(device, device.tasks[task_id])
-        for task_id, sent in list(device.results.items()):
-            if task_id not in waiting:
-                del device.results[task_id]
-                self._bytes_held -= sent.whole.size
-            elif now >= sent.resend_at:
-                sent.resend_interval *= 2
-                sent.resend_at = now + sent.resend_interval
-                self._send_result(device, sent.whole)
+        device.polled_at = now
+        self._keep_only(device, set(poll.waiting))
+        device.results.on_poll(poll.received, now)
         missing = [task_id for task_id in poll.waiting if not device.holds(task_id)]
-        self.send(device, Held(missing=missing, settled=self.settled))
+        settled = self.settled and device.results.has_sent_all
+        device.send(Held(missing=missing, settled=settled, position=device.results.position))
+
+    def _keep_only(self, device: DeviceTasks, task_ids: set[int]) -> None:
+        for task_id in device.tasks.keys() - task_ids:
+            self._drop(device, device.tasks[task_id])
+        self._bytes_held -= device.results.bytes_held
+        device.results.keep_only(task_ids)
+        self._bytes_held += device.results.bytes_held
 
     def _drop(self, device: DeviceTasks, task: Task) -> None:
         del device.tasks[task.id]
         task.withdrawn = True
         self._bytes_held -= task.size
         self._on_drop(task)
-
-    def _send_result(self, device: DeviceTasks, whole: ResultChunk) -> None:
-        for start, end in chunk_ranges(0, whole.size):
-            self.send(device, replace(whole, offset=start, data=whole.data[start:end]))

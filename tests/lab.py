@@ -1,16 +1,20 @@
 """The real state machines on a network in memory, which serialises every message and can mistreat it."""
 
 import copy
+import dataclasses
 import heapq
 import itertools
 import math
 import random
-from dataclasses import dataclass
+from concurrent.futures import Future
+
+from msgspec.structs import replace
 
 from controller.machine import ControllerMachine, Phase
 from device_agent.journal import Batch
 from device_agent.machine import DeviceMachine
-from edgeloop.client.futures import OpenTasks, TaskFuture
+from edgeloop.client.futures import TaskFuture
+from edgeloop.client.open_tasks import OpenTasks
 from edgeloop.hardware.simulated import simulated_hardware
 from edgeloop.model.urgency import NO_URGENCY
 from edgeloop.protocol import data, messages, submission
@@ -21,18 +25,18 @@ from edgeloop.results.run import Run
 from edgeloop.runtime.job import JobResult
 from edgeloop.runtime.outbox import Route
 from edgeloop.tasks.builtin import BUILTIN, make_input
-from edgeloop.tasks.task import Task
 from server_agent.machine import ServerMachine
 
 WORKLOADS = {"reverse": lambda data: data[::-1]} | {name: builtin.run for name, builtin in BUILTIN.items()}
 
 
-@dataclass
+@dataclasses.dataclass
 class Weather:
     loss: float = 0.0
     duplication: float = 0.0
     delay: float = 0.001  # the longest; each message draws its own, so they overtake each other
     bytes_per_second: float = math.inf  # of a device's task data
+    bytes_per_second_back: float = math.inf  # of its results
 
 
 class Node:
@@ -164,8 +168,12 @@ class ServerNode(AgentNode):
         if where is Route.DATA:
             (node, life), message = item
             if node.life == life:
-                deliver = lambda m: node.machine.on_data(self.lab.servers.index(self), m, self.lab.now)  # noqa: E731
-                self.lab.carry(self, node, message, data.FromServer, deliver)
+                lab = self.lab
+                size = len(getattr(message, "data", b""))
+                node.bytes_back += size
+                node.link_back_free_at = max(node.link_back_free_at, lab.now) + size / lab.weather.bytes_per_second_back
+                deliver = lambda m: node.machine.on_data(lab.servers.index(self), m, lab.now)  # noqa: E731
+                lab.carry(self, node, message, data.FromServer, deliver, node.link_back_free_at - lab.now)
 
 
 class DeviceNode(AgentNode):
@@ -175,12 +183,18 @@ class DeviceNode(AgentNode):
         super().__init__(lab, name)
         self.disk = Batch()
         self.disk_error = None
+        self.write_time = 0.1
         self.remote = False
         self.application = Application(lab, self)
         self.link_free_at = 0.0
+        self.link_back_free_at = 0.0
+        self.bytes_back = 0
 
     def boot(self):
-        return DeviceMachine(self.hello("device"), self.hardware, copy.deepcopy(self.disk), self.remote, self.lab.now)
+        saved = copy.deepcopy(self.disk)
+        for key, kept in saved.results.items():
+            saved.results[key] = kept._replace(result=replace(kept.result, data=b""))
+        return DeviceMachine(self.hello("device"), self.hardware, saved, self.remote, self.lab.now)
 
     def route(self, where, item):
         lab = self.lab
@@ -194,31 +208,38 @@ class DeviceNode(AgentNode):
             deliver = lambda m: server.machine.on_data(peer, m, lab.now)  # noqa: E731
             lab.carry(self, server, item, data.FromDevice, deliver, self.link_free_at - lab.now)
         elif where is Route.APPLICATION:
-            message = decode(encode(item[1]), submission.ToApplication)
-            self.application.later(1e-4, lambda: self.application.machine.on_message(message, lab.now))
+            (application, life, _), message = item
+            message = decode(encode(message), submission.ToApplication)
+            if application.life == life:
+                application.later(1e-4, lambda: application.machine.on_message(message, lab.now))
         elif where is Route.JOURNAL:  # a crash may come before the write, or between it and the word that it is done
-            self.later(0.05, lambda: self.write(item))
-            self.later(0.1, lambda: self.machine.on_written(self.disk_error))
+            self.later(self.write_time / 2, lambda: self.write(item))
+        elif where is Route.READ_RESULT:
+            self.later(1e-3, lambda: self.machine.on_read(item, self.read(item)))
 
     def write(self, batch):
-        if self.disk_error is None:
+        error = self.disk_error
+        if error is None:
             stored = {
-                key: t
-                and Task(
-                    t.workload, t.size, t.seed, t.payload, key, t.arrival_slot, deadline=t.deadline, priority=t.priority
-                )
-                for key, t in batch.tasks.items()
+                key: task and dataclasses.replace(task, arrival_instant=0.0, arrival_time=None, withdrawn=False)
+                for key, task in batch.tasks.items()
             }
             tasks = self.disk.tasks | stored
             results = self.disk.results | batch.results
             kept = ({key: item for key, item in table.items() if item} for table in (tasks, results))
             self.disk = Batch(copy.deepcopy(batch.run_ledger), *kept)
+        self.later(self.write_time / 2, lambda: self.machine.on_written(error))
+
+    def read(self, reading):
+        kept = self.disk.results.get(reading.task)
+        return kept.result.data[reading.offset : reading.end] if kept else "it is not in the journal"
 
 
 class Application(Node):
-    def __init__(self, lab, device):
+    def __init__(self, lab, device, title=""):
         super().__init__(lab, f"application on {device.name}")
         self.device = device
+        self.title = title  # under which it recovers its tasks
         self.futures = {}
         self.start()
 
@@ -231,15 +252,23 @@ class Application(Node):
     def send(self, message):
         message = decode(encode(message), submission.FromApplication)
         device = self.device
-        device.later(1e-4, lambda: device.machine.on_application("application", message, self.lab.now))
+        peer = (self, self.life, device.life)
+        device.later(1e-4, lambda: device.machine.on_application(peer, message, self.lab.now))
 
     def submit(self, payload, workload="reverse", timeout=None, urgency=NO_URGENCY):
         task_id = submission.FIRST_APPLICATION_ID + self.lab.random.getrandbits(60)
-        submit = submission.Submit(task_id, workload, payload, urgency)
-        self.futures[payload] = future = TaskFuture()
+        submit = submission.Submit(task_id, workload, payload, urgency, self.title)
+        self.futures[payload] = future = TaskFuture(task_id)
         self.machine.add(submit, future, timeout, self.lab.now)
         self.pump()
         return future
+
+    def recover(self):
+        """A future of the list of futures."""
+        answer = Future()
+        self.machine.recover(self.title, answer, self.lab.now)
+        self.pump()
+        return answer
 
 
 class Lab:

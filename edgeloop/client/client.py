@@ -7,7 +7,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import closing, suppress
+from functools import partial
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -17,19 +19,25 @@ from typing import Any, Self
 import zmq
 
 from edgeloop import limits
-from edgeloop.client.discovery import find_agent, socket_path
-from edgeloop.client.futures import OpenTasks, TaskError, TaskFuture
+from edgeloop.client.discovery import find_agent, has_agent, socket_path
+from edgeloop.client.futures import TaskError, TaskFuture
+from edgeloop.client.open_tasks import OpenTasks
+from edgeloop.client.room import Room
 from edgeloop.errors import InputError
 from edgeloop.model.types import Value
 from edgeloop.model.urgency import Urgency
-from edgeloop.protocol.codec import Malformed, decode, encode
+from edgeloop.protocol.codec import Decoder, Malformed, encode
 from edgeloop.protocol.reactor import Reactor
-from edgeloop.protocol.sockets import LINGER_MS, new_socket
-from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Submit, ToApplication
+from edgeloop.protocol.sockets import new_socket
+from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Ask, Submit, ToApplication
 from edgeloop.tasks.values.payloads import encode_input
 
 _ROOM_POLL_INTERVAL = 0.02  # seconds between tries, while asyncio waits for room
 _SHORTEST_WAIT = 2.0  # seconds: a living agent answers several times within this, even if `wait` is 0
+_MESSAGES_IN_THE_SOCKET = 32  # each is a copy of up to a piece. The rest wait as they are
+_RETRY_INTERVAL = 0.02  # seconds between tries, while the socket is full
+
+_DECODER = Decoder(ToApplication)
 
 
 class Client:
@@ -43,9 +51,11 @@ class Client:
             agents' default folders, and in the systemd unit's.
         max_pending: How many tasks may be open at once.
         wait: The seconds to wait for the agent to start, or to come back. Tasks that are still open then fail.
+        application: A name for this program, under which it can `recover` its tasks after a crash. Programs that
+            run at the same time need different names.
 
     Raises:
-        InputError: `max_pending` is out of range.
+        InputError: `max_pending` is out of range, or the name is empty or too long.
         RunError: No agent was found in time, or this user may not submit tasks to it.
     """
 
@@ -56,14 +66,20 @@ class Client:
         state_dir: str | PathLike[str] | None = None,
         max_pending: int = 256,
         wait: float = 30.0,
+        application: str | None = None,
     ) -> None:
         if not 1 <= max_pending <= limits.QUEUE_TASKS:
             raise InputError(f"max_pending must be from 1 to {limits.QUEUE_TASKS:,}")
+        if application is not None and not _is_a_name(application):
+            raise InputError(f"an application's name has 1 to {limits.NAME_LENGTH} printable characters")
+        self._application = application or ""
         self._folder = find_agent(device, None if state_dir is None else Path(state_dir), wait)
         self._wait = wait
-        self._room = threading.Semaphore(max_pending)
+        self._room = Room(max_pending)
         self._reactor = Reactor()
-        self._tasks = OpenTasks(self._send)
+        self._tasks = OpenTasks(self._send, self._room.free_input)
+        self._outgoing: deque[Value] = deque()  # that the socket has not taken yet
+        self._is_asking = False  # one of those is an Ask
         self._requests: deque[Callable[[], None]] = deque()  # for the thread, which alone touches the socket
         self._lock = threading.RLock()
         self._closing = False
@@ -86,7 +102,7 @@ class Client:
             workload: The name of a workload that the device or the server has.
             data: Its input, of up to 64 MiB: bytes, a NumPy array, or a JSON-like [value](applications.md#values).
             timeout: The seconds after which the task is cancelled, and its future raises `TimeoutError`.
-            block: Whether to wait while `max_pending` tasks are open.
+            block: Whether to wait while `max_pending` tasks are open, or 128 MiB of input wait for the agent.
             deadline: The seconds within which its result is due, from when the agent takes it. By default it has
                 that of its workload, or else of its device's group.
             priority: A whole number from 0. A higher one goes first. Its default is found likewise.
@@ -106,28 +122,49 @@ class Client:
         if not 0 < len(workload) <= limits.NAME_LENGTH:
             raise InputError(f"a workload's name has 1 to {limits.NAME_LENGTH} characters")
         urgency = _urgency(deadline, priority)
-        if not self._room.acquire(block):
+        in_a_callback = threading.current_thread() is self._thread  # which would wait for itself
+        if not (in_a_callback and self._room.take(len(data), block=False)) and not self._room.take(len(data), block):
             raise queue.Full
         submit = Submit(
             task=FIRST_APPLICATION_ID + secrets.randbelow(FIRST_APPLICATION_ID),
             workload=workload,
             data=data,
             urgency=urgency,
+            application=self._application,
         )
-        future = TaskFuture()
-
-        def on_done(_: object) -> None:
-            self._room.release()
-            if future.cancelled():
-                self._request(lambda: self._tasks.close(submit.task))
-
+        future = TaskFuture(submit.task)
         with self._lock:
             if self._closing:
-                self._room.release()
+                self._room.free_input(len(data))
+                self._room.free_task()
                 raise RuntimeError("this client is closed")
-            future.add_done_callback(on_done)
+            future.add_done_callback(lambda _: self._room.free_task())
+            future.add_done_callback(self._withdraw_if_cancelled)
             self._request(lambda: self._tasks.add(submit, future, timeout, time.monotonic()))
         return future
+
+    def recover(self) -> list[TaskFuture]:
+        """Take over the tasks that an earlier program of this `application` name left with the agent.
+
+        Returns:
+            A future for each that is pending, or whose result was not collected. Cancel one to drop it.
+
+        Raises:
+            InputError: The client has no name.
+            RunError: The agent has gone, or is of version 0.1.
+            RuntimeError: The client is closed.
+        """
+        if not self._application:
+            raise InputError("only a client with a name can recover tasks; use Client(application=...) from the start")
+        answer: Future[list[TaskFuture]] = Future()
+        with self._lock:
+            if self._closing:
+                raise RuntimeError("this client is closed")
+            self._request(lambda: self._tasks.recover(self._application, answer, time.monotonic()))
+        futures = answer.result()
+        for future in futures:
+            future.add_done_callback(self._withdraw_if_cancelled)
+        return futures
 
     async def run(
         self,
@@ -189,9 +226,24 @@ class Client:
                 self._requests.append(action)
                 self._reactor.wake()
 
+    def _withdraw_if_cancelled(self, future: Future[Any]) -> None:
+        assert isinstance(future, TaskFuture)
+        if future.cancelled():
+            self._request(partial(self._tasks.close, future.id))
+
     def _send(self, message: Value) -> None:
-        with suppress(zmq.Again):  # it is asked after again
-            self._socket.send(encode(message), zmq.DONTWAIT)
+        if isinstance(message, Ask):
+            if self._is_asking:
+                return
+            self._is_asking = True
+        self._outgoing.append(message)
+
+    def _flush(self) -> None:
+        with suppress(zmq.Again):
+            while self._outgoing:
+                self._socket.send(encode(self._outgoing[0]), zmq.DONTWAIT)
+                if isinstance(self._outgoing.popleft(), Ask):
+                    self._is_asking = False
 
     def _serve(self) -> None:
         with (
@@ -199,33 +251,50 @@ class Client:
             socket_path(self._folder) as path,
             closing(new_socket(context, zmq.DEALER, SUBMISSION_BYTES)) as self._socket,
         ):
-            self._socket.linger = LINGER_MS  # for the last releases
+            self._socket.sndhwm = _MESSAGES_IN_THE_SOCKET
             self._socket.connect(f"ipc://{path}")
             self._reactor.watch(self._socket, self)
-            self._exchange()
+            while self._tasks.is_waiting or not self._closing or self._requests:
+                self._exchange()
+            self._finish_releasing()
         with self._lock:
             self._reactor.close()
 
+    def _finish_releasing(self) -> None:
+        """Until the agent has confirmed them, or has gone. Or else cancelled tasks would run on."""
+        self._tasks.ask_now()
+        is_listening = self._tasks.is_releasing and has_agent(self._folder)
+        while is_listening and self._tasks.is_releasing and not self._has_agent_gone():
+            self._exchange()
+            is_listening = self._tasks.silence == 0 or has_agent(self._folder)
+
+    def _has_agent_gone(self) -> bool:
+        return self._tasks.silence > max(self._wait, _SHORTEST_WAIT)
+
     def _exchange(self) -> None:
-        heard_at = time.monotonic()
-        while True:
-            now = time.monotonic()
-            if not len(self._tasks):
-                heard_at = now  # nothing is asked, so silence means nothing
-            while self._requests:
-                self._requests.popleft()()
-            if now - heard_at > max(self._wait, _SHORTEST_WAIT):
-                self._tasks.close_all(TaskError(f"the agent in {self._folder} has gone; start it, and submit again"))
-            next_tick = self._tasks.tick(now)
-            with suppress(zmq.Again):
-                while True:
-                    with suppress(Malformed):
-                        message = decode(self._socket.recv(zmq.DONTWAIT), ToApplication)
-                        self._tasks.on_message(message, now)
-                        heard_at = now
-            if self._closing and not len(self._tasks) and not self._requests:
-                return
-            self._reactor.wait(next_tick - time.monotonic(), active=[self])
+        """Send what is due, wait, and act on what has come."""
+        next_tick = self._tasks.tick(time.monotonic())
+        self._flush()
+        seconds = next_tick - time.monotonic()
+        self._reactor.wait(min(seconds, _RETRY_INTERVAL) if self._outgoing else seconds, active=[self])
+        while self._requests:
+            self._requests.popleft()()
+        self._flush()
+        self._receive()
+        if self._tasks.is_waiting and self._has_agent_gone():
+            self._tasks.close_all(TaskError(f"the agent in {self._folder} has gone; start it, and submit again"))
+            self._outgoing.clear()  # should it come back, the questions will show what it has to release
+            self._is_asking = False
+
+    def _receive(self) -> None:
+        with suppress(zmq.Again):
+            while True:
+                with suppress(Malformed):
+                    self._tasks.on_message(_DECODER.decode(self._socket.recv(zmq.DONTWAIT)), time.monotonic())
+
+
+def _is_a_name(name: object) -> bool:
+    return isinstance(name, str) and 0 < len(name) <= limits.NAME_LENGTH and name.isprintable()
 
 
 def _urgency(deadline: float | None, priority: int | None) -> Urgency:

@@ -4,7 +4,7 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edgeloop.errors import RunError
@@ -24,8 +24,7 @@ def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:
         forbidden = None
         for folder in _candidates(device, state_dir):
             try:
-                with socket_path(folder) as path, socket.socket(socket.AF_UNIX) as probe:
-                    probe.connect(path)
+                _probe(folder)
                 return folder.resolve()
             except PermissionError:
                 forbidden = folder
@@ -40,6 +39,22 @@ def find_agent(device: str | None, state_dir: Path | None, wait: float) -> Path:
                 "and give its --state-dir if it has one"
             )
         time.sleep(_RETRY_INTERVAL)
+
+
+def has_agent(folder: Path) -> bool:
+    """Whether one listens there now."""
+    try:
+        _probe(folder)
+    except OSError:
+        return False
+    return True
+
+
+def _probe(folder: Path) -> None:
+    """Raises OSError. A frozen agent counts as listening."""
+    with socket_path(folder) as path, socket.socket(socket.AF_UNIX) as probe, suppress(BlockingIOError):
+        probe.setblocking(False)
+        probe.connect(path)
 
 
 def _candidates(device: str | None, state_dir: Path | None) -> list[Path]:

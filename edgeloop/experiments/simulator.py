@@ -12,6 +12,7 @@ import numpy as np
 
 from edgeloop.experiments import physics
 from edgeloop.experiments.modelled_tasks import ModelledTasks
+from edgeloop.files import SCRATCH_PREFIX
 from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.kernel import bundle
@@ -241,7 +242,7 @@ def simulate(scenario: Scenario, out: str | PathLike[str] | None = None) -> Run:
     if out is not None:
         summarise(scenario, Path(out))
         return Run(Path(out))
-    folder = Path(tempfile.mkdtemp(prefix="edgeloop-"))
+    folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
     try:
         run = simulate(scenario, folder)
     except BaseException:

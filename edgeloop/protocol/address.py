@@ -10,6 +10,7 @@ from edgeloop.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 EVERYWHERE = "0.0.0.0"
+EVERYWHERE_IPV6 = "::"  # which takes IPv4 too
 
 _HOST_ALIASES = {"*": EVERYWHERE, "localhost": LOOPBACK}
 
@@ -51,15 +52,27 @@ class Address(NamedTuple):
         ip = _ip(self.host)
         return ip is not None and ip.is_loopback
 
-    def resolved(self) -> "Address":
-        """With a numeric host, IPv4 if there is one. It may block, and raises OSError."""
+    def resolved(self) -> list["Address"]:
+        """With each of its numeric hosts, those of IPv4 first. It may block, and raises OSError."""
         if self.numeric:
-            return self
+            return [self]
         found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
-        of_ipv4 = [where for family, _, _, _, where in found if family == socket.AF_INET]
-        of_any = [where for _, _, _, _, where in found]
-        host, *_ = (of_ipv4 or of_any)[0]
-        return Address(str(host), self.port)
+        addresses = dict.fromkeys(Address(str(where[0]), self.port) for _, _, _, _, where in found)
+        return sorted(addresses, key=lambda address: address.ipv6)
+
+
+def every_interface() -> str:
+    """The host to listen on, so that peers may come by IPv4 and by IPv6, if the machine has that."""
+    with suppress(OSError), socket.socket(socket.AF_INET6) as probe:
+        probe.bind((EVERYWHERE_IPV6, 0))
+        return EVERYWHERE_IPV6
+    return EVERYWHERE
+
+
+def plain_host(host: str) -> str:
+    """An IPv6 socket gives an IPv4 peer as ::ffff:127.0.0.1, which neither counts as loopback nor works everywhere."""
+    ip = _ip(host)
+    return str(ip.ipv4_mapped) if isinstance(ip, ipaddress.IPv6Address) and ip.ipv4_mapped else host
 
 
 def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

@@ -1,5 +1,6 @@
 """Cuts a large payload into chunks, and joins them again."""
 
+import io
 from collections.abc import Iterator
 
 from edgeloop import limits
@@ -17,7 +18,7 @@ class Assembler:
     def __init__(self) -> None:
         self.length = 0  # bytes so far
         self._identity: tuple[int, int] | None = None  # the payload's number and size
-        self._parts: list[bytes] = []
+        self._joined = io.BytesIO()  # it gives its bytes up without a copy
 
     def is_joining(self, number: int, size: int) -> bool:
         return self._identity == (number, size)
@@ -28,15 +29,15 @@ class Assembler:
             self._start((number, size))
         if not self.is_joining(number, size) or offset != self.length or offset + len(data) > size:
             return None
-        self._parts.append(data)
+        self._joined.write(data)
         self.length += len(data)
         if self.length < size:
             return None
-        whole = b"".join(self._parts)
+        whole = self._joined.getvalue()
         self._start(None)
         return whole
 
     def _start(self, identity: tuple[int, int] | None) -> None:
         self._identity = identity
-        self._parts = []
+        self._joined = io.BytesIO()
         self.length = 0

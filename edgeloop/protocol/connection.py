@@ -22,7 +22,9 @@ _ID_PREFIX = b"e"  # ZeroMQ reserves the routing ids that start with a zero byte
 _ID_RANDOM_BYTES = 15
 _LOOKUP_WAIT = 0.05  # seconds: enough for a hosts file or a cache, and short enough for the control loop
 
-_known_hosts: dict[str, str] = {}  # shared, so that a data link has what the control link looked up
+# By name. They are shared, so that a data link starts with what the control link has found out.
+_known_hosts: dict[str, list[str]] = {}
+_answering_hosts: dict[str, str] = {}
 
 
 class Connection:
@@ -31,6 +33,8 @@ class Connection:
     def __init__(
         self, context: Context, reactor: Reactor, owner: Hashable, expected: Any, own: Credentials | None
     ) -> None:
+        self.target: Address | None = None  # numeric
+        self._unanswered: Address | None = None  # that it was opened with, until a message has come
         self._context = context
         self._reactor = reactor
         self._owner = owner
@@ -42,17 +46,22 @@ class Connection:
         self._dropped = RateLimitedLog(log)
 
     def open(self, address: Address, their_key: str = "") -> None:
-        """It stays closed if the host's name has not been looked up yet."""
+        """It stays closed if the host's name has not been looked up yet.
+
+        Opened again with no answer in between, it goes on to the name's next address.
+        """
         self.close()
-        target = self._look_up(address)
-        if target is None:
+        hosts = self._look_up(address)
+        if not hosts:
             return
+        self.target = Address(self._choose(address, hosts), address.port)
+        self._unanswered = address
         self._socket = new_socket(self._context, zmq.DEALER)
         # Never reused: a ROUTER ignores a second peer of one id.
         self._socket.routing_id = _ID_PREFIX + os.urandom(_ID_RANDOM_BYTES)
         if self._own is not None:
             self._failed_handshakes = self._socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_AUTH)
-        connect(self._socket, target, self._own, their_key)
+        connect(self._socket, self.target, self._own, their_key)
         self._reactor.watch(self._socket, self._owner)
 
     def key_refused(self) -> bool:
@@ -69,7 +78,11 @@ class Connection:
         """The next message, or None."""
         while self._socket is not None:
             try:
-                return self._decoder.decode(raw_receive(self._socket, DONT_WAIT))
+                frame = raw_receive(self._socket, DONT_WAIT)
+                if self._unanswered is not None and self.target is not None:
+                    _answering_hosts[self._unanswered.host] = self.target.host
+                    self._unanswered = None
+                return self._decoder.decode(frame)
             except zmq.Again:
                 break
             except Malformed as error:
@@ -87,14 +100,20 @@ class Connection:
         self._socket = None
         self._failed_handshakes = None
 
-    def _look_up(self, address: Address) -> Address | None:
+    def _choose(self, address: Address, hosts: list[str]) -> str:
+        if address == self._unanswered and self.target is not None and self.target.host in hosts:
+            return hosts[(hosts.index(self.target.host) + 1) % len(hosts)]
+        answering = _answering_hosts.get(address.host, "")
+        return answering if answering in hosts else hosts[0]
+
+    def _look_up(self, address: Address) -> list[str]:
         """The last answer for a name, while a thread fetches a new one: a resolver can hang for seconds."""
         if address.numeric:
-            return address
+            return [address.host]
 
         def resolve() -> None:
             try:
-                _known_hosts[address.host] = address.resolved().host
+                _known_hosts[address.host] = [found.host for found in address.resolved()]
             except OSError as error:
                 self._dropped.note(f"cannot look up {address.host}: {error.strerror}; check the name")
 
@@ -102,6 +121,4 @@ class Connection:
             self._resolver = threading.Thread(target=resolve, daemon=True)
             self._resolver.start()
             self._resolver.join(_LOOKUP_WAIT)
-        if address.host not in _known_hosts:
-            return None
-        return Address(_known_hosts[address.host], address.port)
+        return _known_hosts.get(address.host, [])

@@ -13,12 +13,15 @@ from edgeloop.protocol.messages import Refusal, Seconds, Slot
 Size = Annotated[int, Meta(ge=0, le=limits.TASK_BYTES)]
 TaskIds = Annotated[list[Count], Meta(max_length=limits.QUEUE_TASKS)]
 
+RESULT_WINDOW = limits.MIB  # bytes that the server sends beyond what a device says that it has received
+
 
 class Poll(Value, frozen=True, tag="Poll"):
     """The tasks whose results the device still waits for. The server forgets any other."""
 
     name: Name
     waiting: TaskIds
+    received: Count | None = None  # the latest `position` that has come
 
     @property
     def role(self) -> str:
@@ -30,6 +33,7 @@ class Held(Value, frozen=True, tag="Held"):
 
     missing: TaskIds  # the server does not have these, so the device queues them again
     settled: bool  # the run is over, and no more results will come
+    position: Count = 0  # of the last result's chunk before it
 
 
 class Chunk(Value, frozen=True, tag="Chunk"):
@@ -69,6 +73,7 @@ class ResultChunk(Value, frozen=True, tag="ResultChunk"):
     error: Text | None
     waited: Seconds | None = None  # at the server, until it started
     ran: Seconds | None = None  # from then until it finished
+    position: Count = 0  # how much the server has sent this device, up to the end of this chunk
 
 
 class SlotSent(Value, frozen=True, tag="SlotSent"):
@@ -96,3 +101,8 @@ class SlotServed(Value, frozen=True, tag="SlotServed"):
 
 FromDevice = Poll | Chunk | SlotSent
 FromServer = Held | Receipt | ResultChunk | SlotServed | Refusal
+
+
+def describe_unreachable(address: str) -> str:
+    """What a device says of a server that does not answer."""
+    return f"cannot reach its server at {address}; check the server's --bind, the route and any firewall"

@@ -14,7 +14,7 @@ import msgspec
 import zmq
 from zmq.utils import z85
 
-from edgeloop.errors import InputError
+from edgeloop.errors import EdgeloopError, InputError
 from edgeloop.formats import DocumentFormat
 from edgeloop.model.types import Name
 from edgeloop.tables.toml_files import read_toml
@@ -131,7 +131,7 @@ class KeyFolder:
             try:
                 key = read_key(path)
                 identities[key.public] = Identity(role=key.role, name=key.name)
-            except InputError as error:
+            except EdgeloopError as error:
                 problems.append(str(error))
         return identities, problems
 

@@ -10,6 +10,7 @@ from msgspec import Struct
 from edgeloop import limits
 from edgeloop.logs import RateLimitedLog
 from edgeloop.model.types import Value
+from edgeloop.protocol.address import plain_host
 from edgeloop.protocol.codec import Decoder, Malformed, OtherVersion, encode
 from edgeloop.protocol.data import Poll
 from edgeloop.protocol.messages import Hello, Refusal
@@ -77,7 +78,7 @@ class Listener:
                     self._send_frame(peer, error.refusal())
                 continue
             if self._admission is None or self._admits(self._admission, peer, message):
-                host = _property(frame, "Peer-Address") if type(message) is Hello else ""
+                host = plain_host(_property(frame, "Peer-Address")) if type(message) is Hello else ""
                 received.append(Received(peer=peer, message=message, host=host))
         return received
 

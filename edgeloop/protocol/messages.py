@@ -47,6 +47,7 @@ class Hello(Value, frozen=True, tag="Hello"):
     data_port: Port = 0
     busy: bool = False  # its workers are still starting, or a lockstep slot is waiting for them
     capabilities: Names | None = None  # see `edgeloop.protocol.capabilities`
+    unreachable: Text = ""  # the address of a server that does not answer this device
 
 
 class RunSetup(Value, frozen=True, tag="RunSetup"):

@@ -1,5 +1,6 @@
 """Makes, binds and connects ZeroMQ sockets. `listener.py` and `connection.py` carry checked messages over them."""
 
+import errno
 import os
 import resource
 from collections.abc import Iterator
@@ -77,19 +78,29 @@ def new_socket(context: Context, kind: int, largest: int = limits.MESSAGE_BYTES)
 
 
 def bind(socket: zmq.Socket[bytes], address: Address) -> Address:
-    """Returns the address with the port that was chosen."""
+    """Returns the address with the port that was chosen. Of a name, the first address that is this machine's counts."""
+    socket.backlog = _PENDING_CONNECTIONS
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle = _KEEPALIVE_IDLE
+    socket.tcp_keepalive_intvl = _KEEPALIVE_INTERVAL
     try:
-        address = address.resolved()
-        socket.ipv6 = address.ipv6
-        socket.backlog = _PENDING_CONNECTIONS
-        socket.tcp_keepalive = 1
-        socket.tcp_keepalive_idle = _KEEPALIVE_IDLE
-        socket.tcp_keepalive_intvl = _KEEPALIVE_INTERVAL
-        socket.bind(str(address))
+        _bind_first(socket, address.resolved())
     except (OSError, zmq.ZMQError) as error:
         reason = os.strerror(error.errno) if isinstance(error, zmq.ZMQError) and error.errno else error.strerror
         raise RunError(f"cannot listen on {address}: {reason}; choose another address or port") from None
     return Address.parse(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+
+def _bind_first(socket: zmq.Socket[bytes], addresses: list[Address]) -> None:
+    for address in addresses:
+        socket.ipv6 = address.ipv6
+        try:
+            socket.bind(str(address))
+        except zmq.ZMQError as error:
+            if error.errno == errno.EADDRINUSE or address == addresses[-1]:
+                raise
+        else:
+            return
 
 
 def connect(socket: zmq.Socket[bytes], address: Address, own: Credentials | None, their_key: str) -> None:

@@ -7,13 +7,15 @@ from msgspec import Meta
 from edgeloop import limits
 from edgeloop.model.types import Amount, Count, Name, Text, Value
 from edgeloop.model.urgency import NO_URGENCY, Urgency
-from edgeloop.protocol.data import TaskIds
+from edgeloop.protocol.data import Size, TaskIds
 from edgeloop.protocol.messages import Refusal
 
 FIRST_APPLICATION_ID = 2**62  # an application draws its tasks' ids at random from here up
-SUBMISSION_BYTES = limits.TASK_BYTES + limits.MESSAGE_BYTES  # an input or a result crosses this link whole
+SUBMISSION_BYTES = limits.TASK_BYTES + limits.MESSAGE_BYTES  # the first release sends an input or a result whole
+PIECE_BYTES = limits.MIB  # anything larger is fetched in pieces of this size, so that no socket holds much of it
 
 Payload = Annotated[bytes, Meta(max_length=limits.TASK_BYTES)]
+ApplicationName = Annotated[str, Meta(max_length=limits.NAME_LENGTH)]
 
 
 class Submit(Value, frozen=True, tag="Submit"):
@@ -23,10 +25,46 @@ class Submit(Value, frozen=True, tag="Submit"):
     workload: Name
     data: Payload
     urgency: Urgency = NO_URGENCY
+    application: ApplicationName | None = None  # empty if it has no name; None if it knows nothing of pieces
+
+
+class Offer(Value, frozen=True, tag="Offer"):
+    """An application has a task with a large input, which the agent fetches when it has room."""
+
+    submit: Submit  # without its data
+    size: Size
+
+
+class Want(Value, frozen=True, tag="Want"):
+    """Asks for a piece: the agent of an input, or an application of a result."""
+
+    task: Count
+    offset: Size
+
+
+class Piece(Value, frozen=True, tag="Piece"):
+    """The answer to a `Want`."""
+
+    task: Count
+    offset: Size
+    data: Payload
 
 
 class Ask(Value, frozen=True, tag="Ask"):
     """The tasks that the application waits for. Repeated, so that it outlasts a restart of the agent."""
+
+    tasks: TaskIds
+    takes_pieces: bool = False
+
+
+class Recover(Value, frozen=True, tag="Recover"):
+    """Asks which tasks were submitted under this name, and have not been released."""
+
+    application: Name
+
+
+class Recovered(Value, frozen=True, tag="Recovered"):
+    """The answer to a `Recover`."""
 
     tasks: TaskIds
 
@@ -41,10 +79,11 @@ class Accepted(Value, frozen=True, tag="Accepted"):
     """These tasks are in the journal."""
 
     tasks: TaskIds
+    takes_offers: bool = False  # an agent of the first release knows nothing of offers, pieces or recovery
 
 
 class Unknown(Value, frozen=True, tag="Unknown"):
-    """The agent does not have these, and has room for them: submit them again."""
+    """The agent does not have these: submit them again. Without pieces, it says so only while it has room."""
 
     tasks: TaskIds
 
@@ -60,7 +99,8 @@ class Result(Value, frozen=True, tag="Result"):
     execution_time: Amount | None = None  # s
     on_time: bool | None = None  # None without a deadline
     dropped: bool = False
+    size: Size | None = None  # of the whole, if `data` is only its first piece
 
 
-FromApplication = Submit | Ask | Release
-ToApplication = Accepted | Unknown | Result | Refusal
+FromApplication = Submit | Offer | Ask | Release | Recover | Want | Piece
+ToApplication = Accepted | Unknown | Result | Recovered | Want | Piece | Refusal

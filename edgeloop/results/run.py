@@ -65,7 +65,8 @@ class Run:
         scenario: The run's `Scenario`. It needs the trace and policy files that the run named.
 
     Raises:
-        InputError: On reading an attribute, if its file is damaged or a file that the scenario names is gone.
+        InputError: On reading `scenario`, if it is damaged and has no copy, or a file that it names is gone. Other
+            damage is left out, and logged.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -230,6 +231,7 @@ def load_run(folder: str | PathLike[str]) -> Run:
         The run, whose records are read when they are first used.
 
     Raises:
-        InputError: It is no run folder, its `run.json` is damaged, or a later edgeloop wrote it in a newer format.
+        InputError: It is no run folder, nothing can stand in for its damaged `run.json`, or a later edgeloop wrote it
+            in a newer format.
     """
     return Run(Path(folder))

@@ -55,6 +55,15 @@ class AgentRuntime:
         self.callbacks.append((host, callback))
         self.reactor.wake()
 
+    def run_callbacks(self) -> list["Host"]:
+        """Returns the hosts that are due a turn."""
+        hosts = []
+        while self.callbacks:
+            host, callback = self.callbacks.popleft()
+            callback()
+            hosts.append(host)
+        return hosts
+
     def hello(self, role: Role, name: str) -> Hello:
         """How an agent of this process introduces itself."""
         return Hello(
@@ -193,10 +202,7 @@ def serve(runtime: AgentRuntime, hosts: Sequence[Host]) -> None:
             if time == host.timer:  # or else an earlier one has replaced it
                 host.timer = math.inf
                 due.append(host)
-        while runtime.callbacks:
-            host, callback = runtime.callbacks.popleft()
-            callback()
-            due.append(host)
+        due += runtime.run_callbacks()
         if runtime.reactor.interrupts and not leaving:
             leaving = True
             for host in running:

@@ -1,15 +1,21 @@
 """What goes to a worker, and what comes back."""
 
+import socket
 from typing import Any, NamedTuple, TypeVar
 
 import msgpack
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from edgeloop.runtime.result_room import ResultRoom
 from edgeloop.tasks.task import Task
 
 # Jobs that an agent hands to its workers before it holds the rest back. It bounds the memory that their inputs take.
 MOST_RUNNING = 256
+
+_LENGTH_BYTES = 4  # before each message
+_LONGEST_HEADER = 65_536  # bytes: far more than a message with the longest error takes
+_JOINED_BELOW = 65_536  # bytes: such a payload costs less to copy than to send apart
 
 
 class Job(NamedTuple):
@@ -20,6 +26,7 @@ class Job(NamedTuple):
     timeout: float  # s
     cores: range = range(0)  # of the cluster that it runs on, counted over the machine's; empty for any
     threads: int = 1  # the cores that it holds
+    room: ResultRoom | None = None  # that its result has to fit, before it leaves the worker
 
 
 class JobResult(NamedTuple):
@@ -29,6 +36,7 @@ class JobResult(NamedTuple):
     data: bytes
     error: str | None
     seconds: float  # in the workload
+    reserved: int = 0  # bytes of the job's room
 
 
 class WorkerRequest(Struct):
@@ -38,16 +46,16 @@ class WorkerRequest(Struct):
     workload: str
     size: int  # bytes
     seed: int
-    payload: bytes | None  # without one, the worker makes the input from the size and the seed
+    has_payload: bool  # which then follows. Without one, the worker makes the input from the size and the seed
     timeout: float  # s
     threads: int
 
 
 class WorkerReply(Struct):
-    """A worker process's answer."""
+    """A worker process's answer. The result's bytes follow it."""
 
     token: bytes  # that of the request which it answers
-    data: bytes
+    size: int  # bytes
     error: str | None
     seconds: float
     out_of_memory: bool = False  # the process may still hold what it took, so it is to be replaced
@@ -56,14 +64,43 @@ class WorkerReply(Struct):
 _Message = TypeVar("_Message", WorkerRequest, WorkerReply)
 
 
-def pack(message: WorkerRequest | WorkerReply) -> bytes:
-    packed: bytes = msgpack.packb(astuple(message))
-    return packed
+class Pipe:
+    """One end of the link between an agent and a worker. A payload crosses it as it is, with no copy on either side."""
 
+    def __init__(self, link: socket.socket) -> None:
+        self._link = link
+        self._reader = link.makefile("rb")
 
-def unpack(packed: bytes, kind: type[_Message]) -> _Message:
-    """Raises ValueError. Both ends of the pipe are this very program, so the fields' types need no check."""
-    try:
-        return kind(*msgpack.unpackb(packed))
-    except TypeError as error:
-        raise ValueError(f"not a {kind.__name__}") from error
+    def send(self, message: WorkerRequest | WorkerReply, payload: bytes) -> None:
+        packed = msgpack.packb(astuple(message))
+        header = len(packed).to_bytes(_LENGTH_BYTES) + packed
+        if len(payload) < _JOINED_BELOW:
+            self._link.sendall(header + payload)
+        else:
+            self._link.sendall(header)
+            self._link.sendall(payload)
+
+    def receive(self, kind: type[_Message]) -> _Message:
+        """Raises ValueError or EOFError. Both ends are this very program, so the fields' types need no check."""
+        length = int.from_bytes(self.receive_payload(_LENGTH_BYTES))
+        if length > _LONGEST_HEADER:
+            raise ValueError(f"not a {kind.__name__}")
+        try:
+            return kind(*msgpack.unpackb(self.receive_payload(length)))
+        except TypeError as error:
+            raise ValueError(f"not a {kind.__name__}") from error
+
+    def receive_payload(self, size: int) -> bytes:
+        """Raises EOFError."""
+        payload = self._reader.read(size)
+        if len(payload) < size:
+            raise EOFError
+        return payload
+
+    def set_timeout(self, seconds: float) -> None:
+        """From now on, a wait that long raises TimeoutError."""
+        self._link.settimeout(seconds)
+
+    def close(self) -> None:
+        self._reader.close()
+        self._link.close()

@@ -14,6 +14,7 @@ class Route(IntEnum):
     WORKERS = auto()  # a Job
     WARM_WORKERS = auto()  # None
     JOURNAL = auto()  # a Batch
+    READ_RESULT = auto()  # a Reading
     REOPEN_CONTROL = auto()  # None
     REOPEN_DATA = auto()  # (index of the server, its ServerAddress or None to close)
     LOG = auto()  # a line

@@ -16,6 +16,7 @@ _FEWEST_WORKERS = 2  # so that one task that hangs does not hold up all the othe
 # Seconds before a worker that keeps dying with no job is started again. The pause doubles from one to the other.
 _FIRST_PAUSE = 1.0
 _LONGEST_PAUSE = 60.0
+_LARGE_INPUT = 256 * 1024  # bytes: so few of these fit an agent that a walk through the queue is cheap
 
 
 class WorkerPool:
@@ -53,6 +54,8 @@ class WorkerPool:
         """Queue a job. `cores` are those in use on the whole machine."""
         with self._changed:
             self._add_workers(cores)
+            if job.task.size >= _LARGE_INPUT:  # those of withdrawn tasks must not pile up behind a slow job
+                self._jobs = deque(queued for queued in self._jobs if not queued.task.withdrawn)
             self._jobs.append(job)
             self._changed.notify()
 
@@ -84,6 +87,7 @@ class WorkerPool:
             elif not job.task.withdrawn:
                 self._deliver(worker.run(job))
                 pause = 0.0
+            del job  # or its input would stay until the next one comes
         worker.end()
 
     def _next_job(self, worker: WorkerHandle, pause: float) -> Job | None:

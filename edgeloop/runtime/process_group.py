@@ -3,12 +3,6 @@
 import fcntl
 import os
 import signal
-from contextlib import suppress
-
-
-def kill_group(leader: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(leader, signal.SIGKILL)
 
 
 def kill_group_on_hangup(read_end: int, leader: int) -> None:

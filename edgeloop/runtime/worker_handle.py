@@ -8,12 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 
-from edgeloop.processes import lean_environment, python_module
-from edgeloop.runtime.job import Job, JobResult, WorkerReply, WorkerRequest, pack, unpack
-from edgeloop.runtime.process_group import kill_group, kill_group_on_hangup
+from edgeloop.processes import kill_group, lean_environment, python_module
+from edgeloop.runtime.job import Job, JobResult, Pipe, WorkerReply, WorkerRequest
+from edgeloop.runtime.process_group import kill_group_on_hangup
 
 _START_TIMEOUT = 120.0  # seconds: a set-up step may load a large model
 _NICENESS = 5  # the control loop comes first
@@ -29,7 +28,7 @@ class WorkerHandle:
         self._core_ids = core_ids
         self._on_exit = on_exit
         self._process: subprocess.Popen[bytes] | None = None
-        self._pipe: Connection | None = None
+        self._pipe: Pipe | None = None
         self._affinity: set[int] = set()  # the CPUs that the process was last given
         self._start_error = "its worker process was stopped"
 
@@ -45,11 +44,13 @@ class WorkerHandle:
             return
         try:
             pipe = self._spawn()
-            if not self.aborted and pipe.poll(_START_TIMEOUT):
-                pipe.recv_bytes()
+            if not self.aborted:
+                pipe.set_timeout(_START_TIMEOUT)
+                pipe.receive(WorkerReply)
                 return
+        except TimeoutError:
             self._start_error = f"its worker process took more than {_START_TIMEOUT:g} s to set the workloads up"
-        except EOFError:
+        except (EOFError, ValueError):
             self._start_error = f"its worker process died as it set the workloads up, with status {self.end()}"
         except OSError as error:
             self._start_error = f"its worker process could not start: {error.strerror}"
@@ -65,23 +66,29 @@ class WorkerHandle:
         request = WorkerRequest(
             token=os.urandom(_TOKEN_BYTES),
             workload=task.workload,
-            size=task.size,
+            size=task.size if task.payload is None else len(task.payload),
             seed=task.seed,
-            payload=task.payload,
+            has_payload=task.payload is not None,
             timeout=job.timeout,
             threads=job.threads,
         )
         self._confine(self._core_ids[job.cores.start : job.cores.stop] or self._core_ids)
         start = time.monotonic()
+        reserved = 0
         try:
-            self._pipe.send_bytes(pack(request))
-            if self._pipe.poll(job.timeout):
-                reply = unpack(self._pipe.recv_bytes(), WorkerReply)
-                if reply.token != request.token:
-                    raise ValueError("it answers another request")
-                if reply.out_of_memory:
-                    self.end()
-                return JobResult(job=job, data=reply.data, error=reply.error, seconds=reply.seconds)
+            self._pipe.set_timeout(job.timeout)
+            self._pipe.send(request, task.payload or b"")
+            reply = self._pipe.receive(WorkerReply)
+            if reply.token != request.token:
+                raise ValueError("it answers another request")
+            if job.room is not None:
+                job.room.reserve(reply.size)
+                reserved = reply.size
+            data = self._pipe.receive_payload(reply.size)
+            if reply.out_of_memory:
+                self.end()
+            return JobResult(job=job, data=data, error=reply.error, seconds=reply.seconds, reserved=reserved)
+        except TimeoutError:
             self.end()
             error = f"it ran for more than {job.timeout:g} s, and was ended; raise run.task_timeout if that is right"
         except (EOFError, OSError):
@@ -89,7 +96,7 @@ class WorkerHandle:
         except ValueError:
             self.end()
             error = "its worker process sent what was not this task's result, and was ended"
-        return JobResult(job=job, data=b"", error=error, seconds=time.monotonic() - start)
+        return JobResult(job=job, data=b"", error=error, seconds=time.monotonic() - start, reserved=reserved)
 
     def abort(self) -> None:
         """End the process for good. Any thread may call this."""
@@ -111,11 +118,11 @@ class WorkerHandle:
         if process is not None and process.returncode is None:
             kill_group(process.pid)
 
-    def _spawn(self) -> Connection:
+    def _spawn(self) -> Pipe:
         ours, theirs = socket.socketpair()
         with theirs, ExitStack() as while_it_runs:
             while_it_runs.enter_context(ours)
-            self._pipe = Connection(os.dup(ours.fileno()))
+            self._pipe = Pipe(ours.dup())
             lifeline, held_end = os.pipe()
             while_it_runs.callback(os.close, held_end)
             try:

@@ -22,6 +22,7 @@ class Task:
     arrival_time: float | None = None  # on the agent's clock; None if it came before the agent's last start
     deadline: float | None = None  # s, that an application gave it in place of the scenario's
     priority: int | None = None  # likewise
+    application: str = ""  # the name under which it can be recovered
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
 
     @property

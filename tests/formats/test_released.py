@@ -1,5 +1,6 @@
 """Files that released versions wrote must open, whole, for ever. Add samples beside this file; never change one."""
 
+import gzip
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import edgeloop
-from device_agent.journal import Journal
+from device_agent.journal import Journal, Reading
 from edgeloop.protocol.keys import KeyFolder
 from edgeloop.scenario.profiles import load_profile
 from tests.commands import edgeloop as command
@@ -49,8 +50,8 @@ def test_a_journal(tmp_path):
     shutil.copy(V1 / "journal.sqlite", tmp_path)
     with closing(Journal(tmp_path)) as journal:
         state = journal.load()
+        assert [journal.read(Reading(key, 0, kept.size)) for key, kept in state.results.items()] == [b"output"]
     assert [(task.workload, task.payload) for task in state.tasks.values()] == [("fft", None), ("compress", b"input")]
-    assert [result.data for result in state.results.values()] == [b"output"]
     assert state.run_ledger.ledger.submitted == 3
 
 
@@ -59,10 +60,20 @@ def test_a_journal_of_version_2(tmp_path):
     with closing(Journal(tmp_path)) as journal:
         state = journal.load()
     assert [(task.payload, task.deadline, task.priority) for task in state.tasks.values()] == [(b"input", 0.3, 2)]
-    [result] = state.results.values()
+    [result] = [kept.result for kept in state.results.values()]
     assert result.on_time is False
     assert result.dropped is True
     assert state.run_ledger.ledger.missed == 1
+
+
+def test_a_journal_of_version_3(tmp_path):
+    with gzip.open(V1.with_name("v3") / "journal.sqlite.gz") as sample:
+        (tmp_path / "journal.sqlite").write_bytes(sample.read())
+    with closing(Journal(tmp_path)) as journal:
+        state = journal.load()
+        [(key, kept)] = state.results.items()
+        assert (journal.read(Reading(key, 0, kept.size)), kept.application) == (b"output" * 200_000, "camera")
+    assert [(task.payload, task.application) for task in state.tasks.values()] == [(b"input" * 300_000, "camera")]
 
 
 def test_a_profile():

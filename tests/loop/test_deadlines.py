@@ -4,8 +4,8 @@ import pytest
 
 import edgeloop
 from edgeloop.model.urgency import Urgency
-from tests.lab import Lab, Weather, balanced
-from tests.loop.test_fault_schedules import STORM, TASKS, brew, scenario
+from tests.lab import Lab, balanced
+from tests.loop.storms import TASKS, check_results, scenario, weather_out
 from tests.tasks import scripted
 
 IDLE = {"devices.camera.count": 1, "devices.camera.arrivals": {"model": "none"}, "run.duration": "20 s"}
@@ -104,18 +104,12 @@ def test_a_tasks_own_deadline_survives_a_restart_of_the_agent():
 
 @pytest.mark.parametrize("policy", ["random", "target-latency"])
 def test_under_faults_every_task_is_answered_or_dropped_once(policy):
-    settings = DROP | {"policy.name": policy, "devices.mobile.deadline": "4 s", "run.queue_order": "deadline"}
+    settings = DROP | {"policy.name": policy, "devices.mobile.deadline": "2 s", "run.queue_order": "deadline"}
     described = scenario().with_settings(settings)
     dropped = 0
     for seed in range(SCHEDULES):
-        lab = Lab(described, seed).start().run(0.6)
-        brew(lab)
-        lab.run(STORM)
-        lab.weather = Weather()
-        futures = {payload: future for device in lab.devices for payload, future in device.application.futures.items()}
-        lab.run(30, until=lambda futures=futures: all(future.done() for future in futures.values())).run(2.5)
-        for payload, future in futures.items():
-            assert isinstance(future.exception(0), edgeloop.TaskDropped) or future.result(0) == payload[::-1], seed
+        lab, tasks = weather_out(described, seed)
+        check_results(tasks, seed)
         counts = lab.recorder.statistics.summary(False)["tasks"]
         assert balanced(counts)
         assert counts["on_time"] + counts["missed"] == TASKS, seed

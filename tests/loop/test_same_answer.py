@@ -117,13 +117,15 @@ def test_a_pause_after_the_last_slot_leaves_pending_tasks_pending(tmp_path):
 
 
 @pytest.mark.parametrize("gap", [0.1, 0.7, 2.6])
-def test_agents_from_an_earlier_run_take_part_in_lockstep(gap):
+def test_agents_from_an_earlier_run_take_part_in_lockstep(gap, tmp_path):
     lab = Lab(edgeloop.load_scenario("demo")).start().run(2)
     lab.controller.kill()
     lab.run(gap)
     lab.scenario = edgeloop.load_scenario("demo", {"run.clock": "lockstep", "run.slots": 20})
-    lab.recorder = Recorder.create(lab.scenario, "lockstep", None)
-    assert lab.start(lab.controller).finish()["tasks"] == edgeloop.simulate(lab.scenario).summary["tasks"]
+    lab.recorder = Recorder.create(lab.scenario, "lockstep", tmp_path)
+    counts = lab.start(lab.controller).finish()["tasks"]
+    assert counts == edgeloop.simulate(lab.scenario).summary["tasks"]
+    assert len(edgeloop.load_run(tmp_path).tasks["workload"]) == counts["submitted"] - counts["pending"]
 
 
 def test_with_one_agent_that_knows_no_markers_a_task_reaches_the_server_in_the_next_slot(tmp_path):

@@ -1,3 +1,4 @@
+import random
 import resource
 import socket
 import sqlite3
@@ -7,9 +8,9 @@ from contextlib import closing
 
 import pytest
 
-from device_agent.journal import FILE_NAME, Batch, Journal, RunLedger
+from device_agent.journal import FILE_NAME, Batch, Journal, KeptResult, Reading, RunLedger
 from edgeloop import InputError, RunError
-from edgeloop.protocol.submission import Result
+from edgeloop.protocol.submission import PIECE_BYTES, Result
 from edgeloop.tasks.task import Ledger, Task
 
 
@@ -26,15 +27,33 @@ def test_it_gives_back_what_is_left_in_order(tmp_path):
         journal.load()
         assert (
             journal.write(Batch(run_ledger, tasks))
-            is journal.write(Batch(run_ledger, {4: None}, {2**62: result}))
+            is journal.write(Batch(run_ledger, {4: None}, {2**62: KeptResult(result, 3, "camera")}))
             is None
         )
+        assert journal.read(Reading(2**62, 0, 3)) == b"out"
     state = reopened(tmp_path)
-    assert (state.run_ledger, state.results) == (run_ledger, {2**62: result})
+    assert state.run_ledger == run_ledger
+    assert state.results == {2**62: KeptResult(Result(2**62, b"", None, "server", 0.5, 0.1), 3, "camera")}
     assert [(t.id, t.workload, t.seed, t.payload) for t in state.tasks.values()] == [
         (9, "a", 0, b"abc"),
         (2, "b", 11, None),
     ]
+
+
+def test_large_data_goes_in_pieces_which_leave_with_their_task(tmp_path):
+    data = random.Random(0).randbytes(2 * PIECE_BYTES + 5)
+    run_ledger = RunLedger("run", 5, Ledger())
+    with closing(Journal(tmp_path)) as journal:
+        journal.load()
+        journal.write(Batch(run_ledger, {9: Task("a", len(data), 0, data, 9, application="camera")}))
+        assert [(task.payload, task.application) for task in journal.load().tasks.values()] == [(data, "camera")]
+
+        journal.write(Batch(run_ledger, {9: None}, {9: KeptResult(Result(9, data[::-1], None), len(data), "")}))
+        assert journal.read(Reading(9, 0, len(data))) == data[::-1]
+        assert journal.read(Reading(9, PIECE_BYTES, 2 * PIECE_BYTES)) == data[::-1][PIECE_BYTES : 2 * PIECE_BYTES]
+
+        journal.write(Batch(run_ledger, {}, {9: None}))
+        assert "a piece is missing" in journal.read(Reading(9, PIECE_BYTES, 2 * PIECE_BYTES))
 
 
 def test_a_newer_or_damaged_journal_is_refused_and_left_alone(tmp_path):

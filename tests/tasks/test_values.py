@@ -23,7 +23,7 @@ from edgeloop.tasks.builtin import make_input
 from edgeloop.tasks.values.caller import Caller, CallError
 from edgeloop.tasks.values.codec import decode_value, encode_value
 from edgeloop.tasks.values.files import write_value
-from edgeloop.tasks.values.payloads import decode_result, encode_input, encode_result, explain_failure
+from edgeloop.tasks.values.payloads import decode_result, encode_input, encode_result, explain_outcome
 from edgeloop.tasks.workloads import load_workloads
 
 FRAME = np.arange(6, dtype=np.float32).reshape(2, 3)
@@ -63,7 +63,7 @@ def exactly(value):
 
 def run(workload, value):
     payload = encode_input(value)
-    return decode_result(Caller(workload)(payload), payload)
+    return decode_result(Caller(workload)(payload))
 
 
 def echo(annotation):
@@ -268,12 +268,12 @@ def test_a_failure_says_what_the_workload_was_given():
 def test_a_worker_that_knows_no_values_is_found_out():
     payload = encode_input(FRAME)
     for result in [b"3.5", payload]:
-        with pytest.raises(InputError, match="earlier edgeloop"):
-            decode_result(result, payload)
-    assert "earlier edgeloop" in explain_failure("TypeError: no", payload)
+        assert "earlier edgeloop" in explain_outcome(result, None, payload)
+    assert explain_outcome(Caller(lambda data: data)(payload), None, payload) is None
+    assert "earlier edgeloop" in explain_outcome(b"", "TypeError: no", payload)
     for error in [failure(lambda data: 1 / 0, FRAME), "its worker process died, with status 3"]:
-        assert explain_failure(error, payload) == error
-    assert explain_failure("TypeError: no", b"plain") == "TypeError: no"
+        assert explain_outcome(b"", error, payload) == error
+    assert explain_outcome(b"", "TypeError: no", b"plain") == "TypeError: no"
 
 
 @pytest.mark.parametrize(

@@ -89,13 +89,13 @@ sys.stdin.read()
 
 WRITES_TO_THE_PIPE = """
 import os, sys
-from edgeloop.runtime.job import WorkerReply, pack
+import msgpack
 
 def _send(frame):
     os.write(int(sys.argv[1]), len(frame).to_bytes(4) + frame)
     return b"own"
 
-def other_reply(data): return _send(pack(WorkerReply(token=b"12345678", data=b"other", error=None, seconds=0.0)))
+def other_reply(data): return _send(msgpack.packb([b"12345678", 0, None, 0.0]))
 def a_number(data): return _send(b"7")
 def noise(data): return _send(b"no message")
 def echo(data): return data

@@ -85,13 +85,12 @@ class Subscriber:
 
     def _subscribe(self, feed: Feed) -> None:
         self._unsubscribe()
-        with suppress(OSError):  # the name did not resolve: the next answer brings another try
-            target = Address(self._address.host, feed.port).resolved()
-            self._feed = feed
-            self._socket = new_socket(self._context, zmq.SUB)
-            self._socket.subscribe(b"")
-            connect(self._socket, target, self._keys, self._their_key)
-            self._reactor.watch(self._socket, self)
+        assert self._control.target is not None
+        self._feed = feed
+        self._socket = new_socket(self._context, zmq.SUB)
+        self._socket.subscribe(b"")
+        connect(self._socket, Address(self._control.target.host, feed.port), self._keys, self._their_key)
+        self._reactor.watch(self._socket, self)
 
     def _unsubscribe(self) -> None:
         if self._socket is not None:

@@ -18,6 +18,7 @@ from edgeloop.tasks.values.codec import decode_value, encode_value
 _INPUT_MARK = b"\xc1edgeloop\x00\x9d\x1ain:1"
 _RESULT_MARK = b"\xc1edgeloop\x00\x9d\x1are:1"
 _OPAQUE_MARK = b"\xc1edgeloop\x00\x9d\x1aop:1"
+MARK_BYTES = len(_INPUT_MARK)
 
 GIVEN = "; it was given "  # today's worker says this whenever a workload fails on a marked input
 _WORKLOAD_FAILED = re.compile(r"\w+: |the workload returned ")  # how the first release's worker begins such an error
@@ -36,7 +37,7 @@ def encode_input(value: Any) -> bytes:
     if isinstance(value, np.ndarray | np.generic) and not isinstance(value, str | bytes):
         return _encode_array_input(value)
     try:
-        data = bytes(memoryview(value))
+        data = value if type(value) is bytes else bytes(memoryview(value))
     except TypeError:  # it has no buffer
         return _INPUT_MARK + encode_value(value)
     return _INPUT_MARK + encode_value(data) if is_marked_input(data) else data
@@ -65,18 +66,21 @@ def encode_result(value: object, input_payload: bytes) -> bytes:
     return _RESULT_MARK + encode_value(value)
 
 
-def decode_result(payload: bytes, input_payload: bytes) -> Any:
+def decode_result(payload: bytes) -> Any:
     """The application's side. Raises InputError."""
-    if payload.startswith(_RESULT_MARK):
-        return decode_value(payload, start=len(_RESULT_MARK))
-    if is_marked_input(input_payload):
-        raise InputError(f"the agent that ran the task {_UPGRADE}")
-    return payload
+    return decode_value(payload, start=len(_RESULT_MARK)) if payload.startswith(_RESULT_MARK) else payload
 
 
-def explain_failure(error: str, input_payload: bytes) -> str:
-    """A failed task's error, with its cause if a worker of the first release was handed a value."""
-    if is_marked_input(input_payload) and _WORKLOAD_FAILED.match(error) and GIVEN not in error:
+def explain_outcome(payload: bytes, error: str | None, input_payload: bytes) -> str | None:
+    """A task's error, if it has one. A worker of the first release that was handed a value is the cause of one.
+
+    Of the input, the first MARK_BYTES will do.
+    """
+    if not is_marked_input(input_payload):
+        return error
+    if error is None:
+        return None if payload.startswith(_RESULT_MARK) else f"the agent that ran the task {_UPGRADE}"
+    if _WORKLOAD_FAILED.match(error) and GIVEN not in error:
         return f"the agent that ran the task {_UPGRADE} ({error})"
     return error
 
