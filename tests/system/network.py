@@ -3,6 +3,7 @@
 A namespace lives as long as the pipe to its `cat`, so none outlasts the tests, and none has a route out.
 """
 
+import json
 import subprocess
 import time
 from contextlib import ExitStack
@@ -53,6 +54,8 @@ class Network(ExitStack):
         self.hosts[name] = host = Host(self, f"192.0.2.{len(self.hosts) + 1}")
         self._switch.run(f"ip link add {name} up master switch type veth peer name eth0 netns {host.pid}")
         host.run(f"ip address add {host.address}/24 dev eth0")
+        host.ipv6 = f"2001:db8::{len(self.hosts)}"
+        host.run(f"ip address add {host.ipv6}/64 dev eth0 nodad")
         host.run("ip link set eth0 up gso_max_segs 1")  # so that a loss is one packet, not a batch
         return host
 
@@ -68,6 +71,10 @@ class Network(ExitStack):
 
     def heal(self):
         self._rules("flush chain bridge faults cut")
+
+    def bytes_received(self, name):
+        [link] = json.loads(self.hosts[name].run("ip -json -stats link show eth0"))
+        return link["stats64"]["rx"]["bytes"]
 
     def packets_lost(self):
         """To `impair`."""
