@@ -29,8 +29,15 @@ from edgeloop.scenario.loader import Scenario
 
 _MOST_NAMED = 10  # parties in one message to the user
 _MOST_RIVALS = 64  # that are remembered for one name, which bounds what a flood of hellos can take
+_PROOFS_OF_LIFE = 2  # a dead agent's last words can seem one, if the controller was held up before it read them
 _ENDLESS_PATIENCE = 1e9  # seconds
 _VERSION_LENGTH = 40  # characters that are shown of what an agent says that it runs
+
+
+@dataclass(slots=True)
+class _Rival:
+    since: float  # it first asked for the name, or the holder last proved to be alive
+    proofs: int = 0
 
 
 @dataclass(slots=True, eq=False)
@@ -47,7 +54,7 @@ class Party:
     heard_at: float = -math.inf
     present: bool = False  # it has its setup, and has been heard of late
     encoded_setup: bytes | None = None  # while it is being fetched
-    rivals: dict[int, float] = field(default_factory=dict)  # when other agents first asked for its name, by their boot
+    rivals: dict[int, _Rival] = field(default_factory=dict)  # other agents that ask for its name, by their boot
 
 
 def list_names(parties: Sequence[Party]) -> str:
@@ -197,7 +204,11 @@ class Roster:
         """It may be the same agent, restarted. It is told to give up only once the other has proved to be alive."""
         if hello.boot not in party.rivals and len(party.rivals) >= _MOST_RIVALS:
             del party.rivals[next(iter(party.rivals))]
-        is_clone = party.heard_at > party.rivals.setdefault(hello.boot, now) + self.silence
+        rival = party.rivals.setdefault(hello.boot, _Rival(since=now))
+        if party.heard_at > rival.since + self.silence:
+            rival.since = now
+            rival.proofs += 1
+        is_clone = rival.proofs >= _PROOFS_OF_LIFE
         reason = "another agent has this name; give each its own --name, on cloned cards too"
         return Refusal(reason, patience=0.0 if is_clone else _ENDLESS_PATIENCE)
 

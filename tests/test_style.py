@@ -1,6 +1,7 @@
-"""The rule of style that Ruff has no check for: one assignment on a line."""
+"""The rules that Ruff has no check for: one assignment on a line, and no timing by the date."""
 
 import ast
+import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -24,3 +25,9 @@ def test_the_source_pairs_no_assignments():
     files = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
     assert len(files) > 100
     assert [f"{path}:{line}" for path in files for line in paired_assignments(path.read_text())] == []
+
+
+def test_only_a_runs_start_is_told_by_the_date_which_may_jump():
+    files = [path for folder in FOLDERS[:4] for path in (ROOT / folder).rglob("*.py")]
+    reads_the_date = re.compile(r"time\.time(_ns)?\(|from time import .*\btime\b|datetime\.(now|utcnow|today)")
+    assert [path.name for path in files if reads_the_date.search(path.read_text())] == ["manifest.py"]

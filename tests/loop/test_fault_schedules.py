@@ -8,7 +8,7 @@ from device_agent.journal_buffer import JournalBuffer
 from device_agent.task_manager import TaskManager
 from device_agent.uplink import Uplink
 from edgeloop.protocol.data import Held
-from tests.loop.storms import play
+from tests.loop.storms import TASKS, play
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,12 @@ def test_no_task_is_lost_and_none_ends_twice(first):
 def test_nor_with_two_servers_and_handovers(first):
     seen = sum((play(seed, network=True) for seed in range(first, first + 20)), Counter())
     assert min(seen["local"], seen["server"], seen["twice"], seen["both servers"], seen["handovers"]) >= 2
+
+
+@pytest.mark.parametrize("seed", [1606, 5515], ids=["recovery before the write", "last words read after a freeze"])
+def test_rare_schedules(seed):
+    seen = play(seed)
+    assert seen["local"] + seen["server"] == TASKS
 
 
 def test_it_fails_without_the_resend(monkeypatch):

@@ -213,6 +213,23 @@ def test_a_full_disk_stops_promises_but_not_the_run():
     assert summary["late_slots"] == 0
 
 
+def test_a_task_that_comes_and_goes_between_two_writes_is_never_written():
+    lab = demo(**{"policy.name": "max-performance"})
+    device = lab.devices[0]
+    written = set()
+    write = device.write
+    device.write = lambda batch: (written.update(batch.tasks), write(batch))
+    submitted = lab.start().finish()["devices"][device.name]["tasks"]["submitted"]
+    assert 0 < len(written) < submitted / 2
+
+
+def test_a_device_with_more_to_tell_than_reports_can_carry_warns_and_keeps_its_counts(monkeypatch):
+    monkeypatch.setattr("device_agent.events._MOST_KEPT", 5)
+    summary = demo().start().finish()
+    assert any("have no record of their own" in warning for warning in summary["warnings"])
+    assert balanced(summary["tasks"])
+
+
 def test_a_report_from_the_future_is_ignored():
     lab = demo()
     lab.tamper = lambda m: replace(m, slot=110) if isinstance(m, Report) and m.slot == 5 else m
