@@ -220,7 +220,7 @@ def test_a_task_that_comes_and_goes_between_two_writes_is_never_written():
     write = device.write
     device.write = lambda batch: (written.update(batch.tasks), write(batch))
     submitted = lab.start().finish()["devices"][device.name]["tasks"]["submitted"]
-    assert 0 < len(written) < submitted / 2
+    assert device.disk.run_ledger.ledger.submitted == submitted > 10 * len(written)
 
 
 def test_a_device_with_more_to_tell_than_reports_can_carry_warns_and_keeps_its_counts(monkeypatch):
