@@ -19,6 +19,8 @@ class Application:
     peer: Hashable  # None stands for whoever submitted the journal's tasks, until they ask again
     heard_at: float
     takes_pieces: bool = False  # one of the first release sends and takes only whole messages
+    refused_size: int | None = None  # of such a one's first input that found no room, until it is called for again
+    awaits_server: bool = False  # since its last question, it has sent a task whose workload no agent has yet
     share: ByteTally = field(default_factory=ByteTally)  # its inputs, and the results that it has not collected
     due: OrderedDict[int, None] = field(default_factory=OrderedDict)  # the results that are yet to be sent
     on_the_way: ByteTally = field(default_factory=ByteTally)  # those that have been sent, and not released

@@ -1,6 +1,6 @@
 """Keeps results until their applications have them. Once written, a result waits on disk and takes no memory."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 
@@ -15,6 +15,7 @@ from edgeloop.protocol.submission import PIECE_BYTES, Piece, Want
 from edgeloop.runtime.outbox import Outbox, Route
 
 _RESEND_AFTER = 2.0  # seconds: until then, a result may still be on its way
+_ABANDONED_AFTER = 30.0  # seconds of silence, before results are dropped for room. Until then, new ones wait
 _WINDOW = 4 * PIECE_BYTES  # on the way to one application. It is what a paused one leaves in the agent's socket
 _OVERHEAD = 4096  # bytes that a result counts for beside its data, so that the limits hold for empty ones too
 
@@ -62,7 +63,10 @@ class Deliveries:
         self._journal.commit()
         self._send_due(application)
 
-    def on_ask(self, application: Application, task_ids: Iterable[int]) -> None:
+    def on_ask(self, application: Application, task_ids: list[int]) -> None:
+        if not application.takes_pieces:  # it may drop a release, and does not repeat it
+            for task_id in set(application.on_the_way).difference(task_ids):
+                self.forget(task_id)
         for task_id in task_ids:
             if task_id not in self._on_disk:
                 continue
@@ -96,17 +100,24 @@ class Deliveries:
         self._now = now
 
     def drop_abandoned(self) -> int:
-        """Those that have waited too long, and then as many as the limits demand. Returns how many."""
+        """Those that have waited too long, and what the limits demand from the largest shares. Returns how many."""
         count_before = len(self.kept)
-        for application in sorted(self._applications, key=attrgetter("heard_at")):
-            has_expired = self._now - application.heard_at > limits.RESULT_LIFETIME
-            if not application.is_silent(self._now) or not (has_expired or self._is_over_a_limit()):
-                break
-            application.due.clear()  # or each that goes would have the next one sent
-            for task_id in list(application.share):
-                if has_expired or self._is_over_a_limit():
-                    self.forget(task_id)
+        has_larger_to_wait_for = False
+        for application in sorted(self._applications, key=attrgetter("share.total"), reverse=True):
+            silence = self._now - application.heard_at
+            if silence > limits.RESULT_LIFETIME:
+                self._drop_while(application, lambda: True)
+            elif silence <= _ABANDONED_AFTER:
+                has_larger_to_wait_for |= application.share.total > limits.APPLICATION_BYTES
+            elif self._is_over_a_limit() and not has_larger_to_wait_for:
+                self._drop_while(application, self._is_over_a_limit)
         return count_before - len(self.kept)
+
+    def _drop_while(self, application: Application, is_needed: Callable[[], bool]) -> None:
+        application.due.clear()  # or each that goes would have the next one sent
+        for task_id in list(application.share):
+            if is_needed():
+                self.forget(task_id)
 
     def _is_over_a_limit(self) -> bool:
         return self.excess_bytes > 0 or len(self.kept) > limits.QUEUE_TASKS

@@ -50,6 +50,9 @@ class Intake:
     def is_in_line(self, task_id: int) -> bool:
         return any(task_id in line.offers for line in self._lines.values())
 
+    def keeps_waiting(self, application: Application) -> bool:
+        return application in self._lines or application.refused_size is not None
+
     def has_room(self, application: Application, size: int) -> bool:
         """For a task that is not in line."""
         is_its_turn = application not in self._lines and not self._is_short_of_memory
@@ -57,11 +60,23 @@ class Intake:
 
     def on_submit(self, application: Application, submit: Submit) -> None:
         """Without room, the input is thrown away, and fetched again when there is some."""
-        if self.has_room(application, len(submit.data)):
+        if application.refused_size is None and self.has_room(application, len(submit.data)):
             self.reserve(application, submit.task, len(submit.data))
             self._on_whole(application, submit)
         elif application.takes_pieces:
             self.on_offer(application, Offer(submit=replace(submit, data=b""), size=len(submit.data)))
+        elif application.refused_size is None:
+            application.refused_size = len(submit.data)
+
+    def call_for(self, application: Application, task_ids: list[int]) -> list[int]:
+        """Which of these unknown tasks it should send. Of whole inputs, only as many as are likely to fit."""
+        if application.takes_pieces:
+            return task_ids
+        size = application.refused_size or 1
+        if task_ids and not self.has_room(application, size):
+            return []
+        application.refused_size = None
+        return task_ids[: max((limits.APPLICATION_BYTES - application.share.total) // size, 1)]
 
     def on_offer(self, application: Application, offer: Offer) -> None:
         offers = self._lines.setdefault(application, _Line()).offers

@@ -123,7 +123,9 @@ class SubmissionHandler:
         if refusal is not None:
             self._tasks.ledger.refused += 1
             self._applications.send(application, Result(task=submit.task, data=b"", error=refusal))
-        return refusal is None and submit.workload in workloads
+            return False
+        application.awaits_server |= submit.workload not in workloads
+        return submit.workload in workloads
 
     def _accept(self, application: Application, submit: Submit) -> None:
         """The input is whole, and has its room."""
@@ -150,21 +152,22 @@ class SubmissionHandler:
 
     def _on_ask(self, application: Application, task_ids: list[int]) -> None:
         known = [task_id for task_id in task_ids if self._knows(task_id)]
-        absent = [task_id for task_id in task_ids if not self._knows(task_id)]
         for task_id in known:
             self._applications.hand_over(task_id, application)
         written = [task_id for task_id in known if task_id not in self._unwritten]
         self._applications.send(application, Accepted(written, takes_offers=True))
 
-        unknown = [task_id for task_id in absent if not self._intake.is_in_line(task_id)]
-        if unknown and (application.takes_pieces or self._intake.has_room(application, size=1)):
-            self._applications.send(application, Unknown(unknown))
-        self._intake.on_ask(application)
         self.deliveries.on_ask(application, known)
-        self._watch_wait(application, is_kept_out=bool(absent))
+        self._watch_wait(application)
+        application.awaits_server = False
 
-    def _watch_wait(self, application: Application, is_kept_out: bool) -> None:
-        if not is_kept_out:
+        unknown = [task_id for task_id in task_ids if not (self._knows(task_id) or self._intake.is_in_line(task_id))]
+        if called_for := self._intake.call_for(application, unknown):
+            self._applications.send(application, Unknown(called_for))
+        self._intake.on_ask(application)
+
+    def _watch_wait(self, application: Application) -> None:
+        if not (application.awaits_server or self._intake.keeps_waiting(application)):
             self._kept_out_since.pop(application, None)
         elif self._now - self._kept_out_since.setdefault(application, self._now) > _LONG_WAIT:
             self._kept_out_since[application] = math.inf
@@ -173,7 +176,7 @@ class SubmissionHandler:
     def _obstacle(self, application: Application) -> str:
         if self._journal.failing:
             return "the journal cannot be written; free some space"
-        if self._intake.has_room(application, size=1) and not self.all_workloads_known:
+        if application.awaits_server:
             return "only a server can have its workload, and none has joined; start one"
         inputs = self._intake.inputs
         pending = f"{len(inputs):,} tasks with {inputs.total / limits.MIB:.0f} MiB of input are pending"

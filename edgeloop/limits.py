@@ -50,7 +50,7 @@ QUEUE_BYTES = 128 * MIB
 APPLICATION_BYTES = QUEUE_BYTES - TASK_BYTES
 # Results in a device's memory, on their way to its journal. Past this, further ones wait with the workers or servers.
 RESULT_BYTES = TASK_BYTES
-# Results in a device's journal. Past this, those of the application that has been silent longest are dropped.
+# Results in a device's journal. Past this, those of the silent application that has most are dropped.
 UNCOLLECTED_BYTES = 1024 * MIB
 # Seconds for which results wait for a silent application: long enough for someone to notice, and start it again.
 RESULT_LIFETIME = 24 * 3600.0

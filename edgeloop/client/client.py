@@ -22,18 +22,19 @@ from edgeloop import limits
 from edgeloop.client.discovery import find_agent, has_agent, socket_path
 from edgeloop.client.futures import TaskError, TaskFuture
 from edgeloop.client.open_tasks import OpenTasks
+from edgeloop.client.outgoing import Outgoing
 from edgeloop.client.room import Room
 from edgeloop.errors import InputError
-from edgeloop.model.types import Value
 from edgeloop.model.urgency import Urgency
 from edgeloop.protocol.codec import Decoder, Malformed, encode
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import new_socket
-from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Ask, Submit, ToApplication
+from edgeloop.protocol.submission import FIRST_APPLICATION_ID, SUBMISSION_BYTES, Submit, ToApplication
 from edgeloop.tasks.values.payloads import encode_input
 
 _ROOM_POLL_INTERVAL = 0.02  # seconds between tries, while asyncio waits for room
 _SHORTEST_WAIT = 2.0  # seconds: a living agent answers several times within this, even if `wait` is 0
+_LONGEST_FAREWELL = 10.0  # seconds for a busy agent to get through the releases that fit a socket, as a client closes
 _MESSAGES_IN_THE_SOCKET = 32  # each is a copy of up to a piece. The rest wait as they are
 _RETRY_INTERVAL = 0.02  # seconds between tries, while the socket is full
 
@@ -74,12 +75,11 @@ class Client:
             raise InputError(f"an application's name has 1 to {limits.NAME_LENGTH} printable characters")
         self._application = application or ""
         self._folder = find_agent(device, None if state_dir is None else Path(state_dir), wait)
-        self._wait = wait
+        self._patience = max(wait, _SHORTEST_WAIT)
         self._room = Room(max_pending)
         self._reactor = Reactor()
-        self._tasks = OpenTasks(self._send, self._room.free_input)
-        self._outgoing: deque[Value] = deque()  # that the socket has not taken yet
-        self._is_asking = False  # one of those is an Ask
+        self._outgoing = Outgoing()
+        self._tasks = OpenTasks(self._outgoing.add, self._room.free_input)
         self._requests: deque[Callable[[], None]] = deque()  # for the thread, which alone touches the socket
         self._lock = threading.RLock()
         self._closing = False
@@ -152,8 +152,10 @@ class Client:
         Raises:
             InputError: The client has no name.
             RunError: The agent has gone, or is of version 0.1.
-            RuntimeError: The client is closed.
+            RuntimeError: The client is closed, or this is a future's callback, which would wait for itself.
         """
+        if threading.current_thread() is self._thread:
+            raise RuntimeError("a future's callback cannot recover tasks; call it from another thread")
         if not self._application:
             raise InputError("only a client with a name can recover tasks; use Client(application=...) from the start")
         answer: Future[list[TaskFuture]] = Future()
@@ -231,19 +233,9 @@ class Client:
         if future.cancelled():
             self._request(partial(self._tasks.close, future.id))
 
-    def _send(self, message: Value) -> None:
-        if isinstance(message, Ask):
-            if self._is_asking:
-                return
-            self._is_asking = True
-        self._outgoing.append(message)
-
     def _flush(self) -> None:
         with suppress(zmq.Again):
-            while self._outgoing:
-                self._socket.send(encode(self._outgoing[0]), zmq.DONTWAIT)
-                if isinstance(self._outgoing.popleft(), Ask):
-                    self._is_asking = False
+            self._outgoing.flush(lambda message: self._socket.send(encode(message), zmq.DONTWAIT))
 
     def _serve(self) -> None:
         with (
@@ -261,15 +253,17 @@ class Client:
             self._reactor.close()
 
     def _finish_releasing(self) -> None:
-        """Until the agent has confirmed them, or has gone. Or else cancelled tasks would run on."""
-        self._tasks.ask_now()
-        is_listening = self._tasks.is_releasing and has_agent(self._folder)
-        while is_listening and self._tasks.is_releasing and not self._has_agent_gone():
+        """Until the agent has confirmed them, has gone or has stopped reading. Or else cancelled tasks would run on."""
+        tasks = self._tasks
+        tasks.ask_now()
+        patience = min(self._patience, _LONGEST_FAREWELL)
+        is_listening = tasks.is_releasing and has_agent(self._folder)
+        while is_listening and tasks.is_releasing and tasks.silence <= patience:
+            unsent = len(self._outgoing)
             self._exchange()
-            is_listening = self._tasks.silence == 0 or has_agent(self._folder)
-
-    def _has_agent_gone(self) -> bool:
-        return self._tasks.silence > max(self._wait, _SHORTEST_WAIT)
+            if len(self._outgoing) < unsent:
+                tasks.note_progress()
+            is_listening = tasks.silence == 0 or has_agent(self._folder)
 
     def _exchange(self) -> None:
         """Send what is due, wait, and act on what has come."""
@@ -281,10 +275,8 @@ class Client:
             self._requests.popleft()()
         self._flush()
         self._receive()
-        if self._tasks.is_waiting and self._has_agent_gone():
+        if self._tasks.is_waiting and self._tasks.silence > self._patience:
             self._tasks.close_all(TaskError(f"the agent in {self._folder} has gone; start it, and submit again"))
-            self._outgoing.clear()  # should it come back, the questions will show what it has to release
-            self._is_asking = False
 
     def _receive(self) -> None:
         with suppress(zmq.Again):

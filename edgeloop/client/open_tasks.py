@@ -95,6 +95,10 @@ class OpenTasks:
     def ask_now(self) -> None:
         self._ask_at = -math.inf
 
+    def note_progress(self) -> None:
+        """The agent is reading, even if it has not got to the question yet."""
+        self._unanswered_asks = 0
+
     def close(self, task_id: int, outcome: bytes | Exception | None = None) -> None:
         """With no outcome, the future has been cancelled."""
         self._send(Release(task_id))
@@ -171,7 +175,8 @@ class OpenTasks:
     def _hand_in(self, task: _OpenTask, submit: Submit, now: float) -> None:
         is_large = len(submit.data) > PIECE_BYTES
         if is_large and self._takes_offers is None:
-            self.ask_now()  # the answer tells, and calls for the task
+            if not self._unanswered_asks:  # each counts as time of silence, so one early question must do
+                self.ask_now()  # the answer tells, and calls for the task
             return
         task.sent_at = now
         if is_large and self._takes_offers:

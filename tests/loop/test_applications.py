@@ -4,7 +4,8 @@ import pytest
 
 import edgeloop
 from edgeloop import limits
-from edgeloop.protocol.submission import FIRST_APPLICATION_ID, Ask, Submit
+from edgeloop.client.outgoing import Outgoing
+from edgeloop.protocol.submission import FIRST_APPLICATION_ID, Ask, Release, Submit, Unknown
 from edgeloop.tasks.values.payloads import encode_input
 from tests.lab import Application, Lab
 from tests.loop.storms import small_limits
@@ -105,17 +106,39 @@ def test_one_that_is_paused_amid_an_upload_gives_its_room_up(lab):
     assert [future.result(0) for future in futures] == [b"p" * 1000] * 2
 
 
-def test_uncollected_results_are_bounded_and_the_oldest_go_first(lab, monkeypatch):
-    monkeypatch.setattr(limits, "UNCOLLECTED_BYTES", 1500)
-    for title in ("first", "second", "third"):
-        abandon(lab, inputs(1, size=700), title)
+def test_uncollected_results_are_bounded_at_the_cost_of_the_largest_share(lab, monkeypatch):
+    monkeypatch.setattr(limits, "UNCOLLECTED_BYTES", 1700)
+    for title, size in {"first": 500, "second": 1000, "third": 500}.items():
+        abandon(lab, inputs(1, size), title)
         lab.run(2)
-    lab.run(5)
-    assert [kept.application for kept in lab.devices[0].disk.results.values()] == ["second", "third"]
+    assert len(lab.run(20).devices[0].disk.results) == 3  # they may only be paused
+    assert [kept.application for kept in lab.run(15).devices[0].disk.results.values()] == ["first", "third"]
     assert any("dropped 1 results" in warning for warning in warnings(lab))
 
     monkeypatch.setattr(limits, "RESULT_LIFETIME", 20.0)
-    assert lab.run(25).devices[0].disk.results == {}
+    assert lab.run(2).devices[0].disk.results == {}
+
+
+def test_one_that_only_drains_a_long_queue_gets_no_warning(lab):
+    lab.execution_times = {payload: 0.2 * number for number, payload in enumerate(inputs(200, size=2))}
+    futures = [lab.devices[0].application.submit(payload) for payload in lab.execution_times]
+    lab.run(60, until=futures[-1].done)
+    assert futures[-1].latency > 35
+    assert warnings(lab) == []
+
+
+def test_a_task_that_only_an_absent_server_could_run_is_told_of():
+    lab = Lab(edgeloop.load_scenario("pi-lab", IDLE | {"run.duration": "1 h"}))
+    lab.start(lab.controller, *lab.devices).run(1).devices[0].application.submit(b"x", "elsewhere")
+    assert sum("only a server can have its workload" in line for line in lab.run(70).devices[0].lines) == 1
+
+
+def test_many_large_tasks_at_once_do_not_wear_the_patience_out(lab):
+    application = lab.devices[0].application
+    lab.devices[0].freeze(1)
+    for payload in inputs(70):
+        application.submit(payload)
+    assert application.machine.silence == 0
 
 
 def test_a_result_that_cannot_be_read_back_fails_its_task(lab):
@@ -152,3 +175,30 @@ def test_a_client_of_the_first_release_gets_whole_messages(lab):
     lab.run(1)
     assert {type(message).__name__ for message in got} == {"Accepted", "Result"}
     assert [message.data for message in got if hasattr(message, "data")] == [bytes(900)] * 2
+
+
+def test_such_a_client_is_asked_only_for_what_fits_and_may_lose_its_releases(lab):
+    application = lab.devices[0].application
+    got = []
+    application.machine.on_message = lambda message, now: got.append(message)
+    lab.execution_time = 2.0
+    submits = [Submit(FIRST_APPLICATION_ID + number, "reverse", bytes(600)) for number in range(3)]
+    task_ids = [submit.task for submit in submits]
+    for message in [*submits, Ask(task_ids)]:
+        application.send(message)
+    lab.run(3)
+    assert not any(isinstance(message, Unknown) for message in got)
+    application.send(Ask(task_ids[1:]))  # it has the first result
+    lab.run(2)
+    assert got[-1] == Unknown(task_ids[1:2])
+    assert lab.devices[0].disk.results == {}
+
+
+def test_a_client_keeps_no_unsent_input_of_a_task_that_has_ended():
+    outgoing = Outgoing()
+    kept, cancelled = (Submit(FIRST_APPLICATION_ID + number, "reverse", b"input") for number in range(2))
+    for message in [cancelled, Ask([1]), kept, Ask([2]), Release(cancelled.task)]:
+        outgoing.add(message)
+    sent = []
+    outgoing.flush(sent.append)
+    assert sent == [Ask([1]), kept, Release(cancelled.task)]

@@ -54,7 +54,7 @@ def test_one_that_dies_with_its_results_uncollected_blocks_no_other(camera):
     assert camera.peak_mib() < 100
 
 
-def test_a_restarted_one_collects_or_drops_them(camera):
+def test_a_restarted_one_collects_or_drops_them(camera, caplog):
     leave_140_mib_uncollected(camera, "application='frames'")
     restart(camera.agent)
     with camera.client(application="frames") as client:
@@ -65,6 +65,9 @@ def test_a_restarted_one_collects_or_drops_them(camera):
         assert first.result(PATIENCE) == b"x" * (35 * MIB)
     with camera.client(application="frames") as client:
         assert client.recover() == []
+        client.submit("gated", bytes(camera.gate.with_name("later"))).add_done_callback(lambda _: client.recover())
+        camera.gate.with_name("later").touch()
+    assert "a future's callback cannot recover tasks" in caplog.text
     with camera.client() as client, pytest.raises(edgeloop.InputError, match="only a client with a name"):
         client.recover()
 

@@ -13,15 +13,18 @@ import edgeloop
 from tests.bench import PATIENCE, settings, wait_for
 from tests.commands import edgeloop as command
 from tests.lab import balanced
+from tests.processes.mishaps import Camera
 from tests.scenarios import AIRTIME, TABLE, UNLIKE
 
 pytestmark = pytest.mark.release
 
 APPLICATION = """
-import sys, zlib, edgeloop
+import random, sys, zlib, edgeloop
 with edgeloop.Client(state_dir=sys.argv[1], wait=150) as client:
     future = client.submit("compress", b"some text " * 20_000)
     print(zlib.decompress(future.result()) == b"some text " * 20_000, future.place in ("local", "server"))
+    noise = random.Random(0).randbytes(3 * 2**20)  # more than a piece, both ways
+    print(zlib.decompress(client.submit("compress", noise).result()) == noise)
     print(type(client.submit("compres", b"").exception()).__name__)
 """
 ONE_PI = settings(**{"run.duration": "1h", "devices.pi.count": 1, "policy.name": "max-performance"})
@@ -114,7 +117,18 @@ def test_an_application_and_a_monitor_work_in_real_time(released, release, bench
 
     application = [sys.executable, "-P", "-c", APPLICATION, state]
     printed = subprocess.check_output(application, text=True, timeout=PATIENCE, **users_options)
-    assert printed.split() == ["True", "True", "TaskError"]
+    assert printed.split() == ["True", "True", "True", "TaskError"]
+
+
+def test_a_released_client_gets_through_a_burst_that_fills_its_socket(release, bench):
+    burst = """
+import sys, edgeloop
+with edgeloop.Client(state_dir=sys.argv[1], max_pending=10_000, wait=150) as client:
+    futures = [client.submit("reverse", b"%d" % number) for number in range(10_000)]
+print(all(future.result() == (b"%d" % number)[::-1] for number, future in enumerate(futures)))
+"""
+    application = [sys.executable, "-P", "-c", burst, Camera(bench).state_dir]
+    assert subprocess.check_output(application, text=True, timeout=PATIENCE, **release.options) == "True\n"
 
 
 def test_a_released_agent_is_refused_by_name_where_the_scenario_needs_more(release, bench):
