@@ -14,6 +14,7 @@ from edgeloop.results.damage import Damage
 _Record = TypeVar("_Record")
 
 _ZEROS = re.compile(rb"\0+")  # in place of what a power cut kept from reaching the disk. JSON has none
+_LINE_END = b"}\n"
 _COUNTED_AT_ONCE = 2**20  # bytes, in the search for a line's number
 
 
@@ -70,6 +71,16 @@ def end_with_whole_line(path: Path) -> None:
             file.truncate(start)
         else:
             file.write(b"\n")
+
+
+def has_shifted(path: Path, position: int) -> bool:
+    """Whether something else now stands where a record's line once ended, as after a change of the line breaks."""
+    if position < len(_LINE_END) or not path.exists():
+        return False
+    with path.open("rb") as file:
+        file.seek(position - len(_LINE_END))
+        found = file.read(len(_LINE_END))
+    return len(found) == len(_LINE_END) and found != _LINE_END and b"\0" not in found
 
 
 def _start_of_line(path: Path, position: int) -> int:

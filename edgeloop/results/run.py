@@ -16,7 +16,7 @@ from edgeloop.formats import Document
 from edgeloop.model.types import Count, Floats, Text
 from edgeloop.results.columns import Rows
 from edgeloop.results.damage import Damage
-from edgeloop.results.json_lines import read_lines
+from edgeloop.results.json_lines import has_shifted, read_lines
 from edgeloop.results.manifest import (
     ARRIVALS,
     EVENTS,
@@ -157,7 +157,7 @@ class Run:
     def gather_statistics(self) -> Statistics:
         """From the last checkpoint and the tasks after it, since reading every task would slow a resume."""
         tallies = self.stored_tallies()
-        if tallies is not None and tallies.task_bytes is None:
+        if tallies is not None and (tallies.task_bytes is None or has_shifted(self.folder / TASKS, tallies.task_bytes)):
             tallies = tallies.with_no_record_counted()
         statistics = Statistics(self.manifest, tallies)
         statistics.counting = Counting.HIGHER

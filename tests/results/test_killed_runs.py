@@ -51,6 +51,15 @@ def test_the_summary_agrees_with_tallies_of_the_first_release(tmp_path):
     assert_agrees_with_its_records(edgeloop.load_run(lab.folder))
 
 
+def test_no_task_counts_twice_in_a_copy_with_windows_line_breaks(tmp_path):
+    lab = live_lab(tmp_path / "run").run(2.5)
+    checkpoint(lab)
+    kill(lab.run(1))
+    path = lab.folder / "tasks.jsonl"
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert_agrees_with_its_records(edgeloop.load_run(lab.folder))
+
+
 def test_a_killed_simulations_energy_is_that_of_the_time_which_its_tasks_cover(tmp_path):
     scenario = edgeloop.load_scenario("cameras", {"policy.name": "max-performance", "run.slots": 200})
     whole = edgeloop.simulate(scenario, tmp_path).summary
