@@ -75,5 +75,4 @@ class Applications:
         self._by_peer = {peer: own for peer, own in self._by_peer.items() if own.share or not own.is_silent(now)}
 
     def send(self, application: Application, message: ToApplication) -> None:
-        if application.peer is not None:
-            self._outbox.append((Route.APPLICATION, (application.peer, message)))
+        self._outbox.append((Route.APPLICATION, (application.peer, message)))

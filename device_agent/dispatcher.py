@@ -149,14 +149,10 @@ class Dispatcher:
         self._follow_workloads()
 
     def unusable_servers(self) -> tuple[int, ...]:
-        """Those that cannot be reached, and those that lack the workload of the oldest task that needs a server."""
-        workloads = [() if uplink.server is None else uplink.server.workloads for uplink in self.uplinks]
-        needed = self._workload_for_a_server() if len(set(workloads) - {()}) > 1 else None
-        reachable = [uplink.reachable for uplink in self.uplinks]
-        usable = [is_reachable and needed in own for is_reachable, own in zip(reachable, workloads, strict=True)]
-        return tuple(server for server, is_usable in enumerate(usable if any(usable) else reachable) if not is_usable)
+        return self.uplinks.unusable(self._workload_for_a_server)
 
     def _workload_for_a_server(self) -> str | None:
+        """That of the oldest task here which only a server can run."""
         for task in self._owned.values():
             if task.workload not in self._device_workloads and self.schedule.states[task.id].at_device:
                 return task.workload

@@ -49,6 +49,14 @@ class Uplinks:
     def awaits_results(self) -> bool:
         return any(uplink.in_flight and not uplink.settled for uplink in self._uplinks)
 
+    def unusable(self, needed_workload: Callable[[], str | None]) -> tuple[int, ...]:
+        """The servers that cannot be reached, and those that lack a needed workload which another has."""
+        workloads = [() if uplink.server is None else uplink.server.workloads for uplink in self._uplinks]
+        needed = needed_workload() if len(set(workloads) - {()}) > 1 else None
+        reachable = [uplink.reachable for uplink in self._uplinks]
+        usable = [is_reachable and needed in own for is_reachable, own in zip(reachable, workloads, strict=True)]
+        return tuple(server for server, is_usable in enumerate(usable if any(usable) else reachable) if not is_usable)
+
     def cut_off_from(self, now: float) -> list[ServerAddress]:
         return [uplink.server for uplink in self._uplinks if uplink.server is not None and uplink.is_cut_off(now)]
 

@@ -1,13 +1,13 @@
 """Sends one device its results: no faster than it takes them, and again only if it has missed them."""
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from edgeloop import limits
 from edgeloop.protocol import timing
+from edgeloop.protocol.chunks import chunk_ranges
 from edgeloop.protocol.data import RESULT_WINDOW, ResultChunk
 
 _CHUNK_OVERHEAD = 64  # bytes that a chunk counts for beside its data, so that an empty one moves the position too
@@ -36,7 +36,7 @@ class Downlink:
         self._send = send
         self._received: int | None = None  # None for a device of the first release
         self._results: dict[int, _Result] = {}
-        self._unsent: OrderedDict[int, int] = OrderedDict()  # the offset of each such result's next chunk
+        self._unsent: OrderedDict[int, deque[tuple[int, int]]] = OrderedDict()  # the chunks' ranges, by task
 
     def __contains__(self, task_id: int) -> bool:
         return task_id in self._results
@@ -49,7 +49,7 @@ class Downlink:
         """`whole` is the entire result, as one chunk."""
         self._results[whole.task] = _Result(whole)
         self.bytes_held += whole.size
-        self._unsent[whole.task] = 0
+        self._queue(whole)
         self._send_what_fits(now)
 
     def on_poll(self, received: int | None, now: float) -> None:
@@ -59,7 +59,7 @@ class Downlink:
             is_missed = now >= result.resend_at if self._received is None else self._received >= result.end
             if is_missed and task_id not in self._unsent:
                 result.resend_interval *= 2
-                self._unsent[task_id] = 0
+                self._queue(result.whole)
         self._send_what_fits(now)
 
     def keep_only(self, task_ids: Collection[int]) -> None:
@@ -67,16 +67,18 @@ class Downlink:
             self.bytes_held -= self._results.pop(task_id).whole.size
             self._unsent.pop(task_id, None)
 
+    def _queue(self, whole: ResultChunk) -> None:
+        self._unsent[whole.task] = deque(chunk_ranges(0, whole.size))
+
     def _send_what_fits(self, now: float) -> None:
         while self._unsent and (self._received is None or self.position - self._received < RESULT_WINDOW):
-            task_id, start = next(iter(self._unsent.items()))
+            task_id, chunks = next(iter(self._unsent.items()))
             result = self._results[task_id]
-            data = result.whole.data[start : start + limits.CHUNK_BYTES]
+            start, end = chunks.popleft()
+            data = result.whole.data[start:end]
             self.position += len(data) + _CHUNK_OVERHEAD
             self._send(replace(result.whole, offset=start, data=data, position=self.position))
-            if start + len(data) < result.whole.size:
-                self._unsent[task_id] = start + len(data)
-            else:
+            if not chunks:
                 del self._unsent[task_id]
                 result.end = self.position
                 result.resend_at = now + result.resend_interval

@@ -123,7 +123,7 @@ class Client:
             raise InputError(f"a workload's name has 1 to {limits.NAME_LENGTH} characters")
         urgency = _urgency(deadline, priority)
         in_a_callback = threading.current_thread() is self._thread  # which would wait for itself
-        if not (in_a_callback and self._room.take(len(data), block=False)) and not self._room.take(len(data), block):
+        if not self._room.take(len(data), block, waits_for_bytes=not in_a_callback):
             raise queue.Full
         submit = Submit(
             task=FIRST_APPLICATION_ID + secrets.randbelow(FIRST_APPLICATION_ID),

@@ -14,11 +14,11 @@ class Room:
         self._tasks = 0
         self._bytes = 0
 
-    def take(self, size: int, block: bool) -> bool:
-        """Returns whether there was room for one more task. One that must not wait is held to the count alone."""
+    def take(self, size: int, block: bool, waits_for_bytes: bool) -> bool:
+        """Returns whether there was room for one more task. Without `block`, it is held to the count alone."""
         with self._changed:
             if block:
-                self._changed.wait_for(lambda: self._has_a_place() and self._bytes + size <= limits.QUEUE_BYTES)
+                self._changed.wait_for(lambda: self._has_a_place() and (not waits_for_bytes or self._fits(size)))
             elif not self._has_a_place():
                 return False
             self._tasks += 1
@@ -37,3 +37,6 @@ class Room:
 
     def _has_a_place(self) -> bool:
         return self._tasks < self._most_tasks
+
+    def _fits(self, size: int) -> bool:
+        return self._bytes + size <= limits.QUEUE_BYTES

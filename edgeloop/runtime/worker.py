@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from edgeloop.processes import kill_group
-from edgeloop.runtime.job import Pipe, WorkerReply, WorkerRequest
+from edgeloop.runtime.pipe import Pipe, WorkerReply, WorkerRequest
 from edgeloop.tasks.blas import BlasThreads
 from edgeloop.tasks.builtin import BUILTIN, make_input
 from edgeloop.tasks.forks import forks_end_here

@@ -11,7 +11,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from edgeloop.processes import kill_group, lean_environment, python_module
-from edgeloop.runtime.job import Job, JobResult, Pipe, WorkerReply, WorkerRequest
+from edgeloop.runtime.job import Job, JobResult
+from edgeloop.runtime.pipe import Pipe, WorkerReply, WorkerRequest
 from edgeloop.runtime.process_group import kill_group_on_hangup
 
 _START_TIMEOUT = 120.0  # seconds: a set-up step may load a large model
