@@ -16,6 +16,7 @@ from tests.docs.manual import PAGES
 # Written out, so that a page cannot drop out of the test unnoticed, as by a change of `sh` to `console`.
 PAGES_WITH_COMMANDS = {
     "applications.md",
+    "calibrating.md",
     "deployment.md",
     "experiments.md",
     "getting-started.md",
