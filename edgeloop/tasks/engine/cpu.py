@@ -53,7 +53,7 @@ def open_cpu(engine: Engine, cpu: CpuState, frequencies: Numbers, clocks: Number
         if has_steps(cluster) and (clocks[index] != state.clock or state.step == NONE):
             state.step = nearest_step(cluster, engine.steps, clocks[index])
         state.clock = clocks[index]
-        state.power = _power(engine, index, state.busy_cores)
+        state.power = _present_power(engine, index)
         frequency = min(frequencies[index], state.clock)
         state.allowance = renewed(state.allowance, (1 - fluid) * cluster.cores * frequency * slot)
         if fluid * frequency > 0:
@@ -215,7 +215,20 @@ def take_mean_power(cpu: CpuState) -> float:
 def _occupy(engine: Engine, cluster: int, cores: int) -> None:
     state = engine.cluster_states[cluster]
     state.busy_cores += cores
-    state.power = _power(engine, cluster, state.busy_cores)
+    state.power = _present_power(engine, cluster)
+
+
+@equation
+def set_stray_cores(engine: Engine, cluster: int, cores: int) -> None:
+    state = engine.cluster_states[cluster]
+    state.stray_cores = cores
+    state.power = _present_power(engine, cluster)
+
+
+@equation
+def _present_power(engine: Engine, cluster: int) -> float:
+    state = engine.cluster_states[cluster]
+    return _power(engine, cluster, min(state.busy_cores + state.stray_cores, engine.clusters[cluster].cores))
 
 
 @equation

@@ -95,6 +95,7 @@ class ClusterState:
     step: int = NONE  # of the clock, if the cluster has steps
     allowance: float = 0.0  # cycles. Below 0, it is a debt
     busy_cores: int = 0
+    stray_cores: int = 0  # of a real CPU: still at work on tasks that the engine has let go. They count for power alone
     power: float = 0.0  # W, just now
 
 
