@@ -6,6 +6,7 @@ from enum import Enum
 
 import msgspec
 
+from controller.machine_check import mismatches
 from controller.reports import NO_REPORT
 from controller.roster import Party, Roster, list_names
 from controller.rounds import Rounds, Send
@@ -145,6 +146,8 @@ class ControllerMachine:
         self._recorder.manifest.machines[party.name] = machine
         if not party.is_server:
             self.rounds.task_log.on_restart(party.index)
+        for mismatch in mismatches(self.roster.described_cpu(party), hello):
+            self._recorder.add_event(self.slot, f"{party.name}: {mismatch}", "warning")
         if self.roster.moves_tasks_in_slots(party, hello):
             text = (
                 f"{party.name} has an older edgeloop, which moves tasks in whole slots; upgrade it for true latencies"

@@ -8,7 +8,7 @@ import msgspec
 
 from edgeloop import limits
 from edgeloop.errors import suggest
-from edgeloop.model.cpu import fit_to_hardware
+from edgeloop.model.cpu import Cluster, fit_to_hardware
 from edgeloop.protocol import timing
 from edgeloop.protocol.address import Address
 from edgeloop.protocol.capabilities import CONTINUOUS_TIME, is_capable, missing_capabilities
@@ -109,6 +109,12 @@ class Roster:
                 self._scenario, devices=tuple(self._fitted_devices), servers=tuple(self._fitted_servers)
             )
         return self._fitted_scenario
+
+    def described_cpu(self, party: Party) -> Sequence[Cluster]:
+        """As the scenario has it."""
+        if party.is_server:
+            return self._scenario.servers[party.index - len(self.devices)].cpu
+        return self._scenario.devices[party.index].cpu
 
     def show_tasks(self, wanted: bool) -> None:
         """Whether agents are to list their tasks for the policy. Say so before any joins."""

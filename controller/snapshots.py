@@ -13,13 +13,14 @@ from edgeloop.model.types import LARGEST, Floats, Integers
 from edgeloop.protocol.feed import MOST_DEVICES, CoreView, DeviceState, DeviceView, EventView, Snapshot, TaskView, known
 from edgeloop.results.columns import Rows
 from edgeloop.results.recorder import Recorder
+from edgeloop.results.run import Event
 from edgeloop.results.statistics import Summary
 from edgeloop.tasks.task import Ledger
 
 # A *point* is the mean of the rows that were added together, about a quarter of a second of them.
 _DEVICE_HISTORY = 24  # points: the widest sparkline of a device
 _RUN_HISTORY = 240  # points: a line of a wide terminal
-_EVENTS = 12  # the latest
+_EVENTS = 12  # the latest, and as many of the latest warnings
 
 # A device is stuck while its oldest pending task has waited for longer than both of these.
 _STUCK_AFTER = 3.0  # seconds: long enough for a retry after a lost message
@@ -77,7 +78,7 @@ class Snapshots:
         _, first_servers_cores = system.core_ranges[0]  # fewer than the record's, if the real server has fewer
         max_frequencies = system.core_max_frequency[:first_servers_cores].tolist()
         metered = self._latest("metered_power_w")
-        events = list(self._recorder.recent_events)[-_EVENTS:]
+        events = self._recent_events()
         states = self._states(present)
         shown = self._worst_first(states)
         task_figures, device_task_figures = statistics.task_figures(shown)
@@ -107,6 +108,12 @@ class Snapshots:
             task_view=_task_view(task_figures),
             network=None if self._network is None else self._network.overview(system, present_servers, present),
         )
+
+    def _recent_events(self) -> list[Event]:
+        latest = list(self._recorder.recent_events)[-_EVENTS:]
+        warnings = list(self._recorder.recent_warnings)[-_EVENTS:]
+        earlier_count = len(warnings) - sum(event.level == "warning" for event in latest)
+        return warnings[:earlier_count] + latest
 
     def _latest(self, column: str) -> Floats:
         values: Floats = self._latest_point[column][0]

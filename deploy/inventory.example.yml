@@ -29,4 +29,4 @@ devices:
       ansible_host: 192.168.1.21
     pi-2:
       ansible_host: 192.168.1.22
-      edgeloop_device_flags: --meter pmic
+      edgeloop_device_flags: --meter ina:shunt=0.01 # pi-lab is of Pi 4B boards, which need a sensor

@@ -33,6 +33,7 @@ def device(
     controller: str,
     backend: str,
     cpu: str | None,
+    cpus: str | None,
     radio: str | None,
     interface: str | None,
     meter: str | None,
@@ -51,6 +52,7 @@ def device(
     from device_agent.host import DeviceHost
     from device_agent.state import FolderInUse, StateFolder
     from edgeloop.hardware.choice import HARDWARE, HardwareChoice
+    from edgeloop.hardware.cores import cpus_of_flag
     from edgeloop.protocol.address import Address, require_protection
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.runtime.host import open_runtime, serve
@@ -72,6 +74,7 @@ def device(
         interface=interface,
         meter=meter,
         state_dir=None if several else folders[names[0]],
+        cpus=cpus_of_flag(cpus, sets_clocks=(cpu or backend) == HARDWARE),
     )
     descriptors_each = _DESCRIPTORS_FOR_SOCKETS if no_journal else _DESCRIPTORS_FOR_SOCKETS + _DESCRIPTORS_FOR_STATE
 

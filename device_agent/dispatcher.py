@@ -217,6 +217,7 @@ class Dispatcher:
             if not self._entries[task_id].returning and schedule.states[task_id].dropped == NOT_DROPPED:
                 self._execute(task_id)
             self._end_if_ready(task_id, now)
+        schedule.bill_stray_workers()
         next_chunk = self._follow_transfer(now)
         if self.virtual:
             return math.inf
@@ -233,6 +234,7 @@ class Dispatcher:
 
     def on_job_result(self, result: JobResult, now: float) -> None:
         task = result.job.task
+        self.schedule.on_worker_done(task)
         if task.id not in self._with_workers:
             return
         self._with_workers.remove(task.id)

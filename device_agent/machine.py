@@ -52,6 +52,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self._submissions = SubmissionHandler(self.tasks, self.outbox, saved, self._notify, now)
         self._hardware = hardware
         self._remote = remote
+        self._is_wired = False
         self._task_work: TaskWork | None = None  # the run's work, if that is whole tasks
         self._last_slot_at = now
         self._cut_off_from: list[ServerAddress] = []
@@ -72,6 +73,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
     def join_run(self, setup: DeviceSetup, now: float) -> None:
         self.run = DeviceRun(setup, self._hardware, self.tasks, self._remote)
         self._task_work = self.run.work if isinstance(self.run.work, TaskWork) else None
+        self._is_wired = setup.device.link.wired
         self.tasks.join_run(setup, now)
         self._submissions.refusal = None
         if setup.device.fluid:
@@ -82,6 +84,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         if self._task_work is not None:
             servers = sync.servers or [sync.server]
             self.dispatcher.use_servers(servers, now)
+            hosts = [self.address_of(server).host for server in servers if server is not None]
+            self._hardware.radio.expect_traffic(hosts, wired=self._is_wired)
             if None not in servers:
                 self._submissions.all_workloads_known = True
 

@@ -89,6 +89,7 @@ class DeviceRun:
         if self._setup.network is None or self._transmitter.real:
             fields.gain = gain or 0.0
         self.work.update_fields()
+        status = self.status() if self.has_status else None
         report = Report(
             slot=slot,
             gain=gain,
@@ -102,7 +103,7 @@ class DeviceRun:
             modelled_cpu_power=fields.modelled_cpu_power,
             modelled_radio_power=fields.modelled_radio_power,
             arrived_earlier=self._reported_arrivals,
-            status=self.status() if self.has_status else None,
+            status=status,
             further=further_values(fields, FURTHER_DEVICE_FIELDS),
             shown=self.work.show() if self._setup.run.shows_tasks and isinstance(self.work, TaskWork) else None,
             access_point=self._transmitter.access_point,
@@ -124,7 +125,7 @@ class DeviceRun:
             cycles_per_bit=min(self.fields.cycles_per_bit, _MOST_CYCLES_PER_BIT),
             rate_scale=self._rate_scale(),
             server_reachable=device.fluid or has_network or uplinks[0].reachable,
-            readings=read_sensors(self._hardware, self._transmitter.gain_age, goodput),
+            readings=read_sensors(self._hardware, self.fields, self._transmitter.gain_age, goodput),
             first_event=tasks.events.first,
             events=tasks.events.oldest(),
             oldest_age=tasks.oldest_age(),

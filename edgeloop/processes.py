@@ -1,10 +1,12 @@
 """How edgeloop starts its own processes, and how they are ended."""
 
 import os
+import shlex
 import signal
+import subprocess
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -29,3 +31,24 @@ def kill_group(leader: int) -> None:
     """Kill a process together with whatever it has started. A group that has gone is no error."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(leader, signal.SIGKILL)
+
+
+@contextmanager
+def run_if_killed(command: Sequence[str]) -> Iterator[None]:
+    """Have `command` run if this process dies before the block ends.
+
+    A shell waits for that on a pipe. It is small, and in a session of its own. It has the command in its environment,
+    where a `pkill -f edgeloop` does not find it.
+    """
+    with subprocess.Popen(
+        ["/bin/sh", "-c", 'read -r line; eval "exec $LAST_COMMAND"'],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"LAST_COMMAND": shlex.join(command)},
+        start_new_session=True,
+    ) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()

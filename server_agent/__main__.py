@@ -24,6 +24,7 @@ def server(
     controller: str,
     backend: str,
     cpu: str | None,
+    cpus: str | None,
     meter: str | None,
     state_dir: Path | None,
     workload_files: tuple[Path, ...],
@@ -38,7 +39,8 @@ def server(
     Example:
       edgeloop-server --controller tcp://127.0.0.1:5555 --backend simulated
     """
-    from edgeloop.hardware.choice import HardwareChoice
+    from edgeloop.hardware.choice import HARDWARE, HardwareChoice
+    from edgeloop.hardware.cores import cpus_of_flag
     from edgeloop.protocol.address import Address, every_interface, require_protection
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.protocol.sockets import descriptors_at_most
@@ -53,7 +55,12 @@ def server(
     require_protection(address, keys is not None, insecure)
     require_protection(data_address, keys is not None, insecure)
     credentials = load_credentials(keys, "server", name)
-    choice = HardwareChoice(cpu=cpu or backend, meter=meter, state_dir=state_dir or default_state_dir("server", name))
+    choice = HardwareChoice(
+        cpu=cpu or backend,
+        meter=meter,
+        state_dir=state_dir or default_state_dir("server", name),
+        cpus=cpus_of_flag(cpus, sets_clocks=(cpu or backend) == HARDWARE),
+    )
     with (
         open_runtime(address, choice, workload_files, descriptors_at_most(limits.DEVICES)) as runtime,
         closing(ServerHost(runtime, name, data_address, credentials)) as host,

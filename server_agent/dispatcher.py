@@ -94,6 +94,7 @@ class Dispatcher:
         self.store.drop_abandoned(now)
         self.schedule.start_tasks()
         self._follow(self.schedule.take_finished(), now)
+        self.schedule.bill_stray_workers()
         return self.schedule.next_event()
 
     def results_due(self, by: float) -> bool:
@@ -107,6 +108,7 @@ class Dispatcher:
         return shown
 
     def on_job_result(self, result: JobResult, now: float) -> None:
+        self.schedule.on_worker_done(result.job.task)
         if result.job.task not in self._numbers:
             return  # its device has given up on it
         entry = self._entries[self._numbers[result.job.task]]

@@ -80,12 +80,13 @@ class ServerRun:
         core_clocks = []
         for cluster, clock in zip(self._setup.cpu, self.cpu.clocks, strict=True):
             core_clocks += [clock] * cluster.cores
+        readings = read_sensors(self._hardware, self.fields)
         report = ServerReport(
             slot=slot,
             queues=queues,
             clocks=core_clocks,
             modelled_power=self.fields.modelled_power,
-            readings=read_sensors(self._hardware),
+            readings=readings,
             notices=self._take_notices(),
             further=further_values(self.fields, FURTHER_SERVER_FIELDS),
             shown=self.tasks.show() if self.tasks is not None and self._setup.run.shows_tasks else None,

@@ -22,6 +22,7 @@ from edgeloop.protocol.capabilities import own_capabilities
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
+from edgeloop.runtime.driver import describe_backends
 from edgeloop.runtime.job import JobResult
 from edgeloop.runtime.outbox import Route
 from edgeloop.tasks.builtin import BUILTIN, make_input
@@ -121,6 +122,7 @@ class AgentNode(Node):
             role=role,
             name=self.name,
             boot=boot,
+            machine=describe_backends(self.hardware),
             clusters=self.hardware.cpu.limits,
             workloads=self.workloads,
             capabilities=own_capabilities(),

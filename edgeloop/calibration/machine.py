@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from statistics import fmean
 from typing import cast
 
 import numpy as np
@@ -12,14 +13,16 @@ import psutil
 from edgeloop.calibration import measure
 from edgeloop.calibration.cost_fit import separates_fixed_time
 from edgeloop.calibration.inputs import Input
-from edgeloop.calibration.radio import tx_power_slope
+from edgeloop.calibration.radio import require_way_over, sending_power_note, tx_power_slope
 from edgeloop.calibration.result import HZ_PER_MHZ, Calibration, ClusterResult, MeasuredStep
 from edgeloop.calibration.workloads import OpenStopwatch, TimedCluster, WorkloadCalibrator
 from edgeloop.hardware import firmware
 from edgeloop.hardware.choice import HARDWARE, HardwareChoice, open_hardware
-from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies, is_near, policy_numbers
+from edgeloop.hardware.cores import ChosenPolicies, choose_policies
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, is_near, policy_numbers
 from edgeloop.hardware.errors import UnavailableError
 from edgeloop.hardware.interfaces import Hardware, Vitals
+from edgeloop.hardware.measured_clock import measure_clocks
 from edgeloop.hardware.meters.meter import SampledMeter
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.hardware.wifi import WifiRadio
@@ -36,31 +39,35 @@ _TIMING_SHARE = 0.02
 class Plan:
     """What the user asked to have measured."""
 
-    choice: HardwareChoice  # the meter, the interface and the state folder
+    choice: HardwareChoice  # the meter, the interface, the CPUs and the state folder
     inputs: Mapping[str, Sequence[Input]]  # by the workload to time on them
     open_stopwatch: OpenStopwatch
     seconds: float  # for each measurement of a power or a signal
     receiver: str | None = None  # a command that prints how strongly the far end hears this machine
+    send_to: str | None = None  # a host to send to, for the radio's draw. It needs a meter
 
 
 def calibrate_machine(plan: Plan, operating_system: OperatingSystem, progress: Callable[[str], None]) -> Calibration:
-    """Measure the CPU, and the radio if the plan has a receiver. `progress` is given a line for each figure."""
+    """Measure the CPU, and the radio if the plan asks. `progress` is given a line for each figure."""
     machine_name = firmware.board_model(operating_system) or platform.machine()
     calibration = Calibration(notes=[f"Measured on {machine_name}."])
 
     choice = plan.choice
-    if plan.receiver:
+    if plan.receiver or plan.send_to:
         choice = replace(choice, radio=HARDWARE)
     try:
-        for policy in find_policies(operating_system):
+        for policy in choose_policies(operating_system, choice.cpus).all:
             policy.check_permission()
         choice = replace(choice, cpu=HARDWARE)
     except UnavailableError as error:
-        if choice.meter and policy_numbers(operating_system):
-            raise  # the power at each step was asked for, and only permission stands in the way
+        if choice.cpus or (choice.meter and policy_numbers(operating_system)):
+            raise  # those CPUs or the power at each step were asked for
         calibration.notes.append(f"Not measured: steps and the time to switch, since {error.problem}.")
 
     with open_hardware(choice, operating_system) as hardware:
+        radio = cast(WifiRadio, hardware.radio)
+        if plan.send_to:
+            require_way_over(radio, operating_system, plan.send_to)  # before the minutes of measuring
         calibrator = _CpuCalibrator(
             plan=plan,
             operating_system=operating_system,
@@ -69,8 +76,10 @@ def calibrate_machine(plan: Plan, operating_system: OperatingSystem, progress: C
             progress=progress,
         )
         calibrator.run(can_set_clock=choice.cpu == HARDWARE)
+        if plan.send_to:
+            meter = cast(SampledMeter, hardware.meter)
+            calibration.notes.append(sending_power_note(radio, meter, operating_system, plan.send_to, plan.seconds))
         if plan.receiver:
-            radio = cast(WifiRadio, hardware.radio)
             calibration.tx_power_slope = tx_power_slope(radio, plan.receiver, plan.seconds, progress)
         for backend in hardware.parts:
             for notice in backend.notices():
@@ -90,9 +99,9 @@ class _CpuCalibrator:
 
     def run(self, can_set_clock: bool) -> None:
         if can_set_clock:
-            policies = find_policies(self.operating_system)
+            policies = choose_policies(self.operating_system, self.plan.choice.cpus)
             self._measure_clusters(policies)
-            self._measure_workloads(_fastest_cluster(policies))
+            self._measure_workloads(_fastest_cluster(policies.working))
         else:
             self._measure_at_current_clock()
         if self.hardware.meter:
@@ -104,18 +113,18 @@ class _CpuCalibrator:
         else:
             self._note("Assumed: the paper's kappa, since power was not measured. Add --meter for that.")
 
-    def _measure_clusters(self, policies: list[CpufreqPolicy]) -> None:
+    def _measure_clusters(self, policies: ChosenPolicies) -> None:
         """Each cluster is measured while the others rest.
 
         The meter sees the whole machine, so its idle power is shared out by cores. If that is 2 W, and a cluster
         has three of the four cores, then 0.5 W belongs to the others and is taken off the cluster's readings.
         """
-        groups = _like_policies(policies)
-        total_cores = sum(len(policy.cpus) for policy in policies)
-        _switch_to_lowest(policies)
+        groups = _like_policies(policies.working)
+        total_cores = sum(len(policy.cpus) for policy in policies.working)
+        _switch_to_lowest(policies.all)
         shared_idle_watts = 0.0
         if self.hardware.meter and len(groups) > 1:
-            shared_idle_watts = self._measure_watts()
+            shared_idle_watts = self._measure_power().watts
         for group in groups:
             cores = sum(len(policy.cpus) for policy in group)
             other_clusters_watts = shared_idle_watts * (1 - cores / total_cores)
@@ -185,23 +194,26 @@ class _CpuCalibrator:
 
     def _measure_step(self, clock: float, cpus: list[int], other_clusters_watts: float) -> MeasuredStep:
         """The power of `cpus`, which are at `clock` already: idle, and by the number that are busy."""
-        idle = max(self._measure_watts() - other_clusters_watts, 0)
+        idle_level = self._measure_power()
         counts = measure.core_counts(len(cpus))
-        watts = []
+        levels = []
         for count in counts[:-1]:
             with measure.full_load(self.operating_system, cpus[:count]):
-                watts.append(self._measure_watts() - other_clusters_watts)
+                levels.append(self._measure_power())
         with measure.full_load(self.operating_system, cpus):
-            busy = self._measure_watts() - other_clusters_watts
+            levels.append(self._measure_power())
             vitals = self.hardware.health.read() if self.hardware.health else Vitals()
-            real_clock = self._firmware_clock()
-        watts.append(busy)
+            real_clock = self._real_clock(cpus)
+        idle = max(idle_level.watts - other_clusters_watts, 0)
+        watts = [level.watts - other_clusters_watts for level in levels]
         clock_text = quantity(clock, "Hz")
-        self.progress(f"{clock_text}: {quantity(idle, 'W')} idle, {quantity(busy, 'W')} busy")
+        self.progress(f"{clock_text}: {quantity(idle, 'W')} idle, {quantity(watts[-1], 'W')} busy")
 
         doubts = []
         if vitals.throttled:
             doubts.append("was throttled")
+        if any(level.is_clipped for level in levels):
+            doubts.append("drew more than the meter can measure")
         if min(watts) < idle:
             doubts.append("drew less busy than idle")
         if real_clock and not is_near(real_clock, clock):
@@ -210,24 +222,25 @@ class _CpuCalibrator:
             self._note(f"Doubtful: at {clock_text} the CPU {' and '.join(doubts)}.")
         by_busy_cores = np.interp(range(1, len(cpus) + 1), counts, np.maximum(watts, idle)).tolist()
         is_interpolated = len(counts) < len(cpus)
+        in_doubt = {"busy": doubts or is_interpolated, "idle": idle_level.is_clipped}
         return MeasuredStep(
             clock=clock,
             busy=by_busy_cores[-1],
             idle=idle,
-            estimated=("busy",) if doubts or is_interpolated else (),
+            estimated=tuple(name for name, is_estimated in in_doubt.items() if is_estimated),
             partial=tuple(by_busy_cores[:-1]),
         )
 
-    def _measure_watts(self) -> float:
-        meter = cast(SampledMeter, self.hardware.meter)
-        return measure.steady_level(meter, self.plan.seconds)
+    def _measure_power(self) -> measure.PowerLevel:
+        return measure.steady_power(cast(SampledMeter, self.hardware.meter), self.plan.seconds)
 
-    def _firmware_clock(self) -> float | None:
-        """A Pi's real clock in Hz, or None on other machines. Some firmware lists steps that it never runs at."""
+    def _real_clock(self, cpus: list[int]) -> float | None:
+        """In Hz, where it can be measured. Some firmware lists steps that it never runs at, and turbo passes them."""
         try:
-            return firmware.measured_clock(self.operating_system)
+            clocks = measure_clocks(self.operating_system, cpus)
         except (UnavailableError, OSError, ValueError):
             return None
+        return fmean(clocks.values()) if clocks else None
 
     def _note(self, note: str) -> None:
         self.calibration.notes.append(note)
@@ -240,7 +253,7 @@ def _like_policies(policies: list[CpufreqPolicy]) -> list[list[CpufreqPolicy]]:
 
 def _fastest_cluster(policies: list[CpufreqPolicy]) -> TimedCluster:
     """Its lowest and highest steps tell fixed time from cycles, and the middle one shows whether the fit holds."""
-    group = max(_like_policies(policies), key=lambda group: group[0].steps[-1])
+    group = _like_policies(policies)[0]
     steps_khz = group[0].steps
     chosen_khz = sorted({steps_khz[0], steps_khz[len(steps_khz) // 2], steps_khz[-1]})
 

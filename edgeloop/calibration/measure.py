@@ -5,12 +5,16 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from statistics import median
+from typing import NamedTuple, TypeVar
 
 from edgeloop.errors import RunError
 from edgeloop.hardware.cpufreq_policy import CpufreqPolicy
-from edgeloop.hardware.meters.meter import SampledMeter
+from edgeloop.hardware.meters.instrument import Instrument
+from edgeloop.hardware.meters.sample import PowerSample
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.tasks.builtin import compress, make_input
+
+T = TypeVar("T")
 
 _LOAD_BYTES = 32_000  # for each call of zlib: enough that a thread seldom needs the GIL, and still stops soon
 _COUNTS_IN_FULL = 4  # up to this many cores, as on a Pi, every number of them is measured
@@ -50,15 +54,28 @@ def switch_time(policy: CpufreqPolicy) -> float:
     return median(times)
 
 
-def steady_level(meter: SampledMeter, seconds: float) -> float:
-    """The median of a meter's readings, once it has settled after a change. It takes at least `seconds`."""
+def settled_readings(instrument: Instrument[T], seconds: float) -> list[T]:
+    """Its readings once it has settled after a change. It takes at least `seconds`."""
     deadline = time.monotonic() + seconds
     time.sleep(_SETTLING_SHARE * seconds)
-    meter.next_reading()  # dropped, since it may have begun before the change
-    readings: list[float] = []
+    instrument.next_reading()  # dropped, since it may have begun before the change
+    readings: list[T] = []
     while len(readings) < MIN_SAMPLES or time.monotonic() < deadline:
-        readings.append(meter.next_reading())
-    return median(readings)
+        readings.append(instrument.next_reading())
+    return readings
+
+
+class PowerLevel(NamedTuple):
+    """What a meter read under a steady load."""
+
+    watts: float  # the median
+    is_clipped: bool  # so many readings were beyond the sensor's range that the median is too
+
+
+def steady_power(meter: Instrument[PowerSample], seconds: float) -> PowerLevel:
+    samples = settled_readings(meter, seconds)
+    clipped_count = sum(sample.clipping is not None for sample in samples)
+    return PowerLevel(watts=median(sample.watts for sample in samples), is_clipped=2 * clipped_count >= len(samples))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgeloop import units
 from edgeloop.calibration.result import HZ_PER_MHZ
-from edgeloop.hardware.meters.meter import MAX_WATTS
+from edgeloop.hardware.meters.fields import MAX_WATTS
 from edgeloop.model.types import Floats
 from edgeloop.tables.cells import PERCENT, fold
 from edgeloop.tables.numbers import NumberColumn

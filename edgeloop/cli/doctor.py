@@ -10,8 +10,9 @@ _REMEDY_INDENT = " " * (_PART_WIDTH + len(" yes  "))  # puts a remedy under its 
 
 
 @click.command()
+@click.option("--server", metavar="HOST", help="Check that the way to this server is over Wi-Fi.")
 @options.as_json
-def doctor(as_json: bool) -> None:
+def doctor(server: str | None, as_json: bool) -> None:
     """Say what this machine can set and measure, and how to mend each lack.
 
     It changes nothing. Run it as the user that will run the agent. --json adds the raw readings for a bug
@@ -31,7 +32,7 @@ def doctor(as_json: bool) -> None:
     from edgeloop.version import __version__
 
     operating_system = OperatingSystem()
-    findings = examine(operating_system)
+    findings = examine(operating_system, server)
     if as_json:
         report = {
             "version": _REPORT_VERSION,
@@ -45,4 +46,4 @@ def doctor(as_json: bool) -> None:
         mark = click.style("yes", fg="green") if finding.ok else click.style("no ", fg="yellow")
         click.echo(f"{finding.part:<{_PART_WIDTH}} {mark}  {printable(finding.detail)}")
         if finding.remedy:
-            click.echo(f"{_REMEDY_INDENT}fix: {finding.remedy}")
+            click.echo(f"{_REMEDY_INDENT}fix: {printable(finding.remedy)}")

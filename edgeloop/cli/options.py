@@ -47,6 +47,11 @@ state_dir = click.option(
     metavar="DIR",
     help="Where an agent keeps its journal, its socket and the hardware settings to restore.",
 )
+cpus = click.option(
+    "--cpus",
+    metavar="LIST",
+    help="The CPUs for tasks, like 4-7. By default one thread of each core, the fastest first.",
+)
 workloads = click.option(
     "--workloads",
     "workload_files",

@@ -19,7 +19,7 @@ def restore(state_dir: Path | None) -> None:
       edgeloop restore --state-dir /var/lib/edgeloop/device
     """
     from edgeloop.hardware.operating_system import OperatingSystem
-    from edgeloop.hardware.saved import StateDirInUseError, restore_left_over
+    from edgeloop.hardware.saved import StateDirInUseError, has_left_over, restore_left_over
     from edgeloop.state_dirs import state_home
     from edgeloop.text import printable
 
@@ -29,6 +29,8 @@ def restore(state_dir: Path | None) -> None:
         try:
             for setting in restore_left_over(folder, OperatingSystem()):
                 lines.append(f"restored {setting}")
+            if has_left_over(folder):
+                lines.append(f"{folder}: a CPU or an interface is switched off; run this again once it is back")
         except StateDirInUseError:
             lines.append(f"{folder}: its agent is running, and restores the settings when it stops")
     if not lines:

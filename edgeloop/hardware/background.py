@@ -124,12 +124,14 @@ class Poller(Generic[T]):
                 self._stopped.wait(RETRY_DELAY)
 
     def _poll(self, samples: Samples[T]) -> None:
+        """It keeps to a fixed beat, so that how long a sample takes, as under load, does not move the next ones."""
+        started_at = time.monotonic()
         for sample in samples:
             if sample is not None:
                 self._latest = _TimedSample(value=sample, taken_at=time.monotonic())
                 self._error = None
                 self._first_try_done.set()
-            self._woken.wait(self._period)
+            self._woken.wait(self._period - (time.monotonic() - started_at) % self._period)
             self._woken.clear()
             if self._stopped.is_set():
                 return

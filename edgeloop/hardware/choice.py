@@ -23,6 +23,7 @@ class HardwareChoice:
     interface: str | None = None  # the Wi-Fi interface, where there are several
     meter: str | None = None  # as given to --meter, such as "pmic" or "ina:shunt=0.1"
     state_dir: Path | None = None  # where the earlier settings are saved until they are restored
+    cpus: frozenset[int] | None = None  # that run tasks; by default one thread of each core
 
 
 @contextmanager
@@ -35,32 +36,39 @@ def open_hardware(choice: HardwareChoice, operating_system: OperatingSystem | No
     if operating_system is None:
         operating_system = OperatingSystem()
     with ExitStack() as stack:
-        hardware = _with_sensors(simulated_hardware(), choice, operating_system)
+        hardware = _with_meter(simulated_hardware(), choice, operating_system)
         if HARDWARE in (choice.cpu, choice.radio):
             if choice.state_dir is None:
                 raise InputError("real hardware needs a place to keep its earlier settings; add --state-dir DIR")
-            saved = stack.enter_context(lock_saved_settings(choice.state_dir, operating_system))
+            saved = stack.enter_context(lock_saved_settings(choice.state_dir, operating_system, wait=True))
             saved.restore()
+            stack.enter_context(operating_system.restoring_after_a_kill(choice.state_dir))
             hardware = _with_controls(hardware, choice, operating_system, saved)
         elif choice.state_dir is not None:
-            restore_left_over(choice.state_dir, operating_system)
+            restore_left_over(choice.state_dir, operating_system, wait=True)
+        hardware = _with_health(hardware, choice, operating_system)
         for backend in hardware.parts:
             stack.callback(backend.deactivate)  # first, since `activate` may fail halfway
             backend.activate()
         yield hardware
 
 
-def _with_sensors(hardware: Hardware, choice: HardwareChoice, operating_system: OperatingSystem) -> Hardware:
-    """Add the chosen backends that only read."""
-    if choice.meter is not None:
-        from edgeloop.hardware.meters.meter import make_meter
+def _with_meter(hardware: Hardware, choice: HardwareChoice, operating_system: OperatingSystem) -> Hardware:
+    if choice.meter is None:
+        return hardware
+    from edgeloop.hardware.meters.meter import make_meter
 
-        hardware = replace(hardware, meter=make_meter(choice.meter, operating_system))
-    if choice.meter is not None or choice.cpu == HARDWARE:
-        from edgeloop.hardware.health import LinuxHealth
+    return replace(hardware, meter=make_meter(choice.meter, operating_system))
 
-        hardware = replace(hardware, health=LinuxHealth(operating_system))
-    return hardware
+
+def _with_health(hardware: Hardware, choice: HardwareChoice, operating_system: OperatingSystem) -> Hardware:
+    """The board and its state matter only where its own CPU or its power is in the record."""
+    if choice.meter is None and choice.cpu != HARDWARE:
+        return hardware
+    from edgeloop.hardware.firmware import board_model
+    from edgeloop.hardware.health import LinuxHealth
+
+    return replace(hardware, health=LinuxHealth(operating_system, hardware.cpu), board=board_model(operating_system))
 
 
 def _with_controls(
@@ -70,7 +78,7 @@ def _with_controls(
     if choice.cpu == HARDWARE:
         from edgeloop.hardware.cpufreq import CpufreqCpu
 
-        hardware = replace(hardware, cpu=CpufreqCpu(operating_system, saved))
+        hardware = replace(hardware, cpu=CpufreqCpu(operating_system, saved, choice.cpus))
     if choice.radio == HARDWARE:
         from edgeloop.hardware.wifi import WifiRadio
 

@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 
 from edgeloop.errors import RunError, describe_error
 from edgeloop.hardware.background import PolledBackend, Samples
-from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies, is_near
+from edgeloop.hardware.cores import choose_policies
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, is_near
 from edgeloop.hardware.interfaces import Cpu
 from edgeloop.hardware.notices import Notices
 from edgeloop.hardware.operating_system import OperatingSystem
@@ -42,6 +43,12 @@ class _ClockController:
         if self.requested and driver_responds and self._follows_requests:
             return min(self.requested, self._cap)
         return self._observed
+
+    def steady_clock(self, since: float) -> float | None:
+        """The expected clock in Hz, if the latest request was written before that time."""
+        if self._written != self.requested or self._written_at > since:
+            return None
+        return self.expected_clock(driver_responds=True) * HZ_PER_KHZ
 
     def update(self, check_due: bool) -> None:
         """Write the request if it is new. If a check is due, first make sure that the last one still holds."""
@@ -123,12 +130,16 @@ class _ClockController:
 
 
 class CpufreqCpu(PolledBackend, Cpu):
-    """Sets the clocks through Linux's cpufreq. Each cpufreq policy is one cluster."""
+    """Sets the clocks through Linux's cpufreq. Each cpufreq policy is one cluster. `cpus` are the user's choice."""
 
     name = "cpufreq"
 
-    def __init__(self, operating_system: OperatingSystem, saved: SavedSettings) -> None:
+    def __init__(
+        self, operating_system: OperatingSystem, saved: SavedSettings, cpus: Collection[int] | None = None
+    ) -> None:
         super().__init__()
+        self._wanted_cpus = cpus
+        self._in_use: list[_ClockController] = []
         self._operating_system = operating_system
         self._saved = saved
         self._controllers: list[_ClockController] = []
@@ -137,17 +148,17 @@ class CpufreqCpu(PolledBackend, Cpu):
 
     def activate(self) -> None:
         try:
-            policies = find_policies(self._operating_system)
-            self._take_over(policies)
+            policies = choose_policies(self._operating_system, self._wanted_cpus)
+            self._take_over(policies.all)
         except BlockingIOError:
             raise RunError(
                 "another agent is setting this CPU's clock; use `--cpu simulated` for one of the two, "
-                "or give each its own clusters with `taskset`"
+                "or give each its own clusters with --cpus"
             ) from None
         except OSError as error:
             raise RunError(f"cpufreq: {describe_error(error)}; run `edgeloop doctor`") from None
-        self.limits = tuple(_cluster_limits(policy) for policy in policies)
-        self.core_ids = tuple(cpu for policy in policies for cpu in policy.cpus)
+        self.limits = tuple(_cluster_limits(policy) for policy in policies.working)
+        self.core_ids = tuple(cpu for policy in policies.working for cpu in policy.cpus)
         self._poller.start()
 
     def deactivate(self) -> None:
@@ -164,8 +175,11 @@ class CpufreqCpu(PolledBackend, Cpu):
                 controller.requested = step
                 self._poller.wake()
         driver_responds = self._poller.fresh_reading() is not None
-        in_use = self._controllers[: len(clocks)]
-        return [controller.expected_clock(driver_responds) * HZ_PER_KHZ for controller in in_use]
+        self._in_use = self._controllers[: len(clocks)]
+        return [controller.expected_clock(driver_responds) * HZ_PER_KHZ for controller in self._in_use]
+
+    def applied_clocks(self, steady_since: float) -> dict[int, float | None]:
+        return {cpu: each.steady_clock(steady_since) for each in self._in_use for cpu in each.policy.cpus}
 
     def _take_over(self, policies: list[CpufreqPolicy]) -> None:
         """Lock every policy and save its settings, and only then change any."""

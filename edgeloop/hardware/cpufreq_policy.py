@@ -13,6 +13,8 @@ from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem
 from edgeloop.hardware.saved import CpuSetting, PolicyFile
 
 HZ_PER_KHZ = 1e3
+# acpi-cpufreq lists turbo as a step this far above the base clock. The chip then runs at whatever it can.
+_TURBO_MARK = 1000  # kHz
 _DEFAULT_STEP_SPACING = 100_000  # kHz, where a driver lists no steps; a Pi's steps are as far apart
 # How far a clock may be from the one that was asked for, as a fraction of it. A driver that lists no steps rounds
 # to steps of its own, and a measured clock wavers. With more, a neighbouring step could pass for the right one.
@@ -34,6 +36,7 @@ class CpufreqPolicy:
     cpus: tuple[int, ...]  # those that are online, and that this process may run on
     steps: tuple[int, ...]  # the clocks on offer, ascending, within the limits that were in force when it was found
     has_userspace: bool  # whether the userspace governor is used; if not, the clock is pinned
+    counts_cycles: bool  # whether scaling_cur_freq is measured; if not, it is the clock that the driver has set
 
     def path(self, file: str) -> str:
         return f"{CPUFREQ}/policy{self.number}/{file}"
@@ -79,8 +82,16 @@ class CpufreqPolicy:
             self.operating_system.write(self.path(file), khz)
 
     def clock_in_force(self) -> int:
-        """Read the clock back, since a write succeeds even if the driver fails. A new limit shows a moment late."""
-        return self.read_khz("scaling_setspeed" if self.has_userspace else "scaling_max_freq")
+        """Read the clock back, since a write succeeds even if the driver fails. A new limit shows a moment late.
+
+        On new kernels scaling_setspeed only repeats the request, so it is the last resort, and is held to the limits.
+        """
+        if not self.has_userspace:
+            return self.read_khz("scaling_max_freq")
+        if not self.counts_cycles:
+            return self.read_khz("scaling_cur_freq")
+        at_least_lowest = max(self.read_khz("scaling_setspeed"), self.read_khz("scaling_min_freq"))
+        return min(at_least_lowest, self.read_khz("scaling_max_freq"))
 
     def is_at(self, khz: int) -> bool:
         """Whether the kernel shows the clock as fixed at `khz`."""
@@ -97,6 +108,11 @@ class CpufreqPolicy:
         return ["scaling_max_freq", "scaling_min_freq"]
 
 
+def has_cycle_counters(operating_system: OperatingSystem) -> bool:
+    """Whether it is an x86 with APERF and MPERF, by which the kernel measures scaling_cur_freq."""
+    return "aperfmperf" in (operating_system.read_or_none("/proc/cpuinfo") or "")
+
+
 def policy_numbers(operating_system: OperatingSystem) -> list[int]:
     folders = operating_system.glob(f"{CPUFREQ}/policy[0-9]*")
     return sorted(int(folder.removeprefix(f"{CPUFREQ}/policy")) for folder in folders)
@@ -105,9 +121,10 @@ def policy_numbers(operating_system: OperatingSystem) -> list[int]:
 def find_policies(operating_system: OperatingSystem) -> list[CpufreqPolicy]:
     """The policies with a CPU that this process may run on. Raises UnavailableError if there is none."""
     policies = []
+    counts_cycles = has_cycle_counters(operating_system)
     for number in policy_numbers(operating_system):
         try:
-            policy = _read_policy(operating_system, number)
+            policy = _read_policy(operating_system, number, counts_cycles)
         except OSError as error:
             if error.errno == errno.EBUSY:  # all its CPUs are offline
                 continue
@@ -125,7 +142,7 @@ def find_policies(operating_system: OperatingSystem) -> list[CpufreqPolicy]:
     return policies
 
 
-def _read_policy(operating_system: OperatingSystem, number: int) -> CpufreqPolicy:
+def _read_policy(operating_system: OperatingSystem, number: int, counts_cycles: bool) -> CpufreqPolicy:
     folder = f"{CPUFREQ}/policy{number}"
     online_cpus = {int(cpu) for cpu in operating_system.read(f"{folder}/affected_cpus").split()}
     steps = _read_steps(operating_system, folder)
@@ -142,6 +159,7 @@ def _read_policy(operating_system: OperatingSystem, number: int) -> CpufreqPolic
         cpus=tuple(sorted(online_cpus & operating_system.allowed_cpus())),
         steps=steps,
         has_userspace=has_userspace,
+        counts_cycles=counts_cycles,
     )
 
 
@@ -152,6 +170,8 @@ def _read_steps(operating_system: OperatingSystem, folder: str) -> tuple[int, ..
     listed = operating_system.read_or_none(f"{folder}/scaling_available_frequencies")
     if listed:
         offered = {int(step) for step in listed.split()}
+        if max(offered) - _TURBO_MARK in offered:
+            offered.remove(max(offered))
     else:
         first_round_step = lowest // _DEFAULT_STEP_SPACING * _DEFAULT_STEP_SPACING
         offered = {lowest, highest, *range(first_round_step, highest, _DEFAULT_STEP_SPACING)}

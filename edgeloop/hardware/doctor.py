@@ -2,18 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 from edgeloop.errors import EdgeloopError, describe_error
 from edgeloop.hardware import firmware, health, wifi_probe
 from edgeloop.hardware.background import call_with_timeout
-from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy, find_policies
+from edgeloop.hardware.boards import profile_remedy
+from edgeloop.hardware.cores import choose_policies, format_cpus
+from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ, CpufreqPolicy
 from edgeloop.hardware.errors import UnavailableError
-from edgeloop.hardware.meters import ina, rapl
-from edgeloop.hardware.operating_system import OperatingSystem
+from edgeloop.hardware.meters import hwmon, rapl
+from edgeloop.hardware.meters.hwmon_sensor import Sensor, find_sensors
+from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem
+from edgeloop.hardware.route_check import rival_route, wrong_way
 from edgeloop.text import quantity
 
 _CAP_NET_ADMIN_BIT = 12  # in a process's mask of capabilities
+# A busy Pi draws over twice its idle current, so a sensor that is this full with the board at rest will clip.
+_FULL_AT_REST = 0.45
 # Services that set the clock too, by the name of their process, which the kernel cuts to 15 characters.
 _COMPETING_SERVICES = {
     "power-profiles-": "power-profiles-daemon",
@@ -39,12 +46,14 @@ class Finding:
 _Results = Iterator[str | UnavailableError]
 
 
-def examine(operating_system: OperatingSystem) -> list[Finding]:
-    """Run every check that suits this kind of machine."""
+def examine(operating_system: OperatingSystem, server: str | None = None) -> list[Finding]:
+    """Run every check that suits this kind of machine. `server` is the host that it would send tasks to."""
     checks: dict[str, Callable[[OperatingSystem], _Results]] = {
+        "board": _check_board,
         "cpu": _check_cpu,
-        "radio": _check_radio,
+        "radio": partial(_check_radio, server=server),
         "meter ina": _check_ina,
+        "meter hwmon": _check_other_sensors,
     }
     if firmware.is_pi(operating_system):
         checks["meter pmic"] = _check_pmic
@@ -78,16 +87,34 @@ def _as_findings(part: str, results: _Results) -> Iterator[Finding]:
         yield Finding(part=part, ok=False, detail=describe_error(error), remedy=remedy)
 
 
+def _check_board(operating_system: OperatingSystem) -> _Results:
+    if model := firmware.board_model(operating_system):
+        yield f"{model}: in a scenario, {profile_remedy(model)}"
+
+
 def _check_cpu(operating_system: OperatingSystem) -> _Results:
-    policies = find_policies(operating_system)
-    for description, similar_policies in groupby(policies, _describe_policy):
-        cores = [len(policy.cpus) for policy in similar_policies]
-        yield f"{sum(cores)} cores, {cores[0]} to a clock: {description}"
-    for policy in policies:
+    policies = choose_policies(operating_system)
+    for description, group in groupby(policies.working, _describe_policy):
+        similar_policies = list(group)
+        cpus = {cpu for policy in similar_policies for cpu in policy.cpus}
+        yield f"{len(cpus)} cores (CPU {format_cpus(cpus)}), {len(similar_policies[0].cpus)} to a clock: {description}"
+    if resting := {cpu for policy in policies.resting for cpu in policy.cpus}:
+        yield f"CPU {format_cpus(resting)} are hyperthreads of those, and run tasks only if --cpus names them"
+    for policy in policies.working:
         yield from _check_limits(policy)
+    yield from _check_boost(operating_system, policies.working[0])
     yield from _check_competing_services(operating_system)
-    for policy in policies:
+    for policy in policies.all:
         policy.check_permission()
+
+
+def _check_boost(operating_system: OperatingSystem, policy: CpufreqPolicy) -> _Results:
+    """The other x86 drivers count turbo clocks among their steps, and keep to the one that is set."""
+    if policy.driver == "acpi-cpufreq" and operating_system.read_or_none(f"{CPUFREQ}/boost") == "1":
+        yield UnavailableError(
+            problem="turbo is on, so the chip may run above its top step",
+            remedy=f"run `echo 0 | sudo tee {CPUFREQ}/boost`",
+        )
 
 
 def _describe_policy(policy: CpufreqPolicy) -> str:
@@ -122,12 +149,26 @@ def _check_competing_services(operating_system: OperatingSystem) -> _Results:
             )
 
 
-def _check_radio(operating_system: OperatingSystem) -> _Results:
+def _check_radio(operating_system: OperatingSystem, server: str | None) -> _Results:
     interfaces = wifi_probe.wifi_interfaces(operating_system)
     if not interfaces:
         yield wifi_probe.no_interface_error()
     for interface in interfaces:
         yield from _check_interface(operating_system, interface)
+        yield from _check_route(operating_system, interface, server)
+
+
+def _check_route(operating_system: OperatingSystem, interface: str, server: str | None) -> _Results:
+    if server is None:
+        if rival := rival_route(operating_system, interface):
+            yield rival
+        return
+    try:
+        yield wrong_way(operating_system, interface, server, wired=False) or f"task data leaves by {interface}"
+    except OSError as error:
+        yield UnavailableError(
+            problem=f"there is no way to the server ({describe_error(error)})", remedy="check --server, and the network"
+        )
 
 
 def _check_interface(operating_system: OperatingSystem, interface: str) -> _Results:
@@ -161,18 +202,43 @@ def _has_net_admin(operating_system: OperatingSystem) -> bool:
 
 
 def _check_ina(operating_system: OperatingSystem) -> _Results:
-    for sensor in ina.find_sensors(operating_system):
-        watts = quantity(sensor.watts(operating_system), "W")
-        shunt = sensor.driver_shunt(operating_system)
-        yield (
-            f"--meter ina:address={sensor.address:#x} reads {watts} from an {sensor.chip}, "
-            f"if its shunt is {shunt:g} ohm; if not, add shunt=OHMS"
-        )
+    sensors = find_sensors(operating_system)
+    in_line = list(filter(hwmon.is_in_line, sensors))
+    if not in_line:
+        yield hwmon.no_sensor_error()
+    for sensor in in_line:
+        yield from _check_sensor(sensor, sensors)
+
+
+def _check_other_sensors(operating_system: OperatingSystem) -> _Results:
+    sensors = find_sensors(operating_system)
+    for sensor in sensors:
+        if not hwmon.is_in_line(sensor):
+            yield from _check_sensor(sensor, sensors)
+
+
+def _check_sensor(sensor: Sensor, sensors: list[Sensor]) -> _Results:
+    full_scale = sensor.full_scale_volts()
+    for channel in sensor.channels:
+        setting = hwmon.setting_for(sensor, sensors)
+        if len(sensor.channels) > 1:
+            setting += f",channel={channel}"
+        watts = sensor.watts(channel)
+        text = f"--meter {setting} reads {'energy' if watts is None else quantity(watts, 'W')} from the {sensor.chip}"
+        if sensor.has_outside_shunt:
+            text += f", if its shunt is {sensor.driver_shunt(channel):g} ohm; if not, add shunt=OHMS"
+        yield text
+        if full_scale and (fullness := sensor.shunt_volts(channel) / full_scale) > _FULL_AT_REST:
+            yield UnavailableError(
+                problem=f"the {sensor.chip} is at {fullness:.0%} of its range already, so a busy board will clip it",
+                remedy=hwmon.SMALLER_SHUNT,
+            )
 
 
 def _check_pmic(operating_system: OperatingSystem) -> _Results:
-    watts = quantity(firmware.rail_power(operating_system), "W")
-    yield f"--meter pmic reads {watts}"
+    rails = firmware.rail_powers(operating_system)
+    radio = quantity(rails.get(firmware.RADIO_RAIL), "W")
+    yield f"--meter pmic reads {quantity(sum(rails.values()), 'W')}, of which {radio} for the radio"
 
 
 def _check_rapl(operating_system: OperatingSystem) -> _Results:

@@ -7,6 +7,7 @@ from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.text import printable
 
 MODEL_FILE = "/proc/device-tree/model"
+RADIO_RAIL = "3V7_WL_SW"  # of a Pi 5: it feeds Wi-Fi and Bluetooth
 
 # Bits 0 to 3 of the throttle flags say which of these holds now. Bits 16 to 19 say which has held since boot.
 _THROTTLE_CAUSES = ("under-voltage", "a capped clock", "throttling", "the soft temperature limit")
@@ -61,10 +62,10 @@ def throttle_causes(flags: int, earlier_flags: int) -> list[str]:
     return [cause for bit, cause in enumerate(_THROTTLE_CAUSES) if active & (1 << bit)]
 
 
-def rail_power(operating_system: OperatingSystem) -> float:
-    """The sum of volts × amperes over the rails of a Pi 5's power management chip (PMIC).
+def rail_powers(operating_system: OperatingSystem) -> dict[str, float]:
+    """Watts, by rail of a Pi 5's power management chip (PMIC).
 
-    That leaves out USB, the fan and the regulators' losses.
+    Their sum leaves out USB, the fan and the regulators' losses.
     """
     answer = vcgencmd(operating_system, "pmic_read_adc")
     currents = {}
@@ -81,7 +82,7 @@ def rail_power(operating_system: OperatingSystem) -> float:
         )
     if not currents or not all(rail in voltages for rail in currents):
         raise _unexpected_answer_error("pmic_read_adc", answer)
-    return sum(current * voltages[rail] for rail, current in currents.items())
+    return {rail: current * voltages[rail] for rail, current in currents.items()}
 
 
 def _query_value(operating_system: OperatingSystem, query: str, pattern: str) -> str:

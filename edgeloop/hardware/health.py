@@ -1,5 +1,6 @@
 """Temperature, load, the measured clock, and whether anything is holding that clock back."""
 
+import time
 from dataclasses import replace
 from statistics import fmean
 
@@ -7,15 +8,18 @@ import psutil
 
 from edgeloop.hardware import firmware
 from edgeloop.hardware.background import PolledBackend, Poller, Samples
-from edgeloop.hardware.cpufreq_policy import HZ_PER_KHZ
-from edgeloop.hardware.interfaces import HealthProbe, Vitals
-from edgeloop.hardware.operating_system import CPUFREQ, HWMON, OperatingSystem
+from edgeloop.hardware.interfaces import Cpu, HealthProbe, Vitals
+from edgeloop.hardware.measured_clock import ClockComparison, measure_clocks
+from edgeloop.hardware.operating_system import CPUS, HWMON, OperatingSystem
 
-POLL_PERIOD = 1.0  # seconds: heat changes slowly, and on a Pi each poll runs vcgencmd twice
+# Seconds. Heat changes slowly, and on a Pi each poll runs vcgencmd twice. As with a meter's, the odd figure keeps it
+# out of step with the slots.
+POLL_PERIOD = 1.0161803
+_SETTLING_TIME = 0.01  # seconds from writing a clock until it can be measured: a limit is applied by deferred work
 MILLIDEGREES_PER_DEGREE = 1e3
 
 _THERMAL = "/sys/class/thermal"
-_THROTTLE_COUNTERS = "/sys/devices/system/cpu/cpu[0-9]*/thermal_throttle/*_throttle_count"  # Intel's
+_THROTTLE_COUNTERS = f"{CPUS}/cpu[0-9]*/thermal_throttle/*_throttle_count"  # Intel's
 _CPU_SENSOR_DRIVERS = ("coretemp", "k10temp", "zenpower")
 _CPU_ZONE_WORDS = ("cpu", "soc", "pkg")  # as in the zone types cpu-thermal and x86_pkg_temp
 _CPU_COOLING_TYPES = ("cpufreq", "Processor")  # the "cooling devices" that cool by slowing the CPU
@@ -43,24 +47,18 @@ def _find_cooling_files(operating_system: OperatingSystem) -> list[str]:
     return files
 
 
-def _find_measured_clock_files(operating_system: OperatingSystem) -> list[str]:
-    """Only an x86 with the APERF and MPERF cycle counters measures scaling_cur_freq. Others repeat the request."""
-    cpu_info = operating_system.read_or_none("/proc/cpuinfo") or ""
-    if "aperfmperf" not in cpu_info:
-        return []
-    return operating_system.glob(f"{CPUFREQ}/policy*/scaling_cur_freq")
-
-
 class LinuxHealth(PolledBackend, HealthProbe):
     """Reads the CPU's health from the kernel, and on a Pi takes the clock and the throttling from the firmware.
 
-    What it cannot read is None, and never a reason to refuse a run.
+    What it cannot read is None, and never a reason to refuse a run. It holds the clock against that applied to `cpu`.
     """
 
     name = "linux"
 
-    def __init__(self, operating_system: OperatingSystem) -> None:
+    def __init__(self, operating_system: OperatingSystem, cpu: Cpu) -> None:
         super().__init__()
+        self._cpu = cpu
+        self._comparison = ClockComparison()
         self._operating_system = operating_system
         self._kernel_poller = self._add_poller("the temperature and load", self._kernel_samples, POLL_PERIOD)
         self._firmware_poller: Poller[Vitals] | None = None
@@ -86,13 +84,12 @@ class LinuxHealth(PolledBackend, HealthProbe):
             flags = firmware.throttle_flags(self._operating_system)
             causes = firmware.throttle_causes(flags, earlier_flags)
             self._report_throttling(causes)
-            yield Vitals(clock=firmware.measured_clock(self._operating_system), throttled=bool(causes))
+            yield Vitals(clock=self._measure_clock(), throttled=bool(causes))
 
     def _kernel_samples(self) -> Samples[Vitals]:
         temperature_file = find_temperature_file(self._operating_system)
         counter_files = self._operating_system.glob(_THROTTLE_COUNTERS)
         cooling_files = _find_cooling_files(self._operating_system)
-        clock_files = _find_measured_clock_files(self._operating_system)
         kernel_reports_throttling = self._firmware_poller is None and bool(counter_files or cooling_files)
 
         throttle_count = sum(self._read_integers(counter_files))
@@ -108,7 +105,7 @@ class LinuxHealth(PolledBackend, HealthProbe):
             yield Vitals(
                 temperature=self._read_temperature(temperature_file),
                 load=load,
-                clock=self._read_mean_clock(clock_files),
+                clock=self._measure_clock() if self._firmware_poller is None else None,
                 throttled=throttled,
             )
             load = psutil.cpu_percent() / 100
@@ -119,9 +116,17 @@ class LinuxHealth(PolledBackend, HealthProbe):
         millidegrees = self._read_integers([file])
         return millidegrees[0] / MILLIDEGREES_PER_DEGREE if millidegrees else None
 
-    def _read_mean_clock(self, files: list[str]) -> float | None:
-        clocks_khz = self._read_integers(files)
-        return fmean(clocks_khz) * HZ_PER_KHZ if clocks_khz else None
+    def _measure_clock(self) -> float | None:
+        """The mean over the CPUs in use or, where the agent sets no clock, over all."""
+        steady_since = time.monotonic() - _SETTLING_TIME
+        cpus = self._cpu.applied_clocks(steady_since).keys() or self._operating_system.allowed_cpus()
+        measured = measure_clocks(self._operating_system, cpus)
+        self._comparison.add(measured, self._cpu.applied_clocks(steady_since))
+        if disagreement := self._comparison.disagreement():
+            self._notices.report_problem("clock", disagreement)
+        else:
+            self._notices.report_recovery("clock", "the clock measures as applied again")
+        return fmean(measured.values()) if measured else None
 
     def _read_integers(self, files: list[str]) -> list[int]:
         """The number in each file, leaving out those that cannot be read or hold something else."""

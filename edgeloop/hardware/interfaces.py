@@ -38,6 +38,10 @@ class Cpu(Backend, ABC):
     def set_clocks(self, clocks: Sequence[float]) -> Sequence[float]:
         """Set the first `len(clocks)` clusters, in Hz. Returns the clocks in force, after clamping."""
 
+    def applied_clocks(self, steady_since: float) -> dict[int, float | None]:
+        """By CPU in use: the clock in force, or None if it has changed since then. Any thread may call this."""
+        return {}
+
 
 class RssiReading(NamedTuple):
     """How strongly a device hears its access point."""
@@ -65,13 +69,23 @@ class Radio(Backend, ABC):
         """The link's own transmit rate in bit/s, where the driver gives one."""
         return None
 
+    def expect_traffic(self, hosts: Sequence[str], wired: bool) -> None:
+        """Give notice whenever the way to one of these servers is not over this radio or, if `wired`, is."""
+
+
+class MeanPower(NamedTuple):
+    """What a meter read over a stretch of time."""
+
+    watts: float | None  # the mean over the part that its readings cover; None if they cover none
+    coverage: float  # that part, from 0 to 1
+
 
 class PowerMeter(Backend, ABC):
     """Measures the power that the machine draws."""
 
     @abstractmethod
-    def read(self) -> float | None:
-        """Watts, or None if there is no fresh reading."""
+    def take_mean(self) -> MeanPower:
+        """Over the time since the last call."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +114,7 @@ class Hardware:
     radio: Radio
     meter: PowerMeter | None = None
     health: HealthProbe | None = None
+    board: str | None = None  # its model, if it has one and a real CPU or a meter is in use
 
     @property
     def parts(self) -> list[Backend]:

@@ -8,7 +8,11 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-CPUFREQ = "/sys/devices/system/cpu/cpufreq"
+from edgeloop.hardware import routes
+from edgeloop.processes import python_module, run_if_killed
+
+CPUS = "/sys/devices/system/cpu"
+CPUFREQ = f"{CPUS}/cpufreq"
 HWMON = "/sys/class/hwmon"
 
 # Seconds after which a command counts as hung. vcgencmd takes about 25 ms, but may queue behind other firmware calls.
@@ -45,6 +49,9 @@ class OperatingSystem:
 
     def read(self, path: str) -> str:
         return Path(path).read_text(errors="replace").strip()
+
+    def read_bytes(self, path: str) -> bytes:
+        return Path(path).read_bytes()
 
     def read_or_none(self, path: str) -> str | None:
         try:
@@ -104,6 +111,18 @@ class OperatingSystem:
         from edgeloop.hardware.nl80211 import Nl80211  # imported late, since pyroute2 is large
 
         return closing(Nl80211(interface))
+
+    def interface_towards(self, host: str) -> str | None:
+        """The network interface by which packets to `host` leave. It sends none, but may wait to look the name up."""
+        return routes.interface_towards(host)
+
+    def sending_to(self, host: str) -> AbstractContextManager[object]:
+        """Send to `host` as fast as the link allows, until the block ends."""
+        return routes.sending_to(host)
+
+    def restoring_after_a_kill(self, state_dir: Path) -> AbstractContextManager[object]:
+        """If this process is killed before the block ends, have the settings in that state folder restored."""
+        return run_if_killed(python_module("edgeloop", ["restore", "--state-dir", state_dir.resolve()]))
 
 
 def lock_folder(folder: Path) -> AbstractContextManager[object]:

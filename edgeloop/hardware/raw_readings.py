@@ -12,7 +12,7 @@ from edgeloop.errors import EdgeloopError, describe_error
 from edgeloop.hardware import firmware, wifi_probe
 from edgeloop.hardware.background import call_with_timeout
 from edgeloop.hardware.meters.rapl import POWERCAP
-from edgeloop.hardware.operating_system import CPUFREQ, HWMON, OperatingSystem
+from edgeloop.hardware.operating_system import CPUFREQ, CPUS, HWMON, OperatingSystem
 
 _FILE_PATTERNS = (
     firmware.MODEL_FILE,
@@ -22,8 +22,10 @@ _FILE_PATTERNS = (
     f"{CPUFREQ}/policy*/*_cpus",
     f"{CPUFREQ}/policy*/energy_performance_preference",
     f"{CPUFREQ}/boost",
-    "/sys/devices/system/cpu/*_pstate/status",
-    "/sys/devices/system/cpu/intel_pstate/no_turbo",
+    f"{CPUS}/*_pstate/status",
+    f"{CPUS}/intel_pstate/no_turbo",
+    f"{CPUS}/cpu[0-9]*/cpu_capacity",
+    f"{CPUS}/cpu[0-9]*/topology/thread_siblings_list",
     f"{POWERCAP}/intel-rapl*:*/name",
     f"{POWERCAP}/intel-rapl*:*/energy_uj",
     f"{POWERCAP}/intel-rapl*:*/max_energy_range_uj",

@@ -1,13 +1,14 @@
 """The settings that an agent found, kept on disk from before it changes them until it has restored them.
 
-If the agent is killed, the file stays, and its next start or `edgeloop restore` does the restoring.
+If the agent is killed, the file stays. `edgeloop restore`, which then runs by itself, or its next start restores them.
 """
 
 import errno
 import os
 import shlex
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -23,6 +24,11 @@ from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem, lock_fo
 SETTINGS_FORMAT = DocumentFormat("hardware settings")
 _SETTINGS_FILE = "hardware/settings.json"  # within a state folder
 _BOOT_ID = "/proc/sys/kernel/random/boot_id"  # changes at each boot
+_UNPLUGGED = (errno.ENODEV, errno.ENOENT)  # there is nothing to restore
+_SWITCHED_OFF = (errno.EBUSY, errno.ENETDOWN)  # an offline CPU, or an interface that is down: it has to wait
+# Seconds for which a starting agent waits for the lock, which the restoring after a kill may hold. It takes a few.
+LOCK_PATIENCE = 5.0
+_LOCK_POLL_PERIOD = 0.05  # seconds
 
 PolicyFile = Literal["scaling_governor", "scaling_setspeed", "scaling_min_freq", "scaling_max_freq"]
 
@@ -82,6 +88,13 @@ class PowerSaveSetting(Struct, tag="power_save"):
 Setting = CpuSetting | TxPowerSetting | PowerSaveSetting
 
 
+def _target(setting: Setting) -> tuple[object, ...]:
+    """What it is the setting of."""
+    if isinstance(setting, CpuSetting):
+        return setting.policy, setting.file
+    return type(setting), setting.interface
+
+
 class _Header(Struct):
     version: int
 
@@ -104,8 +117,13 @@ class SavedSettings:
         self._operating_system = operating_system
 
     def save(self, *settings: Setting) -> None:
-        """Call it before changing them. They are restored in the order given."""
-        self._store([*self._load(), *settings])
+        """Call it before changing them. They are restored in the order given.
+
+        One that is still saved, as its device was switched off, is the earlier and stays.
+        """
+        saved = self._load()
+        targets = {_target(setting) for setting in saved}
+        self._store(saved + [setting for setting in settings if _target(setting) not in targets])
 
     def discard(self, setting: Setting) -> None:
         """Drop a setting without restoring it."""
@@ -115,6 +133,7 @@ class SavedSettings:
         """Restore the settings of these kinds, or all if no kind is given, and return them.
 
         One that fails stays saved, and the others are still tried. RunError then tells of the first failure.
+        One whose device is switched off stays saved too, but is no failure: it must not keep the agent from starting.
         """
         restored: list[Setting] = []
         still_saved: list[Setting] = []
@@ -127,10 +146,10 @@ class SavedSettings:
                 call_with_timeout(partial(setting.restore, self._operating_system))
                 restored.append(setting)
             except OSError as error:
-                if error.errno in (errno.ENODEV, errno.ENOENT):
-                    continue  # the device was unplugged, so there is nothing to restore
-                still_saved.append(setting)
-                failures.append(f"could not restore {setting} ({describe_error(error)})")
+                if error.errno not in _UNPLUGGED:
+                    still_saved.append(setting)
+                if error.errno not in _UNPLUGGED + _SWITCHED_OFF:
+                    failures.append(f"could not restore {setting} ({describe_error(error)})")
         self._store(still_saved)
         if failures:
             state_dir = shlex.quote(str(self._state_dir))
@@ -176,14 +195,14 @@ def _read_settings_file(path: Path) -> _SettingsFile:
 
 
 @contextmanager
-def lock_saved_settings(state_dir: Path, operating_system: OperatingSystem) -> Iterator[SavedSettings]:
-    """The saved settings, for this process alone. Raises StateDirInUseError if another has them."""
+def lock_saved_settings(state_dir: Path, operating_system: OperatingSystem, wait: bool) -> Iterator[SavedSettings]:
+    """The saved settings, for this process alone. Raises StateDirInUseError if another has them, after any `wait`."""
     folder = (state_dir / _SETTINGS_FILE).parent
     with ExitStack() as stack:
         try:
             state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             folder.mkdir(exist_ok=True)
-            stack.enter_context(lock_folder(folder))
+            stack.enter_context(_lock_within(folder, LOCK_PATIENCE if wait else 0.0))
         except BlockingIOError:
             raise StateDirInUseError(
                 f"{state_dir}: an agent is running with this state folder; stop it first"
@@ -193,12 +212,27 @@ def lock_saved_settings(state_dir: Path, operating_system: OperatingSystem) -> I
         yield SavedSettings(state_dir, operating_system)
 
 
-def restore_left_over(state_dir: Path, operating_system: OperatingSystem) -> list[Setting]:
+def _lock_within(folder: Path, seconds: float) -> AbstractContextManager[object]:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return lock_folder(folder)
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                raise
+        time.sleep(_LOCK_POLL_PERIOD)
+
+
+def has_left_over(state_dir: Path) -> bool:
+    return (state_dir / _SETTINGS_FILE).exists()
+
+
+def restore_left_over(state_dir: Path, operating_system: OperatingSystem, wait: bool = False) -> list[Setting]:
     """Restore the settings that a killed agent left, and return them.
 
     If there are none, it creates no folder. Raises StateDirInUseError if the agent is still running.
     """
-    if not (state_dir / _SETTINGS_FILE).exists():
+    if not has_left_over(state_dir):
         return []
-    with lock_saved_settings(state_dir, operating_system) as saved:
+    with lock_saved_settings(state_dir, operating_system, wait) as saved:
         return saved.restore()

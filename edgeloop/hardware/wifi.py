@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 
 from edgeloop.decibels import from_dbm, to_dbm
 from edgeloop.errors import RunError, describe_error
-from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Samples, call_with_timeout
+from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Poller, Samples, call_with_timeout
 from edgeloop.hardware.errors import UnavailableError
 from edgeloop.hardware.interfaces import Radio, RssiReading
 from edgeloop.hardware.operating_system import OperatingSystem, Station, Wifi
+from edgeloop.hardware.route_check import wrong_way
 from edgeloop.hardware.saved import PowerSaveSetting, SavedSettings, Setting, TxPowerSetting
 from edgeloop.hardware.wifi_probe import (
     NET_DEVICES,
@@ -56,6 +57,10 @@ class WifiRadio(PolledBackend, Radio):
         self._follows_requests = False  # and the power that it shows is the one that was written
         self._keeps_power_save_off = False
         self._poller = self._add_poller("the Wi-Fi driver", self._update_radio, POLL_PERIOD)
+        self._server_hosts: Sequence[str] = ()
+        self._is_wired = False
+        # A thread of its own, since looking a name up can take seconds.
+        self._route_poller = Poller("the routes", self._check_routes, CHECK_PERIOD, self._notices)
 
     def activate(self) -> None:
         self.interface = choose_interface(self._operating_system, self._requested_interface)
@@ -74,8 +79,10 @@ class WifiRadio(PolledBackend, Radio):
                 remedy="check that it has joined a network, with `edgeloop doctor`",
             ) from None
         self._poller.start()
+        self._route_poller.start()
 
     def deactivate(self) -> None:
+        self._route_poller.stop()
         super().deactivate()
         with self._lock:  # released once the settings are restored
             self._saved.restore(TxPowerSetting, PowerSaveSetting)
@@ -93,6 +100,11 @@ class WifiRadio(PolledBackend, Radio):
     def bssid(self) -> str | None:
         station = self._poller.fresh_value()
         return None if station is None else station.bssid
+
+    def expect_traffic(self, hosts: Sequence[str], wired: bool) -> None:
+        self._is_wired = wired
+        self._server_hosts = hosts
+        self._route_poller.wake()
 
     def set_tx_power(self, watts: float) -> float:
         exact_dbm = to_dbm(watts) + _ROUNDING_SLACK_DB
@@ -187,6 +199,20 @@ class WifiRadio(PolledBackend, Radio):
                     continue
                 link_read_at = now
                 yield self._read_link(wifi)
+
+    def _check_routes(self) -> Samples[bool]:
+        """The second poller's work. A cable may be plugged in at any time."""
+        while True:
+            with suppress(OSError):  # there is no way at all, which the device finds for itself
+                self._report_wrong_way()
+            yield True
+
+    def _report_wrong_way(self) -> None:
+        for host in self._server_hosts:
+            if problem := wrong_way(self._operating_system, self.interface, host, self._is_wired):
+                self._notices.report_problem("route", str(problem))
+                return
+        self._notices.report_recovery("route", "task data takes the scenario's link again")
 
     def _check_power_save(self, wifi: Wifi) -> None:
         """NetworkManager switches power save on again whenever it reconnects."""

@@ -202,9 +202,9 @@ def as_rows(cpus: Sequence[Sequence[Cluster]], weights: Sequence[float] | None =
 def fit_to_hardware(cpu: Sequence[Cluster], found: Sequence[ClusterLimits]) -> tuple[Cluster, ...]:
     """The machine's own clusters and steps, with the power that the scenario's `cpu` gives for them.
 
-    Cores are matched in order. Cores and steps beyond the scenario's are left unused.
+    Cores and steps beyond the scenario's are left unused.
     """
-    unmatched_cores = [cluster for cluster in cpu for _ in range(cluster.cores)]
+    unmatched_cores = _described_cores(cpu, found)
     fitted = []
     for real in found:
         if not unmatched_cores:
@@ -217,6 +217,18 @@ def fit_to_hardware(cpu: Sequence[Cluster], found: Sequence[ClusterLimits]) -> t
             clocks = [real.clocks[0]]
         fitted.append(_fitted_cluster(described, cores, clocks))
     return tuple(fitted)
+
+
+def _described_cores(cpu: Sequence[Cluster], found: Sequence[ClusterLimits]) -> list[Cluster]:
+    """The cluster of `cpu` that describes each core of `found`. If those differ, the fastest describe the fastest."""
+    described = [cluster for cluster in cpu for _ in range(cluster.cores)]
+    top_clocks = [real.clocks[-1] for real in found for _ in range(real.cores)][: len(described)]
+    if len(set(top_clocks)) < 2:
+        return described
+    fastest_first = sorted(described, key=lambda cluster: -cluster.max_frequency)
+    by_speed = sorted(range(len(top_clocks)), key=lambda core: -top_clocks[core])
+    by_core = dict(zip(by_speed, fastest_first, strict=False))
+    return [by_core[core] for core in range(len(top_clocks))]
 
 
 def _fitted_cluster(described: Cluster, cores: int, clocks: list[float]) -> Cluster:

@@ -110,7 +110,7 @@ class DeviceFields:
     # What only real hardware can tell
     metered_power: float = _declare("W", "What a power meter read, as a mean over the slot.", OUTCOME)
     meter_coverage: float = _declare("", "The part of the slot that the meter's readings cover, from 0 to 1.", OUTCOME)
-    measured_frequency: float = _declare("Hz", "The measured clock of the cores in use: a recent mean.", OUTCOME)
+    measured_frequency: float = _declare("Hz", "The clock of its cores in use, as last measured.", OUTCOME)
     temperature: float = _declare("°C", "The CPU's measured temperature.", OUTCOME)
     load: float = _declare("", "The CPU's measured load, from 0 to 1.", OUTCOME)
     throttled: float = _declare("", "1 if a real CPU was held back.", OUTCOME)
@@ -139,7 +139,7 @@ class ServerFields:
     modelled_power: float = _declare("W", "What the server drew, by the model.", OUTCOME)
     metered_power: float = _declare("W", "What the server's power meter read, as a mean over the slot.", OUTCOME)
     meter_coverage: float = _declare("", "The part of the slot that its meter's readings cover.", OUTCOME)
-    measured_frequency: float = _declare("Hz", "The measured clock of its cores in use: a recent mean.", OUTCOME)
+    measured_frequency: float = _declare("Hz", "The clock of the server's cores in use, as last measured.", OUTCOME)
     temperature: float = _declare("°C", "The server's measured temperature.", OUTCOME)
     load: float = _declare("", "The server's measured load, from 0 to 1.", OUTCOME)
     throttled: float = _declare("", "1 if the server's real CPU was held back.", OUTCOME)

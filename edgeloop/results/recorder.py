@@ -49,6 +49,7 @@ class Recorder:
         self.statistics = statistics
         self.folder = folder
         self.recent_events: deque[Event] = deque(maxlen=_RECENT_EVENTS)
+        self.recent_warnings: deque[Event] = deque(maxlen=_RECENT_EVENTS)  # which no flood of other events drives out
         self.before_resume = RecentRecords()
         self.on_event: Callable[[Event], None] = lambda event: None
         self._writer = FolderWriter(folder, _GROWING_FILES, _is_durable(manifest, folder)) if folder else None
@@ -112,6 +113,7 @@ class Recorder:
         self.recent_events.append(event)
         self.on_event(event)
         if level == "warning":
+            self.recent_warnings.append(event)
             self.statistics.warn(text)
         self._append(EVENTS, msgspec.json.encode(event) + b"\n")
 

@@ -190,6 +190,7 @@ class Statistics:
             "metered_device_power_w": float(metered_power @ presence) if metered.any() else None,
             "metered_devices": int(metered.sum()),
             "metered_server_power_w": metered_server_power,
+            "meter_coverage": self._least_meter_coverage(),
             "mean_backlog_bits": float(backlog @ presence),
             "mean_delay_s": littles_delay(in_system @ presence, arrivals @ presence, manifest.slot),
             "arrived_bits": float(self.total("arrived_bits").sum()),
@@ -237,6 +238,16 @@ class Statistics:
             f"{sum(refused.values()):,} arrivals were refused at {first_few(list(refused))}, as a queue holds at most "
             f"{limits.QUEUE_TASKS:,} tasks; the figures leave them out and flatter the policy, so lower the load"
         ]
+
+    def _least_meter_coverage(self) -> float | None:
+        """Of the machines with a meter: the part of its reported slots that the readings cover."""
+        of_servers = "each_server_meter_coverage" if self._manifest.servers else "server_meter_coverage"
+        means = [
+            float(mean)
+            for column in ("meter_coverage", of_servers)
+            for mean in np.atleast_1d(self._mean(column))[np.atleast_1d(self._count(column)) > 0]
+        ]
+        return min(means, default=None)
 
     def _weighted_server_power(self) -> float:
         manifest = self._manifest

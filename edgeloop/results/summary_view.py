@@ -14,6 +14,7 @@ from edgeloop.text import percentage, printable, quantity
 
 _MODE_WORDS = {"simulation": "simulated", "lockstep": "in lockstep", "realtime": "in real time"}
 _LATENCY_WORDS = {"mean": "mean", "p50": "half within", "p95": "95% within", "p99": "99% within"}
+_FULL_COVERAGE = 0.99  # gaps of less than the rest cannot move a mean by much
 _MAX_LISTED_DEVICES = 10  # with more, none is listed, as they would scroll the totals off a small terminal
 _MAX_LISTED_SERVERS = 5  # likewise; of more, the busiest are listed
 
@@ -74,6 +75,9 @@ def _power_rows(summary: Summary) -> list[tuple[str, str]]:
     rows.append(("Server power", f"{watts('server_power_w')}{in_all}, modelled"))
     if summary["metered_server_power_w"] is not None:
         rows.append(("", f"{watts('metered_server_power_w')} metered"))
+    coverage = summary.get("meter_coverage")
+    if coverage is not None and coverage < _FULL_COVERAGE:
+        rows.append(("Meter gaps", f"one meter's readings cover only {percentage(coverage)} of the time"))
     rows.append(("Weighted power", f"{watts('weighted_power_w')}, the sum that the policy keeps low"))
     return rows
 

@@ -6,10 +6,11 @@ from edgeloop.hardware.interfaces import Hardware, Vitals
 from edgeloop.hardware.simulated import SIMULATED
 from edgeloop.model.cpu import Cluster, as_rows
 from edgeloop.model.cpu_slot import choose_clocks, fluid_power, mean_clock, offered_speed, share_clocks
+from edgeloop.model.fields import DeviceFields, ServerFields
 from edgeloop.protocol.messages import Readings
 
 _NOTICE_LENGTH = 500  # characters, so that a notice always fits a message
-_NAME_LENGTH = 200  # a meter's name may hold a whole shell command
+_NAME_LENGTH = 200  # likewise, for the name of a meter or a board
 
 # A sensor's nonsense, such as a negative current, is left out. Otherwise the whole report would fail its bounds.
 _LARGEST_READING = 1e12
@@ -56,12 +57,19 @@ class CpuDriver:
         return fluid_power(self._machine, self._clusters, self._steps, self.frequencies, used)
 
 
-def read_sensors(hardware: Hardware, gain_age: float | None = None, goodput: float | None = None) -> Readings | None:
-    """None if this machine measures nothing."""
+def read_sensors(
+    hardware: Hardware,
+    fields: DeviceFields | ServerFields,
+    gain_age: float | None = None,
+    goodput: float | None = None,
+) -> Readings | None:
+    """Once for each report. None if this machine measures nothing. What has no place in it goes in `fields`."""
     if hardware.meter is None and hardware.health is None and gain_age is None and goodput is None:
         return None
     vitals = hardware.health.read() if hardware.health else Vitals()
-    watts = hardware.meter.read() if hardware.meter else None
+    watts = None
+    if hardware.meter is not None:
+        watts, fields.meter_coverage = hardware.meter.take_mean()
     return Readings(
         metered_power=_if_within(watts, 0, _LARGEST_READING),
         measured_frequency=_if_within(vitals.clock, 0, _LARGEST_READING),
@@ -83,8 +91,10 @@ def hardware_notices(hardware: Hardware) -> list[str]:
 
 
 def describe_backends(hardware: Hardware) -> dict[str, str]:
-    """The backends in use, for the run's record."""
+    """The backends in use and the board, for the run's record."""
     backends = {"cpu": hardware.cpu.name, "radio": hardware.radio.name}
     if hardware.meter:
         backends["meter"] = hardware.meter.name[:_NAME_LENGTH]
+    if hardware.board:
+        backends["board"] = hardware.board[:_NAME_LENGTH]
     return backends

@@ -55,7 +55,7 @@ class WorkerPool:
         with self._changed:
             self._add_workers(cores)
             if job.task.size >= _LARGE_INPUT:  # those of withdrawn tasks must not pile up behind a slow job
-                self._jobs = deque(queued for queued in self._jobs if not queued.task.withdrawn)
+                self._jobs = deque(queued for queued in self._jobs if not _skip(queued))
             self._jobs.append(job)
             self._changed.notify()
 
@@ -84,7 +84,7 @@ class WorkerPool:
             if job is None:
                 worker.start()
                 pause = min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
-            elif not job.task.withdrawn:
+            elif not _skip(job):
                 self._deliver(worker.run(job))
                 pause = 0.0
             del job  # or its input would stay until the next one comes
@@ -116,3 +116,9 @@ class WorkerPool:
     def _wake_all(self) -> None:
         with self._changed:
             self._changed.notify_all()
+
+
+def _skip(job: Job) -> bool:
+    """Whether to pass over a queued job. Its task then says so."""
+    job.task.skipped = job.task.withdrawn
+    return job.task.skipped

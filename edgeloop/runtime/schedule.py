@@ -1,10 +1,12 @@
 """The task engine as an agent runs it, for its own machine. Each agent adds its side's steps."""
 
+from typing import NamedTuple
+
 from edgeloop.model.task_costs import Cost
 from edgeloop.model.types import NONE
 from edgeloop.runtime.job import Job
 from edgeloop.tasks.engine.builder import EngineBuilder, members
-from edgeloop.tasks.engine.cpu import free_cores, time_left
+from edgeloop.tasks.engine.cpu import free_cores, set_stray_cores, time_left
 from edgeloop.tasks.engine.queues import unlink
 from edgeloop.tasks.engine.state import TaskState
 from edgeloop.tasks.task import Task
@@ -12,6 +14,14 @@ from edgeloop.tasks.task import Task
 # A task on a real CPU counts as hung once it has run for this many times its modelled time, and for this long.
 _HUNG_FACTOR = 10  # far more than a cost is usually off by
 _HUNG_AFTER = 1.0  # seconds: more than a busy machine holds a worker up
+
+
+class _HeldCores(NamedTuple):
+    """Those that a worker was given for a task."""
+
+    number: int  # of the task
+    cluster: int
+    cores: int
 
 
 class Schedule:
@@ -23,6 +33,8 @@ class Schedule:
         self._costs: dict[int, Cost] = {}
         self._engine = builder.plain(self.states, self._costs)
         self._cpu = self._engine.cpus[0]
+        self._at_work: dict[Task, _HeldCores] = {}  # on a real CPU, until its worker has ended it
+        self._has_strays = False
 
     @property
     def now(self) -> float:
@@ -58,11 +70,32 @@ class Schedule:
                 free_cores(self._engine, state)
                 unlink(self.states, self._engine.queues, number)
 
+    def bill_stray_workers(self) -> None:
+        """A worker draws power until it ends, though its task was set aside, dropped or cancelled.
+
+        Call it whenever the engine may have let go of a task, and after `on_worker_done`.
+        """
+        if not self._at_work and not self._has_strays:
+            return
+        self._at_work = {task: held for task, held in self._at_work.items() if not task.skipped}
+        stray_cores = [0] * len(self._engine.clusters)
+        for task, held in self._at_work.items():
+            if task.withdrawn or held.number not in self.states or not self.is_running(held.number):
+                stray_cores[held.cluster] += held.cores
+        for cluster, cores in enumerate(stray_cores):
+            set_stray_cores(self._engine, cluster, cores)
+        self._has_strays = any(stray_cores)
+
+    def on_worker_done(self, task: Task) -> None:
+        self._at_work.pop(task, None)
+
     def job(self, number: int, task: Task, timeout: float) -> Job:
         """For the workers, of a task that has started."""
         state = self.states[number]
         first_core = sum(self._engine.clusters[index].cores for index in range(state.cluster))
         cores = range(first_core, first_core + self._engine.clusters[state.cluster].cores)
+        if self.real_cpu:
+            self._at_work[task] = _HeldCores(number=number, cluster=state.cluster, cores=state.cores)
         return Job(owner=number, task=task, timeout=timeout, cores=cores, threads=state.cores)
 
     def cycles_in(self, number: int, seconds: float) -> float:

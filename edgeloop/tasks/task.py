@@ -24,6 +24,7 @@ class Task:
     priority: int | None = None  # likewise
     application: str = ""  # the name under which it can be recovered
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
+    skipped: bool = False  # and no worker did, so no result will come
 
     @property
     def bits(self) -> int:

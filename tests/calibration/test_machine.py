@@ -11,12 +11,13 @@ from edgeloop.calibration.inputs import choose_inputs
 from edgeloop.calibration.machine import Plan, calibrate_machine
 from edgeloop.calibration.result import as_profile
 from edgeloop.calibration.stopwatch import Run, WorkloadError
-from edgeloop.errors import RunError
+from edgeloop.errors import InputError, RunError
 from edgeloop.hardware.choice import HardwareChoice
 from edgeloop.hardware.fakes.cpufreq import Driver, FakePolicy
 from edgeloop.hardware.fakes.machines import IDLE_WATTS, KAPPA, FakeMachine, FakePi
 from edgeloop.hardware.fakes.sensors import add_ina
 from edgeloop.hardware.meters import command, meter
+from edgeloop.hardware.operating_system import CPUFREQ
 from edgeloop.model.task_costs import Cost, run_time
 from edgeloop.scenario.profiles import Profile, load_profile
 
@@ -30,8 +31,9 @@ class Output(NamedTuple):
 def calibrated(tmp_path, monkeypatch):
     """Calibrates a fake, and reads the file back."""
     monkeypatch.setattr(meter, "POLL_PERIOD", 0.002)
+    monkeypatch.setattr(meter, "SLOW_POLL_PERIOD", 0.002)
 
-    def run(machine, spec=None, work=None, sizes=(), receiver=None):
+    def run(machine, spec=None, work=None, sizes=(), cpus=None, **radio_tests):
         """`work` gives the Run of a made-up workload, from its input and its number of cores."""
 
         @contextmanager
@@ -39,8 +41,8 @@ def calibrated(tmp_path, monkeypatch):
             yield lambda data: work(data, len(cpus))
 
         inputs = choose_inputs(["work"] if work else [], samples=(), sizes=sizes)
-        choice = HardwareChoice(meter=spec, state_dir=tmp_path)
-        plan = Plan(choice=choice, inputs=inputs, open_stopwatch=open_stopwatch, seconds=0.001, receiver=receiver)
+        choice = HardwareChoice(meter=spec, state_dir=tmp_path, cpus=cpus)
+        plan = Plan(choice=choice, inputs=inputs, open_stopwatch=open_stopwatch, seconds=0.001, **radio_tests)
         text = as_profile(calibrate_machine(plan, machine, progress=lambda line: None))
         (tmp_path / "out.toml").write_text(text)
         return Output(table=tomllib.loads(text), profile=load_profile("out.toml", tmp_path))
@@ -75,7 +77,7 @@ def test_unlike_clusters_share_the_idle_power(calibrated):
         FakePolicy(machine, driver, cpus=[0, 1, 2], steps=[1_000_000, 2_000_000]),
         FakePolicy(machine, driver, cpus=[3], steps=[1_000_000, 3_000_000]),
     ]
-    little, big = calibrated(machine, "ina").profile.clusters
+    big, little = calibrated(machine, "ina").profile.clusters
     assert little.steps[-1] == pytest.approx((2e9, 1.5 + 3 * KAPPA * 8e27, 1.5))
     assert big.steps[-1] == pytest.approx((3e9, 0.5 + KAPPA * 27e27, 0.5))
 
@@ -178,13 +180,53 @@ def test_the_receiver_tells_whether_the_radio_obeys(calibrated, monkeypatch, obe
     pi = FakePi("pi-4b")
     pi.radio.obeys = obeys
 
-    def receiver(_command, parse):
+    def receiver(_command, make_parser):
+        parse = make_parser()
         while True:
             yield parse(f"{pi.radio.on_air - 60} dBm")
 
     monkeypatch.setattr(command, "samples", receiver)
     assert calibrated(pi, receiver="rssi").table["radio"] == {"obeys_tx_power": obeys, "slope": int(obeys)}
     assert pi.radio.fixed is None
+
+
+def test_steps_at_which_the_sensor_clips_are_marked(calibrated):
+    """An INA226 on 0.1 ohm is full at 0.82 A, which is 4.1 W."""
+    pi = FakePi("pi-zero-2w")
+    add_ina(pi, "ina226", lambda: 2.7 + 0.45 * len(pi.busy_cpus) * pi.policies[0].clock / 1e6, shunt=0.1)
+    table = calibrated(pi, "ina:shunt=0.1").table
+    assert [step.get("estimated") for step in table["clusters"][0]["steps"]] == [None] * 2 + [["busy"]] * 3
+    assert "Doubtful: at 1 GHz the CPU drew more than the meter can measure." in table["notes"]
+    assert any("clips at 0.82 A" in note and "smaller shunt" in note for note in table["notes"])
+
+
+def test_turbo_above_the_top_step_is_marked(calibrated):
+    machine = metered(FakeMachine())
+    policy = FakePolicy(machine, Driver("acpi-cpufreq", "schedutil", lists_steps=True), [0], [2_800_000, 800_000])
+    machine.policies = [policy]
+    machine.add("/proc/cpuinfo", "flags: aperfmperf")
+    machine.add(f"{CPUFREQ}/policy0/scaling_cur_freq", lambda: 3_400_000 if policy.clock > 1e6 else policy.clock)
+    doubts = [note for note in calibrated(machine, "ina").table["notes"] if note.startswith("Doubtful")]
+    assert doubts == ["Doubtful: at 2.8 GHz the CPU ran at 3.4 GHz."]
+
+
+def test_only_the_chosen_cpus_are_calibrated(calibrated):
+    [cluster] = calibrated(metered(FakePi("pi-zero-2w")), "ina", cpus={2, 3}).profile.clusters
+    assert (cluster.cores, cluster.steps[-1].busy_power) == pytest.approx((2, IDLE_WATTS + 2 * KAPPA * 1e27))
+
+
+def test_the_radios_draw_is_read_from_its_own_rail(calibrated):
+    """The fake's rail gains 600 mW, of which the model counts 20 dBm apart."""
+    pi = FakePi("pi-5")
+    pi.firmware.delay = 0
+    pi.policies[0].thermal_cap = 1_500_000  # one step is enough
+    assert (
+        "Radio: sending at 20 dBm adds 600 mW to the radio's own rail. "
+        'In the scenario, set [radio] active_power = "500 mW".'
+    ) in calibrated(pi, "pmic", send_to="server.example").table["notes"]
+    pi.route = "eth0"
+    with pytest.raises(InputError, match="leaves by eth0"):
+        calibrated(pi, "pmic", send_to="server.example")
 
 
 def test_a_sweep_without_permission_is_refused(calibrated):

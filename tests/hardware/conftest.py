@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgeloop.hardware import background, cpufreq, health, notices, wifi
+from edgeloop.hardware import background, cpufreq, health, measured_clock, notices, saved, wifi
 from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.meters import meter
 from tests.kernel.guest import inside_guest
@@ -19,10 +19,12 @@ def quick_periods(monkeypatch):
         (cpufreq, "CHECK_PERIOD"),
         (health, "POLL_PERIOD"),
         (meter, "POLL_PERIOD"),
-        (meter, "PMIC_POLL_PERIOD"),
+        (meter, "SLOW_POLL_PERIOD"),
         (wifi, "POLL_PERIOD"),
         (wifi, "CHECK_PERIOD"),
         (notices, "RECOVERY_TIME"),
+        (measured_clock, "BUSY_WINDOW"),
+        (saved, "LOCK_PATIENCE"),
     ]:
         monkeypatch.setattr(module, name, QUICK_PERIOD)
 

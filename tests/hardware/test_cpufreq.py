@@ -3,6 +3,7 @@
 import pytest
 
 from edgeloop.errors import RunError
+from edgeloop.hardware.fakes.cpufreq import FakePolicy
 from edgeloop.hardware.fakes.machines import BOARDS, X86_DRIVERS, FakeMachine, FakePi, FakeServer
 from edgeloop.model.cpu import fit_to_hardware
 from edgeloop.scenario.profiles import load_profile
@@ -59,8 +60,10 @@ def test_only_the_cpus_open_to_the_process_are_taken(opened):
         assert [policy.governor for policy in server.policies] == ["schedutil"] * 2 + ["userspace"] * 2
 
 
-def test_a_switch_that_fails_silently_is_found_by_reading_back(opened):
+@pytest.mark.parametrize("echoes", [False, True], ids=["old kernel", "new kernel"])
+def test_a_switch_that_fails_silently_is_found_by_reading_back(opened, echoes):
     pi = FakePi("pi-4b")
+    pi.policies[0].echoes_request = echoes
     pi.policies[0].stuck = True
     with opened(pi, cpu="hardware") as hardware:
         hardware.cpu.set_clocks([6e8])
@@ -75,6 +78,28 @@ def test_a_pinned_clock_that_heat_caps_is_noticed(opened):
         hardware.cpu.set_clocks([3e9])
         wait_for_notice(hardware.cpu, "throttled")
         assert hardware.cpu.set_clocks([3e9]) == [2e9]
+
+
+@pytest.mark.parametrize("echoes", [False, True], ids=["old kernel", "new kernel"])
+@pytest.mark.parametrize(
+    "make_machine", [lambda: FakeServer("acpi-cpufreq"), lambda: FakePi("pi-4b")], ids=["x86", "pi"]
+)
+def test_a_cap_shows_under_the_userspace_governor(opened, make_machine, echoes):
+    machine = make_machine()
+    machine.policies[0].echoes_request = echoes
+    with opened(machine, cpu="hardware") as hardware:
+        machine.policies[0].thermal_cap = 1_400_000
+        hardware.cpu.set_clocks([3e9])
+        wait_for_notice(hardware.cpu, "throttled or limited")
+        assert hardware.cpu.set_clocks([3e9]) == [1.4e9]
+
+
+def test_the_step_that_stands_for_turbo_is_never_set(opened):
+    machine = FakeMachine()
+    FakePolicy(machine, X86_DRIVERS["acpi-cpufreq"], cpus=[0], steps=(2_801_000, 2_800_000, 800_000))
+    with opened(machine, cpu="hardware") as hardware:
+        assert hardware.cpu.limits[0].clocks == (8e8, 2.8e9)
+        assert hardware.cpu.set_clocks([3e9]) == [2.8e9]
 
 
 def test_a_cpu_that_goes_offline_leaves_the_others_working(opened):

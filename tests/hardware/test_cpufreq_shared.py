@@ -11,6 +11,7 @@ from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.fakes.cpufreq import Driver, FakePolicy
 from edgeloop.hardware.fakes.machines import FakeMachine
 from edgeloop.hardware.operating_system import CPUFREQ, OperatingSystem
+from edgeloop.hardware.saved import restore_left_over
 from edgeloop.model.cpu import ClusterLimits
 from tests.hardware.waiting import wait_for_notice, wait_until
 from tests.kernel.guest import inside_guest
@@ -25,9 +26,10 @@ with_and_without_userspace = pytest.mark.parametrize("kernel", ["userspace", "pi
 class Kernel:
     """The cpufreq files of a machine where CPUs 0 and 1 share policy0, and CPU 2 has its own."""
 
-    def __init__(self, operating_system, unplug_cpu_2):
+    def __init__(self, operating_system, unplug_cpu_2, plug_cpu_2_in):
         self.operating_system = operating_system
         self.unplug_cpu_2 = unplug_cpu_2
+        self.plug_cpu_2_in = plug_cpu_2_in
 
     def read(self, file, policy=0):
         return self.operating_system.read(f"{CPUFREQ}/policy{policy}/{file}")
@@ -43,17 +45,21 @@ def _fake_kernel(has_userspace):
     driver = Driver(name="acpi-cpufreq", governor="schedutil", governors=governors, lists_steps=True)
     FakePolicy(machine, driver, cpus=[0, 1], steps=STEPS_KHZ)
     policy_2 = FakePolicy(machine, driver, cpus=[2], steps=STEPS_KHZ)
-    yield Kernel(machine, unplug_cpu_2=policy_2.online.clear)
+    yield Kernel(machine, unplug_cpu_2=policy_2.online.clear, plug_cpu_2_in=lambda: policy_2.online.append(2))
 
 
 @contextmanager
 def _real_kernel(has_userspace):
     operating_system = OperatingSystem()
-    kernel = Kernel(operating_system, unplug_cpu_2=lambda: operating_system.write(CPU_2_ONLINE, 0))
+    kernel = Kernel(
+        operating_system,
+        unplug_cpu_2=lambda: operating_system.write(CPU_2_ONLINE, 0),
+        plug_cpu_2_in=lambda: operating_system.write(CPU_2_ONLINE, 1),
+    )
     if not has_userspace:
         subprocess.run(["rmmod", "cpufreq_userspace"], check=True)
     yield kernel
-    operating_system.write(CPU_2_ONLINE, 1)
+    kernel.plug_cpu_2_in()
     for file, value in INITIAL_SETTINGS.items():
         kernel.write(file, value)
     if not has_userspace:
@@ -105,6 +111,16 @@ def test_an_offline_policy_is_passed_over(kernel, opened):
         assert hardware.cpu.core_ids == (0, 1)
 
 
+def test_a_cpu_that_goes_offline_in_a_run_does_not_block_the_next(kernel, opened, tmp_path):
+    with opened(kernel.operating_system, cpu="hardware"):
+        kernel.unplug_cpu_2()
+    with opened(kernel.operating_system, cpu="hardware") as hardware:
+        assert hardware.cpu.core_ids == (0, 1)
+    kernel.plug_cpu_2_in()
+    restore_left_over(tmp_path, kernel.operating_system)
+    assert kernel.read("scaling_governor", policy=2) == "schedutil"
+
+
 @with_and_without_userspace
 def test_clocks_are_set_and_the_settings_come_back(kernel, opened):
     with opened(kernel.operating_system, cpu="hardware") as hardware:
@@ -130,8 +146,9 @@ def test_limits_that_were_set_beforehand_are_kept(kernel, opened):
     kernel.write("scaling_max_freq", 1_200_000)
     wait_until(lambda: kernel.read("scaling_max_freq") == "1200000")
     with opened(kernel.operating_system, cpu="hardware") as hardware:
-        assert hardware.cpu.limits[0].clocks == CLOCKS_HZ[:3]
-        hardware.cpu.set_clocks([6e8])
+        assert hardware.cpu.core_ids == (2, 0, 1)  # the faster first
+        assert hardware.cpu.limits[1].clocks == CLOCKS_HZ[:3]
+        hardware.cpu.set_clocks([6e8, 6e8])
         wait_until(lambda: kernel.read("scaling_cur_freq") == "600000")
     wait_until(lambda: kernel.read("scaling_max_freq") == "1200000")
 

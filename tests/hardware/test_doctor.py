@@ -7,8 +7,9 @@ import pytest
 from edgeloop.hardware import background
 from edgeloop.hardware.doctor import examine
 from edgeloop.hardware.fakes.machines import BOARDS, X86_DRIVERS, FakeMachine, FakePi, FakeServer
-from edgeloop.hardware.fakes.sensors import add_ina
+from edgeloop.hardware.fakes.sensors import add_hwmon, add_ina
 from edgeloop.hardware.fakes.wifi import FakeWifi
+from edgeloop.hardware.operating_system import CPUFREQ
 from edgeloop.hardware.raw_readings import raw_readings, without_addresses
 from tests.commands import edgeloop
 
@@ -24,7 +25,7 @@ def problems(machine):
 def test_a_board_is_examined_and_not_changed(board):
     pi = FakePi(board)
     add_ina(pi, "ina226", pi.watts)
-    assert {finding.part for finding in examine(pi)} == COMMON_PARTS | {"meter pmic", "firmware"}
+    assert {finding.part for finding in examine(pi)} == COMMON_PARTS | {"board", "meter pmic", "firmware"}
     assert set(problems(pi)) == (set() if board == "pi-5" else {"meter pmic"})
     assert raw_readings(pi)["vcgencmd get_throttled"] == "throttled=0x0"
     assert pi.changes == []
@@ -55,6 +56,46 @@ def test_competing_services_under_voltage_and_a_lost_link_are_named():
     assert "systemctl stop power-profiles-daemon" in found["cpu"]
     assert "under-voltage" in found["firmware"]
     assert "no link" in found["radio"]
+
+
+def details(machine, part, **options):
+    return "\n".join(f"{each.detail}: {each.remedy}" for each in examine(machine, **options) if each.part == part)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_board_is_told_its_profile(board):
+    assert f'profile = "{board}"' in details(FakePi(board), "board")
+
+
+def routes(**metrics):
+    rows = [f"{name}\t0001A8C0\t00000000\t0001\t0\t0\t{metric}\t00FFFFFF\t0\t0\t0" for name, metric in metrics.items()]
+    return "\n".join(["Iface\tDestination\tGateway \tFlags\tRefCnt\tUse\tMetric\tMask\t\tMTU\tWindow\tIRTT", *rows])
+
+
+def test_a_cable_that_takes_the_traffic_is_named():
+    pi = FakePi("pi-4b")
+    pi.add("/proc/net/route", routes(eth0=700, wlan0=600))
+    assert "radio" not in problems(pi)
+    assert "task data leaves by wlan0" in details(pi, "radio", server="server.example")
+    pi.add("/proc/net/route", routes(eth0=100, wlan0=600))
+    assert "leaves by eth0, and not by wlan0" in problems(pi)["radio"]
+    pi.route = "usb0"
+    assert "leaves by usb0, and not by wlan0" in details(pi, "radio", server="server.example")
+
+
+@pytest.mark.parametrize(("shunt", "will_clip"), [(0.1, True), (0.01, False)])
+def test_a_sensor_that_a_busy_board_would_clip_is_found_at_rest(shunt, will_clip):
+    pi = FakePi("pi-4b")
+    add_ina(pi, "ina226", lambda: 2.7, shunt=shunt)
+    assert ("66% of its range" in problems(pi).get("meter ina", "")) == will_clip
+
+
+def test_other_sensors_and_turbo_are_named():
+    server = FakeServer("acpi-cpufreq")
+    add_hwmon(server, "amdgpu", power1_average=31_000_000)
+    assert "--meter hwmon:name=amdgpu reads 31 W" in details(server, "meter hwmon")
+    server.add(f"{CPUFREQ}/boost", 1)
+    assert "turbo is on" in problems(server)["cpu"]
 
 
 def test_a_hanging_driver_is_a_finding(monkeypatch):

@@ -8,17 +8,20 @@ from edgeloop.hardware import background
 from edgeloop.hardware.fakes import sensors
 from edgeloop.hardware.fakes.machines import IDLE_WATTS, FakeMachine, FakePi, FakeServer
 from edgeloop.hardware.fakes.sensors import FakeCounter, add_ina
-from edgeloop.hardware.meters import rapl
+from edgeloop.hardware.meters import meter, rapl
 from tests.hardware.waiting import wait_for_notice, wait_until
 
 
 def first_reading(opened, machine, spec):
     with opened(machine, meter=spec) as hardware:
-        return hardware.meter.read()
+        return hardware.meter.next_reading().watts
 
 
-def test_the_pmic_sums_its_rails(opened):
-    assert first_reading(opened, FakePi("pi-5"), "pmic") == pytest.approx(IDLE_WATTS)
+def test_the_pmic_sums_its_rails_and_keeps_the_radios_apart(opened):
+    pi = FakePi("pi-5")
+    with opened(pi, meter="pmic") as hardware:
+        sample = hardware.meter.next_reading()
+    assert (sample.watts, sample.radio_watts) == pytest.approx((IDLE_WATTS, 0.15 * IDLE_WATTS))
 
 
 @pytest.mark.parametrize(("chip", "channel"), [("ina219", 1), ("ina226", 1), ("ina3221", 2)])
@@ -30,7 +33,7 @@ def test_an_ina_is_corrected_for_its_shunt(opened, chip, channel):
     assert first_reading(opened, pi, f"ina:address=0x41,channel={channel},shunt=0.1") == pytest.approx(3.5)
     with pytest.raises(InputError, match="ina:address=0x40 or ina:address=0x41"):
         first_reading(opened, pi, "ina")
-    with pytest.raises(RunError, match="no sensor has that address"):
+    with pytest.raises(RunError, match="no sensor matches"):
         first_reading(opened, pi, "ina:address=0x44")
 
 
@@ -52,7 +55,7 @@ def sample_after_a_second(monkeypatch):
 
     def sample(samples):
         clock.now += 1
-        return next(samples)
+        return getattr(next(samples), "watts", None)
 
     return sample
 
@@ -87,7 +90,7 @@ def test_rapl_tells_a_repeated_die_from_a_real_one(sample_after_a_second):
 
 def test_rapl_as_a_meter(opened):
     with opened(FakeServer("intel_pstate"), meter="rapl") as hardware:
-        wait_until(lambda: hardware.meter.read() == pytest.approx(IDLE_WATTS, rel=0.05))
+        wait_until(lambda: hardware.meter.take_mean().watts == pytest.approx(IDLE_WATTS, rel=0.05))
 
 
 @pytest.mark.parametrize(
@@ -103,15 +106,16 @@ def test_a_command_is_run_again(opened, tmp_path):
     file.write_text("1")
     with opened(FakeMachine(), meter=f"command:cat {file}") as hardware:
         file.write_text("2")
-        wait_until(lambda: hardware.meter.read() == 2)
+        wait_until(lambda: hardware.meter.take_mean().watts == pytest.approx(2))
 
 
 def test_a_command_that_falls_silent_is_not_believed_and_is_ended(opened, tmp_path, monkeypatch):
+    monkeypatch.setattr(meter, "MAX_READING_AGE", 0.1)
     spec = f"command:echo $$ >{tmp_path}/pid; echo 2; exec sleep 60"
     with opened(FakeMachine(), meter=spec) as hardware, monkeypatch.context() as patch:
         patch.setattr(background, "MAX_READING_AGE", 0.1)
         wait_for_notice(hardware.meter, "no answer")
-        assert hardware.meter.read() is None
+        wait_until(lambda: hardware.meter.take_mean() == (None, 0))
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
@@ -120,7 +124,7 @@ def test_a_hanging_sensor_does_not_stall_the_caller(opened, short_lived_readings
     with opened(pi, meter="pmic") as hardware:
         with pi.hanging("vcgencmd *"):
             wait_for_notice(hardware.meter, "the pmic meter: no answer")
-            wait_until(lambda: hardware.meter.read() is None)
+            wait_until(lambda: hardware.meter.take_mean() == (None, 0))
         wait_for_notice(hardware.meter, "answers again")
 
 
@@ -128,7 +132,7 @@ def test_a_failed_firmware_call_is_no_reading(opened, short_lived_readings):
     pi = FakePi("pi-5")
     with opened(pi, meter="pmic") as hardware:
         pi.firmware.broken = True
-        wait_until(lambda: hardware.meter.read() is None)
+        wait_until(lambda: hardware.meter.take_mean() == (None, 0))
         wait_for_notice(hardware.meter, "the pmic meter")
 
 
@@ -153,6 +157,10 @@ def unprivileged(machine):
         (FakeMachine(), "rapl:dram", InputError, "no settings"),
         (FakeMachine(), "ina:shunt=0", InputError, "in ohms"),
         (FakeMachine(), "ina:chanel=2", InputError, "did you mean 'channel'"),
+        (FakeMachine(), "command,feild=power:true", InputError, "did you mean 'field'"),
+        (FakeMachine(), "command,unit=V:true", InputError, "not a unit of power"),
+        (FakeMachine(), "command,field=power:echo volts 3", RunError, "printed 'volts 3'"),
+        (FakeMachine(), "rapl,field=power", InputError, "no settings"),
     ],
 )
 def test_a_meter_that_cannot_work_says_why(opened, machine, spec, error, words):

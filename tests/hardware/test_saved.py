@@ -4,15 +4,21 @@ import json
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
 from typing import NamedTuple
 
+import psutil
 import pytest
 
 from edgeloop.errors import InputError, RunError
+from edgeloop.hardware import saved
 from edgeloop.hardware.fakes.machines import FakePi, FakeServer
-from edgeloop.hardware.saved import SETTINGS_FORMAT, restore_left_over
+from edgeloop.hardware.saved import SETTINGS_FORMAT, CpuSetting, lock_saved_settings, restore_left_over
+from edgeloop.processes import kill_group
 from edgeloop.state_dirs import default_state_dir, state_home
 from tests.commands import edgeloop
+from tests.hardware.waiting import wait_until
 
 
 class Settings(NamedTuple):
@@ -71,11 +77,68 @@ def test_nothing_is_restored_across_a_reboot(abandoned, tmp_path):
 def test_what_cannot_be_restored_stays_saved(opened, tmp_path):
     server = FakeServer("acpi-cpufreq")
     with pytest.raises(RunError, match=r"policy0.*edgeloop restore"), opened(server, cpu="hardware"):
-        server.policies[0].online.clear()
-    assert [policy.governor for policy in server.policies] == ["userspace"] + ["schedutil"] * 3
-    server.policies[0].online.append(0)
+        server.root = False
+    server.root = True
+    assert server.policies[0].governor == "userspace"
     restore_left_over(tmp_path, server)
     assert server.policies[0].governor == "schedutil"
+
+
+@pytest.mark.parametrize("backend", ["hardware", "simulated"])
+def test_a_cpu_that_went_offline_blocks_no_start_and_is_restored_once_it_is_back(opened, backend):
+    server = FakeServer("acpi-cpufreq")
+    with opened(server, cpu="hardware"):
+        server.policies[0].online.clear()
+    with opened(server, cpu=backend) as hardware:
+        assert 0 not in hardware.cpu.core_ids
+    assert [policy.governor for policy in server.policies] == ["userspace"] + ["schedutil"] * 3
+    server.policies[0].online.append(0)
+    with opened(server, cpu=backend):
+        pass
+    assert server.policies[0].governor == "schedutil"
+
+
+def test_a_setting_that_still_waits_is_not_replaced_by_what_the_killed_agent_left(tmp_path):
+    server = FakeServer("acpi-cpufreq")
+    with lock_saved_settings(tmp_path, server, wait=False) as stored:
+        for governor in ("performance", "userspace"):
+            stored.save(CpuSetting(policy=0, file="scaling_governor", value=governor))
+        stored.restore()
+    assert server.policies[0].governor == "performance"
+
+
+def test_a_start_waits_for_the_restoring_after_a_kill(opened, tmp_path, monkeypatch):
+    pi = FakePi("pi-4b")
+    with ExitStack() as restoring:
+        restoring.enter_context(lock_saved_settings(tmp_path, pi, wait=False))
+        monkeypatch.setattr(saved, "LOCK_PATIENCE", 60)
+        monkeypatch.setattr(saved, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: restoring.close()))
+        with opened(pi, cpu="hardware"):
+            assert pi.policies[0].governor == "userspace"
+
+
+GUARDED = """
+import sys
+from edgeloop.processes import run_if_killed
+with run_if_killed(["touch", sys.argv[1]]):
+    print(flush=True)
+    input()
+"""
+
+
+@pytest.mark.parametrize("is_killed", [True, False])
+def test_the_last_command_runs_only_after_a_kill_even_of_the_whole_group(tmp_path, is_killed):
+    mark = tmp_path / "it's $HOME"
+    command = [sys.executable, "-c", GUARDED, mark]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=0) as process:
+        process.stdout.readline()
+        [watcher] = psutil.Process(process.pid).children()
+        if is_killed:
+            kill_group(process.pid)
+        else:
+            process.communicate(b"\n")
+    wait_until(mark.exists if is_killed else lambda: not watcher.is_running())
+    assert mark.exists() == is_killed
 
 
 def test_a_part_that_fails_to_start_undoes_the_others(opened):

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 import edgeloop
-from edgeloop.hardware.interfaces import Cpu, Hardware, HealthProbe, PowerMeter, Radio, Vitals
+from edgeloop.hardware.interfaces import Cpu, Hardware, HealthProbe, MeanPower, PowerMeter, Radio, Vitals
 from edgeloop.hardware.simulated import SimulatedCpu, SimulatedRadio
 from edgeloop.model.cpu import ClusterLimits
 from edgeloop.protocol.data import Chunk, ResultChunk
@@ -41,8 +41,8 @@ class StubCpu(Cpu):
 class StubMeter(PowerMeter):
     name = "stub"
 
-    def read(self):
-        return 3.25
+    def take_mean(self):
+        return MeanPower(watts=3.25, coverage=0.75)
 
 
 class StubHealth(HealthProbe):
@@ -113,6 +113,7 @@ def test_the_policy_uses_announced_steps_and_the_record_keeps_metered_apart_from
         >= set(run.slots["applied_frequency_hz"].ravel())
     )
     assert run.summary["metered_device_power_w"] == 3.25 != run.summary["device_power_w"]
+    assert run.summary["meter_coverage"] == 0.75
     assert run.summary["throttled_slots"] == 100
     assert run.summary["tasks"]["completed_local"] > 50
 

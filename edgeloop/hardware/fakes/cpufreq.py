@@ -44,10 +44,12 @@ class FakePolicy:
         self.thermal_cap = max(steps)
         self.refuses_crossed_limits = False  # a minimum above the maximum is an error, as on older kernels
         self.stuck = False  # the driver fails to switch, and the write succeeds all the same
+        self.echoes_request = False  # scaling_setspeed shows what was written, as on kernels after 6.19
         self._request = max(steps)
         self._written_limits = _Limits(low=min(steps), high=max(steps))
         self._applied_limits = self._written_limits
         self._limits_written_at = 0.0
+        self._echo = self._request
         system.cpus.update(cpus)
 
         def add(file: str, read: Callable[[], object], write: Callable[[str], None] | None = None) -> None:
@@ -108,13 +110,16 @@ class FakePolicy:
             self._request = max(self.steps)
 
     def _show_speed(self) -> int | str:
-        return self.clock if self.governor == "userspace" else "<unsupported>"
+        if self.governor != "userspace":
+            return "<unsupported>"
+        return self._echo if self.echoes_request else self.clock
 
     def _set_speed(self, text: str) -> None:
         if self.governor != "userspace":
             raise failure(errno.EINVAL)
+        self._echo = _parse_khz(text)
         if not self.stuck:
-            self._request = _parse_khz(text)
+            self._request = self._echo
 
     def _set_min(self, text: str) -> None:
         self._set_limits(self._written_limits._replace(low=_parse_khz(text)))

@@ -1,5 +1,6 @@
 """A Pi's firmware, INA current sensors and RAPL counters. Each measures the watts that a function gives."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -34,6 +35,10 @@ _HISTORY_SHIFT = 16
 
 _DRIVER_SHUNT_OHMS = 0.01  # what the INA drivers assume
 _SUPPLY_VOLTS = 5
+# From the data sheets: the most that a chip can measure over its shunt. Any other has 81.92 mV.
+_MOST_SHUNT_VOLTS = {"ina219": 0.32, "ina220": 0.32, "ina238": 0.16384, "ina3221": 0.1638, "ina260": math.inf}
+_USUAL_MOST_SHUNT_VOLTS = 0.08192
+_SENDING_WATTS = 0.6  # that the radio's rail gains
 _RAPL_RANGE_MICROJOULES = 262_143_999_938  # as a real package shows it
 
 
@@ -70,12 +75,14 @@ class FakeFirmware:
             case ["pmic_read_adc"] if self._pmic:
                 watts = self._pmic()
                 time.sleep(self.delay)
-                return _format_rails(watts)
+                return _format_rails(watts, _SENDING_WATTS if self._system.is_sending else 0.0)
         return 'vc_gencmd_read_response returned -1\nerror=1 error_msg="Command not registered"'
 
 
-def _format_rails(watts: float) -> str:
-    currents = [f"{rail.name:>12}_A current(0)={watts * rail.share / rail.volts:.8f}A" for rail in _RAILS]
+def _format_rails(watts: float, sending_watts: float) -> str:
+    powers = {rail: watts * rail.share for rail in _RAILS}
+    powers[_RAILS[0]] += sending_watts
+    currents = [f"{rail.name:>12}_A current(0)={power / rail.volts:.8f}A" for rail, power in powers.items()]
     voltages = [f"{rail.name:>12}_V volt(8)={rail.volts:.8f}V" for rail in _RAILS]
     voltages.append("     EXT5V_V volt(24)=5.06654000V")  # the supply, which has no current to go with it
     return "\n".join(currents + voltages)
@@ -84,34 +91,46 @@ def _format_rails(watts: float) -> str:
 def add_ina(
     system: FakeSystem, chip: str, watts: Watts, address: int = 0x40, shunt: float = _DRIVER_SHUNT_OHMS
 ) -> None:
-    """Add an "ina219", "ina226" or "ina3221" at an I²C `address`, with a `shunt` of so many ohms.
+    """Add a chip such as "ina219" or "ina3221" at an I²C `address`, with a `shunt` of so many ohms.
 
-    The driver assumes 0.01 Ω whatever is fitted, so with 0.1 Ω it shows ten times `watts`.
+    The driver assumes 0.01 Ω whatever is fitted, so with 0.1 Ω it shows ten times `watts`, up to the chip's range.
     An INA3221 has the load on channel 2, and wired backwards.
     """
-    number = len(system.glob(f"{HWMON}/hwmon*"))
-    folder = f"{HWMON}/hwmon{number}"
-    system.add(f"{folder}/name", chip)
+    folder = add_hwmon(system, chip)
     system.links[f"{folder}/device"] = f"1-{address:04x}"
-    scale = shunt / _DRIVER_SHUNT_OHMS
     shunt_microohms = round(_DRIVER_SHUNT_OHMS * 1e6)
+    supply_millivolts = _SUPPLY_VOLTS * 1000
 
-    def microwatts() -> int:
-        return round(watts() * scale * 1e6)
+    def shunt_volts() -> float:
+        return min(watts() / _SUPPLY_VOLTS * shunt, _MOST_SHUNT_VOLTS.get(chip, _USUAL_MOST_SHUNT_VOLTS))
 
     def milliamps() -> int:
-        return round(watts() * scale / _SUPPLY_VOLTS * 1e3)
+        return round(shunt_volts() / _DRIVER_SHUNT_OHMS * 1e3)
 
     if chip != "ina3221":
-        system.add(f"{folder}/shunt_resistor", shunt_microohms)
-        system.add(f"{folder}/power1_input", microwatts)
+        if chip not in ("ina238", "ina260"):
+            system.add(f"{folder}/shunt_resistor", shunt_microohms)
+        system.add(f"{folder}/in0_input", lambda: round(shunt_volts() * 1e3))
+        system.add(f"{folder}/in1_input", supply_millivolts)
+        system.add(f"{folder}/curr1_input", milliamps)
+        system.add(f"{folder}/power1_input", lambda: round(shunt_volts() / _DRIVER_SHUNT_OHMS * _SUPPLY_VOLTS * 1e6))
         return
-    supply_millivolts = _SUPPLY_VOLTS * 1000
     for channel in (1, 2, 3):
         system.add(f"{folder}/shunt{channel}_resistor", shunt_microohms)
         system.add(f"{folder}/in{channel}_input", supply_millivolts)
+        system.add(f"{folder}/in{channel + 3}_input", 0)
         system.add(f"{folder}/curr{channel}_input", 0)
+    system.add(f"{folder}/in5_input", lambda: -round(shunt_volts() * 1e6))
     system.add(f"{folder}/curr2_input", lambda: -milliamps())
+    system.add(f"{folder}/curr4_input", lambda: -milliamps())  # the sum
+
+
+def add_hwmon(system: FakeSystem, name: str, **files: object) -> str:
+    """Add a hwmon device with these files, each a text or a function that gives it. Returns its folder."""
+    folder = f"{HWMON}/hwmon{len(system.glob(f'{HWMON}/hwmon*'))}"
+    for file, content in {"name": name, **files}.items():
+        system.add(f"{folder}/{file}", content)
+    return folder
 
 
 class FakeCounter:

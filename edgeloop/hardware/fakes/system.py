@@ -6,11 +6,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from fnmatch import fnmatch
+from pathlib import Path
 from typing import NamedTuple
 
 from edgeloop.hardware.operating_system import OperatingSystem, Wifi
 
 _ALL_CAPABILITIES = 2**41 - 1  # root's mask: one bit for each of Linux's 41 capabilities
+_LOOPBACK_HOSTS = ("127.0.0.1", "::1", "localhost")
 
 
 def failure(code: int, path: str | None = None) -> OSError:
@@ -35,6 +37,8 @@ class FakeSystem(OperatingSystem):
         self.links: dict[str, str] = {}  # the target of each symbolic link
         self.commands: dict[str, Callable[[list[str]], str]] = {}  # by name; each turns arguments into output
         self.radios: dict[str, Wifi] = {}  # by interface
+        self.route: str | None = None  # the interface to every host; by default loopback's, or else the first radio
+        self.is_sending = False  # as fast as the link allows
         self._files: dict[str, _File] = {}
         self._claimed: set[str] = set()
         self._hangs: dict[str, threading.Event] = {}  # by pattern; the event ends the hang
@@ -75,6 +79,10 @@ class FakeSystem(OperatingSystem):
             raise failure(errno.EACCES, path)
         return str(file.read()).strip()
 
+    def read_bytes(self, path: str) -> bytes:
+        content = self._open(path).read()
+        return content if isinstance(content, bytes) else str(content).encode()
+
     def write(self, path: str, value: object) -> None:
         file = self._open(path)
         if file.write is None or not self.root:
@@ -96,7 +104,7 @@ class FakeSystem(OperatingSystem):
         return sorted(path for path in candidates if fnmatch(path, pattern))
 
     def link_target(self, path: str) -> str:
-        return self.links[path]
+        return self.links.get(path, path.rpartition("/")[2])
 
     def claim(self, folder: str) -> AbstractContextManager[object]:
         if folder in self._claimed:
@@ -128,6 +136,23 @@ class FakeSystem(OperatingSystem):
         if interface not in self.radios:
             raise failure(errno.ENODEV)
         return nullcontext(self.radios[interface])
+
+    def interface_towards(self, host: str) -> str | None:
+        if self.route is not None:
+            return self.route
+        return "lo" if host in _LOOPBACK_HOSTS else next(iter(self.radios), "eth0")
+
+    @contextmanager
+    def sending_to(self, host: str) -> Iterator[None]:
+        self.is_sending = True
+        try:
+            yield
+        finally:
+            self.is_sending = False
+
+    def restoring_after_a_kill(self, state_dir: Path) -> AbstractContextManager[object]:
+        """A machine in memory dies with its process."""
+        return nullcontext()
 
     def _open(self, path: str) -> _File:
         if path not in self._files:

@@ -1,1 +1,1 @@
-"""Power meters. Each module turns one kind of sensor into a stream of watts."""
+"""Power meters. Each module turns one kind of sensor into a stream of samples."""

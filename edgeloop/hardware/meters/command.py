@@ -13,13 +13,17 @@ from edgeloop.hardware.background import Samples
 from edgeloop.processes import kill_group
 from edgeloop.text import printable
 
+Parser = Callable[[str], float]  # is given each line in turn, and raises ValueError for one that gives no reading
+
+# Ample for a smart plug's JSON. The rest is dropped, so that output without line ends takes no memory.
+MAX_LINE_BYTES = 2**16
 _READ_SIZE = 2**16  # bytes: what a Linux pipe holds, so that one read empties it
-_MAX_LINE_BYTES = 200  # ample for a reading; the rest is dropped, so that output without line ends takes no memory
+_MAX_QUOTE = 200  # characters of the output that an error shows
 _OUTPUT_WAIT = 0.1  # seconds to wait for output at a time; in between, the poller can be stopped
 
 
-def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
-    """Runs the command again whenever it ends. `parse` raises ValueError for a line that is no reading."""
+def samples(command: str, make_parser: Callable[[], Parser]) -> Samples[float]:
+    """Runs the command again whenever it ends, each time with a new parser."""
     while True:
         # A session of its own: Ctrl-C is the agent's to handle, and a pipeline can be ended whole.
         with subprocess.Popen(
@@ -32,7 +36,7 @@ def samples(command: str, parse: Callable[[str], float]) -> Samples[float]:
         ) as process:
             try:
                 assert process.stdout
-                yield from _read_output(process.stdout, parse)
+                yield from _read_output(process.stdout, make_parser())
             finally:
                 kill_group(process.pid)
 
@@ -46,8 +50,8 @@ class _LineSplitter:
     def feed(self, chunk: bytes) -> list[str]:
         """The lines that this chunk completes."""
         pieces = (self._unfinished + chunk).replace(b"\r", b"\n").split(b"\n")
-        self._unfinished = pieces.pop()[:_MAX_LINE_BYTES]
-        lines = [piece[:_MAX_LINE_BYTES].decode(errors="replace").strip() for piece in pieces]
+        self._unfinished = pieces.pop()[:MAX_LINE_BYTES]
+        lines = [piece[:MAX_LINE_BYTES].decode(errors="replace").strip() for piece in pieces]
         return [line for line in lines if line]
 
     def finish(self) -> list[str]:
@@ -55,7 +59,7 @@ class _LineSplitter:
         return self.feed(b"\n")
 
 
-def _read_output(output: IO[bytes], parse: Callable[[str], float]) -> Samples[float]:
+def _read_output(output: IO[bytes], parse: Parser) -> Samples[float]:
     """The samples of one run of the command. Each is the mean of the readings since the one before."""
     splitter = _LineSplitter()
     last_other_line = "nothing"  # for the error, if no line is a reading
@@ -74,8 +78,8 @@ def _read_output(output: IO[bytes], parse: Callable[[str], float]) -> Samples[fl
         for line in lines:
             try:
                 readings.append(parse(line))
-            except ValueError:
-                last_other_line = f"'{printable(line)}'"  # a banner, a warning, or the reason for a failure
+            except ValueError:  # a banner, a warning, or the reason for a failure
+                last_other_line = f"'{printable(line[:_MAX_QUOTE])}'"
         if readings:
             gave_reading = True
             last_reading_at = time.monotonic()

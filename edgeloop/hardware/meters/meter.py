@@ -1,84 +1,87 @@
-"""Reads a `--meter` setting, and serves the latest watts of the sensor that it names."""
+"""Reads a `--meter` setting, and serves the mean power of the sensor that it names."""
 
+import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 
-from edgeloop import units
-from edgeloop.errors import EdgeloopError, InputError, RunError, describe_error, suggest
+from edgeloop.errors import InputError, suggest
 from edgeloop.hardware import firmware
-from edgeloop.hardware.background import DRIVER_TIMEOUT, PolledBackend, Samples
-from edgeloop.hardware.interfaces import PowerMeter
-from edgeloop.hardware.meters import command, ina, rapl
+from edgeloop.hardware.background import MAX_READING_AGE, Samples
+from edgeloop.hardware.interfaces import MeanPower, PowerMeter
+from edgeloop.hardware.meters import command, hwmon, rapl
+from edgeloop.hardware.meters.fields import parse_field
+from edgeloop.hardware.meters.instrument import Instrument
+from edgeloop.hardware.meters.sample import PowerSample
+from edgeloop.hardware.meters.tally import EnergyTally
 from edgeloop.hardware.operating_system import OperatingSystem
 
-POLL_PERIOD = 0.1  # seconds; a shorter one follows the load more closely, and takes more of the CPU that it measures
-PMIC_POLL_PERIOD = 0.2  # seconds; longer, as each reading blocks the firmware, and so any clock switch, for 23 ms
-_NEXT_READING_WAIT = 0.002  # seconds between looks for a new reading: short beside a poll, so that none is missed
-MAX_WATTS = 1e6  # no machine draws more, so a larger number is a mistake
+# Load repeats with the slot, so a poll that kept step with the slots would see the same part of each. A period with
+# the digits of the golden ratio keeps step with no round length of slot, and spreads its samples evenly over it.
+POLL_PERIOD = 0.0161803  # seconds; a shorter one would take more of the CPU that it measures
+SLOW_POLL_PERIOD = 0.161803  # for what starts a program. The PMIC also blocks any clock switch, for 23 ms each time
+
+_KINDS = ("pmic", "rapl", "ina", "hwmon", "command")
 
 
-class SampledMeter(PolledBackend, PowerMeter):
-    """A meter that polls its sensor every `period` seconds. `open_samples` makes the generator of its readings."""
+class SampledMeter(Instrument[PowerSample], PowerMeter):
+    """A meter that adds up the samples of its sensor."""
 
-    def __init__(self, name: str, open_samples: Callable[[], Samples[float]], period: float) -> None:
-        super().__init__()
+    def __init__(self, name: str, open_samples: Callable[[], Samples[PowerSample]], period: float) -> None:
+        super().__init__(f"the {name} meter", partial(self._tallied, open_samples), period)
         self.name = name
-        self._poller = self._add_poller(f"the {name} meter", open_samples, period)
+        self._lock = threading.Lock()  # guards the tally, and is never held over a driver call
+        self._tally = EnergyTally(time.monotonic())
 
-    def activate(self) -> None:
-        error = self._poller.start()
-        if isinstance(error, EdgeloopError):
-            raise error
-        if error:
-            raise RunError(f"the {self.name} meter: {describe_error(error)}; check that it works")
+    def take_mean(self) -> MeanPower:
+        with self._lock:
+            return self._tally.take_mean(time.monotonic())
 
-    def read(self) -> float | None:
-        return self._poller.fresh_value()
-
-    def next_reading(self) -> float:
-        """Wait for a reading that is newer than this call. For calibration, never for the control loop."""
-        called_at = time.monotonic()
-        waited = 0.0
-        while waited < DRIVER_TIMEOUT:
-            reading = self._poller.fresh_reading()
-            if reading is not None and reading.age < waited:
-                return reading.value
-            time.sleep(_NEXT_READING_WAIT)
-            waited = time.monotonic() - called_at
-        raise RunError(f"the {self.name} meter stopped answering; check that it works")
+    def _tallied(self, open_samples: Callable[[], Samples[PowerSample]]) -> Samples[PowerSample]:
+        with closing(open_samples()) as samples:
+            for sample in samples:
+                if sample is not None:
+                    with self._lock:
+                        self._tally.add(sample, time.monotonic())
+                    if sample.clipping:
+                        self._notices.report_problem("clipping", sample.clipping)
+                yield sample
 
 
 def make_meter(spec: str, operating_system: OperatingSystem) -> SampledMeter:
-    """The meter for a `--meter` setting, which is KIND or KIND:SETTINGS. It is not yet active."""
-    kind, _, settings = spec.partition(":")
+    """The meter for a `--meter` setting: KIND, KIND:SETTINGS or command,SETTINGS:COMMAND. It is not yet active."""
+    head, _, tail = spec.partition(":")
+    kind, _, field_settings = head.partition(",")
     kind = kind.strip()
-    settings = settings.strip()
+    tail = tail.strip()
     name = kind.lower()
-    if name in ("pmic", "rapl") and settings:
+    if name not in _KINDS:
+        raise InputError(f"--meter {spec}: no such meter; {suggest(kind, _KINDS)}")
+    if name in ("pmic", "rapl") and (tail or field_settings):
         raise InputError(f"--meter {spec}: this meter has no settings; write --meter {kind}")
     match name:
         case "pmic":
-            return SampledMeter(name, partial(_pmic_samples, operating_system), PMIC_POLL_PERIOD)
+            return SampledMeter(name, partial(_pmic_samples, operating_system), SLOW_POLL_PERIOD)
         case "rapl":
             return SampledMeter(name, partial(rapl.samples, operating_system), POLL_PERIOD)
-        case "ina":
-            wiring = ina.parse_wiring(settings)
-            return SampledMeter(name, partial(ina.samples, operating_system, wiring), POLL_PERIOD)
         case "command":
-            if not settings:
+            if not tail:
                 raise InputError("--meter command: give one that prints watts, as in --meter 'command:./watts.sh'")
-            return SampledMeter(name, partial(command.samples, settings, _parse_watts), POLL_PERIOD)
-    raise InputError(f"--meter {spec}: no such meter; {suggest(kind, ['pmic', 'rapl', 'ina', 'command'])}")
+            make_parser = parse_field(field_settings).make_parser
+            return SampledMeter(name, partial(_command_samples, tail, make_parser), SLOW_POLL_PERIOD)
+    wiring = hwmon.parse_wiring(name, f"{field_settings},{tail}")
+    return SampledMeter(name, partial(hwmon.samples, operating_system, name, wiring), POLL_PERIOD)
 
 
-def _pmic_samples(operating_system: OperatingSystem) -> Samples[float]:
+def _pmic_samples(operating_system: OperatingSystem) -> Samples[PowerSample]:
     while True:
-        yield firmware.rail_power(operating_system)
+        rails = firmware.rail_powers(operating_system)
+        yield PowerSample(watts=sum(rails.values()), radio_watts=rails.get(firmware.RADIO_RAIL))
 
 
-def _parse_watts(line: str) -> float:
-    watts = units.POWER.parse(line)
-    if not 0 <= watts <= MAX_WATTS:
-        raise ValueError(f"{line} is not a power that a machine can draw")
-    return watts
+def _command_samples(text: str, make_parser: Callable[[], command.Parser]) -> Samples[PowerSample]:
+    """An instrument has a pace of its own, often a reading a second, so each is believed for long."""
+    with closing(command.samples(text, make_parser)) as readings:
+        for watts in readings:
+            yield None if watts is None else PowerSample(watts=watts, holds_for=MAX_READING_AGE)

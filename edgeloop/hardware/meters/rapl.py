@@ -5,11 +5,11 @@ from itertools import pairwise
 
 from edgeloop.hardware.background import Samples
 from edgeloop.hardware.errors import UnavailableError, file_permission_error
+from edgeloop.hardware.meters.sample import PowerSample, counted_sample
 from edgeloop.hardware.operating_system import OperatingSystem
 
 POWERCAP = "/sys/class/powercap"
 _ZONES = f"{POWERCAP}/intel-rapl:*"  # this leaves out intel-rapl-mmio, which repeats the packages
-_MICROJOULES_PER_JOULE = 1e6
 
 
 def find_zones(operating_system: OperatingSystem) -> list[str]:
@@ -40,12 +40,13 @@ def find_zones(operating_system: OperatingSystem) -> list[str]:
     return distinct_zones
 
 
-def samples(operating_system: OperatingSystem) -> Samples[float]:
-    """The mean watts since the previous sample, over all the zones."""
+def samples(operating_system: OperatingSystem) -> Samples[PowerSample]:
+    """The energy since the previous sample, over all the zones."""
     zones = find_zones(operating_system)
     counter_ranges = [_read_counter_range(operating_system, zone) for zone in zones]
     earlier_time = time.monotonic()
     earlier_counts = [_read_microjoules(operating_system, zone) for zone in zones]
+    follows_a_sample = False
     yield None  # a power needs two readings
     while True:
         now = time.monotonic()
@@ -55,10 +56,11 @@ def samples(operating_system: OperatingSystem) -> Samples[float]:
             for earlier, later, counter_range in zip(earlier_counts, counts, counter_ranges, strict=True)
         ]
         if min(increases) < 0:
+            follows_a_sample = False
             yield None  # a counter wrapped, and its range is unknown
         else:
-            joules = sum(increases) / _MICROJOULES_PER_JOULE
-            yield joules / (now - earlier_time)
+            yield counted_sample(sum(increases), now - earlier_time, follows_a_sample)
+            follows_a_sample = True
         earlier_time = now
         earlier_counts = counts
 

@@ -7,7 +7,7 @@ from rich.rule import Rule
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.protocol.feed import DeviceView, NetworkOverview, Snapshot, TaskView
+from edgeloop.protocol.feed import DeviceView, EventView, NetworkOverview, Snapshot, TaskView
 from edgeloop.results.monitor.device_table import device_table, state_of
 from edgeloop.results.monitor.network_panel import network_panel, servers_title, wanted_lines
 from edgeloop.results.monitor.widgets import name_order, one_line, section_title, sparkline
@@ -75,7 +75,7 @@ def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableTy
     max_event_lines = free_lines - len(devices)
     event_lines = [
         one_line(f"slot {slot:,}: {text}", "yellow" if is_warning else "dim")
-        for slot, is_warning, text in snapshot.events[-max_event_lines:]
+        for slot, is_warning, text in _events_to_show(snapshot.events, max_event_lines)
     ]
     return Group(
         _heading(snapshot),
@@ -87,6 +87,13 @@ def draw(snapshot: Snapshot, width: int, height: int, note: str) -> RenderableTy
         *event_lines,
         one_line(note, "cyan"),
     )
+
+
+def _events_to_show(events: Sequence[EventView], lines: int) -> list[EventView]:
+    """The last event, then the latest warnings, then the latest others, as there is room. They keep their order."""
+    last = len(events) - 1
+    by_claim = sorted(range(len(events)), key=lambda index: (index == last, events[index].warning, index))
+    return [events[index] for index in sorted(by_claim[-lines:])]
 
 
 def _panel_lines(network: NetworkOverview, device_count: int, lines: int) -> int:

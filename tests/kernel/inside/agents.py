@@ -91,7 +91,8 @@ def test_a_run_agrees_with_the_kernel_and_the_access_point(lab):
         assert np.isclose(slots["applied_tx_power_w"], from_dbm(phase.dbm)).any()
     assert np.nanmax(slots["applied_tx_power_w"][window]) <= from_dbm(MAX_DBM) * 1.001
     assert np.isclose(slots["gain"], weak, rtol=1e-3, atol=0).any()
-    assert np.nanmedian(slots["metered_power_w"]) == 2.5
+    assert np.nanmedian(slots["metered_power_w"]) == pytest.approx(2.5)
+    assert not [warning for warning in run.summary["warnings"] if "leaves by" in warning]
     print(run.summary["tasks"])
     assert run.summary["tasks"]["completed_remote"] > 0
     assert np.nanmax(slots["goodput_bps"]) > 0
@@ -108,6 +109,13 @@ def test_settings_come_back_after_a_kill(lab):
 
     lab.stop("device", signal.SIGKILL)
     lab.stop("server", signal.SIGKILL)
+    lab.until(lambda: settings() == INITIAL_SETTINGS)  # with nobody at the machine
+
+    lab.start_server()
+    lab.start_device()
+    lab.until(lambda: settings() == taken)
+    lab.kill_with_its_watcher("device")
+    lab.kill_with_its_watcher("server")
     assert settings().governors == taken.governors
     edgeloop("restore", "--state-dir", lab.folder / "server")
     assert settings().governors == ["userspace", "schedutil"]

@@ -10,6 +10,7 @@ from edgeloop.hardware.choice import HardwareChoice, open_hardware
 from edgeloop.hardware.operating_system import OperatingSystem
 from edgeloop.hardware.wifi_probe import proc_rssi
 from tests.commands import edgeloop
+from tests.hardware.manual import receiver_filter
 from tests.hardware.waiting import wait_for_notice, wait_until
 from tests.kernel.inside import wifi
 from tests.kernel.inside.machine import INITIAL_SETTINGS, settings
@@ -50,6 +51,21 @@ def test_a_lost_link_is_noticed(radio):
     wait_until(radio.sense)
 
 
+def test_the_way_to_a_server_is_checked(radio):
+    assert OperatingSystem().interface_towards(wifi.AP_ADDRESS) == wifi.STATION
+    radio.expect_traffic([wifi.AP_ADDRESS, "127.0.0.1"], wired=False)
+    wait_for_notice(radio, f"leaves by lo, and not by {wifi.STATION}")
+
+
+def test_packets_for_the_radios_draw_cross_it():
+    def sent_bytes():
+        return int(OperatingSystem().read(f"/sys/class/net/{wifi.STATION}/statistics/tx_bytes"))
+
+    before = sent_bytes()
+    with OperatingSystem().sending_to(wifi.AP_ADDRESS):
+        wait_until(lambda: sent_bytes() > before + 200_000)
+
+
 def test_an_earlier_fixed_power_comes_back(tmp_path):
     wifi.run(f"iw dev {wifi.STATION} set txpower fixed 1100")
     with open_hardware(HardwareChoice(radio="hardware", state_dir=tmp_path)) as hardware:
@@ -73,7 +89,7 @@ def test_calibration_sweeps_the_steps_and_the_radio(tmp_path):
     meter = "command:awk '{ print $1 / 1e6 }' /sys/devices/system/cpu/cpufreq/policy0/scaling_setspeed"
     receiver = (
         f"busybox ping -c 1 {wifi.AP_ADDRESS} >/dev/null; {' '.join(wifi.AT_AP)} "
-        f"iw dev {wifi.ACCESS_POINT} station dump | awk '$1 == \"signal:\" {{ print $2 }}'"
+        f"iw dev {wifi.ACCESS_POINT} station dump | {receiver_filter()}"
     )
     flags = ["--meter", meter, "--receiver", receiver, "--seconds", 0.5, "--state-dir", tmp_path]
     profile = tomllib.loads(edgeloop("calibrate", *flags, timeout=600).stdout)

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -53,9 +54,16 @@ class Lab:
         del self.processes[name]
         return status
 
+    def kill_with_its_watcher(self, name):
+        """So that nothing restores the settings."""
+        for child in psutil.Process(self.processes[name].pid).children():
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        self.stop(name, signal.SIGKILL)
+
     def close(self):
         for name in list(self.processes):
-            self.stop(name, signal.SIGKILL)
+            self.kill_with_its_watcher(name)
 
     def until(self, condition):
         def checked():
