@@ -40,7 +40,7 @@ def rival_route(operating_system: OperatingSystem, interface: str) -> Unavailabl
 def _bypass_error(interface: str, way: str) -> UnavailableError:
     return UnavailableError(
         problem=f"task data leaves by {way}, and not by {interface}, whose signal and power the agent goes by",
-        remedy=f"route the server over {interface}, as by unplugging a cable",
+        remedy=f"unplug the cable, route the server over {interface}, or name another --interface",
     )
 
 
