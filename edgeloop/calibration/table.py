@@ -34,7 +34,8 @@ def calibrate_from(
     watts = log.watts()
 
     is_complete = ~np.isnan(megahertz) & ~np.isnan(watts)
-    is_usable = is_complete & ~log.throttled_rows()
+    is_throttled = log.throttled_rows()
+    is_usable = is_complete & ~is_throttled
     left_out = np.count_nonzero(~is_usable)
     if left_out:
         notes.append(f"Left out: {left_out} of {len(is_usable)} rows, which were throttled or incomplete.")
@@ -44,7 +45,7 @@ def calibrate_from(
     idle_watts = log.idle_column_watts()
     if idle_watts is None:
         idle_watts = np.where(is_idle, watts, np.nan)
-    idle = _median_by_clock(megahertz, idle_watts, rows=~np.isnan(megahertz))
+    idle = _median_by_clock(megahertz, idle_watts, rows=~np.isnan(megahertz) & ~is_throttled)
     if not busy:
         raise table.error("no row has both a clock and a busy power; add some")
     if len(busy) > _MAX_STEPS:

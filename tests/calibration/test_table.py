@@ -43,6 +43,17 @@ def test_tables_of_several_shapes(fitted, text):
     ]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mhz,watts,state,throttled\n600,2,busy,no\n600,1,idle,no\n600,0.5,idle,yes\n600,0.5,idle,yes\n",
+        "mhz,busy,idle,throttled\n600,2,1,0x0\n600,1.5,0.5,0x50005\n600,1.5,0.5,0x50005\n",
+    ],
+)
+def test_throttled_rows_do_not_count_towards_the_idle_power(fitted, text):
+    assert fitted(text).clusters[0].steps == [MeasuredStep(clock=6e8, busy=2, idle=1)]
+
+
 def test_what_was_assumed_is_said_and_marked(fitted):
     calibration = fitted("a,b\n1000,3\n2000,5\n", frequency="a", power="b")
     first_step = calibration.clusters[0].steps[0]
