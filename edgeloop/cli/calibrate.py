@@ -1,4 +1,4 @@
-"""`edgeloop calibrate`: writes a profile, by measuring this machine or from a table of readings."""
+"""`edgeloop calibrate`: writes a profile of a machine, or fits the radio to a link's readings."""
 
 import os
 from pathlib import Path
@@ -7,18 +7,26 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from edgeloop import limits
+from edgeloop import limits, units
 from edgeloop.cli import options
 from edgeloop.errors import InputError
 
 if TYPE_CHECKING:
+    from edgeloop.calibration.link_table import LinkTableChoices
     from edgeloop.calibration.result import Calibration
 
 _MEASURING_FLAGS = {"meter", "receiver", "interface", "seconds", "workload_files", "samples", "sizes", "state_dir"}
 _COLUMN_FLAGS = {"frequency", "power", "voltage", "current"}
-_TABLE_FLAGS = _COLUMN_FLAGS | {"cores", "decimal", "encoding"}
+_POWER_TABLE_FLAGS = _COLUMN_FLAGS | {"cores"}
+_READING_FLAGS = {"decimal", "encoding"}  # for any table
+_LINK_COLUMN_FLAGS = {"rssi", "no_signal", "rate", "rate_unit", "bytes_column", "interval"}
+_LINK_TABLE_FLAGS = _LINK_COLUMN_FLAGS | {"tx_power", "ap_tx_power", "bandwidth"}  # a run's record settles all these
 _DEFAULT_SECONDS = 5.0  # for each measurement; a longer one gives a steadier median, and a step takes several
 _MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
+# Wide bounds in SI units, which catch a number that was typed without its unit.
+_TX_POWER_RANGE = (1e-6, 5.0)
+_BANDWIDTH_RANGE = (1e3, 1e10)
+_INTERVAL_RANGE = (1e-6, _MAX_SECONDS)
 
 
 @click.command()
@@ -49,28 +57,42 @@ _MAX_SECONDS = 3600  # an hour for each measurement; more is surely a mistake
 @click.option("--voltage", metavar="COLUMN", help="With --from: the voltage, in place of a power.")
 @click.option("--current", metavar="COLUMN", help="With --from: the current, in place of a power.")
 @click.option("--cores", type=click.IntRange(1, limits.CORES), metavar="N", help="With --from: the busy cores.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="With --from: the decimal mark, if in doubt.")
-@click.option("--encoding", metavar="NAME", help="With --from: the code page, if not Unicode.")
-def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
-    """Write a profile of this machine, or of one that was measured elsewhere.
+@click.option("--link", type=options.PATH, metavar="PATH", help="Fit [radio] to a CSV of goodput, or to a run folder.")
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="With --link: keep only such rows. Repeatable.")
+@click.option("--rssi", metavar="COLUMN", help="With --link: the signal in dBm, if its heading is not plain.")
+@click.option("--no-signal", metavar="VALUE", help="With --link: what marks a missing RSSI, like -100.")
+@click.option("--rate", metavar="COLUMN", help="With --link: the goodput.")
+@click.option("--rate-unit", metavar="UNIT", help="With --link: the goodput's unit, like Mbit/s.")
+@click.option("--bytes", "bytes_column", metavar="COLUMN", help="With --link: the bytes carried, in place of a rate.")
+@click.option("--interval", metavar="TIME", help="With --bytes: the time that each row covers, like 1s.")
+@click.option("--tx-power", metavar="POWER", help="With --link: the sender's power, if it is not the access point.")
+@click.option("--ap-tx-power", metavar="POWER", help="With --link: the access point's power, if not 20dBm.")
+@click.option("--bandwidth", metavar="FREQUENCY", help="With --link: the channel's width, if not 20MHz.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="For a CSV: the decimal mark, if in doubt.")
+@click.option("--encoding", metavar="NAME", help="For a CSV: the code page, if not Unicode.")
+def calibrate(output: Path | None, table: Path | None, link: Path | None, **flags: Any) -> None:
+    """Write a profile of this machine or of one that was measured elsewhere, or fit a link.
 
     It measures what a task of each workload costs; with cpufreq, how that follows the clock, and the time to switch;
     with a meter, the power at each step, by the number of busy cores.
     Without --output the profile goes to standard output. Name it in a scenario as cpu = { profile = "FILE" }.
 
+    With --link it fits the link's rate against RSSI instead, and writes the [radio] keys to paste into a scenario.
+
     \b
     Examples:
       edgeloop calibrate --meter pmic --output my-pi.toml
       edgeloop calibrate --from power.csv --output cm4.toml
+      edgeloop calibrate --link goodput.csv --output radio.toml
     """
     from edgeloop.calibration.result import as_profile
 
-    if table:
-        _refuse_flags(_MEASURING_FLAGS, reason="works only without --from")
-    else:
-        _refuse_flags(_TABLE_FLAGS, reason="works only with --from")
+    _refuse_idle_flags(table, link)
     if output:
         _check_output(output)  # before the measuring, which takes minutes
+    if link:
+        _calibrate_link(link, flags, output)
+        return
 
     calibration = _calibrate_from_table(table, flags) if table else _calibrate_this_machine(flags)
     if not output:
@@ -79,6 +101,21 @@ def calibrate(output: Path | None, table: Path | None, **flags: Any) -> None:
     with output.open("x", encoding="utf-8") as file:
         file.write(as_profile(calibration))
     _print_summary(calibration, output)
+
+
+def _refuse_idle_flags(table: Path | None, link: Path | None) -> None:
+    """Raises InputError for a flag that belongs to another way of calibrating."""
+    if link:
+        _refuse_flags(_MEASURING_FLAGS | _POWER_TABLE_FLAGS | {"table"}, reason="works only without --link")
+        if link.is_dir():
+            _refuse_flags(_LINK_TABLE_FLAGS | _READING_FLAGS, reason="is for a table, and a run folder needs none")
+        return
+    _refuse_flags(_LINK_TABLE_FLAGS | {"where"}, reason="works only with --link")
+    if table:
+        _refuse_flags(_MEASURING_FLAGS, reason="works only without --from")
+    else:
+        _refuse_flags(_POWER_TABLE_FLAGS, reason="works only with --from")
+        _refuse_flags(_READING_FLAGS, reason="works only with --from or --link")
 
 
 def _refuse_flags(names: set[str], reason: str) -> None:
@@ -103,6 +140,81 @@ def _calibrate_from_table(table: Path, flags: dict[str, Any]) -> "Calibration":
     table_options = TableOptions(encoding=flags["encoding"], decimal=flags["decimal"], flags=True)
     columns = {name: flags[name] for name in _COLUMN_FLAGS}
     return calibrate_from(table, table_options, columns, cores=flags["cores"])
+
+
+def _calibrate_link(link: Path, flags: dict[str, Any], output: Path | None) -> None:
+    from edgeloop.calibration.link_fit import fit_link
+    from edgeloop.calibration.link_report import as_radio_table, describe_fit
+    from edgeloop.calibration.link_run import samples_from_run
+    from edgeloop.calibration.link_table import samples_from_table
+    from edgeloop.tables.options import TableOptions
+
+    if link.is_dir():
+        samples = samples_from_run(link, _read_conditions(flags["where"]))
+    else:
+        table_options = TableOptions(encoding=flags["encoding"], decimal=flags["decimal"], flags=True)
+        samples = samples_from_table(link, table_options, _link_table_choices(flags))
+    radio = fit_link(samples)
+    click.echo("\n".join(describe_fit(radio, samples)) + "\n", err=True)
+    keys = as_radio_table(radio, samples)
+    click.echo(keys, nl=False)
+    if output:
+        with output.open("x", encoding="utf-8") as file:
+            file.write(keys)
+        click.echo(f"Wrote {output}.", err=True)
+
+
+def _link_table_choices(flags: dict[str, Any]) -> "LinkTableChoices":
+    from edgeloop.calibration.link_table import LinkTableChoices
+
+    if flags["bytes_column"]:
+        _refuse_flags({"rate", "rate_unit"}, reason="works only without --bytes")
+        if flags["interval"] is None:
+            raise InputError("--bytes needs the time that each row covers; give it, as in --interval 1s")
+    else:
+        _refuse_flags({"interval"}, reason="works only with --bytes")
+    try:
+        rate_unit = units.BITRATE.to_si(1, flags["rate_unit"]) if flags["rate_unit"] else None
+    except ValueError as error:
+        raise InputError(f"--rate-unit: {error}, without the number") from None
+    return LinkTableChoices(
+        where=_read_conditions(flags["where"]),
+        rssi_column=flags["rssi"],
+        no_signal=flags["no_signal"],
+        rate_column=flags["rate"],
+        rate_unit=rate_unit,
+        bytes_column=flags["bytes_column"],
+        interval=_read_quantity("--interval", flags["interval"], units.TIME, _INTERVAL_RANGE),
+        tx_power=_read_quantity("--tx-power", flags["tx_power"], units.POWER, _TX_POWER_RANGE),
+        ap_tx_power=_read_quantity("--ap-tx-power", flags["ap_tx_power"], units.POWER, _TX_POWER_RANGE),
+        bandwidth=_read_quantity("--bandwidth", flags["bandwidth"], units.FREQUENCY, _BANDWIDTH_RANGE),
+    )
+
+
+def _read_conditions(pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    """The values of each column that --where names."""
+    conditions: dict[str, list[str]] = {}
+    for pair in pairs:
+        column, equals_sign, value = pair.partition("=")
+        if not column.strip() or not equals_sign:
+            raise InputError(f"--where {pair}: write COLUMN=VALUE, as in --where device=pi-0")
+        conditions.setdefault(column.strip(), []).append(value.strip())
+    return conditions
+
+
+def _read_quantity(
+    flag: str, text: str | None, dimension: units.Dimension, bounds: tuple[float, float]
+) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = dimension.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    least, most = bounds
+    if not least <= value <= most:
+        raise InputError(f'{flag}: {text} is out of range; check it, and give its unit, as in "{dimension.example}"')
+    return value
 
 
 def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":

@@ -188,11 +188,16 @@ def doctor(shell, example):
 
 
 @checks("edgeloop calibrate")
-def calibrate(shell, with_meter, from_table):
+def calibrate(shell, with_meter, from_table, from_link):
     (shell.folder / "power.csv").write_text("MHz,W\n600,1.4\n1200,2.2\n")
     shell.run(from_table)
     [cluster] = tomllib.loads((shell.folder / "cm4.toml").read_text())["clusters"]
     assert [step["busy"] for step in cluster["steps"]] == ["1.4 W", "2.2 W"]
+
+    rows = [f"{rssi},{min(rssi + 85, 30)}\n" for rssi in range(-80, -40)]
+    (shell.folder / "goodput.csv").write_text("rssi,goodput_mbps\n" + "".join(rows))
+    shell.run(from_link)
+    assert tomllib.loads((shell.folder / "radio.toml").read_text())["radio"]["top_rate"] == "30 Mbit/s"
 
     if any(Path("/sys/devices/system/cpu/cpufreq").glob("policy*")):
         pytest.skip("this machine's clock can be set, and the example with a meter would set it")
