@@ -59,8 +59,9 @@ def describe_fit(radio: RadioFit, samples: LinkSamples) -> list[str]:
     close_part = np.mean(np.abs(np.log(ratios)) <= np.log(_GOOD_FACTOR))
     lines = [*samples.notes, "", _table_row("RSSI, dBm", "rows", "median goodput", "model", "ratio")]
     for band in bands:
-        rates = [quantity(rate, "bit/s") for rate in (band.measured, band.modelled)]
-        lines.append(_table_row(band.label, str(band.readings), *rates, f"{band.ratio:.2f}"))
+        measured = quantity(band.measured, "bit/s")
+        modelled = quantity(band.modelled, "bit/s")
+        lines.append(_table_row(band.label, str(band.readings), measured, modelled, f"{band.ratio:.2f}"))
     return [
         *lines,
         "",

@@ -251,6 +251,27 @@ def test_a_mistake_in_selecting_from_a_run(walk, where, words):
         samples_from_run(walk, where)
 
 
+def test_in_a_network_the_readings_and_the_power_are_those_of_the_chosen_access_point(tmp_path):
+    settings = {
+        "run.slots": 30,
+        "policy": {"name": "random", "offload": 1},
+        "access_points.west.bssid": "02:00:00:00:00:01",
+        "access_points.east.bssid": "02:00:00:00:00:02",
+        "access_points.east.ap_tx_power": "17 dBm",
+    }
+    lab = Lab(load_scenario("handover", settings), folder=tmp_path)
+    radio = CarriedRadio(lab, ap_tx_dbm=17)
+    radio.bssid = lambda: settings["access_points.east.bssid"]
+    lab.devices[0].hardware = Hardware(SimulatedCpu(), radio)
+    lab.devices[0].remote = True
+    lab.start().finish()
+    samples = samples_from_run(tmp_path, {"access_point": ["east"]})
+    assert len(samples) > 5
+    assert samples.rssi_dbm == pytest.approx(radio.rssi_dbm)
+    assert to_dbm(samples.ap_tx_power) == pytest.approx(17)
+    assert len(samples_from_run(tmp_path, {"access_point": ["west"]})) == 0
+
+
 def test_a_network_needs_an_access_point_and_a_simulation_has_no_goodput(tmp_path):
     simulate(load_scenario("handover", {"run.slots": 5, "policy": {"name": "random"}}), tmp_path / "run")
     with pytest.raises(InputError, match="--where access_point=west"):
