@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.harness import finish, show
 from tests.release.conftest import Release
+from tests.scenarios import RELEASED_PI_LAB_LINK
 
 SLOTS = 3000  # about 360,000 tasks
 REPEATS = 3  # taken in turns. The fastest of each counts, since a busy machine only ever adds time
@@ -36,7 +37,12 @@ CASES = [
     # With small inputs, so that one channel can carry half of the tasks.
     Case(
         scenario="pi-lab",
-        settings={"devices.pi.count": 100, "devices.pi.arrivals.size": "8 kB", "server.cpu.cores": 16},
+        settings={
+            **RELEASED_PI_LAB_LINK,  # so that both versions simulate the same
+            "devices.pi.count": 100,
+            "devices.pi.arrivals.size": "8 kB",
+            "server.cpu.cores": 16,
+        },
     ),
 ]
 

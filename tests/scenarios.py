@@ -6,6 +6,14 @@ import edgeloop
 
 TABLE = {"cores": 2, "steps": ["400 MHz", "800 MHz", "1.2 GHz"], "busy_power": [0.3, 0.6, 1.5], "idle_power": 0.1}
 
+# For `pi-lab`: the link that the first release assumed, which nearly always runs at its top rate.
+RELEASED_PI_LAB_LINK = {
+    "radio.noise_density": "-164 dBm/Hz",
+    "radio.efficiency": 0.4,
+    "radio.top_rate": "40 Mbit/s",
+    "devices.pi.channel.distance": "15 m",
+}
+
 UNLIKE = {
     "server.weight": 0.02,
     "server.cpu": [

@@ -7,6 +7,7 @@ import edgeloop
 from tests.bench import settings
 from tests.commands import edgeloop as command
 from tests.release.conftest import release  # noqa: F401 (a fixture)
+from tests.scenarios import RELEASED_PI_LAB_LINK
 
 pytestmark = pytest.mark.release
 
@@ -14,7 +15,7 @@ SLOTS = 600  # more than two blocks of draws
 ALL_ENDED_BY = 500  # slot: tasks that came before it have a record in either version
 CASES = {
     "demo": {"run.seed": 3},  # periodic, Poisson and on-off arrivals
-    "pi-lab": {},  # a mix of workloads
+    "pi-lab": RELEASED_PI_LAB_LINK,  # a mix of workloads
     "paper": {"devices.mobile.workload": ["edges", "fft"], "policy.name": "max-performance"},  # uniform sizes
 }
 
