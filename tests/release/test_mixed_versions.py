@@ -152,11 +152,10 @@ def test_an_upgrade_in_mid_run_loses_neither_the_run_nor_a_task(release, bench):
         "        time.sleep(0.02)\n"
         "    return b'through'\n"
     )
-    controller_arguments = ["pi-lab", *ONE_PI, "--set=run.task_timeout=10min"]
     device_arguments = ["pi-0", "--state-dir", state, "--workloads", own]
     bench.server(**release.options)
     released = [
-        bench.controller(*controller_arguments, **release.options),
+        bench.controller("pi-lab", *ONE_PI, "--set=run.task_timeout=10min", **release.options),
         bench.device(*device_arguments, **release.options),
     ]
     wait_for(lambda: len(bench.recorded()) > 5)
@@ -171,7 +170,7 @@ def test_an_upgrade_in_mid_run_loses_neither_the_run_nor_a_task(release, bench):
         finally:
             gate.touch()
         rows_before = len(bench.recorded())
-        controller = bench.controller(*controller_arguments)
+        controller = bench.controller(bench.out / "scenario.toml")  # today's pi-lab has another radio and CPU
         bench.device(*device_arguments)
         assert held_up.result(PATIENCE) == b"through"
         assert zlib.decompress(client.submit("compress", b"after").result(PATIENCE)) == b"after"
