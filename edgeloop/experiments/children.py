@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from edgeloop.errors import EdgeloopError, InputError, RunError
 from edgeloop.processes import lean_environment, python_module
 
 _PR_SET_PDEATHSIG = 1  # from linux/prctl.h: sets the signal that a process gets when its parent dies
@@ -43,6 +45,23 @@ class ChildProcess:
     def stderr(self) -> str:
         """Its standard error so far."""
         return self._log.read_text(errors="replace")
+
+    def lines_of(self, level: str) -> list[str]:
+        """The texts of its lines that start with `error:`, or with `warning:`."""
+        return re.findall(rf"^{level}: (.*)", self.stderr(), re.MULTILINE)
+
+    def error(self) -> EdgeloopError:
+        """Once it has failed: its last `error:` line, as the kind of error that its exit status stands for."""
+        status = self.process.returncode
+        reasons = self.lines_of("error")
+        reason = reasons[-1] if reasons else f"the {self.label} ended with status {status}"
+        return InputError(reason) if status == InputError.exit_status else RunError(reason)
+
+    def print_traceback(self) -> None:
+        """A traceback comes from a user's policy or from a bug. Either way it must be seen whole."""
+        log = self.stderr()
+        if "Traceback" in log:
+            print(log[log.index("Traceback") :], file=sys.stderr, end="")
 
     def send_signal(self, number: int) -> None:
         """Does nothing if it has ended."""

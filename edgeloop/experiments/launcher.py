@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import signal
 import socket
 import sys
@@ -13,7 +12,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from edgeloop.errors import InputError, RunError, suggest
+from edgeloop.errors import InputError, suggest
 from edgeloop.experiments.children import ChildProcess, terminate_all
 from edgeloop.files import require_unused
 from edgeloop.protocol.address import Address
@@ -89,8 +88,8 @@ def launch(
         with Display(stderr) as display:
             failed = _supervise(children, reactor, subscriber, display, address, scenario.realtime)
         if failed is not None:
-            _print_traceback(failed)
-            raise _error_of(failed)
+            failed.print_traceback()
+            raise failed.error()
         printed = controller.stdout()
         summary: Summary | None = json.loads(printed) if printed else None
         return summary
@@ -116,7 +115,7 @@ def _supervise(
             display.show(subscriber.snapshot, note)
         started = subscriber.snapshot is not None and subscriber.snapshot.phase != "waiting"
         if not started:  # a controller that waits for the policy's constructor sends no snapshots
-            warnings = _lines_of(controller, "warning")
+            warnings = controller.lines_of("warning")
             if len(warnings) > warnings_shown:
                 warnings_shown = len(warnings)
                 display.show(None, f"warning: {warnings[-1]}")
@@ -132,7 +131,7 @@ def _supervise(
     if failed_agent is not None:
         return failed_agent
     # Our own SIGTERM kills a controller that has not got as far as catching signals, which is no failure.
-    return _first_failed([controller], tolerate_kills=asked_to_stop and not _lines_of(controller, "error"))
+    return _first_failed([controller], tolerate_kills=asked_to_stop and not controller.lines_of("error"))
 
 
 def _first_failed(children: list[ChildProcess], tolerate_kills: bool) -> ChildProcess | None:
@@ -145,26 +144,6 @@ def _first_failed(children: list[ChildProcess], tolerate_kills: bool) -> ChildPr
         if status > 0 or (killed and not tolerate_kills):
             return child
     return None
-
-
-def _print_traceback(child: ChildProcess) -> None:
-    """A traceback comes from a user's policy or from a bug. Either way it must be seen whole."""
-    log = child.stderr()
-    if "Traceback" in log:
-        print(log[log.index("Traceback") :], file=sys.stderr, end="")
-
-
-def _lines_of(child: ChildProcess, level: str) -> list[str]:
-    """The texts of the child's lines that start with `error:`, or with `warning:`."""
-    return re.findall(rf"^{level}: (.*)", child.stderr(), re.MULTILINE)
-
-
-def _error_of(child: ChildProcess) -> Exception:
-    """The child's last `error:` line, as the kind of error that its exit status stands for."""
-    status = child.process.returncode
-    reasons = _lines_of(child, "error")
-    reason = reasons[-1] if reasons else f"the {child.label} ended with status {status}"
-    return InputError(reason) if status == InputError.exit_status else RunError(reason)
 
 
 def check_workloads(scenario: Scenario, files: Sequence[Path]) -> None:
