@@ -22,6 +22,7 @@ COMMANDS = [
     "replay",
     "submit",
     "doctor",
+    "check",
     "calibrate",
     "restore",
     "keys",

@@ -52,16 +52,17 @@ def write_replay(run: Run, folder: Path) -> Path:
     document["run"].pop("duration", None)
     document["run"]["slots"] = int(run.slots["slot"][-1]) + 1
     document["devices"] = {}
+    slot = run.manifest.slot
     for index, (name, group) in enumerate(zip(run.devices, group_by_device, strict=True)):
         device = group | {"name": name, "count": 1}
         if not (has_network and _draws_its_tasks_again(run, group)):
             device.pop("arrivals_until", None)  # the trace ends where they did
             device |= _recorded_arrivals(run, folder, index, group, tasks[index])
         if is_recorded[index] and has_network:
-            device["channel"] = _write_trace(run, folder, f"gain-{index}", gains_by_access_point(run, index))
+            device["channel"] = write_trace(folder, f"gain-{index}", gains_by_access_point(run, index), slot)
             device.pop("access_point", None)  # its operating system chose
         elif is_recorded[index]:
-            device["channel"] = _write_trace(run, folder, f"gain-{index}", _gain_changes(run, index))
+            device["channel"] = write_trace(folder, f"gain-{index}", _gain_changes(run, index), slot)
         document["devices"][name] = device
 
     what = "network" if has_network else "gains"
@@ -99,7 +100,8 @@ def _recorded_arrivals(
         columns = {"time": tasks.times, "size": tasks.bits}
         if len(mix) > 1:
             columns["workload"] = tasks.workloads
-    return {"workload": mix, "arrivals": _write_trace(run, folder, f"arrivals-{index}", columns) | {"size_unit": "bit"}}
+    trace = write_trace(folder, f"arrivals-{index}", columns, run.manifest.slot)
+    return {"workload": mix, "arrivals": trace | {"size_unit": "bit"}}
 
 
 def _groups_of_one(run: Run, group: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -131,8 +133,8 @@ def _gain_changes(run: Run, device: int) -> _Columns:
     return {"time": run.slots["slot"][changed].astype(np.int64).tolist(), "gain": gain[changed].tolist()}
 
 
-def _write_trace(run: Run, folder: Path, name: str, columns: _Columns) -> dict[str, Any]:
-    """Write `traces/NAME.csv`, and return the scenario's table that reads it."""
+def write_trace(folder: Path, name: str, columns: _Columns, slot: float) -> dict[str, Any]:
+    """Write `traces/NAME.csv`, and return the scenario's table that reads it. A `slot` is so many seconds."""
     headings = {key: "slot" if key == "time" else key for key in columns}
     relative_path = f"traces/{name}.csv"
     with (folder / relative_path).open("w", encoding="utf-8", newline="") as file:
@@ -140,4 +142,4 @@ def _write_trace(run: Run, folder: Path, name: str, columns: _Columns) -> dict[s
         if 0 not in columns["time"][:1]:  # a trace's time counts from its first row, so that must be at 0
             write_rows(file, [["" if key == "workload" else 0 for key in columns]])
         write_rows(file, zip(*columns.values(), strict=True))
-    return {"model": "trace", "file": relative_path, "time_unit": run.manifest.slot, "decimal": ".", **headings}
+    return {"model": "trace", "file": relative_path, "time_unit": slot, "decimal": ".", **headings}
