@@ -9,6 +9,8 @@ from edgeloop.cli import options
 from edgeloop.errors import RunError
 from edgeloop.text import printable
 
+_RECORD = "run"  # the run's folder, within --out
+
 
 @click.command()
 @click.argument("scenario")
@@ -40,7 +42,7 @@ def check(
     import json
     import tempfile
 
-    from edgeloop.experiments.check.experiment import write_experiment
+    from edgeloop.experiments.check.experiment import remove_experiment, write_experiment
     from edgeloop.experiments.check.live import run_experiment
     from edgeloop.experiments.check.report import as_text, report_of
     from edgeloop.experiments.check.verdicts import judge_lab
@@ -62,7 +64,11 @@ def check(
         require_unused(out or folder)
         _tell("Starting. The first check on a machine compiles the solver, which takes a while.")
         experiment = write_experiment(loaded, folder)
-        run = run_experiment(experiment, folder / "run", flags, _tell)
+        try:
+            run = run_experiment(experiment, folder / _RECORD, flags, _tell)
+        finally:
+            if not (folder / _RECORD).exists():  # as after a wrong --keys. The next try can take the same --out
+                remove_experiment(experiment)
         if run is None:
             raise click.Abort
         _tell("Comparing with the prediction." if len(run.rows) else "Giving up.")

@@ -1,6 +1,7 @@
 """Derives the check's experiment from a scenario. It keeps the machines, the radio and the costs, and nothing else."""
 
 import math
+import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -74,6 +75,12 @@ def write_experiment(original: Scenario, folder: Path) -> Experiment:
         phases=phases,
         fluid_devices=frozenset(device.name for device in original.devices if device.fluid),
     )
+
+
+def remove_experiment(experiment: Experiment) -> None:
+    """Remove the files that `write_experiment` wrote."""
+    experiment.file.unlink()
+    shutil.rmtree(experiment.file.with_name("traces"))
 
 
 def _with_whole_tasks(original: Scenario) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from edgeloop.files import SCRATCH_PREFIX
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.results.manifest import SLOTS, SUMMARY
 from edgeloop.results.run import Run
-from edgeloop.runtime.worker_handle import _START_TIMEOUT
 from edgeloop.text import first_few, quantity
 
 Tell = Callable[[str], None]  # a line of progress
@@ -24,6 +23,7 @@ Tell = Callable[[str], None]  # a line of progress
 _POLL_INTERVAL = 0.2  # the longest that a line of the controller's, or its end, goes unnoticed
 _SHUTDOWN_GRACE = 5.0  # for the controller to end by itself, before it is killed
 _START_GRACE = 5.0  # past `run.wait`, for a controller that does start to record its first slot
+_WORKERS_GRACE = 150.0  # on top of that, once agents have joined: longer than their workers may take to start
 
 
 def run_experiment(experiment: Experiment, folder: Path, controller_flags: Sequence[object], tell: Tell) -> Run | None:
@@ -88,7 +88,7 @@ class _Watch:
             return False
         roles = (self._scenario.device_names, self._scenario.server_names)
         lacks_a_role = any(set(names) <= set(self._absent) for names in roles)
-        grace = _START_GRACE if lacks_a_role else _START_GRACE + _START_TIMEOUT  # their workers may be starting
+        grace = _START_GRACE if lacks_a_role else _START_GRACE + _WORKERS_GRACE
         return time.monotonic() - self._waiting_since > self._scenario.run.wait + grace
 
     def _pass_on(self, line: str) -> None:
