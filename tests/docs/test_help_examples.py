@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.bench import wait_for
+from tests.bench import PATIENCE, wait_for
 from tests.docs.installation import Shell, require_free_example_port
 
 pytestmark = pytest.mark.docs
@@ -185,6 +185,20 @@ def submit(shell, example):
 @checks("edgeloop doctor")
 def doctor(shell, example):
     assert "libzmq has CURVE" in shell.run(example).stdout
+
+
+@checks("edgeloop check")
+def check_a_lab(shell, example):
+    """Simulated machines go through the whole experiment, and prove nothing."""
+    require_free_example_port()
+    flags = "--controller tcp://127.0.0.1:5555 --backend simulated"
+    shell.start(f"edgeloop-server {flags}")
+    shell.start(f"edgeloop-device {flags} --name pi-0 --name pi-1 --name pi-2")
+    check = shell.start(example)
+    check.process.wait(3 * PATIENCE)  # it may have to compile both the controller's kernels and the simulator's
+    printed = check.finish(status=1).stdout
+    assert printed.count("not checked: energy: its CPU is simulated") == 4
+    assert ": PASS" not in printed
 
 
 @checks("edgeloop calibrate")
