@@ -29,11 +29,11 @@ def check(
     as_json: bool,
     settings: dict[str, object],
 ) -> None:
-    """Hold a lab's real machines against the model, and name each fault.
+    """Hold a lab's machines against the model.
 
     It takes the controller's place, and the scenario's agents join as for any run. They idle, compute and offload
-    for about a minute. The exit status is 0 only if every machine passes. The output is fit for a bug report.
-    With --out, the experiment and its record are kept.
+    for about a minute. Each gets a pass or a named cause, and the exit status is 0 only if all pass. The output is
+    fit for a bug report. With --out, the experiment and its record are kept.
 
     \b
     Example:

@@ -22,7 +22,7 @@ FAULTS = {
     "stuck": (Traits(stuck_clock=DEVICE_CPU.clocks[-1], meter=None), {"time not following the clock"}),
     "crowded": (Traits(overhead=0.15, meter=None), {"tasks kept waiting"}),
     "slow link": (Traits(link_rate=1e6), {"link slower than modelled"}),
-    "no signal": (Traits(rssi_dbm=None), {"no task came back"}),
+    "no signal": (Traits(rssi_dbm=None), {"no task got through"}),
     "hot": (Traits(throttled=True), {"throttled"}),
     "broken": (Traits(error="OSError: /home/ada/model.onnx is missing"), {"tasks failed"}),
     "lossy": (Traits(loses_every=4), {"late reports"}),
@@ -122,22 +122,24 @@ def test_a_servers_fault_is_not_laid_on_its_devices(tmp_path):
         "slow": Traits(time_factor=1.5),
         "broken": Traits(error="it raised"),
         "absent": Traits(joins_at=math.inf),
+        "stalled": Traits(time_factor=100, meter=None),
         "sound": Traits(),
     }
-    report = CheckedLab(tmp_path, {f"pi-{index}": Traits() for index in range(4)}, servers).report()
+    report = CheckedLab(tmp_path, {f"pi-{index}": Traits() for index in range(5)}, servers).report()
     assert {name: set(causes(report, name)) for name in report["machines"] if causes(report, name)} == {
         "slow": {"workload slower than its stated cost"},
         "broken": {"tasks failed"},
         "absent": {"never joined"},
+        "stalled": {"no task ended"},
     }
-    assert [gaps(report, f"pi-{index}") for index in range(4)] == [set(), {"link"}, {"link"}, set()]
+    assert [gaps(report, f"pi-{index}") for index in range(5)] == [set(), {"link"}, {"link"}, {"link"}, set()]
 
 
 def test_the_phases_outlast_a_machine_that_joins_late(tmp_path):
     """The controller then makes its policy anew."""
     report = CheckedLab(tmp_path, {"early": Traits(), "late": Traits(joins_at=15.0)}).report()
     assert outcomes(report) == {"early": "PASS", "late": "FAIL", "server": "PASS"}
-    assert "late reports" in causes(report, "late")
+    assert causes(report, "late").keys() == {"late reports"}
 
 
 def test_a_controller_that_is_often_held_up_fails_all(tmp_path):
@@ -153,6 +155,14 @@ def test_an_applications_task_is_named_and_never_dropped(tmp_path):
     future = lab.devices[0].application.submit(b"mine")
     assert causes(lab.report(), "pi").keys() == {"other tasks ran"}
     assert future.result(timeout=0) == b"enim"
+
+
+def test_tasks_that_outlast_a_phase_prove_nothing(tmp_path):
+    devices = {"pi": Traits(time_factor=200, meter=None)}
+    settings = {"workloads.reverse.cycles": 200 * CYCLES, "run.slot": "500 ms"}
+    report = CheckedLab(tmp_path, devices, {"server": devices["pi"]}, settings).report()
+    assert set(outcomes(report).values()) == {"NOT PROVEN"}
+    assert all("'reverse'" in gaps(report, name) for name in ("pi", "server"))
 
 
 def test_fluid_work_has_a_stand_in_whose_cost_is_not_judged(tmp_path):

@@ -53,6 +53,8 @@ class PhaseFigures:
     link_time: Pair  # of a device's tasks: there and back
     errors: list[str]  # of the tasks that failed on this machine
     server: Machine | None  # that a device offloaded to
+    had_signal: bool  # the device, or any of a server's devices
+    reached_server: bool  # any of their tasks
 
 
 class _Tasks(NamedTuple):
@@ -109,6 +111,9 @@ class Comparison:
         predicted_energy = seconds * float(machine.modelled_power(_part(self._prediction.rows, slots)).mean())
         latency = _typical(tasks, _time_at_server if machine.is_server else _latency)
         ended = [task for device in devices for task in self._measured_tasks[phase, device.name]]
+        rows = _part(self._run.rows, phase.slots)
+        indices = [device.index for device in devices]
+        at_server = rows["server_backlog_bits"][:, indices] + rows["served_bits"][:, indices]
         return PhaseFigures(
             phase=phase,
             energy=Pair(
@@ -124,6 +129,8 @@ class Comparison:
             link_time=NO_PAIR if runs_them else _typical(tasks, _link_time),
             errors=[task.error for task in ended if runs_them and task.error and task.error != DROPPED_BY_POLICY],
             server=server,
+            had_signal=bool((rows["gain"][:, indices] > 0).any()),
+            reached_server=bool((at_server > 0).any()),
         )
 
     def _tasks_by_workload(self, phase: Phase, devices: list[Machine]) -> dict[Workload, list[_Tasks]]:

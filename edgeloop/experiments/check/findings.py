@@ -9,6 +9,7 @@ class Cause(NamedTuple):
     name: str  # docs/checking-a-lab.md lists these
     evidence: str
     remedy: str
+    workload: str | None = None  # if it is of one alone
 
 
 class NotChecked(NamedTuple):

@@ -72,13 +72,16 @@ class _Watch:
     def look(self) -> None:
         if self._waiting_since is None and (self._folder / SUMMARY).exists():
             self._waiting_since = time.monotonic()
-            self._tell(f"Waiting up to {quantity(self._scenario.run.wait, 's')} each for {first_few(self._absent)}.")
+            wait = quantity(self._scenario.run.wait, "s")
+            self._tell(f"Waiting for {first_few(self._absent)}: up to {wait} for each next one.")
+        if self._has_started:
+            return  # what happens from then on is in the report
         *whole_lines, _ = self._controller.stderr().partition("Traceback")[0].split("\n")
         for line in whole_lines[self._lines_seen :]:
             self._pass_on(line)
         self._lines_seen = max(len(whole_lines), self._lines_seen)
         slots = self._folder / SLOTS
-        if not self._has_started and slots.exists() and slots.stat().st_size > 0:
+        if slots.exists() and slots.stat().st_size > 0:
             self._has_started = True
             self._tell(f"Running the experiment, for {quantity(self._scenario.slots * self._scenario.slot, 's')}.")
 

@@ -1,5 +1,6 @@
 """The check's result as a document for `--json`, and that same document as text."""
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ _HEADINGS = [
     f"{'':<24}{'energy':^27}{'latency':^31}".rstrip(),
     _ROW.format("phase", "predicted", "metered", "", "predicted", "measured", "").rstrip(),
 ]
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=[µmkMG]?(?:W|s|Hz)\b)")  # a space at which no line should end
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _LARGEST_PERCENTAGE = 2  # a measurement of more than twice its prediction is shown as a factor
 
 
@@ -114,10 +117,11 @@ def _cells(predicted: float | None, measured: float | None, unit: str) -> tuple[
 
 
 def _wrapped(text: str, indent: int = 0, hanging: int = 2) -> list[str]:
-    return textwrap.wrap(
-        printable(text),
+    lines = textwrap.wrap(
+        _BEFORE_A_UNIT.sub(_NO_BREAK, printable(text)),
         _WIDTH,
         initial_indent=" " * indent,
         subsequent_indent=" " * (indent + hanging),
         break_on_hyphens=False,
     )
+    return [line.replace(_NO_BREAK, " ") for line in lines]

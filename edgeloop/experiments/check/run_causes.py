@@ -66,8 +66,8 @@ def judge_conduct(machine: Machine, figures: list[PhaseFigures], run: Run) -> It
             evidence=f"{len(errors)} did, the first with: {errors[0]}",
             remedy="mend the workload, or name one that takes synthetic inputs: your own are given random bytes",
         )
-    unreported = float(_is_unreported(machine, run).mean())
-    if unreported > MOST_LATE:
+    if is_often_late(machine, run):
+        unreported = float(_is_unreported(machine, run).mean())
         yield Cause(
             name="late reports",
             evidence=f"none had come in time for {percentage(unreported, 0)} of the slots",
@@ -80,8 +80,8 @@ def judge_lateness(run: Run, machines: list[Machine], slots: int) -> Iterator[Ca
     rows = run.rows
     is_explained = np.zeros(len(rows), bool)
     for machine in machines:
-        is_unreported = _is_unreported(machine, run)
-        if machine.has_joined and is_unreported.mean() > MOST_LATE:
+        if machine.has_joined and is_often_late(machine, run):
+            is_unreported = _is_unreported(machine, run)
             is_explained[1:] |= is_unreported[:-1]  # a slot's report is awaited as the next one starts
             is_explained |= is_unreported
     is_late = ((rows["late"] > 0) & ~is_explained) | (rows["fallback"] > 0)
@@ -92,6 +92,10 @@ def judge_lateness(run: Run, machines: list[Machine], slots: int) -> Iterator[Ca
             evidence=f"in {percentage(late, 0)} of the slots, the controller or some machine's report was late",
             remedy=f"stop other programs on the controller's machine, wire it to the access point, {_LONGER_SLOTS}",
         )
+
+
+def is_often_late(machine: Machine, run: Run) -> bool:
+    return bool(_is_unreported(machine, run).mean() > MOST_LATE)
 
 
 def _is_unreported(machine: Machine, run: Run) -> Flags:

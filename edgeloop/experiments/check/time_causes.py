@@ -37,13 +37,14 @@ def _judge_turn(machine: Machine, phases: list[PhaseFigures]) -> Iterator[Findin
         at_low = low.get(workload, at_top)
         if at_top.predicted is None:
             yield NotChecked(f"'{workload.name}'", "by the prediction, none of its tasks would end within a phase")
-        elif at_top.measured is None and machine.is_server:
-            yield NotChecked(f"'{workload.name}'", "none of its tasks came back from there")
+        elif at_top.measured is None and machine.is_server and not phases[-1].reached_server:
+            yield NotChecked(f"'{workload.name}'", "none of its tasks reached this server")
         elif at_top.measured is None:
             yield Cause(
                 name="no task ended",
                 evidence=f"a task of '{workload.name}' should take {_seconds(at_top.predicted)}, and none was done",
                 remedy=f"see that its agent has the workload (--workloads); then {_MEASURE_THE_COST}",
+                workload=workload.name,
             )
         else:
             of_the_clock = list(_judge_clock(workload, at_low, at_top))
@@ -84,6 +85,7 @@ def _judge_cost(workload: Workload, predicted: float, measured: float) -> Iterat
             name=f"workload {'slower' if measured > predicted else 'faster'} than its stated cost",
             evidence=f"'{workload.name}' took {_seconds(measured)} at the top clock, and not {_seconds(predicted)}",
             remedy=_MEASURE_THE_COST,
+            workload=workload.name,
         )
 
 
@@ -102,8 +104,7 @@ def _judge_waiting(running: list[PhaseFigures]) -> Iterator[Finding]:
             )
 
 
-def judge_link(device: Machine, figures: list[PhaseFigures], failing_servers: set[str]) -> Iterator[Finding]:
-    """`failing_servers` are those that never joined, or at which tasks failed."""
+def judge_link(device: Machine, figures: list[PhaseFigures]) -> Iterator[Finding]:
     if not device.has_real_link:
         yield NotChecked("link", "neither a real radio nor a cable to another machine carried its tasks")
         return
@@ -111,12 +112,14 @@ def judge_link(device: Machine, figures: list[PhaseFigures], failing_servers: se
         if own.server is None:
             continue
         predicted, measured = own.link_time
-        if measured is None and own.server.name in failing_servers:
+        if measured is None and (own.reached_server or not own.server.has_joined):
             yield NotChecked("link", f"{own.server.name} completed no task for it")
+        elif predicted is None and own.had_signal:
+            yield NotChecked("link", "by the prediction, no task would be back within a phase")
         elif measured is None or predicted is None:
             yield Cause(
-                name="no task came back",
-                evidence=f"none of those for {own.server.name} was back within the phase '{own.phase.name}'",
+                name="no task got through",
+                evidence=f"none reached {own.server.name} in the phase '{own.phase.name}'",
                 remedy="see that it has a signal and reaches the server's port, and that the server has the workload",
             )
         elif LINK_TIME.is_exceeded(predicted, measured):

@@ -65,8 +65,7 @@ def judge_lab(experiment: Experiment, run: Run) -> LabVerdict:
         comparison = Comparison(experiment, run, predict(experiment.scenario, run), machines)
         figures = {machine.name: comparison.figures(machine) for machine in joined}
         of_all = list(run_causes.judge_lateness(run, machines, experiment.scenario.slots))
-        failing = {machine.name for machine in machines if _completes_no_tasks(machine, figures)}
-        findings = {each.name: [*of_all, *_judge_machine(each, figures[each.name], run, failing)] for each in joined}
+        findings = {each.name: [*of_all, *_judge_machine(each, figures[each.name], run)] for each in joined}
 
     verdicts = []
     for machine in machines:
@@ -83,16 +82,15 @@ def judge_lab(experiment: Experiment, run: Run) -> LabVerdict:
     return LabVerdict(machines=verdicts, other_warnings=warnings.get(None, []))
 
 
-def _completes_no_tasks(machine: Machine, figures: dict[str, list[PhaseFigures]]) -> bool:
-    return not machine.has_joined or any(own.errors for own in figures[machine.name])
-
-
-def _judge_machine(machine: Machine, figures: list[PhaseFigures], run: Run, failing: set[str]) -> Iterator[Finding]:
+def _judge_machine(machine: Machine, figures: list[PhaseFigures], run: Run) -> Iterator[Finding]:
     yield from run_causes.judge_conduct(machine, figures, run)
+    if run_causes.is_often_late(machine, run):  # any other cause might only follow from that
+        yield NotChecked("energy and times", "too many of its reports are missing")
+        return
     yield from judge_power(machine, figures, run.rows)
     yield from judge_cpu(machine, figures)
     if not machine.is_server:
-        yield from judge_link(machine, figures, failing)
+        yield from judge_link(machine, figures)
 
 
 def _not_started(machine: Machine, run: Run) -> Finding:
@@ -103,5 +101,5 @@ def _not_started(machine: Machine, run: Run) -> Finding:
 
 
 def _once_each(causes: list[Cause]) -> list[Cause]:
-    """A cause that shows in several phases or workloads is told once, with its last evidence: that at the top clock."""
-    return list({cause.name: cause for cause in causes}.values())
+    """A cause that shows in several phases is told once, with its last evidence: that at the top clock."""
+    return list({(cause.name, cause.workload): cause for cause in causes}.values())
