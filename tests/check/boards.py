@@ -186,7 +186,7 @@ class CheckedLab(Lab):
 
     def carry(self, sender, receiver, message, *rest):
         loses_every = isinstance(message, Report) and sender.traits.loses_every
-        if not loses_every or message.slot % loses_every != 1:
+        if not loses_every or (self.scenario.slots - message.slot) % loses_every != 1:  # never the last
             super().carry(sender, receiver, message, *rest)
 
     def report(self):
@@ -208,7 +208,7 @@ def scenario_of(devices, servers, settings):
         "arrivals": {"model": "poisson", "rate": 1, "size": 8 * TASK_BYTES},
     }
     tables = {
-        "run": {"slot": "250 ms", "slots": 1, "wait": "2 s"},
+        "run": {"slot": "500 ms", "slots": 1, "wait": "2 s"},
         "radio": {"access": "airtime", "bandwidth": "20 MHz", "top_rate": LINK_RATE},
         "workloads": {"reverse": {"cycles": CYCLES}},
         "server": {"cpu": cpu(SERVER_CPU)},

@@ -93,11 +93,14 @@ def test_a_signal_leaves_no_child_and_no_verdict(bench, number):
     assert not controller.is_running()
 
 
-def test_bad_input_is_refused_with_its_remedy(bench):
-    def error(*flags):
-        return commands.edgeloop("check", "pi-lab", "--bind", bench.address, *flags, status=2).stderr
-
+def test_an_earlier_result_is_never_overwritten(bench):
     (bench.folder / "earlier").touch()
-    assert "give another --out" in error("--out", bench.folder)
-    assert "controller.key" in error("--keys", bench.folder, "--out", bench.out)
+    done = commands.edgeloop("check", "pi-lab", "--bind", bench.address, "--out", bench.folder, status=2)
+    assert "give another --out" in done.stderr
+
+
+@pytest.mark.long
+def test_the_controllers_error_is_the_commands_and_leaves_out_free(bench):
+    flags = ["--bind", bench.address, "--keys", bench.folder, "--out", bench.out]
+    assert "controller.key" in commands.edgeloop("check", "pi-lab", *flags, status=2).stderr
     assert not list(bench.out.iterdir())

@@ -144,8 +144,8 @@ def test_the_phases_outlast_a_machine_that_joins_late(tmp_path):
 
 def test_a_controller_that_is_often_held_up_fails_all(tmp_path):
     lab = CheckedLab(tmp_path, {"pi": Traits()})
-    for second in range(3, 50, 2):
-        lab.at(second, lambda: lab.controller.freeze(0.6))
+    for second in range(3, 50, 3):
+        lab.at(second, lambda: lab.controller.freeze(1.1))
     report = lab.report()
     assert all("late slots" in causes(report, name) for name in ("pi", "server"))
 
@@ -159,7 +159,7 @@ def test_an_applications_task_is_named_and_never_dropped(tmp_path):
 
 def test_tasks_that_outlast_a_phase_prove_nothing(tmp_path):
     devices = {"pi": Traits(time_factor=200, meter=None)}
-    settings = {"workloads.reverse.cycles": 200 * CYCLES, "run.slot": "500 ms"}
+    settings = {"workloads.reverse.cycles": 200 * CYCLES}
     report = CheckedLab(tmp_path, devices, {"server": devices["pi"]}, settings).report()
     assert set(outcomes(report).values()) == {"NOT PROVEN"}
     assert all("'reverse'" in gaps(report, name) for name in ("pi", "server"))

@@ -11,7 +11,7 @@ from edgeloop.model.types import Flags
 from edgeloop.results.run import Run
 from edgeloop.text import percentage
 
-_LONGER_SLOTS = "or try longer slots, as with --set run.slot=250ms"
+_LONGER_SLOTS = "or try longer slots, as with --set run.slot=500ms"
 
 OTHER_TASKS = Cause(
     name="other tasks ran",
