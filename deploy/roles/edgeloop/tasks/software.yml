@@ -22,14 +22,22 @@
   failed_when: false
   check_mode: false
 
+# `uname` cannot tell: 32-bit Raspberry Pi OS runs on a 64-bit kernel.
+- name: See whether the system has 32 or 64 bits
+  ansible.builtin.command: getconf LONG_BIT
+  register: edgeloop_bits
+  changed_when: false
+  check_mode: false
+
 # A wheel's bytes depend only on its sources, so their checksum notices an edit that leaves the version as it is.
 - name: Install what is new
   when: edgeloop_installed.stdout != edgeloop_stamp
   vars:
     edgeloop_wheel: "{{ edgeloop_build.stdout | regex_search('filename=(edgeloop-\\S+[.]whl)', '\\1') | first }}"
     edgeloop_checksum: "{{ edgeloop_build.stdout | regex_search('sha256=[0-9a-f]+') }}"
+    edgeloop_extras: "{{ '[metrics,numba]' if edgeloop_bits.stdout == '64' else '[metrics]' }}"
     edgeloop_needs: >-
-      {{ ['/opt/edgeloop/' ~ edgeloop_wheel ~ '[metrics]'] if 'controller' in edgeloop_here else
+      {{ ['/opt/edgeloop/' ~ edgeloop_wheel ~ edgeloop_extras] if 'controller' in edgeloop_here else
          lookup('ansible.builtin.file', edgeloop_deploy ~ '/agent-requirements.txt').splitlines() | reject('match', '#') }}
     edgeloop_stamp: "{{ ([edgeloop_checksum] + edgeloop_needs + edgeloop_packages) | join(' ') }}"
   block:
