@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-long test-docs test-release test-kernel test-system lint bench validate reference surface
+.PHONY: demo test test-long test-docs test-release test-kernel test-system test-arm lint bench validate reference surface
 
 demo: $(VENV)/installed
 	$(BIN)/edgeloop run demo
@@ -20,7 +20,7 @@ test-docs: $(VENV)/installed-dev
 test-release: $(VENV)/installed-dev
 	$(BIN)/pytest -m release tests/release
 
-# These two need root, and Debian's packages, which they install.
+# These three need root, and Debian's packages, which they fetch.
 test-kernel: $(VENV)/installed-dev
 	tests/kernel/install.sh
 	$(BIN)/pytest -m kernel tests/kernel
@@ -28,6 +28,10 @@ test-kernel: $(VENV)/installed-dev
 test-system: $(VENV)/installed-dev
 	tests/system/install.sh
 	$(BIN)/pytest -m system tests/system
+
+test-arm: $(VENV)/installed-dev
+	tests/arm/install.sh
+	$(BIN)/pytest -m arm tests/arm
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
