@@ -28,7 +28,7 @@ class ArrivalBlock(NamedTuple):
 
 def bits_per_slot(block: ArrivalBlock) -> Floats:
     """The total that arrives in each slot of the block."""
-    return np.bincount(block.offsets, block.bits, BLOCK).astype(np.float64, copy=False)
+    return np.bincount(block.offsets.astype(np.intp), block.bits, BLOCK).astype(np.float64, copy=False)
 
 
 def until_slot(blocks: Iterator[ArrivalBlock], end: int) -> Iterator[ArrivalBlock]:
@@ -44,7 +44,7 @@ def until_slot(blocks: Iterator[ArrivalBlock], end: int) -> Iterator[ArrivalBloc
 
 
 def _of_one_size(counts: Integers, size: float) -> ArrivalBlock:
-    offsets = np.repeat(_EVERY_SLOT, counts)
+    offsets = np.repeat(_EVERY_SLOT, counts.astype(np.intp))  # a 32-bit NumPy refuses 64-bit counts
     return ArrivalBlock(offsets=offsets, bits=np.full(len(offsets), size))
 
 
