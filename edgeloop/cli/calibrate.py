@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from edgeloop.calibration.link_table import LinkTableChoices
     from edgeloop.calibration.result import Calibration
 
-_MEASURING_FLAGS = {"meter", "receiver", "interface", "seconds", "workload_files", "samples", "sizes", "state_dir"}
+_RADIO_FLAGS = {"receiver", "send_to", "interface"}
+_WORKLOAD_FLAGS = {"workload_files", "samples", "sizes"}
+_MEASURING_FLAGS = _RADIO_FLAGS | _WORKLOAD_FLAGS | {"meter", "cpus", "seconds", "state_dir"}
 _COLUMN_FLAGS = {"frequency", "power", "voltage", "current"}
 _POWER_TABLE_FLAGS = _COLUMN_FLAGS | {"cores"}
 _READING_FLAGS = {"decimal", "encoding"}  # for any table
@@ -31,7 +33,9 @@ _INTERVAL_RANGE = (1e-6, _MAX_SECONDS)
 
 @click.command()
 @options.output
-@click.option("--meter", metavar="SPEC", help="Measure power with pmic, rapl, ina[:...] or command:COMMAND.")
+@click.option("--meter", metavar="SPEC", help="Measure power with pmic, rapl, ina, hwmon or command:COMMAND.")
+@options.cpus
+@click.option("--send-to", metavar="HOST", help="With --meter: measure the radio's draw while it sends to this host.")
 @click.option("--receiver", metavar="COMMAND", help="Test the radio: prints this machine's dBm at the far end.")
 @click.option("--interface", metavar="NAME", help="The Wi-Fi interface, where there are several.")
 @click.option("--seconds", type=float, default=_DEFAULT_SECONDS, show_default=True, help="For each power measurement.")
@@ -227,23 +231,28 @@ def _calibrate_this_machine(flags: dict[str, Any]) -> "Calibration":
     from edgeloop.calibration.machine import Plan, calibrate_machine
     from edgeloop.calibration.stopwatch import open_stopwatch
     from edgeloop.hardware.choice import HardwareChoice
+    from edgeloop.hardware.cores import cpus_of_flag
     from edgeloop.hardware.operating_system import OperatingSystem
     from edgeloop.state_dirs import default_state_dir
     from edgeloop.tasks.workloads import load_workloads
 
     if not 0 < flags["seconds"] <= _MAX_SECONDS:
         raise InputError(f"--seconds: give a number above 0 and up to {_MAX_SECONDS}")
+    if not flags["meter"]:
+        _refuse_flags({"send_to"}, reason="works only with --meter")
+    cpus = cpus_of_flag(flags["cpus"])
     for stop_signal in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop_signal, signal.default_int_handler)  # as Ctrl-C, so that the settings are restored
     state_dir = flags["state_dir"] or default_state_dir("calibrate")
     with redirect_stdout(sys.stderr):  # a user's file may print, and the profile may be going to standard output
         workloads = load_workloads(flags["workload_files"])
     plan = Plan(
-        choice=HardwareChoice(interface=flags["interface"], meter=flags["meter"], state_dir=state_dir),
+        choice=HardwareChoice(interface=flags["interface"], meter=flags["meter"], cpus=cpus, state_dir=state_dir),
         inputs=as_submitted(choose_inputs(workloads, flags["samples"], flags["sizes"]), workloads),
         open_stopwatch=partial(open_stopwatch, flags["workload_files"]),
         seconds=flags["seconds"],
         receiver=flags["receiver"],
+        send_to=flags["send_to"],
     )
     return calibrate_machine(plan, OperatingSystem(), progress=lambda line: click.echo(line, err=True))
 

@@ -78,7 +78,8 @@ class Recorder:
         if run.manifest.run_id == UNKNOWN:  # agents would take it for a new run, and count from 0 again
             raise InputError(f"{folder / MANIFEST}: is damaged, and the run's id is lost; give another --out")
         if not _is_of(run, scenario):
-            raise InputError(f"{folder}: holds an unfinished run of another scenario; use that one, or another --out")
+            remedy = f"use that one, which is {folder / SCENARIO}, or another --out"
+            raise InputError(f"{folder}: holds an unfinished run of another scenario; {remedy}")
         recorder = cls(run.manifest, Statistics(run.manifest), folder)  # first, as this takes the folder's lock
         recorder._carry_on_from(run, scenario)
         return recorder

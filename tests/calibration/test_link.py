@@ -161,6 +161,9 @@ def test_the_command_writes_keys_that_a_scenario_takes_and_needs_only_the_small_
     [
         ("--rssi a", "only with --link"),
         ("--link link.csv --from link.csv", "only without --link"),
+        ("--link link.csv --cpus 0", "only without --link"),
+        ("--send-to 127.0.0.1", "only with --meter"),
+        ("--cpus some", "write it like 4-7"),
         ("--link . --rssi a", "a run folder needs none"),
         ("--link .", "not a run folder"),
         ("--link missing.csv", "missing.csv"),

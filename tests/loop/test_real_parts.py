@@ -11,6 +11,7 @@ from edgeloop.model.cpu import ClusterLimits
 from edgeloop.protocol.data import Chunk, ResultChunk
 from edgeloop.protocol.messages import DeviceDecision
 from tests.lab import Lab
+from tests.scenarios import RELEASED_PI_LAB_LINK
 
 IDLE = {"devices.pi.arrivals": {"model": "none"}}
 
@@ -53,7 +54,8 @@ class StubHealth(HealthProbe):
 
 
 def pi_lab(folder, hardware, **settings):
-    lab = Lab(edgeloop.load_scenario("pi-lab", {"devices.pi.count": 1, "run.slots": 100} | settings), folder=folder)
+    settings = RELEASED_PI_LAB_LINK | {"devices.pi.count": 1, "run.slots": 100} | settings
+    lab = Lab(edgeloop.load_scenario("pi-lab", settings), folder=folder)
     lab.devices[0].hardware = hardware
     lab.devices[0].remote = True
     return lab
