@@ -53,6 +53,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self._hardware = hardware
         self._remote = remote
         self._is_wired = False
+        self._is_traced = False
         self._task_work: TaskWork | None = None  # the run's work, if that is whole tasks
         self._last_slot_at = now
         self._cut_off_from: list[ServerAddress] = []
@@ -74,6 +75,7 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
         self.run = DeviceRun(setup, self._hardware, self.tasks, self._remote)
         self._task_work = self.run.work if isinstance(self.run.work, TaskWork) else None
         self._is_wired = setup.device.link.wired
+        self._is_traced = setup.device.link.is_traced
         self.tasks.join_run(setup, now)
         self._submissions.refusal = None
         if setup.device.fluid:
@@ -85,7 +87,8 @@ class DeviceMachine(Agent[DeviceSetup, DeviceDecision]):
             servers = sync.servers or [sync.server]
             self.dispatcher.use_servers(servers, now)
             hosts = [self.address_of(server).host for server in servers if server is not None]
-            self._hardware.radio.expect_traffic(hosts, wired=self._is_wired)
+            # A throughput trace is emulated over whichever route there is.
+            self._hardware.radio.expect_traffic([] if self._is_traced else hosts, wired=self._is_wired)
             if None not in servers:
                 self._submissions.all_workloads_known = True
 

@@ -40,7 +40,9 @@ class DeviceRun:
         self._transmitter = Transmitter(hardware.radio, setup)
         self._reported_arrivals = 0.0  # bits
 
-        real_link = self._transmitter.real or (device.link.wired and remote)
+        # A throughput trace is emulated by pacing, whatever the real network could carry.
+        real_cable = remote and device.link.wired and not device.link.is_traced
+        real_link = self._transmitter.real or real_cable
         self._measures_goodput = setup.run.realtime and real_link
         has_sensors = self._transmitter.real or hardware.health is not None or hardware.meter is not None
         self.has_status = has_sensors or not device.fluid

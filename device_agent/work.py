@@ -11,7 +11,7 @@ from device_agent.transfer import Pace
 from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.queues import spend_on_fluid
-from edgeloop.model.radio import link_power, link_rate
+from edgeloop.model.radio import keeps_transfer, link_power, link_rate
 from edgeloop.model.streams import Cursor
 from edgeloop.protocol.messages import DeviceSetup, DeviceTasks, Path, Steering
 from edgeloop.runtime.driver import CpuDriver
@@ -154,7 +154,8 @@ class TaskWork:
         uplinks = dispatcher.uplinks_in_use()
         rate = offer.rate if all(uplink.can_send(now) for uplink in uplinks) else 0.0
         power = link_power(band, link, offer.tx_power, fields.applied_share, used=1.0)
-        has_signal = fields.gain > 0 and all(uplink.reachable for uplink in uplinks) and not offer.disconnected
+        is_connected = all(uplink.reachable for uplink in uplinks) and not offer.disconnected
+        has_signal = is_connected and keeps_transfer(link, fields.gain)
         dispatcher.set_link(rate, power, has_signal)
         virtual = self._timeline.virtual
         dispatcher.pace = Pace(

@@ -7,7 +7,7 @@ from edgeloop.experiments.physics import World, count_served, granted_bits, set_
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.near_servers import note_backlog, open_queue
-from edgeloop.model.radio import link_power
+from edgeloop.model.radio import keeps_transfer, link_power
 from edgeloop.model.records import Records
 from edgeloop.model.routing import column_of
 from edgeloop.model.task_costs import result_size
@@ -156,8 +156,9 @@ def _run_device(tasks: TaskWorld, source_index: int, slot: int) -> None:
     server = world.routing.server[source.device_index]
     set_server(device, server, engine.servers[server].top_cores, engine.servers[server].top_clock)
     band = system.bands[source.device_index]
-    power = link_power(band, system.links[source.device_index], fields.applied_tx_power, fields.applied_share, 1.0)
-    set_link(engine, device, world.work[source.device_index].rate, power, fields.gain > 0)
+    link = system.links[source.device_index]
+    power = link_power(band, link, fields.applied_tx_power, fields.applied_share, 1.0)
+    set_link(engine, device, world.work[source.device_index].rate, power, keeps_transfer(link, fields.gain))
 
     fields.arrived = 0.0
     while True:

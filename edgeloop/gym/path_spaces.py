@@ -28,7 +28,7 @@ def has_choice_of_paths(system: System) -> bool:
 
 
 def snr_per_gain(system: System, access_point: Integers | int) -> Floats:
-    """By device: at full power on the whole of that access point's band. A cable's gain is left as it is."""
+    """By device: at full power on the whole of that access point's band. A wired link's gain is left as it is."""
     noise = system.tables.access_point_bands["noise"][access_point]
     return np.where(system.wired, 1.0, system.max_tx_power / noise)
 

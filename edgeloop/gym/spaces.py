@@ -97,7 +97,7 @@ class Spaces:
         """Each radio gets its band's least share. Claims on the rest are scaled down if they are too many."""
         system = self._system
         min_share = np.where(system.wired, 0.0, system.tables.access_point_bands["min_share"][access_point])
-        share = claim.copy()  # a cable is the device's own
+        share = claim.copy()  # a wired link is the device's own
         for own in np.unique(access_point):
             members = access_point == own
             radios = members & ~system.wired

@@ -26,13 +26,20 @@ class Link(Value, frozen=True, tag="Link"):
     min_power: Amount  # W, while sending
     top_rate: Positive  # bit/s
     active_power: Amount  # W, drawn by the radio itself while sending
-    wired: bool  # a cable: it runs at `top_rate`, and its share is of its own time
+    wired: bool  # it is the device's own, as a cable is: no power control, and its share is of its own time
 
     # For whole tasks alone.
     delay: Amount = 0.0  # s, each way
     downlink_rate: Positive = LARGEST  # bit/s, for its results
     receive_power: Amount = 0.0  # W, while a result comes down
     backhaul_rate: Positive = LARGEST  # bit/s, in a network: of the way to this slot's server
+
+    # For any work.
+    is_traced: bool = False  # it is `wired`, and its gain is the part of `top_rate` that a measured trace gives
+
+    def __post_init__(self) -> None:
+        if self.is_traced and not self.wired:
+            raise ValueError("a link that follows a throughput trace takes no part of the band, so it must be wired")
 
 
 @equation
@@ -43,12 +50,24 @@ def spectral_rate(band: Band, gain: float, power: float, share: float) -> float:
 
 
 @equation
+def wired_rate(link: Link, gain: float) -> float:
+    """The bit/s of a device's own link while it sends: gain × top rate. A cable's gain counts as 1."""
+    return (min(gain, 1.0) if link.is_traced else 1.0) * link.top_rate
+
+
+@equation
+def keeps_transfer(link: Link, gain: float) -> bool:
+    """Whether a task that is partly sent outlasts the slot. A trace's rate of 0 is a pause, and not a lost signal."""
+    return gain > 0 or link.is_traced
+
+
+@equation
 def link_rate(band: Band, link: Link, gain: float, power: float, share: float) -> float:
     """Mean bit/s over a slot: D_r/τ."""
     if share <= 0 or gain <= 0:
         return 0.0
     if link.wired:
-        return share * link.top_rate
+        return share * wired_rate(link, gain)
     if power <= 0:
         return 0.0
     if band.airtime:

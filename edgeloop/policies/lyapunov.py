@@ -25,7 +25,7 @@ _QUICK_HANDOVER = 0.5  # of a slot. One that takes longer can hardly pay within 
 
 
 def equal_shares(system: System, sending: Flags, access_point: Integers) -> Floats:
-    """Each band, split equally among its radios that are `sending`. A wired device has its cable to itself."""
+    """Each band, split equally among its radios that are `sending`. A wired device has its link to itself."""
     radio_counts = np.bincount(access_point, sending & ~system.wired)
     share_if_sending = np.where(system.wired, 1.0, 1 / np.maximum(radio_counts[access_point], 1))
     return np.where(sending, share_if_sending, 0.0)

@@ -87,6 +87,7 @@ _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "slotted timing": lambda setup: has_whole_tasks(setup) and setup.run.queueing.time_step > 0,
     "equal sharing": lambda setup: isinstance(setup, ServerSetup) and has_whole_tasks(setup) and setup.shares_equally,
     "arrivals that end": _of_a_device(lambda device: device.arrival_slots is not None),
+    "throughput traces": _of_a_device(lambda device: device.link.is_traced),
 }
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from edgeloop.model.equation import equation
 from edgeloop.model.kernel import Bundle, borrow, bundle, kernel
 from edgeloop.model.network import NEAR_ACCESS_POINTS
-from edgeloop.model.radio import link_rate
+from edgeloop.model.radio import link_rate, wired_rate
 from edgeloop.model.records import zero_records
 from edgeloop.model.routing import (
     NetworkView,
@@ -225,7 +225,11 @@ def _heed_backhauls(choice: Choice) -> None:
         left = link.backhaul_rate - (server.backhaul_load - demand.sending_rate)
         most_rate = max(left, link.backhaul_rate / server.backhaul_users)
         band = system.bands[index]
-        if band.airtime:
+        if link.is_traced:  # it would be on for a part of the slot, which leaves the energy of a bit as it is
+            part = most_rate / max(wired_rate(link, choice.gain[index]), most_rate)
+            choice.gain[index] *= part
+            link.active_power *= part
+        elif band.airtime:
             link.top_rate = min(link.top_rate, most_rate)
         elif choice.gain[index] > 0 and link.max_power > 0:  # FDMA knows no top rate
             choice.rate_scale[index] *= min(

@@ -169,12 +169,15 @@ def set_power(problem: SlotProblem, index: int, rate_scale: float) -> float:
     system = problem.system
     decision = problem.decision
     sender = problem.senders[index]
-    decision.share[index] = sender.share
-    decision.tx_power[index] = 0.0
-    if sender.share <= 0 or sender.worth <= 0:
-        return 0.0
     band = system.bands[index]
     link = system.links[index]
+    decision.share[index] = sender.share
+    decision.tx_power[index] = 0.0
+    if link.is_traced:  # it has no power to turn down, so even a fixed share is given up where sending does not pay
+        _, slope = best_airtime_power(band, link, sender)
+        decision.share[index] = sender.share if slope > 0 else 0.0
+    if decision.share[index] <= 0 or sender.worth <= 0:
+        return 0.0
     power = optimal_power(band, link, sender)
     decision.tx_power[index] = power
     if power <= 0 and not link.wired:

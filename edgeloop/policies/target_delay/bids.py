@@ -65,7 +65,7 @@ def cutoff_band_price(device: DeviceState, wired: bool) -> float:
 def bid(device: DeviceState, band: Band, link: Link, cpu: Records[ClusterRow], steps: Steps, band_price: float) -> Bid:
     """The device's best answer to `band_price`, which must be below its cutoff."""
     if link.wired:
-        bits = min(_bits_to_send(device, cpu, steps, 0.0), device.top_rate_bits)
+        bits = min(_bits_to_send(device, cpu, steps, wired_cost(device, link)), device.top_rate_bits)
         return Bid(bits=bits, share=bits / device.top_rate_bits)
 
     cheapest = _cheapest_transmission(device, band, link, band_price)
@@ -77,6 +77,12 @@ def bid(device: DeviceState, band: Band, link: Link, cpu: Records[ClusterRow], s
     full_snr = link.max_power * device.snr_per_watt
     share_at_cap = link.max_power / cheapest.power
     return _bid_at_full_power(device, cpu, steps, band_price, full_snr, share_at_cap)
+
+
+@equation
+def wired_cost(device: DeviceState, link: Link) -> float:
+    """W/bit, on a link of the device's own that has a signal. The poorer its rate, the longer it is on for a bit."""
+    return device.weight * link.active_power / device.top_rate_bits
 
 
 @equation

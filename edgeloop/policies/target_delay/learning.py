@@ -10,6 +10,7 @@ from edgeloop.model.equation import equation
 from edgeloop.model.radio import Link
 from edgeloop.model.records import Records
 from edgeloop.policies.target_delay import tuning
+from edgeloop.policies.target_delay.bids import wired_cost
 from edgeloop.policies.target_delay.clocks import Demand, clearing_price
 from edgeloop.policies.target_delay.outages import (
     learn_outage_price,
@@ -67,6 +68,11 @@ def guess_price(
 
     local_cost = _local_cost(device, arrival_rate, budget, cpu, steps)
     device.base_price = local_cost
+    server_cost = server.mean_price / device.bits_per_hertz
+    if link.is_traced:
+        if device.snr_per_watt > 0:
+            device.base_price = min(local_cost, wired_cost(device, link) + server_cost)
+        return
 
     device.peak_snr_per_watt = max(device.peak_snr_per_watt * tuning.PEAK_SNR_DECAY, device.snr_per_watt)
     if device.peak_snr_per_watt > 0 and device.bits_per_nat > 0:
@@ -74,7 +80,6 @@ def guess_price(
         transmit_cost = device.weight * math.exp(nats) / (device.peak_snr_per_watt * device.bits_per_nat)
         bits_while_active = min(tuning.GUESSED_NATS * device.bits_per_nat, device.top_rate_bits)
         active_cost = device.weight * link.active_power / bits_while_active
-        server_cost = server.mean_price / device.bits_per_hertz
         device.base_price = min(local_cost, transmit_cost + active_cost + server_cost)
 
 

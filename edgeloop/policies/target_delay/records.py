@@ -22,7 +22,7 @@ class DeviceState(OutageState):
     bits_per_hertz: float  # τ/L, bit/Hz: what one hertz of a CPU runs in a slot
     hertz_per_bit: float  # L/τ, Hz/bit
     bits_per_nat: float  # bit: the whole band carries this times ln(1 + SNR) in a slot
-    top_rate_bits: float  # bit: what the link's top rate carries in a slot
+    top_rate_bits: float  # bit: the most that the link can carry in this slot
 
     # Its load
     target_backlog: float  # u, bit: the backlog there would be if bits waited d slots on average

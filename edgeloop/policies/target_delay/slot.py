@@ -7,7 +7,7 @@ from edgeloop.model.equation import equation
 from edgeloop.model.fields import DeviceFields
 from edgeloop.model.kernel import Bundle, borrow, kernel
 from edgeloop.model.queues import work_done
-from edgeloop.model.radio import LN2, Band, Link
+from edgeloop.model.radio import LN2, Band, Link, wired_rate
 from edgeloop.model.records import Records
 from edgeloop.model.system import SystemTables
 from edgeloop.model.types import Floats
@@ -79,7 +79,7 @@ def _observe_speeds(device: DeviceState, observed: DeviceFields, slot: float, ba
 
     useful_time = slot * observed.rate_scale  # s: a link that gives half of its modelled rate has half of the slot
     device.bits_per_nat = useful_time * band.efficiency * band.bandwidth / LN2
-    device.top_rate_bits = useful_time * link.top_rate
+    device.top_rate_bits = useful_time * (wired_rate(link, observed.gain) if link.wired else link.top_rate)
     device.snr_per_watt = snr_per_watt(observed, band, link)
 
 

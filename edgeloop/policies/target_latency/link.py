@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import LARGEST_EXPONENT, LN2
+from edgeloop.model.radio import LARGEST_EXPONENT, LN2, wired_rate
 from edgeloop.model.seen_tasks import SeenTask
 from edgeloop.policies.target_latency.load import bit_rate, bit_variance, steady_speed
 from edgeloop.policies.target_latency.records import Device, Problem
@@ -94,7 +94,7 @@ def begin_link(problem: Problem, index: int, device: Device) -> None:
     if not has_link(device):
         return
     if problem.system.links[index].wired:
-        _cable_levels(problem, index)
+        _wired_levels(problem, index, device)
     else:
         _radio_levels(problem, index, device)
 
@@ -179,16 +179,36 @@ def _between(lower: float, upper: float, part: float) -> float:
 
 
 @equation
-def _cable_levels(problem: Problem, index: int) -> None:
-    """It draws nothing, so every level has its full rate."""
-    rate = problem.observed[index].rate_scale * problem.system.links[index].top_rate
+def _wired_levels(problem: Problem, index: int, device: Device) -> None:
+    """It has no power to choose, so all levels are alike. Its latest rate is taken to last, as measured ones tend to."""
+    link = problem.system.links[index]
+    rate = _sampled_rate(problem, index, device.channels_seen - 1)
+    energy = problem.cpus[index].weight * link.active_power / rate if rate > 0 else 0.0
+    deviation = _rate_jitter(problem, index, device) if link.is_traced else 0.0
     for level in problem.levels:
-        level.price = 0.0
+        level.price = energy
         level.rate_now = rate if problem.observed[index].gain > 0 else 0.0
-        level.energy_now = 0.0
+        level.energy_now = energy
         level.mean_rate = rate
-        level.mean_energy = 0.0
-        level.rate_deviation = 0.0
+        level.mean_energy = energy
+        level.rate_deviation = deviation
+
+
+@equation
+def _sampled_rate(problem: Problem, index: int, sample: int) -> float:
+    """The bit/s of a wired link in one of its recent slots with a signal. They are counted from the run's first."""
+    gain = problem.channels[index, sample % CHANNEL_SAMPLES] * problem.system.bands[index].noise
+    return problem.observed[index].rate_scale * wired_rate(problem.system.links[index], gain)
+
+
+@equation
+def _rate_jitter(problem: Problem, index: int, device: Device) -> float:
+    """In bit/s: the root mean square of a wired link's recent changes from one slot to the next."""
+    changes = min(device.channels_seen, CHANNEL_SAMPLES) - 1
+    squares = 0.0
+    for sample in range(device.channels_seen - changes, device.channels_seen):
+        squares += (_sampled_rate(problem, index, sample) - _sampled_rate(problem, index, sample - 1)) ** 2
+    return math.sqrt(squares / max(changes, 1))
 
 
 @equation

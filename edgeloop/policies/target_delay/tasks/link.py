@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from edgeloop.model.equation import equation
-from edgeloop.model.radio import LARGEST_EXPONENT, LN2, Band, Link, link_power
+from edgeloop.model.radio import LARGEST_EXPONENT, LN2, Band, Link, link_power, wired_rate
 from edgeloop.model.types import Floats
 from edgeloop.policies.target_delay.bids import best_snr
 from edgeloop.policies.target_delay.tasks import tuning
@@ -152,10 +152,11 @@ def _sending(radio: Radio, channel: float, share: float, snr: float, cost: float
     """At that signal-to-noise ratio, or the nearest that the radio's limits allow."""
     band = radio.band
     link = radio.link
-    top_rate = radio.device.rate_scale * link.top_rate
-    tx_power = 0.0
-    rate = top_rate
-    if not link.wired:
+    if link.wired:
+        tx_power = 0.0
+        rate = radio.device.rate_scale * wired_rate(link, channel * band.noise)
+    else:
+        top_rate = radio.device.rate_scale * link.top_rate
         rate_per_nat = _rate_per_nat(radio)
         if band.airtime:
             top_rate_snr = math.expm1(min(top_rate / rate_per_nat, LARGEST_EXPONENT))

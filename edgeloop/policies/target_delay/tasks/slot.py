@@ -141,13 +141,16 @@ def _grant_link(problem: TaskProblem, device: TaskDevice, total_claim: float, ro
     index = device.device_index
     link = system.links[index]
     decision.tx_power[index] = 0.0
-    if link.wired:
-        decision.share[index] = 1.0 if device.link_tasks > 0 else 0.0
-        return
-
     radio = Radio(
         device=device, band=system.bands[index], link=link, slot=system.slot, tasks=max(device.link_tasks, 1.0)
     )
+    if link.wired:
+        sends = device.link_tasks > 0
+        if sends and link.is_traced:  # it waits out a rate at which a bit costs more than it is likely to later
+            sends = best_sending(radio, device.snr_per_watt, 1.0, bit_cost(radio)).rate > 0
+        decision.share[index] = 1.0 if sends else 0.0
+        return
+
     share = system.bands[index].min_share + (room * device.claim / total_claim if total_claim > 0 else 0.0)
     decision.share[index] = share
     if device.claim > 0 and share > 0:
