@@ -168,7 +168,7 @@ class Dispatcher:
         self._entries[task.id] = _Entry()
         self._early_results.discard(task.id)
         urgency = self.deadlines.watch(task, arrived_at)
-        cost = self.costs.of(task.workload)
+        cost = self.costs.of(task)
         self.schedule.add(task.id, task.bits, cost, self._places_of(task.id), urgency, arrived_at)
 
     def remove(self, task_id: int) -> TaskState:
@@ -246,7 +246,7 @@ class Dispatcher:
             if self.timeline is not None and result.error is None:
                 cores = schedule.states[task.id].cores
                 cycles = schedule.cycles_in(task.id, result.seconds)
-                self.costs.learn(task.workload, "local", task.bits, cores, cycles, result.seconds)
+                self.costs.learn(task, "local", cores, cycles, result.seconds)
             self.uplinks.forget(task.id)  # a task that began on standby may have been offloaded too
             schedule.finish_running(task.id, result.seconds)
         self._end_if_ready(task.id, now)
@@ -294,8 +294,8 @@ class Dispatcher:
         entry.remote_result = Ending(place="server", data=result.data, error=result.error, seconds=result.seconds)
         self._early_results.set(task.id, len(result.data))
         if result.error is None:
-            cores = cores_taken(self.costs.of(task.workload).server.threads, self.schedule.device.server_top_cores)
-            self.costs.learn(task.workload, "server", task.bits, cores, result.cycles, result.seconds)
+            cores = cores_taken(self.costs.of(task).server.threads, self.schedule.device.server_top_cores)
+            self.costs.learn(task, "server", cores, result.cycles, result.seconds)
         is_dropped = self.schedule.states[task.id].dropped != NOT_DROPPED
         if not entry.returning and not is_dropped:  # no slot marker has told of it
             entry.returning = True
@@ -350,7 +350,7 @@ class Dispatcher:
         state = self.schedule.states[task_id]
         if self._transfer is None or not self._transfer.is_of(state):
             task = self._owned[task_id]
-            self._transfer = Transfer(self.uplinks[state.server], task, state, self.costs.of(task.workload).server)
+            self._transfer = Transfer(self.uplinks[state.server], task, state, self.costs.of(task).server)
         return self._transfer
 
     def _follow_workloads(self) -> None:

@@ -29,7 +29,8 @@ ALTER TABLE tasks ADD COLUMN application TEXT NOT NULL DEFAULT '';
 ALTER TABLE results ADD COLUMN application TEXT NOT NULL DEFAULT '';
 ALTER TABLE results ADD COLUMN size INTEGER;
 """
-JOURNAL_FORMAT = Format[str]("journal", [_ADD_DEADLINES, _ADD_PIECES_AND_NAMES])  # each migration is an SQL script
+_ADD_CYCLES = "ALTER TABLE tasks ADD COLUMN cycles REAL;"
+JOURNAL_FORMAT = Format[str]("journal", [_ADD_DEADLINES, _ADD_PIECES_AND_NAMES, _ADD_CYCLES])  # each is an SQL script
 FILE_NAME = "journal.sqlite"
 
 # SQLite's primary result codes for a file whose contents are wrong. Any other is a trouble of the machine.
@@ -44,7 +45,7 @@ CREATE TABLE tasks (id INTEGER UNIQUE, workload TEXT, size INTEGER, seed INTEGER
 CREATE TABLE results (id INTEGER UNIQUE, data BLOB, error TEXT, place TEXT, latency REAL, execution_time REAL);
 """
 
-_TASK_FIELDS = ("id", "workload", "size", "seed", "arrival_slot", "deadline", "priority", "application")
+_TASK_FIELDS = ("id", "workload", "size", "seed", "arrival_slot", "deadline", "priority", "application", "cycles")
 _RESULT_FIELDS = ("error", "place", "latency", "execution_time", "on_time", "dropped")
 
 # What is selected for each field that is loaded.

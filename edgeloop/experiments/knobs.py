@@ -4,6 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
+from edgeloop.model.arrivals import own_deadlines
 from edgeloop.results.targets import Target
 from edgeloop.scenario.loader import Scenario
 from edgeloop.scenario.policy import parameter_names, policy_file
@@ -64,8 +65,11 @@ def policy_keys(scenario: Scenario, policy: str) -> set[str] | None:
 
 
 def deadlines_of(scenario: Scenario) -> set[float]:
-    """In seconds: those of the workloads that the scenario's own arrivals bring."""
+    """In seconds: those of the workloads that the scenario's own arrivals bring, and each trace's extremes."""
     deadlines = {device.urgency_of(workload).deadline for device in scenario.devices for workload in device.mix}
+    for device in scenario.devices:
+        if (traced := own_deadlines(device.arrivals)).size:
+            deadlines |= {float(traced.min()), float(traced.max())}
     return {deadline for deadline in deadlines if deadline is not None}
 
 

@@ -11,6 +11,7 @@ from edgeloop.experiments.physics import World
 from edgeloop.experiments.task_physics import (
     ERRORS,
     OUTCOMES,
+    OWN_COSTS,
     Arrival,
     Counts,
     EndedTask,
@@ -21,6 +22,7 @@ from edgeloop.experiments.task_physics import (
     run_tasks,
 )
 from edgeloop.experiments.task_steering import show_tasks, steer_tasks
+from edgeloop.model.arrivals import has_own_cycles, own_deadlines
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import Records, as_records, zero_records
 from edgeloop.model.seen_tasks import SeenTask
@@ -79,6 +81,9 @@ class ModelledTasks:
         workloads["priority"] = [urgency.priority or 0 for urgency in urgencies]
         workloads["name_index"] = name_indices
         all_costs = as_records(Cost, [cost.device for cost in costs] + [cost.server for cost in costs])
+        first_own_cost = len(all_costs)
+        self._costs_per_task = OWN_COSTS if any(has_own_cycles(device.arrivals) for device in devices) else 0
+        all_costs = _resized(all_costs, first_own_cost + self._costs_per_task * _FIRST_CAPACITY)
 
         # Fluid devices are in the engine too, idle, so that it numbers devices and clusters as the system does.
         builder = EngineBuilder(queueing=scenario.run.queueing)
@@ -96,6 +101,7 @@ class ModelledTasks:
             free_rows=free_rows,
             most_tasks=limits.QUEUE_TASKS,
             accounts_each=accounts_each,
+            first_own_cost=first_own_cost,
             workloads=workloads,
             sources=sources,
             arrivals=zero_records(Arrival, 0),
@@ -109,7 +115,9 @@ class ModelledTasks:
             "outcome": OUTCOMES,
             "error": ERRORS,
         }
-        used = {"deadline_s": np.isfinite(workloads["deadline"]).any(), "priority": workloads["priority"].any()}
+        has_deadlines = np.isfinite(workloads["deadline"]).any()
+        has_deadlines |= any(own_deadlines(device.arrivals).size for device in devices)
+        used = {"deadline_s": has_deadlines, "priority": workloads["priority"].any()}
         self._lines = TaskLines(EndedTask, choices, left_out=[name for name, is_used in used.items() if not is_used])
 
     def start_block(self, first_slot: int) -> None:
@@ -127,6 +135,13 @@ class ModelledTasks:
         arrivals["seed"] = np.concatenate([block.seeds for block in blocks])
         self._tables.sources["end_arrival"] = counts.cumsum()
         self._tables.sources["next_arrival"] = counts.cumsum() - counts
+        arrivals["cycles"] = math.nan
+        arrivals["deadline"] = math.nan
+        for block, end in zip(blocks, counts.cumsum().tolist(), strict=True):
+            if block.cycles is not None:
+                arrivals["cycles"][end - len(block.cycles) : end] = block.cycles
+            if block.deadlines is not None:
+                arrivals["deadline"][end - len(block.deadlines) : end] = block.deadlines
         self._arrival_counts = np.bincount(offsets, minlength=BLOCK).tolist()  # by slot
         self._use(self._tables._replace(arrivals=arrivals))
 
@@ -193,8 +208,10 @@ class ModelledTasks:
     def _grow(self, capacity: int) -> None:
         tables = self._tables
         tasks = _resized(cast(Records[TaskState], tables.engine.tasks), capacity)
+        cost_count = tables.first_own_cost + self._costs_per_task * capacity
+        costs = _resized(cast(Records[Cost], tables.engine.costs), cost_count)
         grown = tables._replace(
-            engine=tables.engine._replace(tasks=tasks),
+            engine=tables.engine._replace(tasks=tasks, costs=costs),
             origins=_resized(tables.origins, capacity),
             ended=_resized(tables.ended, capacity + _RECORDED_TOGETHER),
         )

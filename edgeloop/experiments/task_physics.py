@@ -1,7 +1,7 @@
 """One slot of the task engine for every device and server, compiled."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edgeloop.experiments.physics import World, count_served, granted_bits, set_power
 from edgeloop.model.equation import equation
@@ -10,7 +10,7 @@ from edgeloop.model.near_servers import note_backlog, open_queue
 from edgeloop.model.radio import keeps_transfer, link_power
 from edgeloop.model.records import Records
 from edgeloop.model.routing import column_of
-from edgeloop.model.task_costs import result_size
+from edgeloop.model.task_costs import cycles_at_server, result_size
 from edgeloop.model.task_fields import DROPPED_AT_DEADLINE, DROPPED_BY_POLICY
 from edgeloop.model.types import NONE
 from edgeloop.results.task_lines import ABSENT
@@ -35,6 +35,7 @@ from edgeloop.units import BITS_PER_BYTE
 OUTCOMES = ("completed_local", "completed_remote", "failed")
 _LOCAL, _REMOTE, _FAILED = range(len(OUTCOMES))
 ERRORS = (DROPPED_AT_DEADLINE, DROPPED_BY_POLICY)
+OWN_COSTS = 2  # of a task with cycles of its own: at the device, and at the server
 
 
 class Workload:
@@ -57,6 +58,8 @@ class Arrival:
     workload: int  # in `workloads`
     size_bytes: int
     seed: int
+    cycles: float  # its own, or NaN
+    deadline: float  # s, likewise
     admitted: bool
 
 
@@ -123,6 +126,7 @@ class TaskWorld(NamedTuple):
     free_rows: int  # a queue
     most_tasks: int  # of one device
     accounts_each: int  # the engine's accounts stand device by device, and each has so many
+    first_own_cost: int  # from here the engine's `costs` has OWN_COSTS rows for each task, if any has its own cycles
     workloads: Records[Workload]
     sources: Records[Source]
     arrivals: Records[Arrival]
@@ -232,13 +236,36 @@ def _admit(tasks: TaskWorld, source_index: int) -> float:
     task.result_bits = result_size(workload.result_bits, workload.result_ratio, task.bits)
     task.cost = workload.device_cost
     task.server_cost = workload.server_cost
-    task.deadline = workload.deadline
+    if not math.isnan(arrival.cycles):
+        _give_own_costs(tasks, index, arrival.cycles)
+    task.deadline = workload.deadline if math.isnan(arrival.deadline) else arrival.deadline
     task.priority = workload.priority
     task.runs_on_device = True
     task.runs_on_server = True
     task.arrived_at = (arrival.slot + arrival.instant) * tasks.world.system.slot
     admit(engine, index)
     return task.bits
+
+
+@equation
+def _give_own_costs(tasks: TaskWorld, index: int, cycles: float) -> None:
+    """Point a task at copies of its workload's costs, with those cycles."""
+    costs = tasks.engine.costs
+    task = tasks.engine.tasks[index]
+    server_cycles = cycles_at_server(costs[task.cost], costs[task.server_cost], task.bits, cycles)
+    row = tasks.first_own_cost + OWN_COSTS * index
+    _copy_cost(costs, task.cost, row, cycles)
+    _copy_cost(costs, task.server_cost, row + 1, server_cycles)
+    task.cost = row
+    task.server_cost = row + 1
+
+
+@equation
+def _copy_cost(costs: Any, source: int, target: int, cycles: float) -> None:
+    """As `WorkloadCost.with_cycles`, on rows, which unlike a `Cost` can be changed."""
+    costs[target] = costs[source]
+    costs[target].cycles = cycles
+    costs[target].cycles_per_bit = 0.0
 
 
 @equation

@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator
 from itertools import count
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 from numpy.random import Generator
+from numpy.typing import NDArray
 
+from edgeloop import limits
 from edgeloop.model.sizes import Sizes
 from edgeloop.model.streams import BLOCK, ROUNDING, Trace
-from edgeloop.model.types import Amount, Floats, Fraction, Integers, Positive, Value
+from edgeloop.model.types import LARGEST, Amount, Flags, Floats, Fraction, Integers, Positive, Value
 
 ANY_WORKLOAD = -1  # in place of a task's own: it is drawn from the device's mix
 
 _EVERY_SLOT = np.arange(BLOCK)
+
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 class ArrivalBlock(NamedTuple):
@@ -24,6 +28,8 @@ class ArrivalBlock(NamedTuple):
     bits: Floats
     instants: Floats | None = None  # how far into its slot each comes, from 0 to 1. None if that is random
     workloads: Integers | None = None  # each one's place in the device's mix. None if all are drawn
+    cycles: Floats | None = None  # each one's own, or NaN. None if all are as their workloads say
+    deadlines: Floats | None = None  # s, likewise
 
 
 def bits_per_slot(block: ArrivalBlock) -> Floats:
@@ -38,9 +44,16 @@ def until_slot(blocks: Iterator[ArrivalBlock], end: int) -> Iterator[ArrivalBloc
         yield ArrivalBlock(
             offsets=block.offsets[kept],
             bits=block.bits[kept],
-            instants=None if block.instants is None else block.instants[kept],
-            workloads=None if block.workloads is None else block.workloads[kept],
+            instants=rows_of(block.instants, kept),
+            workloads=rows_of(block.workloads, kept),
+            cycles=rows_of(block.cycles, kept),
+            deadlines=rows_of(block.deadlines, kept),
         )
+
+
+def rows_of(column: NDArray[_Number] | None, rows: slice | Flags) -> NDArray[_Number] | None:
+    """Those rows of a column that may be absent."""
+    return None if column is None else column[rows]
 
 
 def _of_one_size(counts: Integers, size: float) -> ArrivalBlock:
@@ -173,14 +186,38 @@ class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
     """One arrival for each row, and none after the last."""
 
     packed_workloads: bytes = b""  # of each row, as little-endian 32-bit integers; empty if the trace names none
+    packed_cycles: bytes = b""  # of each row, as little-endian doubles; empty if the trace has none
+    packed_deadlines: bytes = b""  # likewise
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.workloads is not None and self.workloads.shape != self.times.shape:
             raise ValueError("a trace that names workloads needs one for each time")
+        self._require_column("cycles", self.cycles, least=0.0, most=LARGEST)
+        self._require_column("deadlines", self.deadlines, least=limits.SHORTEST_DEADLINE, most=limits.LONGEST_DEADLINE)
+
+    def _require_column(self, name: str, column: Floats | None, least: float, most: float) -> None:
+        if column is not None and (column.shape != self.times.shape or ((column < least) | (column > most)).any()):
+            raise ValueError(f"a trace with {name} needs a value for each time: from {least:g} to {most:g}, or NaN")
 
     def with_workloads(self, workloads: Integers) -> Self:
         return replace(self, packed_workloads=workloads.astype("<i4").tobytes())
+
+    def with_cycles(self, cycles: Floats) -> Self:
+        return replace(self, packed_cycles=cycles.astype("<f8").tobytes())
+
+    def with_deadlines(self, deadlines: Floats) -> Self:
+        return replace(self, packed_deadlines=deadlines.astype("<f8").tobytes())
+
+    @property
+    def cycles(self) -> Floats | None:
+        """All the cycles of each row's task on its device, or NaN for what its workload says."""
+        return np.frombuffer(self.packed_cycles, "<f8") if self.packed_cycles else None
+
+    @property
+    def deadlines(self) -> Floats | None:
+        """Each row's deadline in seconds, or NaN for what its workload or its group says."""
+        return np.frombuffer(self.packed_deadlines, "<f8") if self.packed_deadlines else None
 
     @property
     def workloads(self) -> Integers | None:
@@ -196,7 +233,9 @@ class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
                 offsets=slots[rows] - start,
                 bits=self.values[rows],
                 instants=_instants(self.times[rows], slots[rows], slot),
-                workloads=None if workloads is None else workloads[rows],
+                workloads=rows_of(workloads, rows),
+                cycles=rows_of(self.cycles, rows),
+                deadlines=rows_of(self.deadlines, rows),
             )
 
     def mean_rate(self, slot: float, duration: float) -> float:
@@ -209,6 +248,21 @@ class SizeTrace(Trace, frozen=True, tag="SizeTrace"):
 
 
 Arrivals = Uniform | Poisson | Bernoulli | Periodic | OnOff | SizeTrace
+
+
+def has_own_cycles(arrivals: Arrivals) -> bool:
+    return isinstance(arrivals, SizeTrace) and arrivals.cycles is not None
+
+
+def has_own_deadlines(arrivals: Arrivals) -> bool:
+    return isinstance(arrivals, SizeTrace) and arrivals.deadlines is not None
+
+
+def own_deadlines(arrivals: Arrivals) -> Floats:
+    """In seconds, of the tasks to which a trace gives one."""
+    if not isinstance(arrivals, SizeTrace) or arrivals.deadlines is None:
+        return np.empty(0)
+    return arrivals.deadlines[(arrivals.values > 0) & ~np.isnan(arrivals.deadlines)]
 
 
 def size_distribution(arrivals: Arrivals) -> Sizes | None:

@@ -5,9 +5,19 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from edgeloop.model.arrivals import ANY_WORKLOAD, ArrivalBlock, Arrivals, SizeTrace, size_distribution, until_slot
+from edgeloop.model.arrivals import (
+    ANY_WORKLOAD,
+    ArrivalBlock,
+    Arrivals,
+    SizeTrace,
+    has_own_cycles,
+    has_own_deadlines,
+    size_distribution,
+    until_slot,
+)
 from edgeloop.model.channel import Channel
 from edgeloop.model.cpu import Cluster
+from edgeloop.model.mean_costs import MeanCost, mean_costs
 from edgeloop.model.radio import Link
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.task_costs import Cost, WorkloadCost
@@ -41,6 +51,8 @@ class Device(Value, frozen=True, tag="Device"):
         named = self.arrivals.workloads if isinstance(self.arrivals, SizeTrace) else None
         if named is not None and not ANY_WORKLOAD <= named.min() <= named.max() < len(self.mix):
             raise ValueError("a trace names a workload that is not in the device's mix")
+        if self.fluid and (has_own_cycles(self.arrivals) or has_own_deadlines(self.arrivals)):
+            raise ValueError("a trace gives cycles or deadlines, which fluid work does not have")
 
     @property
     def fluid(self) -> bool:
@@ -53,6 +65,11 @@ class Device(Value, frozen=True, tag="Device"):
             return self.workloads[workload]
         cost = Cost(cycles_per_bit=self.costs.get(workload, self.other_cost))
         return WorkloadCost(device=cost, server=cost)
+
+    def mean_costs(self) -> dict[str, MeanCost]:
+        """What to plan with for each workload of the mix, before any task has been seen."""
+        stated = {workload: MeanCost(part=part, cost=self.cost_of(workload)) for workload, part in self.mix.items()}
+        return mean_costs(self.arrivals, stated)
 
     @property
     def has_priorities(self) -> bool:

@@ -1,13 +1,18 @@
 """What a whole task costs: its time on a CPU, and the size of its result."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
 
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.equation import equation
-from edgeloop.model.types import Amount, Cores, Fraction, Value
+from edgeloop.model.types import LARGEST, Amount, Cores, Floats, Fraction, Value
 
 LEAST_CYCLES_PER_BIT = 1e-6  # policies divide by L, so it is never less
+
+_OfTasks = TypeVar("_OfTasks", float, Floats)  # a figure of one task, or of each of many
 
 
 class Cost(Value, frozen=True, tag="Cost"):
@@ -27,6 +32,14 @@ class WorkloadCost(Value, frozen=True, tag="WorkloadCost"):
     server: Cost
     result_bits: Amount = 0.0  # whatever the input's size
     result_ratio: Amount = 0.0  # further bits of result, for each bit of input
+
+    def with_cycles(self, cycles: float, server_cycles: float) -> "WorkloadCost":
+        """For a task that takes just so many, whatever its size."""
+        return replace(
+            self,
+            device=replace(self.device, cycles=float(cycles), cycles_per_bit=0.0),
+            server=replace(self.server, cycles=float(server_cycles), cycles_per_bit=0.0),
+        )
 
 
 class TopSpeed(NamedTuple):
@@ -48,10 +61,25 @@ def cores_taken(threads: int, cluster_cores: int) -> int:
 
 
 @equation
+def task_cycles(cost: Cost, bits: _OfTasks) -> _OfTasks:
+    """All of a task's cycles, as if on one thread."""
+    return cost.cycles + cost.cycles_per_bit * bits
+
+
+@equation
+def cycles_at_server(device_cost: Cost, server_cost: Cost, bits: _OfTasks, cycles: _OfTasks) -> _OfTasks:
+    """For a task with `cycles` of its own on the device. The two keep the ratio that its workload has at that size."""
+    if device_cost.cycles == 0 and device_cost.cycles_per_bit == 0:  # there is no ratio
+        return cycles
+    ratio = task_cycles(server_cost, bits) / task_cycles(device_cost, bits)
+    at_server: _OfTasks = np.minimum(cycles * ratio, LARGEST)
+    return at_server
+
+
+@equation
 def critical_cycles(cost: Cost, bits: float, cores: int) -> float:
     """The clock ticks from a task's start to its end, on that many cores, apart from its fixed time."""
-    cycles = cost.cycles + cost.cycles_per_bit * bits
-    return cycles * (1 - cost.parallel + cost.parallel / cores)
+    return task_cycles(cost, bits) * (1 - cost.parallel + cost.parallel / cores)
 
 
 @equation

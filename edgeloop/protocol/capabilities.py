@@ -7,7 +7,7 @@ entry in `_FEATURES`, which is true only of the setups that use it. A new channe
 from collections.abc import Callable
 from typing import get_args
 
-from edgeloop.model.arrivals import Arrivals, Periodic, SizeTrace, size_distribution
+from edgeloop.model.arrivals import Arrivals, Periodic, SizeTrace, has_own_cycles, has_own_deadlines, size_distribution
 from edgeloop.model.channel import Channel
 from edgeloop.model.device import Device
 from edgeloop.model.types import LARGEST, Value
@@ -88,6 +88,8 @@ _FEATURES: dict[str, Callable[[Setup], bool]] = {
     "equal sharing": lambda setup: isinstance(setup, ServerSetup) and has_whole_tasks(setup) and setup.shares_equally,
     "arrivals that end": _of_a_device(lambda device: device.arrival_slots is not None),
     "throughput traces": _of_a_device(lambda device: device.link.is_traced),
+    "cycles in traces": _of_a_device(lambda device: has_own_cycles(device.arrivals)),
+    "deadlines in traces": _of_a_device(lambda device: has_own_deadlines(device.arrivals)),
 }
 
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from edgeloop.errors import InputError
+from edgeloop.model.arrivals import Arrivals, has_own_cycles
 from edgeloop.model.cpu import Cluster
+from edgeloop.model.mean_costs import MeanCost, mean_costs
 from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, WorkloadCost, mean_cycles_per_bit
 from edgeloop.scenario.groups import Group
 from edgeloop.scenario.schema import ScenarioFile
@@ -32,10 +34,10 @@ def group_costs(
     group: Group,
     cpu: Sequence[Cluster],
     server_cpu: Sequence[Cluster],
-    mean_bits: float,
+    arrivals: Arrivals,
 ) -> GroupCosts:
-    """The costs for tasks of `mean_bits`, which is 0 if none arrive. Raises InputError if a workload costs nothing."""
-    bits = mean_bits or NOMINAL_TASK_BITS
+    """Each L is for tasks of the arrivals' mean size. Raises InputError if a workload costs nothing."""
+    bits = arrivals.mean_size or NOMINAL_TASK_BITS
     known = {name: _workload_cost(tables, group, name) for name in _known_workloads(tables, group)}
     detailed = {name: cost for name, cost in known.items() if not _is_only_cycles_per_bit(cost)}
 
@@ -48,6 +50,11 @@ def group_costs(
     mix = group.mix()
     mean = sum(part * costs[name] for name, part in mix.items())
     server_mean = sum(part * server_costs[name] for name, part in mix.items())
+    if has_own_cycles(arrivals):
+        stated = {name: MeanCost(part=part, cost=known[name]) for name, part in mix.items()}
+        traced = mean_costs(arrivals, stated).values()
+        mean = mean_cycles_per_bit([(part, cost.device) for part, cost in traced], bits, cpu)
+        server_mean = mean_cycles_per_bit([(part, cost.server) for part, cost in traced], bits, server_cpu)
     return GroupCosts(
         cycles_per_bit=mean,
         server_cycles_per_bit=None if server_mean == mean else server_mean,

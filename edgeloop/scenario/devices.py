@@ -45,7 +45,7 @@ def _group_devices(
     channel = Constant(gain=0.0) if group.hears_each_access_point else build_channel(group.channel, duration)
     task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
     arrivals = build_arrivals(group.arrivals, duration, list(task_mix))
-    costs = group_costs(tables, group, cpu, server_cpu, arrivals.mean_size)
+    costs = group_costs(tables, group, cpu, server_cpu, arrivals)
     urgencies = _workload_urgencies(tables) if task_mix else {}
     return [
         Device(

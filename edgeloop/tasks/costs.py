@@ -6,14 +6,16 @@ from typing import Literal
 from msgspec.structs import replace
 
 from edgeloop.model.device import Device
-from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, WorkloadCost, core_cycles
+from edgeloop.model.task_costs import LEAST_CYCLES_PER_BIT, Cost, WorkloadCost, core_cycles, cycles_at_server
 from edgeloop.model.types import LARGEST
+from edgeloop.tasks.task import Task
 
 Place = Literal["local", "server"]
 
 DEFAULT_CYCLES_PER_BIT = 737.5  # the paper's figure, for a workload that nobody has measured
 
 _DEFAULT_COST = Cost(cycles_per_bit=DEFAULT_CYCLES_PER_BIT)
+_DEFAULT_COSTS = WorkloadCost(device=_DEFAULT_COST, server=_DEFAULT_COST)
 _MEMORY = 0.9  # the weight that an estimate keeps at each new task, so about the last ten count
 _MOST_SCALE = 1e6  # up or down: whatever one odd task took, an estimate stays a number that policies can plan with
 
@@ -37,14 +39,14 @@ class Costs:
         self._device = device
         self._estimates: dict[tuple[str, Place], _Estimate] = {}
 
-    def of(self, workload: str) -> WorkloadCost:
-        stated = self._stated(workload)
+    def of(self, task: Task) -> WorkloadCost:
+        stated = self._stated(task)
         if not self._estimates:
             return stated
         return replace(
             stated,
-            device=_scaled(stated.device, self._scale(workload, "local")),
-            server=_scaled(stated.server, self._scale(workload, "server")),
+            device=_scaled(stated.device, self._scale(task.workload, "local")),
+            server=_scaled(stated.server, self._scale(task.workload, "server")),
         )
 
     def usual_cycles_per_bit(self, place: Place) -> float:
@@ -58,22 +60,23 @@ class Costs:
         scaled = sum(weight * self._scale(workload, place) for workload, weight in weights.items())
         return max(stated * (scaled / sum(weights.values())), LEAST_CYCLES_PER_BIT)
 
-    def learn(self, workload: str, place: Place, bits: float, cores: int, cycles: float, seconds: float) -> None:
+    def learn(self, task: Task, place: Place, cores: int, cycles: float, seconds: float) -> None:
         """A task's `cores` went through `cycles` in all, in that time."""
         if cycles <= 0 or seconds <= 0:
             return
-        stated = self._stated(workload)
+        stated = self._stated(task)
         cost = stated.device if place == "local" else stated.server
-        stated_cycles = core_cycles(cost, bits, cores, clock=cycles / (cores * seconds))
+        stated_cycles = core_cycles(cost, task.bits, cores, clock=cycles / (cores * seconds))
         if stated_cycles > 0:
-            estimate = self._estimates.setdefault((workload, place), _Estimate())
+            estimate = self._estimates.setdefault((task.workload, place), _Estimate())
             estimate.real_cycles = _MEMORY * estimate.real_cycles + cycles
             estimate.stated_cycles = _MEMORY * estimate.stated_cycles + stated_cycles
 
-    def _stated(self, workload: str) -> WorkloadCost:
-        if self._device is None:
-            return WorkloadCost(device=_DEFAULT_COST, server=_DEFAULT_COST)
-        return self._device.cost_of(workload)
+    def _stated(self, task: Task) -> WorkloadCost:
+        cost = _DEFAULT_COSTS if self._device is None else self._device.cost_of(task.workload)
+        if task.cycles is None:
+            return cost
+        return cost.with_cycles(task.cycles, cycles_at_server(cost.device, cost.server, task.bits, task.cycles))
 
     def _scale(self, workload: str, place: Place) -> float:
         estimate = self._estimates.get((workload, place))

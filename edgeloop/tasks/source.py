@@ -1,5 +1,6 @@
 """Turns a device's arrival process into whole tasks."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from edgeloop import limits
-from edgeloop.model.arrivals import ANY_WORKLOAD
+from edgeloop.model.arrivals import ANY_WORKLOAD, rows_of
 from edgeloop.model.device import Device
 from edgeloop.model.streams import ROUNDING, Stream, random_stream
 from edgeloop.model.types import Floats, Integers
@@ -28,6 +29,8 @@ class TaskBlock:
     choices: Integers  # its place in `workloads`
     sizes: Integers  # bytes
     seeds: Integers  # of its input
+    cycles: Floats | None  # its own, or NaN. None if no task has any
+    deadlines: Floats | None  # s, likewise
 
     def __getitem__(self, offset: int) -> list[Task]:
         """One slot's tasks. They are made only when they are asked for, so that skipping ahead costs little."""
@@ -38,6 +41,8 @@ class TaskBlock:
                 size=int(self.sizes[index]),
                 seed=int(self.seeds[index]),
                 arrival_instant=float(self.instants[index]),
+                cycles=_own_value(self.cycles, index),
+                deadline=_own_value(self.deadlines, index),
             )
             for index in range(first, end)
         ]
@@ -74,7 +79,13 @@ def task_blocks(device: Device, seed: int, slot: float, slotted: bool = False) -
             choices=choices,
             sizes=sizes.astype(np.int64),
             seeds=(seed_draws * _SEED_LIMIT).astype(np.int64),
+            cycles=rows_of(block.cycles, has_work),
+            deadlines=rows_of(block.deadlines, has_work),
         )
+
+
+def _own_value(column: Floats | None, index: int) -> float | None:
+    return None if column is None or math.isnan(column[index]) else float(column[index])
 
 
 def _random_instants(random: Generator, offsets: Integers) -> Floats:

@@ -20,11 +20,12 @@ class Task:
     arrival_slot: int = 0
     arrival_instant: float = 0.0  # how far into that slot, from 0 to 1
     arrival_time: float | None = None  # on the agent's clock; None if it came before the agent's last start
-    deadline: float | None = None  # s, that an application gave it in place of the scenario's
+    deadline: float | None = None  # s, that an application or a trace gave it in place of the scenario's
     priority: int | None = None  # likewise
     application: str = ""  # the name under which it can be recovered
     withdrawn: bool = False  # nobody wants its result, so a worker need not start it
     skipped: bool = False  # and no worker did, so no result will come
+    cycles: float | None = None  # on the device, that a trace gave it in place of its workload's
 
     @property
     def bits(self) -> int:

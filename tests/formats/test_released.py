@@ -76,6 +76,14 @@ def test_a_journal_of_version_3(tmp_path):
     assert [(task.payload, task.application) for task in state.tasks.values()] == [(b"input" * 300_000, "camera")]
 
 
+def test_a_journal_of_version_4(tmp_path):
+    with gzip.open(V1.with_name("v4") / "journal.sqlite.gz") as sample:
+        (tmp_path / "journal.sqlite").write_bytes(sample.read())
+    with closing(Journal(tmp_path)) as journal:
+        state = journal.load()
+    assert [(task.cycles, task.deadline) for task in state.tasks.values()] == [(2.4e8, 0.3), (None, None)]
+
+
 def test_a_profile():
     profile = load_profile("profile.toml", V1)
     assert [step[:2] for step in profile.clusters[0].steps] == [(6e8, 2.0), (1.2e9, 3.0)]

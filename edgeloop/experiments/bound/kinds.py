@@ -1,7 +1,7 @@
 """The kinds of work that arrive at a device, and what each needs. A policy may offload one kind and keep another.
 
 Fluid work is one kind. Whole tasks are a kind for each workload and, if some cost is not in proportion to the bits,
-for each size.
+for each size. Those with cycles of their own are a kind for each size and each number of cycles.
 """
 
 from collections.abc import Iterator
@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from edgeloop.experiments.bound.sizes import TaskSizes, task_sizes
-from edgeloop.model.arrivals import ANY_WORKLOAD, Arrivals, SizeTrace
+from edgeloop.experiments.bound.sizes import TaskSizes, task_sizes, traced_tasks
+from edgeloop.model.arrivals import ANY_WORKLOAD, Arrivals, SizeTrace, has_own_cycles
 from edgeloop.model.device import Device
 from edgeloop.model.task_costs import Cost, WorkloadCost, core_cycles, cores_taken, result_size
+from edgeloop.model.types import Flags
 from edgeloop.scenario.loader import Scenario
 
 
@@ -31,6 +32,14 @@ class Kind(NamedTuple):
     device: CpuNeed
     server: CpuNeed
     result_bits: float
+
+
+class _Tasks(NamedTuple):
+    """Like tasks at one device."""
+
+    bits: float  # of each
+    cost: WorkloadCost
+    rate: float  # tasks per second
 
 
 def divisible_work(bit_rate: float, cycles_per_bit: float) -> Kind:
@@ -51,10 +60,8 @@ def task_kinds(device: Device, device_count: int, scenario: Scenario) -> list[Ki
         with_this_stream = replace(device, arrivals=arrivals)
         if with_this_stream.mean_rate(scenario.slot, scenario.slots) == 0:
             continue
-        sizes = task_sizes(with_this_stream, scenario.slot, scenario.slots)
         for workload, part in mix.items():
-            cost = device.cost_of(workload)
-            for bits, rate_at_one in _rate_by_size(sizes, cost).items():
+            for bits, cost, rate_at_one in _like_tasks(with_this_stream, device.cost_of(workload), scenario):
                 rate = device_count * part * rate_at_one
                 kind = Kind(
                     bits=rate * bits,
@@ -67,15 +74,37 @@ def task_kinds(device: Device, device_count: int, scenario: Scenario) -> list[Ki
 
 
 def _streams(device: Device) -> Iterator[tuple[Arrivals, dict[str, float]]]:
-    """The device's arrivals, each with its mix. A trace that names its tasks' workloads is split by those."""
+    """The device's arrivals, each with its mix. A trace is split by the workloads that it names."""
     arrivals = device.arrivals
-    if not isinstance(arrivals, SizeTrace) or arrivals.workloads is None:
+    if not isinstance(arrivals, SizeTrace):
         yield arrivals, device.mix
         return
+    named = np.full(len(arrivals.times), ANY_WORKLOAD) if arrivals.workloads is None else arrivals.workloads
     mixes = {ANY_WORKLOAD: device.mix} | {place: {name: 1.0} for place, name in enumerate(device.mix)}
     for place, mix in mixes.items():
-        rows = arrivals.workloads == place
-        yield SizeTrace.of(arrivals.times[rows], arrivals.values[rows]), mix
+        for trace in _split_by_cycles(arrivals, rows=named == place):
+            yield trace, mix
+
+
+def _split_by_cycles(trace: SizeTrace, rows: Flags) -> Iterator[SizeTrace]:
+    """Of those rows: the ones that cost what their workloads say, and then any with cycles of their own."""
+    is_stated = rows if trace.cycles is None else rows & np.isnan(trace.cycles)
+    yield SizeTrace.of(trace.times[is_stated], trace.values[is_stated])
+    if trace.cycles is not None:
+        is_own = rows & ~is_stated
+        yield SizeTrace.of(trace.times[is_own], trace.values[is_own]).with_cycles(trace.cycles[is_own])
+
+
+def _like_tasks(device: Device, cost: WorkloadCost, scenario: Scenario) -> list[_Tasks]:
+    """As if all of the device's arrivals were of the workload that has this cost."""
+    if has_own_cycles(device.arrivals):
+        traced = traced_tasks(device, cost, scenario.slot, scenario.slots)
+        return [
+            _Tasks(bits=bits, cost=cost.with_cycles(cycles, server_cycles), rate=rate)
+            for bits, cycles, server_cycles, rate in zip(*traced, strict=True)
+        ]
+    sizes = task_sizes(device, scenario.slot, scenario.slots)
+    return [_Tasks(bits=bits, cost=cost, rate=rate) for bits, rate in _rate_by_size(sizes, cost).items()]
 
 
 def _rate_by_size(sizes: TaskSizes, cost: WorkloadCost) -> dict[float, float]:

@@ -180,7 +180,7 @@ def _between(lower: float, upper: float, part: float) -> float:
 
 @equation
 def _wired_levels(problem: Problem, index: int, device: Device) -> None:
-    """It has no power to choose, so all levels are alike. Its latest rate is taken to last, as measured ones tend to."""
+    """With no power to choose, all levels are alike. The latest rate is taken to last, as measured ones tend to."""
     link = problem.system.links[index]
     rate = _sampled_rate(problem, index, device.channels_seen - 1)
     energy = problem.cpus[index].weight * link.active_power / rate if rate > 0 else 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgeloop.errors import InputError
+from edgeloop.model.arrivals import own_deadlines
 from edgeloop.model.device import Device as DeviceModel
 from edgeloop.model.kernel import bundle
 from edgeloop.model.records import Records, as_records, zero_records
@@ -119,6 +120,8 @@ def _longest_deadline(scenario: Scenario) -> float:
         )
     urgencies = [urgency for device in scenario.devices for urgency in (device.urgency, *device.urgencies.values())]
     deadlines = [urgency.deadline for urgency in urgencies if urgency.deadline is not None]
+    traced = (own_deadlines(device.arrivals) for device in scenario.devices)
+    deadlines += [float(own.max()) for own in traced if own.size]
     if not deadlines:
         raise InputError(
             f"{scenario.source}: 'target-latency' needs a deadline; "
@@ -129,13 +132,17 @@ def _longest_deadline(scenario: Scenario) -> float:
 
 def _typical_task(scenario: Scenario, device: DeviceModel, lenient_deadline: float) -> SeenTask:
     """Until it has seen one: a task of the mean size, of the workload with the largest part in the mix."""
-    workload = max(device.mix, key=lambda name: device.mix[name])
-    cost = device.cost_of(workload)
+    means = device.mean_costs()
+    workload = max(means, key=lambda name: means[name].part)
+    cost = means[workload].cost
+    deadline = device.urgency_of(workload).deadline or lenient_deadline
+    if (traced := own_deadlines(device.arrivals)).size:
+        deadline = float(1 / np.mean(1 / traced))  # the tight ones count most, as they will among the tasks it sees
     bits = device.arrivals.mean_size or NOMINAL_TASK_BITS
     cores = cores_taken(cost.device.threads, TopSpeed.of(device.cpu).cores)
     server_cores = cores_taken(cost.server.threads, TopSpeed.of(scenario.server_cpu).cores)
     return SeenTask(
-        deadline=device.urgency_of(workload).deadline or lenient_deadline,
+        deadline=deadline,
         bits=bits,
         result_bits=result_size(cost.result_bits, cost.result_ratio, bits),
         cycles=critical_cycles(cost.device, bits, cores),

@@ -41,9 +41,9 @@ def task_problem(
     costs = []
     server_costs = []
     for row, index in enumerate(indices):
-        device = scenario.devices[index]
-        parts = list(device.mix.values())
-        workloads = [device.cost_of(name) for name in device.mix]
+        means = scenario.devices[index].mean_costs().values()
+        parts = [mean.part for mean in means]
+        workloads = [mean.cost for mean in means]
         costs.append(_mean_cost([workload.device for workload in workloads], parts))
         server_costs.append(_mean_cost([workload.server for workload in workloads], parts))
         devices[row].result_bits = _mean([workload.result_bits for workload in workloads], parts)
