@@ -1,11 +1,13 @@
 """The per-slot problem, written out again for CVXPY from the paper, against the direct solver."""
 
+import dataclasses
 import itertools
 import warnings
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.optimize import minimize_scalar
 
 import edgeloop
@@ -123,6 +125,41 @@ def test_airtime_goes_unused_where_sending_does_not_pay(seed):
     scenario, seen = airtime_slot(seed)
     assert (seen.device_backlog > seen.server_backlog).all() and (seen.gain > 0).all()
     assert not edgeloop.make_policy(scenario).decide(seen).tx_power.any()
+
+
+@pytest.mark.parametrize("policy", ["lyapunov", "equal-bandwidth"])
+@pytest.mark.parametrize("seed", range(12))
+def test_links_that_follow_throughput_traces_match_cvxpy_beside_a_radio(seed, policy):
+    random = np.random.default_rng(seed)
+    count = 9  # the last has the radio
+    settings = {"devices.mobile.count": count, "policy": {"name": policy, "V": 1e8}, "run.slot": "1 ms"}
+    scenario = edgeloop.load_scenario("paper", AIRTIME | settings)
+    top_rates = 10 ** random.uniform(7, 9, count - 1)
+    watts = random.choice([0, 1, 2], count - 1)
+    weights = random.uniform(0.5, 2, count - 1)
+    traced = [
+        replace(
+            device,
+            weight=weight,
+            link=replace(device.link, max_power=0.0, top_rate=rate, active_power=power, wired=True, is_traced=True),
+        )
+        for device, rate, power, weight in zip(scenario.devices, top_rates, watts, weights, strict=False)
+    ]
+    with_traces = dataclasses.replace(scenario, devices=(*traced, scenario.devices[-1]))
+    gain = np.append(random.random(count - 1) ** 4 * (random.random(count - 1) > 0.1), 1e-11)
+    backlog = np.append(random.exponential(3e4, count - 1), 1e6)
+    seen = edgeloop.Observation(backlog, np.append(random.exponential(1e4, count - 1), 0), gain)
+    decision = edgeloop.make_policy(with_traces).decide(seen)
+
+    def cost(share):
+        sent = cp.multiply(share, (gain[:-1] * top_rates) * scenario.slot)
+        return (-(seen.device_backlog - seen.server_backlog)[:-1] @ sent + 1e8 * (weights * watts) @ share) / GIGA
+
+    share = cp.Variable(count - 1, nonneg=True)
+    optimum = cp.Problem(cp.Minimize(cost(share)), [share <= 1]).solve(cp.CLARABEL)
+    assert cost(decision.share[:-1]).value == pytest.approx(optimum, abs=1e-6)
+    assert not decision.tx_power[:-1].any()
+    assert decision.share[-1] == pytest.approx(1)  # they take nothing from the band
 
 
 def test_airtime_that_one_device_cannot_fill_goes_to_the_next():
