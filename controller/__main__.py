@@ -12,6 +12,7 @@ import click
 from controller.signal_guard import killed_if_stuck
 from edgeloop.cli import options
 from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.cli.loading import load_and_tell
 from edgeloop.errors import missing_extra
 from edgeloop.logs import start_logging
 
@@ -66,7 +67,6 @@ def controller(
     from edgeloop.protocol.reactor import Reactor
     from edgeloop.results.manifest import MANIFEST
     from edgeloop.results.recorder import Recorder
-    from edgeloop.scenario.loader import load_scenario
     from edgeloop.scenario.policy import BUILTIN_PARAMETERS
 
     start_logging()
@@ -74,7 +74,7 @@ def controller(
     require_protection(address, keys is not None, insecure)
     with ExitStack() as stack:
         stack.enter_context(options.redirect_prints(as_json))
-        loaded = load_scenario(scenario, settings)
+        loaded = load_and_tell(scenario, settings)
         has_own_policy = loaded.policy_name not in BUILTIN_PARAMETERS
         if has_own_policy:
             stack.enter_context(killed_if_stuck())

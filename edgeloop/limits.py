@@ -15,6 +15,8 @@ DEVICES = 10_000
 SITES = 10_000
 # Cores in a cluster, and clusters in a CPU. A policy gets an entry for each of the server's cores.
 CORES = 1024
+# Rows that one group's trace may come to, by its repeats or its counts. They take 800 MB.
+TRACE_ROWS = 50_000_000
 # Runs in a sweep. Their number is the product of the axes' lengths and the seeds, so it grows faster than one expects.
 SWEEP_POINTS = 100_000
 # Slots in a run: over 11 days at the paper's 1 ms. It bounds the slot numbers in messages.

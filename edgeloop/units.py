@@ -15,11 +15,25 @@ _NUMBER = r"[+-]?(?:\d[\d_]*[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"  # 1.5, 1,5,
 _NUMBER_AND_UNIT = re.compile(rf"(?P<number>{_NUMBER})\s*(?P<unit>.*)", re.DOTALL)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # 1,500 is 1500 in one country and 1.5 in the next
 _GROUPED = re.compile(r"\d{1,3}(,\d{3}){2,}")  # 240,000,000
-_BIT_OR_BYTE = re.compile(r"[kKmMgG]?i?b(/s)?")  # people write a small b for both
+_BIT_OR_BYTE = re.compile(r"[kKmMgG]?i?b(/s|/sec)?")  # people write a small b for both
 
 # A float ends near 1.8e308. Past that, converting a whole number or a level in dB raises OverflowError.
 _MAX_NUMBER = 1e300
 _MAX_DECIBELS = 3000  # a ratio of 1e300
+
+
+_SYMBOLS = {
+    "time": "s",
+    "frequency": "Hz",
+    "number of cycles": "cycles",
+    "power": "W",
+    "distance": "m",
+    "size": "bit",
+    "bit rate": "bit/s",
+    "voltage": "V",
+    "current": "A",
+    "signal level": "dBm",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,11 @@ class Dimension:
     example: str  # shown in messages
     factors: dict[str, float]  # the SI value of each linear unit, by its name in lower case
     logarithmic: dict[str, Callable[[float], float]] = field(default_factory=dict)  # how each unit in dB becomes SI
+
+    @property
+    def symbol(self) -> str:
+        """That of its SI unit, as a report shows it. It is empty for a plain number or a ratio."""
+        return _SYMBOLS.get(self.name, "")
 
     @property
     def units(self) -> set[str]:
@@ -114,7 +133,7 @@ _BIT_UNITS = dict.fromkeys(["bit", "bits"], 1.0)
 _BYTE_UNITS = dict.fromkeys(["b", "byte", "bytes"], float(BITS_PER_BYTE))  # `b` was typed as `B`
 
 _BITS = _with_prefixes(_SIZE_PREFIXES, _BIT_UNITS | _BYTE_UNITS)
-_BITS_PER_SECOND = {f"{unit}/s": bits for unit, bits in _BITS.items()}
+_BITS_PER_SECOND = {f"{unit}/{second}": bits for unit, bits in _BITS.items() for second in ("s", "sec")}
 _SECONDS = (
     dict.fromkeys(["ns", "nsec", "nanos", "nanosecond", "nanoseconds"], 1e-9)
     | dict.fromkeys(["us", "usec", "micros", "microsecond", "microseconds"], 1e-6)

@@ -1,7 +1,6 @@
 """A link's readings from a table: an RSSI and a goodput in each row."""
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,22 +9,23 @@ from edgeloop import units
 from edgeloop.calibration.link_samples import USUAL_AP_TX_POWER, USUAL_BANDWIDTH, Conditions, LinkSamples, keep_usable
 from edgeloop.decibels import to_dbm
 from edgeloop.model.types import Floats
-from edgeloop.tables.cells import MISSING, PERCENT, fold
+from edgeloop.tables.links import (
+    LEAST_RSSI_DBM,
+    RATE_WORDS,
+    RSSI_WORDS,
+    checked_rates,
+    rates_of,
+    signal_in,
+    states_rate_unit,
+)
+from edgeloop.tables.markers import as_conditions, as_marker, read_marked
 from edgeloop.tables.numbers import NumberColumn, read_numbers
 from edgeloop.tables.options import TableOptions
 from edgeloop.tables.reader import read_table
 from edgeloop.tables.table import Table
-from edgeloop.text import printable, quantity
+from edgeloop.text import quantity
 
-# What each column is usually called, with the best name first.
-_RSSI_WORDS = ["rssi", "rss", "signal", "dbm"]
-_RATE_WORDS = ["goodput", "throughput", "rate", "bps", "kbps", "mbps"]
-
-_SIGNAL_UNITS = PERCENT | units.LEVEL.units | units.POWER.units
-_RATE_UNIT_AT_END = re.compile(r"(?<![a-z])[kmg]?(bps|bit/s)$", re.IGNORECASE)  # as in goodput_mbps
-_LEAST_RSSI_DBM = -200  # far below any receiver's noise, so a lower figure is a marker such as -9999
 _LIKELY_MARKER_DBM = -100  # no Wi-Fi receiver decodes this, and loggers write it for "nothing heard"
-_MOST_RATE = 1e11  # bit/s: more than any radio carries
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,12 @@ class LinkTableChoices:
 
 def samples_from_table(path: Path, options: TableOptions, choices: LinkTableChoices) -> LinkSamples:
     """The rows that have both a signal and a rate. Raises InputError."""
-    whole_table = read_table(path, options)
-    table = _select_rows(whole_table, choices.where)
-    notes = []
-    if len(table) < len(whole_table):
-        notes.append(f"Selected: {len(table)} of {len(whole_table)} rows.")
-    rssi_dbm = _read_rssi(table, choices, notes)
+    table = read_table(path, options).where(as_conditions(choices.where))
+    notes: list[str] = []
+    rssi_dbm = _read_rssi(table, choices)
     rate = _read_bytes_as_rate(table, choices, notes) if choices.bytes_column else _read_rate(table, choices, notes)
+
+    notes[:0] = [f"Read {table.account.line()}.", *(f"Doubtful: {doubt}." for doubt in table.account.doubts)]
 
     faults = {
         "which have no RSSI": np.isnan(rssi_dbm),
@@ -83,76 +82,39 @@ def samples_from_table(path: Path, options: TableOptions, choices: LinkTableChoi
     )
 
 
-def _select_rows(table: Table, where: Conditions) -> Table:
-    rows = table.rows
-    for name, values in where.items():
-        matches = [table.where({name: _number_or_text(value)}).rows for value in values]
-        rows = np.intersect1d(rows, np.concatenate(matches))
-    if len(rows) == 0:
-        raise table.error("no row meets every --where; drop one")
-    return replace(table, rows=rows)
-
-
-def _number_or_text(value: str) -> float | str:
-    """As a number, 1 also matches a cell that holds 1.0."""
-    try:
-        return units.LEVEL.parse(value)
-    except ValueError:
-        return value
-
-
-def _read_rssi(table: Table, choices: LinkTableChoices, notes: list[str]) -> Floats:
+def _read_rssi(table: Table, choices: LinkTableChoices) -> Floats:
     """In dBm, with NaN for no signal."""
-    column = table.find("rssi", choices.rssi_column, _RSSI_WORDS)
-    notes.append(f"RSSI: {_label(table, column)}.")
-    marker = _number_or_text(choices.no_signal or "")
-    missing_words = MISSING | {"-inf", fold(str(marker))}
-    readings = NumberColumn(table, column, missing=missing_words).read()
-    readings.values[np.isneginf(readings.values)] = np.nan
-    if isinstance(marker, float):
-        readings.values[readings.values == marker] = np.nan
-
-    has_unit = table.headings[column].unit.lower() in _SIGNAL_UNITS  # brackets may hold a remark, as in `RSSI (mean)`
-    rssi_dbm = readings.in_si(units.LEVEL, scale=None if has_unit else 1.0)
-    is_impossible = (rssi_dbm >= 0) | (rssi_dbm < _LEAST_RSSI_DBM)
+    column = table.find("rssi", choices.rssi_column, RSSI_WORDS)
+    if choices.rssi_column is None:
+        table.doubt_rivals("rssi", column, RSSI_WORDS)
+    no_signal = [] if choices.no_signal is None else [as_marker(choices.no_signal)]
+    rssi_dbm = signal_in(read_marked(table, column, no_signal, skip=()).readings, units.LEVEL)
+    is_impossible = (rssi_dbm >= 0) | (rssi_dbm < LEAST_RSSI_DBM)
     remedy = "log dBm, or give it as --no-signal if it marks a missing reading"
     table.refuse(column, is_impossible, f"is not an RSSI in dBm, such as -60; {remedy}")
     return rssi_dbm
 
 
 def _read_rate(table: Table, choices: LinkTableChoices, notes: list[str]) -> Floats:
-    column = table.search("rate", choices.rate_column, _RATE_WORDS)
+    column = table.search("rate", choices.rate_column, RATE_WORDS)
     if column is None:
         raise table.no_column("rate", "give --bytes and --interval, or ")
-    heading = table.headings[column]
     readings = NumberColumn(table, column).read()
-    scale = choices.rate_unit
-    if scale is None and (unit := _RATE_UNIT_AT_END.search(heading.name)):
-        scale = units.BITRATE.to_si(1, unit[0])
-    if scale is None and not heading.unit and not readings.rows_by_unit:
+    if choices.rate_unit is None and not states_rate_unit(readings):
         raise table.error(
-            f"{_label(table, column)} states no unit. If it is goodput, and not the radio's PHY rate, "
+            f"column {table.label(column)!r} states no unit. If it is goodput, and not the radio's PHY rate, "
             "give one such as --rate-unit Mbit/s; otherwise give --rate, or --bytes and --interval"
         )
-    notes.append(f"Goodput: {_label(table, column)}. A PHY rate there would overstate the link.")
-    return _checked_rate(table, column, readings.in_si(units.BITRATE, scale))
+    notes.append("Assumed: the rate is goodput. A PHY rate would overstate the link.")
+    return rates_of(readings, choices.rate_unit)
 
 
 def _read_bytes_as_rate(table: Table, choices: LinkTableChoices, notes: list[str]) -> Floats:
     assert choices.interval is not None
     column = table.find("bytes", choices.bytes_column)
     bits = read_numbers(table, column, units.SIZE, bare=units.BITS_PER_BYTE)
-    notes.append(f"Goodput: {_label(table, column)}, over {quantity(choices.interval, 's')} for each row.")
+    notes.append(f"Goodput: each row's bytes over {quantity(choices.interval, 's')}.")
     changes = np.diff(bits[~np.isnan(bits)])
     if (changes >= 0).all() and changes.any():
         notes.append("Doubtful: the bytes never fall. If they are a running total, log each interval's own instead.")
-    return _checked_rate(table, column, bits / choices.interval)
-
-
-def _checked_rate(table: Table, column: int, rate: Floats) -> Floats:
-    table.refuse(column, (rate < 0) | (rate > _MOST_RATE), "gives a rate that no link has; correct it, or its unit")
-    return rate
-
-
-def _label(table: Table, column: int) -> str:
-    return f"column '{printable(table.headings[column].name) or column + 1}'"
+    return checked_rates(table, column, bits / choices.interval)

@@ -21,6 +21,8 @@ RowMask = NDArray[np.bool_]  # one flag for each row
 # Wide bounds on a CPU's clock in Hz, to catch a zero or a column in the wrong unit.
 _MIN_CLOCK = 1e6
 _MAX_CLOCK = 2e10
+_CLUSTER_HEADINGS = ["cluster", "policy", "cpu", "core"]
+_LONGEST_CLUSTER_NAME = 40  # characters. NumPy gives each row the room of the longest
 _STATE_HEADINGS = ["state", "load", "phase", "workload"]
 # Throttle flags in hex, such as "throttled=0x50005", "50005" or "0.0". The group is the last digit before any point.
 _THROTTLE_FLAGS = re.compile(r"(?:throttled=)?(?:0x)?[\da-f]*?([\da-f])(?:[.,]0+)?")
@@ -62,7 +64,7 @@ _QUANTITIES = {
 class PowerLog:
     """A table with one reading in each row. Each method gives a value for every row, with NaN for a missing number.
 
-    `chosen_columns` has the user's choice of column for "frequency", "power", "voltage" or "current".
+    `chosen_columns` has the user's choice of column for "frequency", "power", "voltage", "current" or "cluster".
     Each unit that has to be guessed adds a line to `notes`.
     """
 
@@ -95,7 +97,7 @@ class PowerLog:
 
     def idle_column_watts(self) -> Floats | None:
         """The idle power, if it has a column of its own. One in percent is the CPU's idle time, and does not count."""
-        column = self._table.search("idle power", None, ["idle"])
+        column = self._table.search("idle", None, ["idle"])
         if column is None or self._table.headings[column].unit in PERCENT:
             return None
         watts = self._read("power", column)
@@ -105,6 +107,15 @@ class PowerLog:
     def idle_rows(self) -> RowMask:
         """The rows with `idle` in a column of states."""
         return self._rows_where(_STATE_HEADINGS, lambda cell: cell == "idle")
+
+    def clusters(self) -> NDArray[np.str_]:
+        """What each row says that it is of. The texts are empty if no column says."""
+        table = self._table
+        choice = self._chosen_columns.get("cluster")
+        columns = table.columns_called(_CLUSTER_HEADINGS) if choice is None else [table.find("cluster", choice)]
+        if not columns:
+            return np.full(len(table), "")
+        return np.array([cell.strip()[:_LONGEST_CLUSTER_NAME] for batch in table.batches(columns[0]) for cell in batch])
 
     def throttled_rows(self) -> RowMask:
         return self._rows_where(["throttled"], _says_throttled)

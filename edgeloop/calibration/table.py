@@ -1,84 +1,107 @@
-"""A profile from a table of power readings: one row for each reading, any number at each clock."""
+"""A profile from tables of power readings: one row for each reading, any number at each clock."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from edgeloop.calibration.power_log import PowerLog, RowMask
+from edgeloop.calibration.plausibility import doubts_about, first_fall
+from edgeloop.calibration.power_rows import PowerRows, read_power_rows
 from edgeloop.calibration.result import HZ_PER_MHZ, Calibration, ClusterResult, MeasuredStep
+from edgeloop.errors import InputError
 from edgeloop.model.types import Floats
 from edgeloop.tables.options import TableOptions
-from edgeloop.tables.reader import read_table
-from edgeloop.text import printable, quantity
+from edgeloop.tables.table import Conditions
+from edgeloop.text import first_few, printable, quantity
 
 _WattsByClock = dict[float, float]  # by the clock in Hz, ascending
 
 _ASSUMED_CORES = 4  # as on every Pi
 _MAX_STEPS = 100  # with more different clocks than this, the column surely has measured ones, which waver
+_MAX_CLUSTER_NAMES = 16  # a column with more values is of something else, such as the CPU's load
 _HZ_PER_GHZ = 1e9
 
 
 def calibrate_from(
-    path: Path, options: TableOptions, columns: Mapping[str, str | None], cores: int | None
+    paths: Sequence[Path],
+    options: TableOptions,
+    columns: Mapping[str, str | None],
+    cores: int | None,
+    where: Conditions | None = None,
 ) -> Calibration:
-    """One cluster, with a step for each clock in the table.
+    """A step for each clock in the tables. They describe one cluster, unless a column tells several apart.
 
-    `columns` has the user's choice of column for "frequency", "power", "voltage" or "current".
-    `cores` is the number that were busy, if the user gave it.
+    `columns` has the user's choice of column for "frequency", "power", "voltage", "current" or "cluster".
+    `cores` is the number that were busy in each cluster, if the user gave it.
     """
-    table = read_table(path, options)
-    notes = [f"Medians at each clock, from {printable(path.name)}."]
-    log = PowerLog(table, columns, notes)
-    megahertz = log.megahertz()
-    watts = log.watts()
-
-    is_complete = ~np.isnan(megahertz) & ~np.isnan(watts)
-    is_throttled = log.throttled_rows()
-    is_usable = is_complete & ~is_throttled
-    left_out = np.count_nonzero(~is_usable)
-    if left_out:
-        notes.append(f"Left out: {left_out} of {len(is_usable)} rows, which were throttled or incomplete.")
-
-    is_idle = log.idle_rows()
-    busy = _median_by_clock(megahertz, watts, rows=is_usable & ~is_idle)
-    idle_watts = log.idle_column_watts()
-    if idle_watts is None:
-        idle_watts = np.where(is_idle, watts, np.nan)
-    idle = _median_by_clock(megahertz, idle_watts, rows=~np.isnan(megahertz) & ~is_throttled)
-    if not busy:
-        raise table.error("no row has both a clock and a busy power; add some")
-    if len(busy) > _MAX_STEPS:
-        raise table.error(f"{len(busy)} different clocks; choose the column of set clocks with --frequency")
-
-    steps = _make_steps(busy, idle)
-    for step in steps:
-        if step.idle > step.busy:
-            raise table.error(f"idle power is above busy at {quantity(step.clock, 'Hz')}; are they swapped?")
-    cluster = ClusterResult(cores=cores or _ASSUMED_CORES, steps=steps)
+    notes = ["Medians at each clock."]
+    rows = read_power_rows(paths, options, columns, where or {}, notes)
+    source = first_few([str(path) for path in paths])
+    calibration = Calibration(notes=notes)
+    for name, own_rows in _by_cluster(rows, source, is_asked_for=columns.get("cluster") is not None).items():
+        steps = _fit_steps(own_rows, source)
+        calibration.clusters.append(
+            ClusterResult(cores=cores or _ASSUMED_CORES, steps=steps, estimated=[] if cores else ["cores"])
+        )
+        if name:
+            notes.append(printable(f"Cluster {len(calibration.clusters)}: the rows of {name}."))
+        readings = list(_by_clock(own_rows.megahertz, own_rows.busy_watts).values())
+        notes.extend(f"Doubtful: {doubt}." for doubt in doubts_about(steps, readings))
     if cores is None:
-        cluster.estimated.append("cores")
-        notes.append(f"Assumed: {_ASSUMED_CORES} cores, all busy. Use --cores for another number.")
-    if not idle:
+        notes.append(f"Assumed: {_ASSUMED_CORES} cores in a cluster, all busy. Use --cores for another number.")
+    if np.isnan(rows.idle_watts).all():
         notes.append(
             "Assumed: idle power is where a straight line through the busy power meets 0 Hz. "
             "Rows with `idle` in a `state` column, or an `idle` column, would replace that."
         )
-    return Calibration(clusters=[cluster], notes=notes)
+    return calibration
 
 
-def _median_by_clock(megahertz: Floats, watts: Floats, rows: RowMask) -> _WattsByClock:
-    """Over those of `rows` that have a power. A median is not moved by the start, the end or the spikes of a run."""
-    rows = rows & ~np.isnan(watts)
-    order = np.argsort(megahertz[rows])
-    sorted_megahertz = megahertz[rows][order]
-    sorted_watts = watts[rows][order]
-    clocks_mhz, first_rows = np.unique(sorted_megahertz, return_index=True)
-    groups = np.split(sorted_watts, first_rows[1:])
-    medians = {}
-    for clock_mhz, group in zip(clocks_mhz, groups, strict=False):  # no rows give no clock, but one empty group
-        medians[float(clock_mhz) * HZ_PER_MHZ] = float(np.median(group))
-    return medians
+def _by_cluster(rows: PowerRows, source: str, is_asked_for: bool) -> dict[str, PowerRows]:
+    """By name, which is empty if all the rows are of one. Unasked, they are parted only if that mends a zigzag.
+
+    CPUs that list the same clocks then count as one cluster.
+    """
+    names = list(dict.fromkeys(rows.cluster.tolist()))
+    if is_asked_for and len(names) > _MAX_CLUSTER_NAMES:
+        raise InputError(f"{source}: --cluster: that column has {len(names):,} different values; choose another")
+    if is_asked_for:
+        return {f"'{name}'": rows.select(rows.cluster == name) for name in names}
+    if not 1 < len(names) <= _MAX_CLUSTER_NAMES or first_fall(_fit_steps(rows, source)) is None:
+        return {"": rows}
+
+    names_by_clocks: dict[frozenset[float], list[str]] = {}
+    for name in names:
+        has_busy_power = (rows.cluster == name) & ~np.isnan(rows.busy_watts)
+        names_by_clocks.setdefault(frozenset(rows.megahertz[has_busy_power].tolist()), []).append(name)
+    if len(names_by_clocks) == 1 or min(map(len, names_by_clocks)) < 2:
+        return {"": rows}
+    parts = {f"CPU {', '.join(alike)}": rows.select(np.isin(rows.cluster, alike)) for alike in names_by_clocks.values()}
+    return {"": rows} if any(first_fall(_fit_steps(part, source)) for part in parts.values()) else parts
+
+
+def _fit_steps(rows: PowerRows, source: str) -> list[MeasuredStep]:
+    """A median is not moved by the start, the end or the spikes of a run."""
+    busy = {clock: float(np.median(watts)) for clock, watts in _by_clock(rows.megahertz, rows.busy_watts).items()}
+    idle = {clock: float(np.median(watts)) for clock, watts in _by_clock(rows.megahertz, rows.idle_watts).items()}
+    if not busy:
+        raise InputError(f"{source}: no row has both a clock and a busy power; add some")
+    if len(busy) > _MAX_STEPS:
+        raise InputError(f"{source}: {len(busy)} different clocks; choose the column of set clocks with --frequency")
+    steps = _make_steps(busy, idle)
+    for step in steps:
+        if step.idle > step.busy:
+            raise InputError(f"{source}: idle power is above busy at {quantity(step.clock, 'Hz')}; are they swapped?")
+    return steps
+
+
+def _by_clock(megahertz: Floats, watts: Floats) -> dict[float, Floats]:
+    """The powers that are not NaN, by the clock in Hz, ascending."""
+    rows = np.flatnonzero(~np.isnan(watts))
+    rows = rows[np.argsort(megahertz[rows])]
+    clocks_mhz, first_rows = np.unique(megahertz[rows], return_index=True)
+    groups = np.split(watts[rows], first_rows[1:])  # no rows give no clock, but one empty group
+    return {float(clock_mhz) * HZ_PER_MHZ: group for clock_mhz, group in zip(clocks_mhz, groups, strict=False)}
 
 
 def _make_steps(busy: _WattsByClock, idle: _WattsByClock) -> list[MeasuredStep]:

@@ -3,6 +3,7 @@
 import click
 
 from edgeloop.cli import options
+from edgeloop.cli.loading import load_and_tell
 
 
 @click.command()
@@ -18,9 +19,7 @@ def bound(scenario: str, settings: dict[str, object], as_json: bool) -> None:
     Example:
       edgeloop bound paper --set server.weight=0.02
     """
-    from edgeloop.scenario.loader import load_scenario
-
-    loaded = load_scenario(scenario, settings)
+    loaded = load_and_tell(scenario, settings)
 
     # These are slow to load, so a mistake in the scenario is reported first.
     from edgeloop import files

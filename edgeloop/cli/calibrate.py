@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _RADIO_FLAGS = {"receiver", "send_to", "interface"}
 _WORKLOAD_FLAGS = {"workload_files", "samples", "sizes"}
 _MEASURING_FLAGS = _RADIO_FLAGS | _WORKLOAD_FLAGS | {"meter", "cpus", "seconds", "state_dir"}
-_COLUMN_FLAGS = {"frequency", "power", "voltage", "current"}
+_COLUMN_FLAGS = {"frequency", "power", "voltage", "current", "cluster"}
 _POWER_TABLE_FLAGS = _COLUMN_FLAGS | {"cores"}
 _READING_FLAGS = {"decimal", "encoding"}  # for any table
 _LINK_COLUMN_FLAGS = {"rssi", "no_signal", "rate", "rate_unit", "bytes_column", "interval"}
@@ -55,14 +55,25 @@ _INTERVAL_RANGE = (1e-6, _MAX_SECONDS)
     help="Time workloads without samples at this size, like 100kB. Repeatable.",
 )
 @options.state_dir
-@click.option("--from", "table", type=options.PATH, metavar="FILE", help="Fit a CSV of readings; measure nothing.")
+@click.option(
+    "--from",
+    "tables",
+    multiple=True,
+    type=options.PATH,
+    metavar="PATH",
+    help="Fit CSVs of power, or a folder of them. Repeatable.",
+)
+@click.argument("more_tables", nargs=-1, type=options.PATH, metavar="[PATH]...")
 @click.option("--frequency", metavar="COLUMN", help="With --from: the clock, if its heading is not plain.")
 @click.option("--power", metavar="COLUMN", help="With --from: the power.")
 @click.option("--voltage", metavar="COLUMN", help="With --from: the voltage, in place of a power.")
 @click.option("--current", metavar="COLUMN", help="With --from: the current, in place of a power.")
+@click.option("--cluster", metavar="COLUMN", help="With --from: which cluster each row is of.")
 @click.option("--cores", type=click.IntRange(1, limits.CORES), metavar="N", help="With --from: the busy cores.")
 @click.option("--link", type=options.PATH, metavar="PATH", help="Fit [radio] to a CSV of goodput, or to a run folder.")
-@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="With --link: keep only such rows. Repeatable.")
+@click.option(
+    "--where", multiple=True, metavar="COLUMN=VALUE", help="With --from or --link: keep only such rows. Repeatable."
+)
 @click.option("--rssi", metavar="COLUMN", help="With --link: the signal in dBm, if its heading is not plain.")
 @click.option("--no-signal", metavar="VALUE", help="With --link: what marks a missing RSSI, like -100.")
 @click.option("--rate", metavar="COLUMN", help="With --link: the goodput.")
@@ -74,7 +85,9 @@ _INTERVAL_RANGE = (1e-6, _MAX_SECONDS)
 @click.option("--bandwidth", metavar="FREQUENCY", help="With --link: the channel's width, if not 20MHz.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="For a CSV: the decimal mark, if in doubt.")
 @click.option("--encoding", metavar="NAME", help="For a CSV: the code page, if not Unicode.")
-def calibrate(output: Path | None, table: Path | None, link: Path | None, **flags: Any) -> None:
+def calibrate(
+    output: Path | None, tables: tuple[Path, ...], more_tables: tuple[Path, ...], link: Path | None, **flags: Any
+) -> None:
     """Write a profile of this machine or of one that was measured elsewhere, or fit a link.
 
     It measures what a task of each workload costs; with cpufreq, how that follows the clock, and the time to switch;
@@ -91,15 +104,20 @@ def calibrate(output: Path | None, table: Path | None, link: Path | None, **flag
     """
     from edgeloop.calibration.result import as_profile
 
-    _refuse_idle_flags(table, link)
+    if more_tables and not tables:  # a shell makes `--from *.csv` one flag and many paths
+        raise InputError(f"{more_tables[0]}: say what it holds, with --from or --link")
+    _refuse_idle_flags(bool(tables), link)
     if output:
         _check_output(output)  # before the measuring, which takes minutes
     if link:
         _calibrate_link(link, flags, output)
         return
 
-    calibration = _calibrate_from_table(table, flags) if table else _calibrate_this_machine(flags)
+    calibration = _calibrate_from_tables(tables + more_tables, flags) if tables else _calibrate_this_machine(flags)
     if not output:
+        for note in calibration.notes:
+            if note.startswith(("Read", "Doubtful")):  # the profile may be going to a file, unread
+                click.echo(note, err=True)
         click.echo(as_profile(calibration), nl=False)
         return
     with output.open("x", encoding="utf-8") as file:
@@ -107,19 +125,19 @@ def calibrate(output: Path | None, table: Path | None, link: Path | None, **flag
     _print_summary(calibration, output)
 
 
-def _refuse_idle_flags(table: Path | None, link: Path | None) -> None:
+def _refuse_idle_flags(has_tables: bool, link: Path | None) -> None:
     """Raises InputError for a flag that belongs to another way of calibrating."""
     if link:
-        _refuse_flags(_MEASURING_FLAGS | _POWER_TABLE_FLAGS | {"table"}, reason="works only without --link")
+        _refuse_flags(_MEASURING_FLAGS | _POWER_TABLE_FLAGS | {"tables"}, reason="works only without --link")
         if link.is_dir():
             _refuse_flags(_LINK_TABLE_FLAGS | _READING_FLAGS, reason="is for a table, and a run folder needs none")
         return
-    _refuse_flags(_LINK_TABLE_FLAGS | {"where"}, reason="works only with --link")
-    if table:
+    _refuse_flags(_LINK_TABLE_FLAGS, reason="works only with --link")
+    if has_tables:
         _refuse_flags(_MEASURING_FLAGS, reason="works only without --from")
     else:
         _refuse_flags(_POWER_TABLE_FLAGS, reason="works only with --from")
-        _refuse_flags(_READING_FLAGS, reason="works only with --from or --link")
+        _refuse_flags(_READING_FLAGS | {"where"}, reason="works only with --from or --link")
 
 
 def _refuse_flags(names: set[str], reason: str) -> None:
@@ -137,13 +155,15 @@ def _check_output(output: Path) -> None:
         raise InputError(f"{output}: its folder is missing or read-only; choose another --output")
 
 
-def _calibrate_from_table(table: Path, flags: dict[str, Any]) -> "Calibration":
+def _calibrate_from_tables(tables: tuple[Path, ...], flags: dict[str, Any]) -> "Calibration":
     from edgeloop.calibration.table import calibrate_from
+    from edgeloop.tables.markers import as_conditions
     from edgeloop.tables.options import TableOptions
 
     table_options = TableOptions(encoding=flags["encoding"], decimal=flags["decimal"], flags=True)
     columns = {name: flags[name] for name in _COLUMN_FLAGS}
-    return calibrate_from(table, table_options, columns, cores=flags["cores"])
+    where = as_conditions(_read_conditions(flags["where"]))
+    return calibrate_from(tables, table_options, columns, cores=flags["cores"], where=where)
 
 
 def _calibrate_link(link: Path, flags: dict[str, Any], output: Path | None) -> None:

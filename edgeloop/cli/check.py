@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from edgeloop.cli import options
+from edgeloop.cli.loading import load_and_tell
 from edgeloop.errors import RunError
 from edgeloop.text import printable
 
@@ -48,7 +49,6 @@ def check(
     from edgeloop.experiments.check.verdicts import judge_lab
     from edgeloop.files import SCRATCH_PREFIX, require_unused
     from edgeloop.protocol.address import Address, require_protection
-    from edgeloop.scenario.loader import load_scenario
 
     require_protection(Address.parse(bind), keys is not None, insecure)
     flags: list[object] = [f"--bind={bind}"]
@@ -57,7 +57,7 @@ def check(
     if insecure:
         flags.append("--insecure")
     with options.redirect_prints(as_json):
-        loaded = load_scenario(scenario, settings)
+        loaded = load_and_tell(scenario, settings)
 
     with tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX) as scratch:
         folder = (out or Path(scratch)).absolute()

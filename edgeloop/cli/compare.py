@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edgeloop.cli import options, sweep_options
+from edgeloop.cli.loading import load_and_tell
 from edgeloop.errors import InputError
 
 if TYPE_CHECKING:
@@ -112,7 +113,6 @@ def compare(
     from edgeloop.results.report.tradeoff import choose_columns
     from edgeloop.results.sweep import TABLE_FILE
     from edgeloop.results.sweep_view import print_sweep
-    from edgeloop.scenario.loader import load_scenario
     from edgeloop.text import printable
 
     # A policy's key in --set counts as an axis with one value, so that it goes only to the policies that take it.
@@ -121,7 +121,7 @@ def compare(
     axes |= read_axes(over)
     policies += tuple(str(name) for name in axes.pop("policy.name", []))
 
-    loaded = load_scenario(scenario, common_settings)
+    loaded = load_and_tell(scenario, common_settings)
     target = choose_target(loaded, on_time, delay, axes)
     floor_w, about_the_floor = _floor_of(loaded)
     cases = policy_cases(loaded, policies, axes, floor_w) if target is None else tuning_requests(loaded, policies, axes)

@@ -12,6 +12,7 @@ COMMANDS = [
     "run",
     "simulate",
     "init",
+    "inspect",
     "monitor",
     "sweep",
     "compare",

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from edgeloop.cli import options
+from edgeloop.cli.loading import load_and_tell
 from edgeloop.errors import InputError
 
 
@@ -38,10 +39,9 @@ def run(
     from edgeloop.experiments.launcher import check_workloads, launch
     from edgeloop.protocol.address import Address
     from edgeloop.results.summary_view import print_summary
-    from edgeloop.scenario.loader import load_scenario
 
     with options.redirect_prints(as_json):
-        loaded = load_scenario(scenario, settings)
+        loaded = load_and_tell(scenario, settings)
         address = Address.parse(bind)
         check_workloads(loaded, workload_files)
     if not address.loopback:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edgeloop.cli import options
+from edgeloop.cli.loading import load_and_tell
 
 
 @click.command()
@@ -22,10 +23,9 @@ def simulate(scenario: str, settings: dict[str, object], out: Path | None, as_js
       edgeloop simulate paper --set policy.V=1e9
     """
     from edgeloop.cli.progress import progress_bar
-    from edgeloop.scenario.loader import load_scenario
 
     with options.redirect_prints(as_json):
-        loaded = load_scenario(scenario, settings)
+        loaded = load_and_tell(scenario, settings, with_warnings=False)
 
     # These are slow to load, so a mistake in the scenario is reported first.
     from edgeloop.experiments.simulator import summarise

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edgeloop.cli import options, sweep_options
+from edgeloop.cli.loading import Teller
 
 
 @click.command()
@@ -43,7 +44,7 @@ def sweep(
 
     cases = grid(read_axes(over))
     workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
-    result = run_sweep(scenario, settings, cases, seeds, workers, folder=out)
+    result = run_sweep(scenario, settings, cases, seeds, workers, folder=out, on_scenario=Teller().tell)
     print_sweep(result, as_json)
     if out is not None and not as_json:
         click.echo(printable(f"The whole table is {out / TABLE_FILE}; `edgeloop report` turns the folder into plots."))

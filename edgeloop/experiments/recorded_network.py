@@ -1,4 +1,4 @@
-"""What a replay takes from the run of a network: each device's place, the tables that it read, and its real radios."""
+"""What a replay takes from a run beside its record: each device's place, the tables that it read, and real radios."""
 
 import shutil
 from pathlib import Path
@@ -10,8 +10,10 @@ from edgeloop.errors import InputError
 from edgeloop.results.manifest import SCENARIO
 from edgeloop.results.run import Run
 from edgeloop.scenario.points import PointTable
+from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace, ThroughputTrace, Trace
 
 _Keys = dict[str, Any]  # one of the TOML tables of a scenario's document
+_CHANNEL_TRACES: dict[str, type[Trace]] = {"trace": ChannelTrace, "throughput": ThroughputTrace}
 
 
 def own_positions(run: Run, group: _Keys) -> list[_Keys]:
@@ -33,16 +35,32 @@ def own_positions(run: Run, group: _Keys) -> list[_Keys]:
     return [{"position": point} for point in position[: group["count"]]]
 
 
-def tables_in(run: Run, document: _Keys, group_by_device: list[_Keys], is_recorded: list[bool]) -> list[_Keys]:
+def own_offsets(device: _Keys, part: float, folder: Path) -> _Keys:
+    """Its traces whose offsets were spread over its group, each with the `part` of its length at which it began."""
+    traces = {}
+    for key in ("channel", "arrivals"):
+        if device[key].get("offset") == "spread":
+            kind: type[Trace] = ArrivalTrace if key == "arrivals" else _CHANNEL_TRACES[device[key]["model"]]
+            trace = kind.model_validate(device[key], context={"folder": folder})
+            workloads = tuple(device["workload"]) if key == "arrivals" else ()
+            traces[key] = device[key] | {"offset": part * trace.record(workloads).length, "repeat": True}
+    return traces
+
+
+def tables_in(
+    run: Run, document: _Keys, group_by_device: list[_Keys], is_recorded: list[bool], keeps_trace: list[bool]
+) -> list[_Keys]:
     """Those that name a file which the record cannot stand in for. Raises InputError if one is gone.
 
-    `is_recorded` says of each device whether its gains come from the record.
+    `is_recorded` says of each device whether its gains come from the record, and `keeps_trace` whether its
+    arrivals still come from their own file.
     """
     sites = [*document.get("access_points", {}).values(), *document.get("servers", {}).values()]
     sources = [site.get("position") for site in [*sites, document.get("server", {})]]
-    for group, has_recorded_gains in zip(group_by_device, is_recorded, strict=True):
+    for group, has_recorded_gains, keeps_arrivals in zip(group_by_device, is_recorded, keeps_trace, strict=True):
         mobility = group.get("mobility", {})
         sources += [mobility, mobility.get("points"), None if has_recorded_gains else group["channel"]]
+        sources.append(group["arrivals"] if keeps_arrivals else None)
     tables = {id(source): source for source in sources if _reads_a_file(source)}  # a group's devices share theirs
     for table in tables.values():
         _require_file(run, table)
@@ -67,7 +85,7 @@ def _reads_a_file(source: object) -> bool:
 def _require_file(run: Run, table: Any) -> None:
     if not Path(table["file"]).is_file():
         raise InputError(
-            f"{table['file']}: is gone, and the replay of a network needs it; "
+            f"{table['file']}: is gone, and the replay needs it; "
             f"put it back, or correct its path in {run.folder / SCENARIO}"
         )
 

@@ -14,6 +14,7 @@ from edgeloop.experiments.recorded_network import (
     copy_tables,
     gains_by_access_point,
     has_real_radio,
+    own_offsets,
     own_positions,
     tables_in,
 )
@@ -24,6 +25,7 @@ from edgeloop.results.run import Run
 from edgeloop.results.spreadsheet import write_rows
 from edgeloop.scenario.workloads import FLUID
 
+_OWN_LINKS = ("wired", "throughput")  # these keep their channel, as a gain says too little of them
 _Columns = dict[str, list[Any]]  # of a trace, by the key that names each. `time` is in slots
 
 
@@ -40,11 +42,13 @@ def write_replay(run: Run, folder: Path) -> Path:
     has_network = bool(run.manifest.servers)
     group_by_device = _group_by_device(run, document)
     is_recorded = [
-        group["channel"]["model"] != "wired" and (not has_network or has_real_radio(run, index))
+        group["channel"]["model"] not in _OWN_LINKS and (not has_network or has_real_radio(run, index))
         for index, group in enumerate(group_by_device)
     ]
-    tables = tables_in(run, document, group_by_device, is_recorded)
     tasks = tasks_by_device(run)
+    keeps_trace = [_keeps_its_trace(group, own) for group, own in zip(group_by_device, tasks, strict=True)]
+    tables = tables_in(run, document, group_by_device, is_recorded, keeps_trace)
+    places = [index for group in document["devices"].values() for index in range(group["count"])]
     require_unused(folder)
     (folder / "traces").mkdir(parents=True)
     copy_tables(tables, folder)
@@ -55,7 +59,7 @@ def write_replay(run: Run, folder: Path) -> Path:
     slot = run.manifest.slot
     for index, (name, group) in enumerate(zip(run.devices, group_by_device, strict=True)):
         device = group | {"name": name, "count": 1}
-        if not (has_network and _draws_its_tasks_again(run, group)):
+        if not (keeps_trace[index] or (has_network and _draws_its_tasks_again(run, group))):
             device.pop("arrivals_until", None)  # the trace ends where they did
             device |= _recorded_arrivals(run, folder, index, group, tasks[index])
         if is_recorded[index] and has_network:
@@ -63,7 +67,7 @@ def write_replay(run: Run, folder: Path) -> Path:
             device.pop("access_point", None)  # its operating system chose
         elif is_recorded[index]:
             device["channel"] = write_trace(folder, f"gain-{index}", _gain_changes(run, index), slot)
-        document["devices"][name] = device
+        document["devices"][name] = device | own_offsets(device, places[index] / group["count"], folder)
 
     what = "network" if has_network else "gains"
     heading = f"# The {what} and arrivals of run {run.manifest.run_id}, started {run.manifest.started}.\n"
@@ -79,6 +83,11 @@ def _group_by_device(run: Run, document: dict[str, Any]) -> list[dict[str, Any]]
         if len(groups) == len(run.devices) and all(group["channel"]["model"] for group in groups):
             return groups
     raise InputError(f"{run.folder / SCENARIO}: does not describe all of the run's devices; restore it from a copy")
+
+
+def _keeps_its_trace(group: dict[str, Any], tasks: RecordedTasks) -> bool:
+    """The record has neither the cycles that a trace gave each task, nor the deadlines of those still pending."""
+    return bool(group["arrivals"].keys() & {"cycles", "deadline"}) and not tasks.has_application
 
 
 def _draws_its_tasks_again(run: Run, group: dict[str, Any]) -> bool:
@@ -142,4 +151,4 @@ def write_trace(folder: Path, name: str, columns: _Columns, slot: float) -> dict
         if 0 not in columns["time"][:1]:  # a trace's time counts from its first row, so that must be at 0
             write_rows(file, [["" if key == "workload" else 0 for key in columns]])
         write_rows(file, zip(*columns.values(), strict=True))
-    return {"model": "trace", "file": relative_path, "time_unit": slot, "decimal": ".", **headings}
+    return {"model": "trace", "file": relative_path, "time_unit": slot, "decimal": ".", "repeat": False, **headings}

@@ -80,7 +80,12 @@ class DeviceFields:
     """One device and its link, in one slot."""
 
     # At the start of the slot
-    gain: float = _declare("", "Γ: the channel's linear power gain. 0 is no signal.", STATE, observed=True)
+    gain: float = _declare(
+        "",
+        "Γ: the channel's linear power gain. 0 is no signal. Of a throughput trace, the part of its top rate.",
+        STATE,
+        observed=True,
+    )
     device_backlog: float = _declare("bit", "Q: its work that waits at the device.", STATE, observed=True)
     server_backlog: float = _declare("bit", "T: its work that waits at servers.", CONTROLLER, observed=True)
     cycles_per_bit: float = _declare("cycle/bit", "L: of the work that waits.", STATE, recorded=False, observed=True)

@@ -66,7 +66,12 @@ class Recorder:
             texts = {SCENARIO: scenario.to_toml(), MANIFEST: as_json(manifest)}
             replace_files(folder, texts, _is_durable(manifest, folder))
             statistics.tallies.scenario = texts[SCENARIO]
-        return cls(manifest, statistics, folder)
+        recorder = cls(manifest, statistics, folder)
+        for line in scenario.tables_read:
+            recorder.add_event(0, line)
+        for warning in scenario.warnings:
+            recorder.add_event(0, warning, "warning")
+        return recorder
 
     @classmethod
     def resume(cls, scenario: Scenario, folder: Path) -> "Recorder":

@@ -7,9 +7,10 @@ from msgspec.structs import replace
 from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.model.arrivals import Arrivals, Periodic
-from edgeloop.model.channel import Constant
+from edgeloop.model.channel import Channel, Constant
 from edgeloop.model.cpu import Cluster
 from edgeloop.model.device import Device
+from edgeloop.model.radio import Link
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.urgency import NO_URGENCY, Urgency
 from edgeloop.scenario.costs import group_costs
@@ -18,6 +19,8 @@ from edgeloop.scenario.network import NetworkBuilder, errors_at
 from edgeloop.scenario.schema import ScenarioFile
 from edgeloop.scenario.sites import RadioSection
 from edgeloop.scenario.sources import PeriodicArrivals, build_arrivals, build_channel, describe_exceeded_limit
+from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace, ThroughputTrace
+from edgeloop.scenario.traces.playback import Playback
 from edgeloop.scenario.workloads import FLUID
 
 
@@ -27,24 +30,23 @@ def build_devices(tables: ScenarioFile, sites: NetworkBuilder, server_cpu: Seque
     for group_name in tables.devices:
         radio = sites.radio_of(group_name)
         with errors_at(f"devices.{group_name}"):
-            devices += _group_devices(tables, group_name, radio, server_cpu)
-        device = devices[-1]  # the arrivals of a group's devices differ only in their phase
-        if problem := describe_exceeded_limit(device.arrivals, tables.run.slot, whole_tasks=not device.fluid):
-            raise InputError(f"devices.{group_name}.arrivals: {problem}")
+            group_devices = _group_devices(tables, group_name, radio, server_cpu, sites.playback(group_name))
+        for device in {id(device.arrivals): device for device in group_devices}.values():
+            if problem := describe_exceeded_limit(device.arrivals, tables.run.slot, whole_tasks=not device.fluid):
+                raise InputError(f"devices.{group_name}.arrivals: {problem}")
+        devices += group_devices
     return tuple(devices)
 
 
 def _group_devices(
-    tables: ScenarioFile, group_name: str, radio: RadioSection, server_cpu: Sequence[Cluster]
+    tables: ScenarioFile, group_name: str, radio: RadioSection, server_cpu: Sequence[Cluster], playback: Playback
 ) -> list[Device]:
     group = tables.devices[group_name]
-    duration = tables.run.length * tables.run.slot
     cpu = tuple(cluster.build() for cluster in group.cpu)
-    link = radio.link(group)
-    # The network has the channels that differ from one access point to the next.
-    channel = Constant(gain=0.0) if group.hears_each_access_point else build_channel(group.channel, duration)
+    link, channels = _links(group, radio, playback)
     task_mix = {workload: share for workload, share in group.mix().items() if workload != FLUID}
-    arrivals = build_arrivals(group.arrivals, duration, list(task_mix))
+    arrivals_of_each = _arrivals(group, list(task_mix), playback)
+    arrivals = next((each for each in arrivals_of_each if each.mean_size > 0), arrivals_of_each[0])
     costs = group_costs(tables, group, cpu, server_cpu, arrivals)
     urgencies = _workload_urgencies(tables) if task_mix else {}
     return [
@@ -53,8 +55,8 @@ def _group_devices(
             weight=group.weight,
             cpu=cpu,
             link=link,
-            channel=channel,
-            arrivals=_with_phase(arrivals, group, index, name, tables.run.seed),
+            channel=channels[index],
+            arrivals=_with_phase(arrivals_of_each[index], group, index, name, tables.run.seed),
             mix=task_mix,
             delay=group.delay,
             urgency=Urgency(deadline=group.deadline, priority=group.priority),
@@ -64,6 +66,28 @@ def _group_devices(
         )
         for index, name in enumerate(group.device_names(group_name))
     ]
+
+
+def _links(group: Group, radio: RadioSection, playback: Playback) -> tuple[Link, Sequence[Channel]]:
+    """The group's link, and each device's channel. The network has those that differ between access points."""
+    link = radio.link(group)
+    if group.hears_each_access_point:
+        return link, [Constant(gain=0.0)] * group.count
+    if isinstance(group.channel, ThroughputTrace):
+        traced = group.channel.links(playback)
+        return replace(link, top_rate=traced.top_rate), traced.channels
+    if isinstance(group.channel, ChannelTrace):
+        return link, group.channel.models(playback)
+    return link, [build_channel(group.channel)] * group.count
+
+
+def _arrivals(group: Group, workloads: list[str], playback: Playback) -> Sequence[Arrivals]:
+    """For each device, in phase 0."""
+    if not isinstance(group.arrivals, ArrivalTrace):
+        return [build_arrivals(group.arrivals)] * group.count
+    if group.arrivals_until is not None:
+        playback = playback._replace(duration=min(playback.duration, group.arrivals_until + playback.slot))
+    return group.arrivals.models(playback, workloads)
 
 
 def _arrival_slots(group: Group, slot: float) -> int | None:

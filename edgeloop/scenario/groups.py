@@ -72,6 +72,9 @@ class Group(Section):
         for key in ("deadline", "priority"):
             if FLUID in self.workload and getattr(self, key) is not None:
                 raise invalid_key(key, "is for whole tasks, and this group has fluid work; give it a workload")
+        for key in ("cycles", "deadline"):
+            if FLUID in self.workload and getattr(self.arrivals, key, None) is not None:
+                raise invalid_key(f"arrivals.{key}", "is for whole tasks; give the group a workload")
         if self.name is not None and self.count > 1:
             raise invalid_key("name", "names one device, and this group has several; remove it")
         if self.min_tx_power > self.max_tx_power:

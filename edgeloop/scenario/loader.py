@@ -17,10 +17,12 @@ from edgeloop.model.device import Device
 from edgeloop.model.network import Network, Server
 from edgeloop.model.radio import Band
 from edgeloop.model.system import System
+from edgeloop.scenario.bare_numbers import doubtful_numbers
 from edgeloop.scenario.builtin import BUILTIN_SCENARIOS
 from edgeloop.scenario.devices import build_devices
-from edgeloop.scenario.misspellings import refuse_misspelt_costs
+from edgeloop.scenario.misspellings import doubtful_workloads, refuse_misspelt_costs
 from edgeloop.scenario.network import ONLY_ACCESS_POINT, NetworkBuilder, counts_from_positions, errors_at
+from edgeloop.scenario.notes import Notes
 from edgeloop.scenario.policy import resolve_policy
 from edgeloop.scenario.profile_costs import with_profile_costs
 from edgeloop.scenario.schema import SCENARIO_FORMAT, RunSection, ScenarioFile
@@ -28,6 +30,7 @@ from edgeloop.scenario.settings import apply_setting
 from edgeloop.scenario.sites import with_site_defaults
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.toml_files import read_toml
+from edgeloop.text import printable
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,9 @@ class Scenario:
         access_point_names: Likewise, for the access points.
         system: What a policy may know of the devices, the server and the radio, such as their
             weights and highest clocks, in SI units.
+        tables_read: A line for each table that it read: the columns and their units, the rows, and what was left out.
+        warnings: What may not be as you meant it, such as a guessed unit or a trace that ends before the run.
+            Each names its remedy.
     """
 
     source: str  # the file or built-in name, as the user gave it
@@ -58,6 +64,8 @@ class Scenario:
     servers: tuple[Server, ...] = field(repr=False)
     band: Band = field(repr=False)  # of the first access point
     network: Network | None = field(repr=False)
+    tables_read: tuple[str, ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def name(self) -> str:
@@ -170,10 +178,12 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         tables = with_profile_costs(_checked(upgraded, folder), upgraded, folder)
         refuse_misspelt_costs(tables, workloads_in_file if isinstance(workloads_in_file, dict) else ())
         policy = resolve_policy(tables.policy.name, tables.policy.model_extra or {}, folder)
-        sites = NetworkBuilder(tables)
+        notes = Notes()
+        sites = NetworkBuilder(tables, notes)
         servers = sites.servers()
         devices = build_devices(tables, sites, servers[0].cpu)
         network = sites.network()
+    doubts = [*doubtful_numbers(document, tables.run.length * tables.run.slot), *doubtful_workloads(tables)]
     return Scenario(
         source=source,
         folder=folder,
@@ -185,6 +195,8 @@ def build_scenario(document: dict[str, Any], source: str, folder: Path, settings
         servers=servers,
         band=sites.first_radio.band(),
         network=network,
+        tables_read=tuple(notes.tables_read),
+        warnings=(*map(printable, doubts), *notes.warnings),
     )
 
 

@@ -11,6 +11,8 @@ from edgeloop.model.types import Floats
 from edgeloop.scenario.fields import Section, TimeOrZero
 from edgeloop.scenario.points import CoordinateColumns, Corners, Plane, PointList, Points, PointTable, listed_points
 from edgeloop.scenario.traces import Trace
+from edgeloop.scenario.traces.playback import Playback
+from edgeloop.scenario.traces.recording import Recording
 
 _Speed = Annotated[float, BeforeValidator(units.SPEED.parse), Field(ge=1e-6, le=1e6)]  # m/s
 
@@ -43,29 +45,36 @@ class TrackTrace(Trace, CoordinateColumns):
 
     repeat: bool = False
 
-    def track(self, plane: Plane) -> Track:
+    def track(self, plane: Plane, playback: Playback) -> Track:
+        recording = self.record()
+        in_degrees = any(choice.key == "latitude" for choice, _ in recording.account.columns_read)
+        playback.notes.add_account(recording.account)
+        if "repeat" not in self.model_fields_set:
+            playback.notes.check_length(self.file, recording.length, playback.duration, "the device stands still")
+        projected = plane.project(Points(values=recording.values, in_degrees=in_degrees))
+        return Track(times=recording.seconds.copy(), points=np.array(projected), repeats=self.repeat)
+
+    def _record(self, names: tuple[str, ...]) -> Recording:
         table = self.read_table()
-        points = self.points_in(table)
-        series = self._in_time_order(table, points.values, value_column=None)
-        projected = plane.project(Points(values=series.values, in_degrees=points.in_degrees))
-        return Track(times=series.seconds, points=np.ascontiguousarray(projected), repeats=self.repeat)
+        return self._in_time_order(table, self.points_in(table).values, value_column=None)
 
 
 MobilitySection = Waypoints | Wandering | TrackTrace
 
 
 def build_movements(
-    section: MobilitySection | None, starts: list[Floats] | None, names: list[str], plane: Plane
+    section: MobilitySection | None, starts: list[Floats] | None, plane: Plane, playback: Playback
 ) -> list[Movement] | None:
     """One for each device of a group. `starts` are their positions, if the group gives any. Raises InputError."""
+    names = playback.device_names
     match section:
         case None:
             return None if starts is None else [Track.standing(point) for point in starts]
         case Waypoints():
-            points = plane.project(listed_points(section.points))
+            points = plane.project(listed_points(section.points, playback.notes))
             return [Track.through(points, section.speed, section.pause, section.repeat)] * len(names)
         case TrackTrace():
-            return [section.track(plane)] * len(names)
+            return [section.track(plane, playback)] * len(names)
         case Wandering():
             area = plane.area(section.area)
             starts = starts or [plane.scattered(area, name) for name in names]

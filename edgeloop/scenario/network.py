@@ -9,16 +9,17 @@ import numpy as np
 
 from edgeloop import limits
 from edgeloop.errors import InputError, suggest
-from edgeloop.model.channel import GainTrace
 from edgeloop.model.network import AccessPoint, Network, Placement, Server
 from edgeloop.model.types import LARGEST, NONE, Floats
 from edgeloop.scenario.groups import Group
 from edgeloop.scenario.mobility import build_movements
+from edgeloop.scenario.notes import Notes
 from edgeloop.scenario.points import Plane, Position, listed_count
 from edgeloop.scenario.schema import RESERVED_NAMES, ScenarioFile
 from edgeloop.scenario.sites import AccessPointSection, BackhaulSection, RadioSection, ServerSection
-from edgeloop.scenario.sources import PathLossChannel, WiredChannel
+from edgeloop.scenario.sources import OwnLink, PathLossChannel
 from edgeloop.scenario.traces import ChannelTrace
+from edgeloop.scenario.traces.playback import Playback
 
 ONLY_ACCESS_POINT = "radio"  # the name of the one that `[radio]` alone stands for
 
@@ -41,9 +42,10 @@ class _Site(NamedTuple):
 class NetworkBuilder:
     """Raises InputError, which names the key."""
 
-    def __init__(self, tables: ScenarioFile) -> None:
+    def __init__(self, tables: ScenarioFile, notes: Notes) -> None:
         self._tables = tables
-        self._plane = Plane(tables.run.seed)
+        self._notes = notes
+        self._plane = Plane(tables.run.seed, notes)
         self._sites: dict[str, _Site] = {}  # by name
         self._site_groups: dict[str, list[str]] = {}  # the names that each table stands for
         for name, access_point in (tables.access_points or {}).items():
@@ -63,10 +65,19 @@ class NetworkBuilder:
         """That of the access point to which the group is tied, or else of the first."""
         group = self._tables.devices[group_name]
         site = list(self._sites.values())[max(self._tied_to(group_name, group), 0)]
-        if isinstance(group.channel, WiredChannel) and site.radio.access != "airtime":
+        if isinstance(group.channel, OwnLink) and site.radio.access != "airtime":
             key = site.key if isinstance(site.radio, AccessPointSection) else "radio"
-            raise InputError(f'devices.{group_name}.channel: a wired device needs {key}.access = "airtime"; set it')
+            problem = f'a {group.channel.model} device needs {key}.access = "airtime"'
+            raise InputError(f"devices.{group_name}.channel: {problem}; set it")
         return site.radio
+
+    def playback(self, group_name: str) -> Playback:
+        """What the traces of a group are played for."""
+        run = self._tables.run
+        names = self._tables.devices[group_name].device_names(group_name)
+        return Playback(
+            slot=run.slot, duration=run.length * run.slot, seed=run.seed, device_names=names, notes=self._notes
+        )
 
     def servers(self) -> tuple[Server, ...]:
         tables = self._tables
@@ -165,34 +176,26 @@ class NetworkBuilder:
         with errors_at(f"{key}.position"):
             starts = None if group.position is None else self._plane.places(group.position, names)
         with errors_at(f"{key}.mobility"):
-            movements = build_movements(group.mobility, starts, names, self._plane)
+            movements = build_movements(group.mobility, starts, self._plane, self.playback(group_name))
 
         tied_to = self._tied_to(group_name, group)
         channel = group.channel
         path_loss = channel.path_loss() if isinstance(channel, PathLossChannel) and group.has_place else None
-        traces = None
+        placements = [Placement(path_loss=path_loss, access_point=tied_to)] * len(names)
         if isinstance(channel, ChannelTrace) and channel.access_point is not None:
             with errors_at(f"{key}.channel"):
-                traces = self._traces(channel, tied_to)
-        anywhere = Placement(path_loss=path_loss, traces=traces, access_point=tied_to)
+                links = channel.models_by_access_point(self.playback(group_name), list(self._sites), only=tied_to)
+            placements = [Placement(traces=traces, access_point=tied_to) for traces in links]
         if movements is None:
-            return [anywhere] * len(names)
-        return [replace(anywhere, movement=movement) for movement in movements]
-
-    def _traces(self, channel: ChannelTrace, tied_to: int) -> dict[int, GainTrace]:
-        run = self._tables.run
-        names = list(self._sites)
-        links = channel.read_links(names)
-        if tied_to != NONE:
-            if tied_to not in links:
-                raise InputError(f"{channel.file}: no row is of '{names[tied_to]}'; change the group's access_point")
-            links = {tied_to: links[tied_to]}
-        return {index: GainTrace.of(*series.until(run.length * run.slot)) for index, series in links.items()}
+            return placements
+        return [
+            replace(placement, movement=movement) for placement, movement in zip(placements, movements, strict=True)
+        ]
 
     def _tied_to(self, group_name: str, group: Group) -> int:
         """A cable goes to one access point, which is the first unless the group names another."""
         if group.access_point is None:
-            return 0 if isinstance(group.channel, WiredChannel) else NONE
+            return 0 if isinstance(group.channel, OwnLink) else NONE
         if group.access_point not in self._indices:
             raise self._no_such_access_point(f"devices.{group_name}", group.access_point)
         return self._indices[group.access_point]

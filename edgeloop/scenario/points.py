@@ -12,7 +12,9 @@ from edgeloop.model.movement import Area
 from edgeloop.model.streams import Stream, random_stream
 from edgeloop.model.types import Floats
 from edgeloop.scenario.fields import Number, Section, invalid_key
+from edgeloop.scenario.notes import Notes
 from edgeloop.scenario.traces import ColumnChoice, TableFile
+from edgeloop.scenario.traces.recording import Recording
 from edgeloop.tables.numbers import read_numbers
 from edgeloop.tables.table import Table
 
@@ -20,7 +22,7 @@ _EARTH_RADIUS = 6_371_009.0  # m: the mean
 _FARTHEST = 1e9  # m from the origin. It only keeps distances finite
 _MOST_LATITUDE = 90
 _MOST_LONGITUDE = 180
-_LATITUDE_WORDS = ["latitude", "lat"]
+LATITUDE_WORDS = ["latitude", "lat"]
 _LONGITUDE_WORDS = ["longitude", "lon", "lng", "long"]
 
 _Coordinate = Annotated[float, BeforeValidator(units.DISTANCE.parse), Field(ge=-_FARTHEST, le=_FARTHEST)]
@@ -88,11 +90,11 @@ class CoordinateColumns(Section):
     def points_in(self, table: Table) -> Points:
         """Degrees win, unless the user has named a column of metres."""
         in_degrees = (self.x, self.y) == (None, None) and (
-            self.longitude is not None or table.search("latitude", self.latitude, _LATITUDE_WORDS) is not None
+            self.longitude is not None or table.search("latitude", self.latitude, LATITUDE_WORDS) is not None
         )
         if in_degrees:
             east = _read_degrees(table, table.find("longitude", self.longitude, _LONGITUDE_WORDS), _MOST_LONGITUDE)
-            north = _read_degrees(table, table.find("latitude", self.latitude, _LATITUDE_WORDS), _MOST_LATITUDE)
+            north = _read_degrees(table, table.find("latitude", self.latitude, LATITUDE_WORDS), _MOST_LATITUDE)
         else:
             east = _read_metres(table, table.find("x", self.x, ["x"]))
             north = _read_metres(table, table.find("y", self.y, ["y"]))
@@ -115,8 +117,18 @@ def _read_metres(table: Table, column: int) -> Floats:
 class PointTable(TableFile, CoordinateColumns):
     """A place for each row of a table."""
 
-    def read(self) -> Points:
-        return self.points_in(self.read_table())
+    def read(self, notes: Notes | None = None) -> Points:
+        table = self.read_table()
+        points = self.points_in(table)
+        if notes is not None:
+            notes.add_account(table.account)
+        return points
+
+    def record(self) -> Recording:
+        """As a trace's, with every row at time 0."""
+        table = self.read_table()
+        values = self.points_in(table).values
+        return Recording(seconds=np.zeros(len(values)), values=values, length=0.0, account=table.account)
 
 
 class Scatter(Section):
@@ -135,10 +147,10 @@ Position = Annotated[
 ]
 
 
-def listed_points(given: "list[Point] | PointTable") -> Points:
+def listed_points(given: "list[Point] | PointTable", notes: Notes | None = None) -> Points:
     """Raises InputError."""
     if isinstance(given, PointTable):
-        return given.read()
+        return given.read(notes)
     if len({isinstance(point, Degrees) for point in given}) > 1:
         raise InputError("some points are in metres and some in degrees; give all in one of the two")
     values = [(point.longitude, point.latitude) if isinstance(point, Degrees) else point for point in given]
@@ -156,8 +168,9 @@ class Plane:
     The projection is equirectangular. Over 10 km, and up to 60° of latitude, distances are within 0.3%.
     """
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, notes: Notes) -> None:
         self._seed = seed
+        self._notes = notes
         self.in_degrees: bool | None = None  # until it has been given a place
         self._origin = np.zeros(2)
 
@@ -188,7 +201,7 @@ class Plane:
             return [self.scattered(area, name) for name in names]
         if not isinstance(position, list | PointTable):
             return [self.project(listed_points([position]))[0]] * len(names)
-        points = self.project(listed_points(position))
+        points = self.project(listed_points(position, self._notes))
         if len(points) < len(names):
             raise InputError(f"has {len(points):,} places for a count of {len(names):,}; lower count, or remove it")
         return list(points[: len(names)])

@@ -28,6 +28,7 @@ from edgeloop.scenario.fields import (
 from edgeloop.scenario.groups import Group
 from edgeloop.scenario.points import Position
 from edgeloop.scenario.sources import WiredChannel
+from edgeloop.scenario.traces import ThroughputTrace
 from edgeloop.scenario.workloads import MeasuredCosts
 
 # The paper's radio.
@@ -97,6 +98,19 @@ class RadioSection(Section):
                 delay=delay if cable.delay is None else cable.delay,
                 downlink_rate=cable.downlink_rate or downlink_rate,
             )
+        if group is not None and isinstance(group.channel, ThroughputTrace):
+            modem = group.channel
+            return Link(
+                max_power=0.0,
+                min_power=0.0,
+                top_rate=MAX_BITRATE,  # until its trace has been read
+                active_power=(self.active_power if modem.active_power is None else modem.active_power) or 0.0,
+                wired=True,
+                is_traced=True,
+                delay=delay if modem.delay is None else modem.delay,
+                downlink_rate=modem.downlink_rate or downlink_rate,
+                receive_power=(self.receive_power if modem.receive_power is None else modem.receive_power) or 0.0,
+            )
         return Link(
             max_power=group.max_tx_power if group else 0.0,
             min_power=group.min_tx_power if group else 0.0,
@@ -153,6 +167,8 @@ def with_site_defaults(document: dict[str, Any]) -> dict[str, Any]:
     """Each named access point gets what it leaves out from `[radio]`, and each named server from `[server]`."""
     document = dict(document)
     radio = document.get("radio", {})
+    if isinstance(radio, dict) and _has_only_throughput_traces(document):
+        radio = document["radio"] = {"access": "airtime"} | radio
     if isinstance(radio, dict) and isinstance(document.get("access_points"), dict):
         document["access_points"] = {name: _over(radio, own) for name, own in document["access_points"].items()}
     server = document.get("server", {})
@@ -160,6 +176,14 @@ def with_site_defaults(document: dict[str, Any]) -> dict[str, Any]:
         document["servers"] = {name: _over(server, own) for name, own in document["servers"].items()}
         document.pop("server", None)
     return document
+
+
+def _has_only_throughput_traces(document: dict[str, Any]) -> bool:
+    """Nobody then uses the band, and the user need not say how it is shared."""
+    try:
+        return all(group["channel"]["model"] == "throughput" for group in document["devices"].values())
+    except (LookupError, TypeError, AttributeError):  # the schema refuses it
+        return False
 
 
 def _over(defaults: dict[str, Any], own: Any) -> Any:

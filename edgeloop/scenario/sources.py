@@ -13,7 +13,7 @@ from edgeloop.model.sizes import UniformSizes
 from edgeloop.model.streams import ROUNDING
 from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Time, TimeOrZero
 from edgeloop.scenario.sizes import SizeRange, SizeSection, build_size
-from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace
+from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace, ThroughputTrace
 from edgeloop.units import BITS_PER_BYTE
 
 # The paper's path loss.
@@ -138,14 +138,14 @@ class NoArrivals(Section):
     model: Literal["none"]
 
 
-ChannelSection = RayleighChannel | RicianChannel | PathLossChannel | ConstantChannel | WiredChannel | ChannelTrace
-ArrivalSection = (
-    UniformArrivals | PoissonArrivals | BernoulliArrivals | PeriodicArrivals | OnOffArrivals | ArrivalTrace | NoArrivals
-)
+ModelledChannel = RayleighChannel | RicianChannel | PathLossChannel | ConstantChannel | WiredChannel
+ChannelSection = ModelledChannel | ChannelTrace | ThroughputTrace
+OwnLink = WiredChannel | ThroughputTrace  # these take no share of an access point's band
+ModelledArrivals = UniformArrivals | PoissonArrivals | BernoulliArrivals | PeriodicArrivals | OnOffArrivals | NoArrivals
+ArrivalSection = ModelledArrivals | ArrivalTrace
 
 
-def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
-    """The model of a channel. A trace is cut to the run's `duration`, in seconds."""
+def build_channel(section: ModelledChannel) -> channel.Channel:
     match section:
         case PathLossChannel():
             assert section.distance is not None
@@ -157,13 +157,10 @@ def build_channel(section: ChannelSection, duration: float) -> channel.Channel:
             return channel.Constant(gain=section.gain)
         case WiredChannel():
             return channel.Constant(gain=1.0)  # its rate is in the device's Link
-        case ChannelTrace():
-            series = section.read().until(duration)
-            return channel.GainTrace.of(series.seconds, series.values)
 
 
-def build_arrivals(section: ArrivalSection, duration: float, workloads: list[str]) -> arrivals.Arrivals:
-    """The model of a group's arrivals, in phase 0. A trace is cut to the run's `duration`, in seconds."""
+def build_arrivals(section: ModelledArrivals) -> arrivals.Arrivals:
+    """The model of a group's arrivals, in phase 0."""
     match section:
         case UniformArrivals():
             return arrivals.Uniform(least=section.min, most=section.max)
@@ -181,13 +178,6 @@ def build_arrivals(section: ArrivalSection, duration: float, workloads: list[str
             return arrivals.OnOff(rate=section.rate, size=size.mean, sizes=size.sizes, on=section.on, off=section.off)
         case NoArrivals():
             return arrivals.Poisson(rate=0.0, size=0.0)
-        case ArrivalTrace():
-            series = section.read().until(duration)
-            trace = arrivals.SizeTrace.of(series.seconds, series.values)
-            if section.workload is None:
-                return trace
-            places = section.read_workloads(workloads).until(duration).values
-            return trace.with_workloads(places.astype(np.int64))
 
 
 def describe_exceeded_limit(model: arrivals.Arrivals, slot: float, *, whole_tasks: bool) -> str | None:

@@ -19,7 +19,7 @@ from edgeloop.scenario.fields import (
 
 FLUID = "fluid"  # the paper's workload: bits that split anywhere, not whole tasks
 
-_MAX_CYCLES = 1e15  # days of work for any core
+MAX_CYCLES = 1e15  # days of work for any core
 _MAX_RESULT_RATIO = 1e9  # enough for one byte to give the largest result
 
 
@@ -38,7 +38,7 @@ def _check_result_size(bits: float) -> float:
 class CostSection(Section):
     """What a task takes on one kind of machine. The keys are the fields of the model's `Cost`."""
 
-    cycles: Annotated[float, BeforeValidator(units.CYCLES.parse), Field(ge=0, le=_MAX_CYCLES)] | None = None
+    cycles: Annotated[float, BeforeValidator(units.CYCLES.parse), Field(ge=0, le=MAX_CYCLES)] | None = None
     cycles_per_bit: CyclesPerBit | None = None
     fixed_time: TimeOrZero | None = None
     threads: CoreCount | None = None

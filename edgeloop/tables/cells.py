@@ -7,7 +7,9 @@ from edgeloop import units
 
 MISSING = frozenset({"", "-", "--", "—", "nan", "na", "n/a", "#n/a", "null", "none"})  # ways to write "no value"
 PERCENT = frozenset({"%", "percent", "pct", "percentage"})
-UNITS = PERCENT.union(*(dimension.units for dimension in units.TABLE_DIMENSIONS))  # all in lower case
+HEADING_UNITS = PERCENT.union(*(dimension.units for dimension in units.TABLE_DIMENSIONS))  # all in lower case
+# In a heading, such as `uplink_mbps`, these two kinds stay a word of its name, since they say what the column holds.
+UNITS = HEADING_UNITS | units.BITRATE.units | units.CYCLES.units
 
 # Finds 1,234 or 1.234, which is a thousand times more in one country than in the next. A negative number is not
 # ambiguous: it is a level in dB, and so has decimals. The first digit comes first because that makes a search fast.
@@ -22,7 +24,7 @@ _QUANTITY = re.compile(
     r"([+-]?) ?"  # the sign
     r"([.,]?\d(?:[\d.,' ]*\d)?\.?)"  # the digits, with any marks among them
     r"([eE][+-]?\d{1,3})? ?"  # the exponent
-    r"([^\W\d]*|%)"  # the unit
+    r"([^\W\d]+/s(?:ec)?|[^\W\d]*|%)"  # the unit
 )
 _UNGROUPED_DIGITS = re.compile(r"\d*[.,]?\d*")  # 1234.5 or 1234,5
 _GROUPED_DIGITS = re.compile(  # 1,234.5 or 1.234,5 or 1 234,5 or 1'234.5
@@ -40,8 +42,15 @@ _ZONE_NAME = r" ?(?:z|utc|gmt|[a-z]{1,3}[sde]t)"  # Z, UTC, CET or PDT
 _ZONE_OFFSET = r" ?[+-]\d\d:?\d\d|[+-]\d\d"  # +05:30, -0500 or +01
 DATE_PATTERN = rf"(?:{_WEEKDAY})?(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_DAY_THEN_MONTH_NAME}|{_MONTH_NAME_THEN_DAY})"
 CLOCK_PATTERN = rf"\d+:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[ap]m)?(?:{_ZONE_NAME})?(?:{_ZONE_OFFSET})?"
+# Without colons, as file names must be: G-NetTrack's 2024.01.31_14.05.09, 2024-01-31_14-05-09, or 20240131T140509.
+FILE_NAME_TIME = re.compile(r"(?<!\d)(\d{4})[-.]?(\d\d)[-.]?(\d\d)[T_](\d\d)[-.]?(\d\d)[-.]?(\d\d)(?!\d)")
 # A date, a clock time, or both. The year may come last, as in `Wed Jan 31 23:59:59 2024`.
-_TIME = re.compile(rf"{DATE_PATTERN}(?:(?:t|_|,? +){CLOCK_PATTERN}(?: \d{{4}})?)?|{CLOCK_PATTERN}", re.IGNORECASE)
+_TIME = re.compile(
+    rf"{DATE_PATTERN}(?:(?:t|_|,? +){CLOCK_PATTERN}(?: \d{{4}})?)?"
+    rf"|{CLOCK_PATTERN}"
+    rf"|{FILE_NAME_TIME.pattern}(?:[.,]\d+)?(?:{_ZONE_NAME})?(?:{_ZONE_OFFSET})?",
+    re.IGNORECASE,
+)
 
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u2019": "'", "μ": "u", "\u200b": None})

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain
 from typing import get_args
 
 import numpy as np
 
 from edgeloop.model.types import Floats, Integers
+from edgeloop.tables.account import DATES
 from edgeloop.tables.cells import is_time
 from edgeloop.tables.options import DateOrder
 from edgeloop.tables.table import Table
-from edgeloop.tables.timestamps import DAY, HOUR, SECOND, STARTS_WITH_CLOCK, parse_iso_batch, parse_timestamp
+from edgeloop.tables.timestamps import DAY, HOUR, SECOND, STARTS_WITH_CLOCK, parse_iso_batch, parse_timestamp, respelt
 
 # 01/02/2024 or 01-02-2024. A date with points, 01.02.2024, is always taken to have the day first.
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/]\d\d?[-/]\d")
@@ -34,6 +37,7 @@ class _RowError(Exception):
 
 def read_dates(table: Table, column: int) -> Floats:
     """Each row's seconds since the earliest row, in the file's order."""
+    table.account.units[column] = DATES
     is_clock_only = bool(STARTS_WITH_CLOCK.match(table.cell(column, 0)))
     date_column = _find_date_column(table, column) if is_clock_only else column
     stated_order = table.options.date_order
@@ -50,6 +54,28 @@ def read_dates(table: Table, column: int) -> Floats:
     if is_clock_only and date_column == column:
         nanoseconds = _unwrap_midnights(table, column, nanoseconds)
     return np.asarray((nanoseconds - nanoseconds.min()) / SECOND)
+
+
+def read_formatted_times(table: Table, column: int, time_format: str) -> Floats:
+    """As `read_dates`, for any spelling that the user describes. It is slower, and keeps only microseconds."""
+    table.account.units[column] = f"the form {time_format}"
+    parsed: dict[str, datetime] = {}
+    moments = []
+    for row, cell in enumerate(chain.from_iterable(table.batches(column))):
+        try:
+            if cell not in parsed:
+                parsed = {cell: datetime.strptime(cell.strip(), time_format)}  # rows in a burst often share a time
+        except (ValueError, re.error) as error:
+            raise table.error_at(column, row, f"does not fit time_format ({error}); correct one of them") from None
+        moments.append(parsed[cell])
+    earliest = min(moments)
+    return np.array([(moment - earliest).total_seconds() for moment in moments])
+
+
+def describe_the_form(table: Table) -> str:
+    """The remedy for times in an unknown spelling."""
+    setting = table.options.format_setting("time_format", "%d/%b/%Y:%H:%M:%S")
+    return f"describe it with Python's strptime codes, as in {setting}"
 
 
 def _find_date_column(table: Table, clock_column: int) -> int:
@@ -103,7 +129,7 @@ def _parse_column(table: Table, column: int, date_column: int, order: DateOrder)
     nanoseconds = np.empty(len(table), np.int64)
     row = 0
     first_clock = None
-    for cells in _timestamp_batches(table, column, date_column):
+    for cells in map(respelt, _timestamp_batches(table, column, date_column)):
         iso_batch = parse_iso_batch(cells)
         if iso_batch is not None and first_clock in (None, iso_batch.clock):
             nanoseconds[row : row + len(cells)] = iso_batch.nanoseconds

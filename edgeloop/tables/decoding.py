@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from edgeloop import limits
 from edgeloop.errors import EdgeloopError, InputError, explain_os_error
+from edgeloop.tables.other_forms import binary_form
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,16 +15,6 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
-}
-
-# The first bytes of files that are not text.
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip, which .xlsx and .ods are too; .xls
-_COMPRESSED_SIGNATURES = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh91AY", b"\x28\xb5\x2f\xfd")  # gzip, xz, bzip2, zstd
-_OTHER_SIGNATURES = (b"PAR1", b"\x93NUMPY", b"MATLAB 5", b"\x89", b"%PDF", b"{\\rtf")  # \x89 starts HDF5 and PNG
-_PROBLEM_BY_SIGNATURES = {
-    _WORKBOOK_SIGNATURES: "a workbook or an archive; save or unpack it as plain text, such as CSV",
-    _COMPRESSED_SIGNATURES: "compressed; unpack it first",
-    _OTHER_SIGNATURES: "not plain text; export it as such",
 }
 
 # Python's codecs for escapes and host names. No table is saved in one, and they fail in ways of their own.
@@ -46,9 +37,8 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> Decode
     Raises InputError, or RunError for a trouble that may pass, such as a failing disk.
     """
     data = _read_bytes(path, max_bytes)
-    for signatures, problem in _PROBLEM_BY_SIGNATURES.items():
-        if data.startswith(signatures):
-            raise InputError(f"{path}: the file is {problem}")
+    if form := binary_form(data):
+        raise InputError(f"{path}: the file is {form}")
     encoding = _detect_encoding(data) or encoding
     if encoding and not _is_encoding_of_files(encoding):
         raise InputError(f"{path}: {encoding!r} is not an encoding; name one such as cp1251 or gbk")

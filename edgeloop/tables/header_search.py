@@ -15,6 +15,7 @@ _UNIT_PLACEHOLDER = re.compile(
     r"|[ymdhsf:/.\-t ]{5,}"  # a format, such as yyyy-mm-dd
 )
 _STARTS_AS_NUMBER = re.compile(r"\s*[+-]?\d")
+_DECIMAL_POINT = re.compile(r"\s*[+-]?\d+\.\d+\s*")
 _WIDE_GAP = re.compile(r"\s{2,}")  # between aligned names that have single spaces in them
 
 
@@ -25,6 +26,7 @@ class Header:
     names: list[str]
     line_numbers: list[int]  # of all those rows
     units: list[str] = field(default_factory=list)  # the first row under the names
+    may_be_title: bool = False  # it has fewer words than the data has cells
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,23 @@ class Sample:
                 header.line_numbers.append(number)
             elif names := self._as_names(number):
                 header = Header(names=names, line_numbers=[number])
+            elif header is None and self._may_name_the_first_columns(number):
+                header = Header(names=row, line_numbers=[number], may_be_title=True)
         return header
+
+    def cells_beyond(self, name_count: int) -> int:
+        """By how many cells the data is wider than a header with so many names.
+
+        It is 0 if those are empty, or if they may come of decimal commas. Such rows are refused when they are read.
+        """
+        rows = [row for row in self.rows.values() if len(row) == self.width and any(map(is_value, row))]
+        if not any(cell.strip() for row in rows for cell in row[name_count:]):
+            return 0
+        has_decimal_points = any(_DECIMAL_POINT.fullmatch(cell) for row in rows for cell in row)
+        may_be_split = all(any(cell.isdecimal() for cell in row[1:]) for row in rows)
+        if self.separator == "," and may_be_split and not has_decimal_points:
+            return 0
+        return self.width - name_count
 
     def first_data_line_without_header(self) -> int:
         """The first line with a value where data has one, even if its other cells are wrong."""
@@ -100,6 +118,13 @@ class Sample:
         if touches_next_line and any(Heading.parse(cell).unit for cell in row):
             return row
         return None
+
+    def _may_name_the_first_columns(self, number: int) -> bool:
+        """Whether it is a line of words right above the data, with a word for most of the columns."""
+        word_count = len(self.rows[number])
+        next_row = self.rows.get(number + 1, [])
+        is_above_data = len(next_row) == self.width and all(map(is_value, self._value_cells(next_row)))
+        return self.separator == SPACES and is_above_data and max(self.width / 2, 2) <= word_count < self.width
 
     def _value_cells(self, row: list[str]) -> list[str]:
         """The cells of `row` in the columns where data has numbers or times."""

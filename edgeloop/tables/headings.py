@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from edgeloop.tables.cells import PERCENT, UNITS, fold, normalise
+from edgeloop.tables.cells import HEADING_UNITS, PERCENT, fold, normalise
 
 _UNIT_IN_BRACKETS = re.compile(r"(?P<stem>.*?)[(\[]\s*(?:in )?(?P<unit>[^()\[\]]*?)\s*[)\]]")
 _WORD = re.compile(r"[^\W_]+|%")
@@ -78,12 +78,12 @@ def _without_spacing(name: str) -> str:
 
 def _split_off_unit(word: str) -> list[str]:
     """`freqGHz` gives `freq` and `GHz`. Any other word stays whole."""
-    if word.lower() in UNITS:  # `dBm` and `kHz` look like camel case themselves
+    if word.lower() in HEADING_UNITS:  # `dBm` and `kHz` look like camel case themselves
         return [word]
     for boundary in _CAMEL_CASE_BOUNDARY.finditer(word):
         stem = word[: boundary.start()]
         ending = word[boundary.start() :]
-        if ending.lower() in UNITS:
+        if ending.lower() in HEADING_UNITS:
             return [stem, ending]
     return [word]
 
@@ -94,7 +94,7 @@ def _ends_with_unit(words: list[str]) -> bool:
     last_word = words[-1].lower()
     is_bytes = words[-1] == "B"  # a capital B is always taken for bytes
     if is_bytes or last_word not in _AMBIGUOUS_UNITS:
-        return last_word in UNITS
+        return last_word in HEADING_UNITS
     if len(words) == 1:
         return False
     word_before = words[-2].lower()

@@ -37,6 +37,8 @@ class Layout:
     headings: list[Heading]
     header_rows: list[list[str]]  # empty if the names are absent, or may be only a comment or a title
     min_cells: int  # in a row, which may leave out the last columns only where most rows do
+    unnamed_count: int  # the last columns, for which the header has no names
+    title_lines: int  # with text, above the header or the data
 
 
 def find_layout(text: str, decimal_mark: str | None) -> Layout | None:
@@ -55,18 +57,23 @@ def find_layout(text: str, decimal_mark: str | None) -> Layout | None:
 def _layout_with_header(sample: Sample, header: Header) -> Layout:
     names = header.names
     units = header.units[: len(names)]
+    unnamed_count = sample.cells_beyond(len(names))
     first_data_line = header.line_numbers[-1] + 1
     # Above a single column, a line of text that does not touch the data may as well be a title.
     may_be_title = sample.width == 1 and first_data_line not in sample.rows
+    may_be_title |= header.may_be_title
     header_rows = [] if may_be_title else [sample.rows[number] for number in header.line_numbers]
     # Between spaces an empty cell leaves no trace, so in a short row there is no telling which one is missing.
     min_cells = len(names) if sample.separator == SPACES else min(sample.width, len(names))
+    names = names + [""] * unnamed_count
     return Layout(
         separator=sample.separator,
         first_data_line=first_data_line,
         headings=[Heading.parse(name, unit) for name, unit in zip_longest(names, units, fillvalue="")],
         header_rows=header_rows,
-        min_cells=min_cells,
+        min_cells=sample.width if header.may_be_title else min_cells,
+        unnamed_count=unnamed_count,
+        title_lines=sum(number < header.line_numbers[0] for number in sample.rows),
     )
 
 
@@ -80,6 +87,8 @@ def _layout_without_header(sample: Sample, top_lines: list[str]) -> Layout:
         headings=[Heading.parse(name) for name in names],
         header_rows=[],
         min_cells=sample.width,
+        unnamed_count=0,
+        title_lines=sum(number < first_data_line for number in sample.rows),
     )
 
 

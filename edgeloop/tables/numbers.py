@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -13,9 +13,11 @@ from edgeloop.model.types import Floats, Integers
 from edgeloop.tables.cells import MISSING, PERCENT, fold, split_quantity
 from edgeloop.tables.decimal_marks import DecimalMarkFinder
 from edgeloop.tables.table import Table
-from edgeloop.units import FREQUENCY, SIZE, TIME, Dimension
+from edgeloop.text import first_few, quantity
+from edgeloop.units import BITS_PER_BYTE, FREQUENCY, SIZE, Dimension
 
 _ToFloat = Callable[[str], float]
+_KEYS_WITH_UNITS = ("time", "size", "rate", "cycles", "deadline")
 
 
 def read_numbers(
@@ -42,6 +44,19 @@ def _is_unit_column(table: Table, column: int, dimension: Dimension) -> bool:
     if table.has_header and heading.name:
         return "unit" in heading.words or "units" in heading.words
     return True
+
+
+def _unit_name(dimension: Dimension, factor: float) -> str:
+    """What a 1 stands for, such as `ms` or `units of 32 bit`. It is empty for a plain number."""
+    symbol = dimension.symbol
+    if not symbol:
+        return ""
+    names = [quantity(factor, symbol), quantity(factor / BITS_PER_BYTE, symbol.replace("bit", "B"))]
+    if names[0].startswith("1 "):
+        return names[0].removeprefix("1 ")
+    if "bit" in symbol and names[1].startswith("1 "):
+        return names[1].removeprefix("1 ")
+    return f"units of {names[0]}"
 
 
 def _rows_by_unit(unit_of_each_row: Iterable[str]) -> dict[str, Integers]:
@@ -87,7 +102,22 @@ class Readings:
                     self._refuse(needs_unit, "has no unit, though other cells do; add it")
                 result[unitless] *= bare
         self._refuse(np.isinf(result), "is not a finite number; correct it")
+        self._account_for_unit(dimension, scale, bare, has_unitless_cells=bool(unitless.any()))
         return result
+
+    def _account_for_unit(
+        self, dimension: Dimension, scale: float | None, bare: float, has_unitless_cells: bool
+    ) -> None:
+        account = self.table.account
+        heading_unit = self.table.headings[self.column].unit
+        if self.rows_by_unit and not (has_unitless_cells and (scale or heading_unit)):
+            account.units[self.column] = first_few(list(self.rows_by_unit))
+        elif scale is None and heading_unit:
+            account.units[self.column] = heading_unit
+        else:
+            account.units[self.column] = _unit_name(dimension, scale or bare)
+            if scale is None:
+                account.assumed.add(self.column)
 
     def _convert(self, values: Floats, unit: str, dimension: Dimension, first_row: int) -> Floats:
         unit = self._canonical_unit(unit, dimension, first_row)
@@ -110,10 +140,11 @@ class Readings:
             return dimension.canonical_unit(unit)
         except ValueError as error:
             problem = f"is in {unit}, but {error}"
-            # The settings `time_unit` and `size_unit` outrank a heading's unit, but not a cell's.
+            # A setting such as `time_unit` outranks a heading's unit, but not a cell's.
             is_from_heading = unit not in self.rows_by_unit
-            if dimension in (TIME, SIZE) and is_from_heading:
-                setting = table.options.format_setting(f"{dimension.name}_unit", dimension.example)
+            choice = table.account.choices.get(self.column)
+            if is_from_heading and choice is not None and choice.key in _KEYS_WITH_UNITS:
+                setting = table.options.format_setting(f"{choice.key}_unit", dimension.example)
                 problem += f", or set {setting}"
             raise table.error_at(self.column, row, problem) from None
 
@@ -129,6 +160,7 @@ class NumberColumn:
     column: int
     missing: Collection[str] = MISSING  # the cells that mean "no value", in lower case
     often_grouped: bool = False  # whether 1.200 is as likely to be 1200 as 1.2 here, as it is for a size
+    _marks: dict[int, str] = field(default_factory=dict, init=False)  # by a batch's first row, for a second reading
 
     def read(self, to_float: _ToFloat = float) -> Readings:
         """Parse every row. `to_float` is given each number as Python writes it, such as `1234.5`."""
@@ -137,7 +169,9 @@ class NumberColumn:
         first_row = 0
         for cells in self.table.batches(self.column):
             joined_cells = "\0".join(cells)
-            decimal_mark = self._mark_finder.for_batch(cells, joined_cells, first_row)
+            if first_row not in self._marks:
+                self._marks[first_row] = self._mark_finder.for_batch(cells, joined_cells, first_row)
+            decimal_mark = self._marks[first_row]
             numbers = _parse_plain_numbers(cells, joined_cells, decimal_mark, to_float)
             if numbers is None:
                 numbers, units = self._parse_each_cell(cells, first_row, decimal_mark, to_float)
@@ -159,8 +193,8 @@ class NumberColumn:
         number_of: dict[str, float] = {}
         unit_of: dict[str, str] = {}
         for cell in dict.fromkeys(cells):  # a text that repeats is parsed once
-            if quantity := split_quantity(cell, decimal_mark):
-                number, unit = quantity
+            if number_and_unit := split_quantity(cell, decimal_mark):
+                number, unit = number_and_unit
                 number_of[cell] = to_float(number)
                 unit_of[cell] = unit
             elif fold(cell) in self.missing:

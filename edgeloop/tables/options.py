@@ -1,5 +1,6 @@
 """The user's settings for what a table itself leaves open."""
 
+import json
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,8 @@ class TableOptions:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    time_format: str | None = None  # as for `datetime.strptime`
+    ignores_extra_cells: bool = False  # those of a row beyond the table's width
     flags: bool = False  # the user gives settings on a command line, not in a scenario
 
     def format_setting(self, key: str, *values: str | int) -> str:
@@ -28,4 +31,4 @@ class TableOptions:
 
 
 def _as_toml(value: str | int) -> str:
-    return f'"{value}"' if isinstance(value, str) else str(value)
+    return json.dumps(value, ensure_ascii=False)

@@ -1,5 +1,6 @@
 """Reads a file into a Table, once however many devices name it."""
 
+import copy
 import csv
 import re
 import stat
@@ -15,11 +16,13 @@ import numpy as np
 from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.model.types import Integers
+from edgeloop.tables.account import Account, count_of
 from edgeloop.tables.cells import fold
 from edgeloop.tables.column import Column
 from edgeloop.tables.decoding import explain_unreadable, read_text
 from edgeloop.tables.layout import Layout, find_layout
 from edgeloop.tables.options import TableOptions
+from edgeloop.tables.other_forms import text_form
 from edgeloop.tables.splitting import lines_without_comments, split_rows
 from edgeloop.tables.table import Table
 
@@ -47,7 +50,8 @@ class _Batch(NamedTuple):
 
 def read_table(path: Path, options: TableOptions | None = None) -> Table:
     """Read a table, or take it from the cache if its file has not changed. Raises InputError."""
-    return _read_cached(path, options or TableOptions(), fingerprint(path))
+    table = _read_cached(path, options or TableOptions(), fingerprint(path))
+    return replace(table, account=copy.deepcopy(table.account))
 
 
 def fingerprint(path: Path) -> Fingerprint:
@@ -72,6 +76,8 @@ def fingerprint(path: Path) -> Fingerprint:
 def _read_cached(path: Path, options: TableOptions, _fingerprint: Fingerprint) -> Table:
     """`_fingerprint` serves only as a part of the cache's key."""
     decoded = read_text(path, limits.TABLE_BYTES, options.encoding)
+    if form := text_form(decoded.text):
+        raise InputError(f"{path}: the file is {form}")
     layout = find_layout(decoded.text, options.decimal)
     if layout is None:
         raise InputError(f"{path}: found no rows of numbers; is it the right file, and is it a table such as CSV?")
@@ -80,7 +86,7 @@ def _read_cached(path: Path, options: TableOptions, _fingerprint: Fingerprint) -
     line_batches = []
     for batch in _batches(path, decoded.text, layout):
         if not _is_regular(batch.rows, layout):
-            batch = _make_regular(path, batch, layout)
+            batch = _make_regular(path, batch, layout, options)
         if batch.rows:
             _append_rows(columns, batch.rows)
             line_batches.append(batch.lines)
@@ -98,7 +104,11 @@ def _read_cached(path: Path, options: TableOptions, _fingerprint: Fingerprint) -
         columns=columns,
         lines=lines,
         rows=np.arange(len(lines)),
+        account=Account(path=path, row_count=len(lines)),
+        unnamed_count=0 if options.ignores_extra_cells else layout.unnamed_count,
     )
+    if layout.title_lines:
+        table.account.left_out.append(f"{count_of(layout.title_lines, 'line')} above the table")
     return _without_summary_rows(table)
 
 
@@ -180,7 +190,7 @@ def _is_regular(rows: list[list[str]], layout: Layout) -> bool:
     return not any(header in rows for header in layout.header_rows)
 
 
-def _make_regular(path: Path, batch: _Batch, layout: Layout) -> _Batch:
+def _make_regular(path: Path, batch: _Batch, layout: Layout, options: TableOptions) -> _Batch:
     """Drop empty rows and repeated headers, and bring the other rows to the table's width."""
     width = len(layout.headings)
     rows = []
@@ -194,9 +204,9 @@ def _make_regular(path: Path, batch: _Batch, layout: Layout) -> _Batch:
         if row in layout.header_rows:
             continue
         if len(row) != width:
-            surplus_text = "".join(row[width:]).strip()
-            if len(row) < layout.min_cells or surplus_text:  # its cells may have shifted into the wrong columns
-                raise _wrong_width(path, line, len(row), layout)
+            has_surplus = "".join(row[width:]).strip() and not options.ignores_extra_cells
+            if len(row) < layout.min_cells or has_surplus:  # its cells may have shifted into the wrong columns
+                raise _wrong_width(path, line, len(row), layout, options)
             padded = row + [""] * width
             row = padded[:width]
         rows.append(row)
@@ -204,11 +214,13 @@ def _make_regular(path: Path, batch: _Batch, layout: Layout) -> _Batch:
     return _Batch(rows=rows, lines=np.array(lines))
 
 
-def _wrong_width(path: Path, line: int, cell_count: int, layout: Layout) -> InputError:
+def _wrong_width(path: Path, line: int, cell_count: int, layout: Layout, options: TableOptions) -> InputError:
     width = len(layout.headings)
-    found = "1 cell" if cell_count == 1 else f"{cell_count} cells"
+    found = count_of(cell_count, "cell")
     may_be_decimal_commas = layout.separator == "," and cell_count > width
     remedy = "put numbers that have commas in quotes" if may_be_decimal_commas else "correct it"
+    if cell_count > width and not options.flags:
+        remedy += f", or set {options.format_setting('extra_cells', 'ignore')} if the last ones do not matter"
     return InputError(
         f"{path}, line {line}: {found} where the table has {width}; {remedy}, or start the line with # to skip it"
     )
@@ -226,4 +238,7 @@ def _without_summary_rows(table: Table) -> Table:
     # In a column of labels such as `cpu`, `radio` and `total`, the word comes up earlier too, and its rows are data.
     label = table.cell(0, kept)
     earlier_labels = next(without_summary.batches(0))
-    return table if label in earlier_labels else without_summary
+    if label in earlier_labels:
+        return table
+    table.account.leave_out(len(table) - kept, "of totals")
+    return without_summary

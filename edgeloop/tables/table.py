@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import reduce
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from edgeloop.errors import InputError, suggest
 from edgeloop.model.types import Integers
+from edgeloop.tables.account import Account, Choice, count_of
 from edgeloop.tables.cells import fold, split_quantity
 from edgeloop.tables.column import Column
 from edgeloop.tables.headings import Heading
@@ -22,6 +24,8 @@ _MAX_CANDIDATES_SHOWN = 5
 _MAX_COLUMNS_SHOWN = 12
 # The distinct cells that are searched for a near miss. A column may have millions, and each comparison is slow.
 _MAX_TEXTS_COMPARED = 1000
+
+Conditions = Mapping[str, str | float | list[str | float]]  # by column: the value that a row must have, or one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,8 @@ class Table:
     columns: list[Column]
     lines: Integers  # the line number of each row of the file
     rows: Integers  # the rows of the file that are kept, in ascending order
+    account: Account
+    unnamed_count: int = 0  # the columns beyond the header's names
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,6 +54,11 @@ class Table:
     def batches(self, column: int) -> Iterator[list[str]]:
         """The column's cells in the kept rows, some thousands at a time."""
         return self.columns[column].batches(self.rows)
+
+    def texts(self, column: int) -> Iterator[str]:
+        """The cells of a column that is read as text."""
+        self.account.units[column] = ""
+        return chain.from_iterable(self.batches(column))
 
     def cell(self, column: int, row: int) -> str:
         """The text of one cell. For many cells, `batches` is far quicker."""
@@ -66,14 +77,33 @@ class Table:
         Raises:
             InputError: The user's choice does not exist, or several columns fit equally well.
         """
-        if choice is not None:
-            return self._chosen_column(key, choice)
-        candidates = self._columns_suggested_by(words)
+        candidates = self.columns_suggested_by(words) if choice is None else [self._chosen_column(key, choice)]
         if len(candidates) > 1:
-            labels = [self._label(column) for column in candidates[:_MAX_CANDIDATES_SHOWN]]
+            labels = [self.label(column) for column in candidates[:_MAX_CANDIDATES_SHOWN]]
             setting = self.options.format_setting(key, *labels)
             raise self.error(f"several columns could hold the {key}; choose with {setting}")
-        return candidates[0] if candidates else None
+        if not candidates:
+            return None
+        if self.unnamed_count and not str(choice).isdecimal():
+            self._doubt_names()
+        return self.take(key, candidates[0])
+
+    def take(self, key: str, column: int) -> int:
+        """Note in the account that `column` holds what `key` names, and return it."""
+        self.account.choices[column] = Choice(key=key, label=self.label(column))
+        return column
+
+    def columns_called(self, names: Sequence[str]) -> list[int]:
+        """Those that have one of these as their whole name."""
+        return [i for i, heading in enumerate(self.headings) if any(map(heading.is_called, names))]
+
+    def doubt_rivals(self, key: str, column: int, words: Sequence[str]) -> None:
+        """Warn if `column` was guessed from `words`, and another is called by one of them too."""
+        rivals = [other for other in self.columns_called(words) if other != column and other not in self.account.units]
+        if rivals:
+            setting = self.options.format_setting(key, self.label(column), self.label(rivals[0]))
+            took = f"took {self.label(column)!r} for the {key}, though {self.label(rivals[0])!r} could hold it too"
+            self.account.doubt(f"{took}; choose with {setting}")
 
     def find(self, key: str, choice: str | int | None, words: Sequence[str] = ()) -> int:
         """As `search`, for a column that must be there."""
@@ -82,15 +112,18 @@ class Table:
             raise self.no_column(key)
         return column
 
-    def where(self, wanted: Mapping[str, str | float]) -> "Table":
-        """The table with only those rows in which each named column has the given value, in any letter case."""
+    def where(self, wanted: Conditions) -> "Table":
+        """The table with only those rows in which each named column has the value, or one in the list, in any case."""
         rows = self.rows
         for name, value in wanted.items():
-            matching = self._rows_with(name, value)
+            values = value if isinstance(value, list) else [value]
+            matching = reduce(np.union1d, [self._rows_with(name, each) for each in values])
             keeps_every_row = len(rows) == len(self.lines)  # then the slow intersection can be spared
             rows = matching if keeps_every_row else np.intersect1d(rows, matching, assume_unique=True)
         if len(rows) == 0:
             raise self.error("where: no row meets all the conditions; drop one")
+        conditions = " and ".join(f"{name} = {_as_text(value)}" for name, value in wanted.items())
+        self.account.leave_out(len(self) - len(rows), f"without {conditions}")
         return replace(self, rows=rows)
 
     def error(self, message: str) -> InputError:
@@ -102,8 +135,12 @@ class Table:
         cell = self.cell(column, row).strip()
         quoted = f"'{_shorten(cell)}'" if cell else "the empty cell"
         line = self.lines[self.rows[row]]
-        place = f"line {line}, column {self._label(column)!r}"
+        place = f"line {line}, column {self.label(column)!r}"
         return InputError(printable(f"{self.path}, {place}: {quoted} {problem}"))
+
+    def doubt_at(self, row: int, problem: str) -> None:
+        """Add a warning about one row to the account."""
+        self.account.doubt(problem, line=int(self.lines[self.rows[row]]))
 
     def refuse(self, column: int, wrong: NDArray[np.bool_], problem: str) -> None:
         """Raise `error_at` the first row for which `wrong` is true, if there is one."""
@@ -113,21 +150,24 @@ class Table:
     def no_column(self, key: str, alternative: str = "") -> InputError:
         """The error for a column that was not found. `alternative` is another remedy, which ends with "or "."""
         shown_count = min(len(self.headings), _MAX_COLUMNS_SHOWN)
-        labels = [self._label(column) for column in range(shown_count)]
+        labels = [self.label(column) for column in range(shown_count)]
         setting = self.options.format_setting(key, *labels)
         problem = f"the data from line {self.lines[0]} on has no column that plainly holds the {key}"
         return self.error(f"{problem}; {alternative}choose one with {setting}")
 
-    def _columns_suggested_by(self, words: Sequence[str]) -> list[int]:
+    def columns_suggested_by(self, words: Sequence[str]) -> list[int]:
         """Those called by the earliest word that names any. Failing that, those that have a word in their name."""
         for word in words:
-            if columns := self._columns_called(word):
+            if columns := self.columns_called([word]):
                 return columns
         long_words = {word for word in words if len(word) > 1}  # `t` counts only as a whole name
         return [i for i, heading in enumerate(self.headings) if long_words.intersection(heading.words)]
 
-    def _columns_called(self, name: str) -> list[int]:
-        return [i for i, heading in enumerate(self.headings) if heading.is_called(name)]
+    def _doubt_names(self) -> None:
+        self.account.doubt(
+            f"its rows have {count_of(self.unnamed_count, 'cell')} more than the header has names, which were taken "
+            "to be the last; if they are not, give the columns by number"
+        )
 
     def _chosen_column(self, key: str, choice: str | int) -> int:
         names = [heading.name for heading in self.headings]
@@ -136,7 +176,7 @@ class Table:
         if not matches:
             matches = [i for i, name in enumerate(names) if fold(name) == fold(str(choice))]
         if not matches:
-            matches = self._columns_called(str(choice))
+            matches = self.columns_called([str(choice)])
 
         if len(matches) == 1 and isinstance(choice, str):
             return matches[0]
@@ -166,7 +206,7 @@ class Table:
         rows = np.concatenate([rows_by_text[text] for text in texts])
         return np.sort(rows)
 
-    def _label(self, column: int) -> str | int:
+    def label(self, column: int) -> str | int:
         """What a user would type to choose the column: its name if that is unique, else its number."""
         name = self.headings[column].name
         names = [heading.name for heading in self.headings]
@@ -179,6 +219,12 @@ class Table:
             return ""
         setting = self.options.format_setting("encoding", "cp1251", "gbk")
         return f" (the file is not UTF-8: name its code page, as in {setting})"
+
+
+def _as_text(value: str | float | list[str | float]) -> str:
+    if isinstance(value, list):
+        return " or ".join(map(_as_text, value))
+    return value if isinstance(value, str) else f"{value:.15g}"
 
 
 def _spellings_of(value: float, texts: Iterable[str]) -> Iterator[str]:

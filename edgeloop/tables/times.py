@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from edgeloop import units
 from edgeloop.model.types import Floats
-from edgeloop.tables.cells import is_time
-from edgeloop.tables.dates import read_dates
+from edgeloop.tables.cells import is_time, split_quantity
+from edgeloop.tables.dates import describe_the_form, read_dates, read_formatted_times
 from edgeloop.tables.numbers import NumberColumn, Readings
 from edgeloop.tables.table import Table
 
@@ -47,6 +47,7 @@ _MIN_PACKED_DATE = 1.99e13  # a date and time without separators, as in 20240131
 _MAX_PACKED_DATE = 2.1e13  # the year 2100
 
 _MAX_PRECISE_VALUE = 1e6  # up to here, a float is good to a ten-billionth of the unit
+_DIGITS = re.compile(r"\d+")
 _ROUNDED_BY_SPREADSHEET = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d")  # as in 1.70675E+12
 
 
@@ -65,20 +66,23 @@ def find_seconds(table: Table, choice: str | int | None, unit: float | None, *, 
     if column is None or column == value_column or _DURATION_WORDS.intersection(table.headings[column].words):
         setting = table.options.format_setting("period", "1 s")
         raise table.no_column("time", f"state the rows' spacing with {setting}, or ")
-    seconds = read_seconds(table, column, unit)
+    seconds = read_seconds(table, table.take("time", column), unit)
     is_plainly_named = any(map(table.headings[column].is_called, _TIME_WORDS))
     if not is_plainly_named and not is_time(table.cell(column, 0)):
         _require_rising(table, column, seconds)
     return seconds
 
 
+def has_times(table: Table) -> bool:
+    """Whether any column may hold them."""
+    return bool(table.columns_suggested_by(_TIME_WORDS)) or is_time(table.cell(0, 0)) or not table.has_header
+
+
 def _guess_time_column(table: Table) -> int | None:
     column = table.search("time", None, _TIME_WORDS)
-    if column is not None:
-        return column
-    if is_time(table.cell(0, 0)) or not table.has_header:
+    if column is None and has_times(table):
         return 0
-    return None
+    return column
 
 
 def _require_rising(table: Table, column: int, seconds: Floats) -> None:
@@ -96,8 +100,12 @@ def _require_rising(table: Table, column: int, seconds: Floats) -> None:
 
 def read_seconds(table: Table, column: int, unit: float | None = None) -> Floats:
     """Each row's seconds since the earliest row, in the file's order. `unit` is as for `find_seconds`."""
+    if table.options.time_format is not None:
+        return read_formatted_times(table, column, table.options.time_format)
     if is_time(table.cell(column, 0)):
         return read_dates(table, column)
+    if split_quantity(table.cell(column, 0), ".") is None and len(_DIGITS.findall(table.cell(column, 0))) > 1:
+        raise table.error_at(column, 0, f"is in no known form of time; {describe_the_form(table)}")
     number_column = NumberColumn(table, column)
     readings = number_column.read()
     is_missing = ~np.isfinite(readings.values)
@@ -141,7 +149,8 @@ def _guess_unit(readings: Readings) -> float:
         setting = table.options.format_setting("time_unit", "s", "day")
         raise table.error_at(column, 0, f"may be seconds, or a spreadsheet's date in days; set {setting}")
     is_packed_date = (values > _MIN_PACKED_DATE) & (values < _MAX_PACKED_DATE)
-    table.refuse(column, is_packed_date, "looks like a date run together; write it like 2024-01-31 14:05:09")
+    setting = table.options.format_setting("time_format", "%Y%m%d%H%M%S")
+    table.refuse(column, is_packed_date, f"looks like a date run together; set {setting}")
 
     setting = table.options.format_setting("time_unit", "s", "ms", "us", "ns")
     for unit in _EPOCH_UNITS:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeloop.model.types import Integers
-from edgeloop.tables.cells import fold, is_time
+from edgeloop.tables.cells import FILE_NAME_TIME, fold, is_time
 from edgeloop.tables.options import DateOrder
 
 # In nanoseconds.
@@ -56,6 +56,17 @@ class IsoBatch(NamedTuple):
 
     nanoseconds: Integers
     clock: str
+
+
+def respelt(cells: list[str]) -> list[str]:
+    """The cells in ISO 8601, if the first is in a form without colons, such as `2024.01.31_14.05.09`."""
+    if not FILE_NAME_TIME.match(cells[0].strip()):
+        return cells
+    return FILE_NAME_TIME.sub(_as_iso, "\0".join(map(str.strip, cells))).split("\0")
+
+
+def _as_iso(match: re.Match[str]) -> str:
+    return "{}-{}-{}T{}:{}:{}".format(*match.groups())
 
 
 def parse_iso_batch(cells: list[str]) -> IsoBatch | None:

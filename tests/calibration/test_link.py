@@ -91,7 +91,7 @@ def test_tables_of_several_shapes(read, text, choices):
 def test_a_row_needs_one_of_the_values_of_each_column(read):
     text = "ap,on,rssi,goodput_bps\na,1.0,-50,1\nb,1.0,-51,1\nc,1.0,-52,1\na,0.0,-53,1\n"
     assert read(text, where={"ap": ["A", "b"], "on": ["1"]}).rssi_dbm.tolist() == [-50, -51]
-    with pytest.raises(InputError, match="no row meets every --where"):
+    with pytest.raises(InputError, match="no row meets all the conditions"):
         read(text, where={"ap": ["c"], "on": ["0"]})
 
 

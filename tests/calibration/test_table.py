@@ -1,5 +1,7 @@
 """Calibrating from a table of readings."""
 
+import tomllib
+
 import pytest
 
 from edgeloop import load_scenario
@@ -15,7 +17,7 @@ from tests.commands import edgeloop
 def fitted(tmp_path):
     def fit(text, **columns):
         (tmp_path / "power.csv").write_text(text)
-        return calibrate_from(tmp_path / "power.csv", TableOptions(flags=True), columns, cores=None)
+        return calibrate_from([tmp_path / "power.csv"], TableOptions(flags=True), columns, cores=None)
 
     return fit
 
@@ -96,3 +98,58 @@ def test_a_scenario_can_name_the_output_which_is_never_overwritten(tmp_path):
     assert "only without --from" in edgeloop("calibrate", "--from", table, "--meter", "rapl", status=2).stderr
     [cluster] = load_scenario("paper", {"server.cpu": {"profile": str(output)}}).server_cpu
     assert (cluster.cores, cluster.max_frequency) == (2, 1.2e9)
+
+
+def busy_by_megahertz(cluster):
+    return {step.clock / 1e6: pytest.approx(step.busy) for step in cluster.steps}
+
+
+@pytest.mark.parametrize("paths", ["--from 600.csv --from 1400.csv", "--from 600.csv 1400.csv", "--from ."])
+def test_each_of_several_files_counts(tmp_path, paths):
+    (tmp_path / "600.csv").write_text("frequency,power\n" + "600000,1400\n" * 5)
+    (tmp_path / "1400.csv").write_text("Power (W);MHz\n" + "2,9;1400\n" * 5)
+    done = edgeloop("calibrate", *paths.split(), cwd=tmp_path)
+    [cluster] = tomllib.loads(done.stdout)["clusters"]
+    assert [(step["clock"], step["busy"]) for step in cluster["steps"]] == [("600 MHz", "1.4 W"), ("1400 MHz", "2.9 W")]
+    assert done.stderr.count("5 rows; left out nothing") == 2
+
+
+LITTLE = {600: 0.06, 1000: 0.09, 1400: 0.13, 1800: 0.18}
+BIG = {800: 0.25, 1000: 0.32, 1600: 0.56, 2200: 0.95}
+
+
+def two_clusters(heading):
+    rows = [f"{cpu},{clock},{watts}\n" for cpu, steps in [(1, LITTLE), (4, BIG)] for clock, watts in steps.items()]
+    return f"{heading},MHz,W\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(("heading", "columns"), [("CPU", {}), ("part", {"cluster": "part"})])
+def test_clusters_are_kept_apart(fitted, heading, columns):
+    assert list(map(busy_by_megahertz, fitted(two_clusters(heading), **columns).clusters)) == [LITTLE, BIG]
+
+
+def test_where_chooses_one_of_them(tmp_path):
+    (tmp_path / "power.csv").write_text(two_clusters("part"))
+    done = edgeloop("calibrate", "--from", "power.csv", "--where", "part=4", cwd=tmp_path)
+    [cluster] = tomllib.loads(done.stdout)["clusters"]
+    assert [step["busy"] for step in cluster["steps"]] == [f"{watts} W" for watts in BIG.values()]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (two_clusters("part"), "busy power falls from 250 mW at 800 MHz"),
+        ("MHz,W\n" + "600,1.4\n" * 5, "only one clock"),
+        ("MHz,W\n" + "600,1400\n1200,2900\n" * 5, "hardly any CPU draws"),
+        ("MHz,W\n" + "600,0.1\n1200,2.9\n" * 5, "faster than f³"),
+        ("MHz,W\n" + "600,1.4\n" * 5 + "1200,2.9\n", "rows stand behind 1.2 GHz"),
+        ("MHz,W\n" + "600,1.4\n1200,2\n1200,5\n" * 5, "the rows at 1.2 GHz differ widely"),
+    ],
+    ids=["zigzag", "one clock", "milliwatts", "steep", "few rows", "two loads"],
+)
+def test_a_fit_that_is_not_plausible_is_doubted(fitted, text, words):
+    assert any(note.startswith("Doubtful") and words in note for note in fitted(text).notes)
+
+
+def test_a_plausible_fit_is_not(fitted):
+    assert not any(note.startswith("Doubtful") for note in fitted("MHz,W\n" + "600,1.4\n1200,2.9\n" * 5).notes)

@@ -118,6 +118,12 @@ def init(shell, example):
     assert scenario["devices"]["mobile"]["count"] == 5
 
 
+@checks("edgeloop inspect")
+def inspect(shell, example):
+    (shell.folder / "rssi.csv").write_text("time,rssi\n0,-50\n1,-60\n")
+    assert 'channel = { model = "trace", file = "rssi.csv"' in shell.run(example).stdout
+
+
 @checks("edgeloop sweep")
 def sweep(shell, example):
     shell.run(example)

@@ -18,7 +18,7 @@ def numbers(save):
     def numbers(cells, heading="size", dimension=units.SIZE, first_column="1", **options):
         rows = "".join(f"{first_column};{cell}\n" for cell in cells.split("|"))
         table = read_table(save(f"n;{heading}\n{rows}"), TableOptions(**options))
-        return read_numbers(table, 1, dimension).tolist()
+        return read_numbers(table, table.take("size", 1), dimension).tolist()
 
     return numbers
 

@@ -60,7 +60,7 @@ def test_line_numbers_count_every_line(save):
 
 def test_a_file_is_parsed_once_until_it_changes(save):
     table = read_table(save("a,b\n0,1\n"))
-    assert read_table(table.path) is table
+    assert read_table(table.path).columns is table.columns
     assert read_table(save("a,b\n0,2\n")).cell(1, 0) == "2"
 
 

@@ -11,7 +11,7 @@ from edgeloop.experiments.sweep.jobs import Job, jobs_for
 from edgeloop.experiments.sweep.local import run_locally
 from edgeloop.experiments.sweep.store import open_store
 from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep, Tuning
-from edgeloop.scenario.loader import load_scenario
+from edgeloop.scenario.loader import Scenario, load_scenario
 from edgeloop.version import __version__
 
 # Takes a label and a total. Its context gives a function to call with the number that are done.
@@ -47,12 +47,14 @@ def run_sweep(
     folder: Path | None = None,
     floor_w: float | None = None,
     tuning: Tuning | None = None,
+    on_scenario: Callable[[Scenario], None] = lambda scenario: None,
 ) -> Sweep:
     """Simulate each case of the scenario named by `source`, with that many seeds.
 
     A case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do.
     With a `folder`, outcomes are saved as they come, and points that have succeeded there are not run again.
     `floor_w` is only stored, for the plots. So is `tuning`, but a case whose search has failed fails too.
+    `on_scenario` is given that of each case, before any is run.
     """
     check_point_limit(len(cases) * seeds)
     plan = new_plan(source, settings, floor_w=floor_w, tuning=tuning)
@@ -63,6 +65,7 @@ def run_sweep(
             if tuning is not None and (search_error := tuning.cases[index].error):
                 raise InputError(search_error)
             scenario = load_scenario(source, _with_case_last(settings, case))
+            on_scenario(scenario)
             case_jobs = jobs_for(scenario, seeds)
         except InputError as error:
             points = {f"invalid-{index}-{seed}": seed for seed in range(seeds)}

@@ -1,0 +1,109 @@
+"""Logs of packets, requests and jobs, as arrivals."""
+
+import pytest
+
+import edgeloop
+from edgeloop import InputError
+from tests.files.one_group import bits_by_slot, only_warning
+
+JOBS = {"workload": "compress"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"No.","Time","Source","Protocol","Length"\n"1","0.0","192.0.2.1","UDP","100"\n"2","1.2","192.0.2.1","UDP","60"\n',
+        "frame.time_relative\tframe.len\n0.0\t100\n1.2\t60\n",
+    ],
+    ids=["wireshark", "tshark"],
+)
+def test_a_captures_lengths_are_bytes(files, text):
+    scenario = files.arrivals(text, 2)
+    assert bits_by_slot(scenario) == [800, 480]
+    assert " in B;" in scenario.tables_read[0]
+    assert scenario.warnings == ()
+
+
+def test_any_other_size_without_a_unit_is_still_bits_and_is_doubted(files):
+    text = "time,length\n0,100\n1,60\n"
+    assert bits_by_slot(files.arrivals(text, 2)) == [100, 60]
+    assert 'size_unit = "B" or "bit"' in only_warning(files.arrivals(text, 2))
+    assert files.arrivals(text, 2, size_unit="bit").warnings == ()
+
+
+@pytest.mark.parametrize("key", ["task_size", "size_unit"])
+def test_a_wide_log_without_sizes_gives_every_task_one_size(files, key):
+    text = "app,timestamp,duration\n" + "".join(f"a,{time},0.2\n" for time in [0, 0.5, 1.2, 3, 3.1, 3.9])
+    assert bits_by_slot(files.arrivals(text, 4, **{key: "10 kB"})) == [160_000, 80_000, 0, 240_000]
+
+
+def test_without_either_the_error_names_the_key(files):
+    with pytest.raises(InputError, match='task_size = "10 kB"'):
+        files.arrivals("app,timestamp,duration\na,0,0.2\n", 1)
+
+
+def test_a_rows_count_is_spread_over_its_interval(files):
+    text = "time,requests\n0,4\n2,0\n4,2\n"
+    scenario = files.arrivals(text, 6, count="requests", task_size=1000)
+    assert bits_by_slot(scenario) == [2000, 2000, 0, 0, 1000, 1000]
+    assert scenario.warnings == ()
+    assert 'set count = "requests"' in only_warning(files.arrivals(text, 6, task_size=1000))
+
+
+def test_counts_do_not_fill_a_stretch_without_rows(files):
+    text = "time,count\n0,1\n1,1\n2,2\n6,1\n"
+    assert bits_by_slot(files.arrivals(text, 7, count=2, task_size=1000)) == [1000, 1000, 2000, 0, 0, 0, 1000]
+
+
+def test_fractions_of_counts_add_up(files):
+    scenario = files.arrivals("count\n" + "0.1\n" * 20, 2, slot="10 s", count=1, period=1, task_size=1000)
+    assert bits_by_slot(scenario) == [1000, 1000]
+
+
+@pytest.mark.parametrize(("cell", "words"), [("-1", "not a count"), ("", "not a count"), ("1e12", "past the limit")])
+def test_a_bad_count_is_refused_by_its_line(files, cell, words):
+    with pytest.raises(InputError, match=f"line 3.*{words}"):
+        files.arrivals(f"time,count\n0,1\n1,{cell}\n", 2, count="count", task_size=1000)
+
+
+def test_each_task_has_its_rows_cycles_and_deadline(files):
+    """On a core of 1 GHz, 100 Mcycles take 100 ms. The empty cells leave a task to the scenario's figures."""
+    text = "time,bytes,work_mcycles,deadline_ms\n0,1000,100,150\n1,1000,300,200\n2,1000,,\n"
+    group = JOBS | {"cycles_per_bit": 5e4, "deadline": "1 s", "channel": {"model": "constant", "gain": 0}}
+    scenario = files.arrivals(text, 4, group=group, cycles="work_mcycles", deadline="deadline_ms", repeat=False)
+    run = edgeloop.simulate(scenario)
+    assert run.tasks["latency_s"].tolist() == pytest.approx([0.1, 0.3, 0.4])
+    assert run.tasks["deadline_s"].tolist() == pytest.approx([0.15, 0.2, 1])
+    assert scenario.warnings == ()
+
+
+def test_cycles_and_deadlines_stay_with_their_tasks_in_a_repeat_from_an_offset(files):
+    text = "time,bytes,cycles,deadline_s\n0,1000,1e8,1\n1,1000,3e8,2\n"
+    group = JOBS | {"channel": {"model": "constant", "gain": 0}}
+    run = edgeloop.simulate(files.arrivals(text, 3, group=group, cycles=3, deadline=4, repeat=True, offset=1))
+    assert run.tasks["latency_s"].tolist() == pytest.approx([0.3, 0.1, 0.3])
+    assert run.tasks["deadline_s"].tolist() == [2, 1, 2]
+
+
+def test_cycles_and_deadlines_without_units_are_doubted(files):
+    text = "time,bytes,work,due\n0,1000,100,150\n1,1000,300,200\n"
+    cycles, deadlines = files.arrivals(text, 2, group=JOBS, cycles="work", deadline="due").warnings
+    assert 'cycles_unit = "Mcycles"' in cycles
+    assert 'deadline_unit = "s" or "ms"' in deadlines
+    units = {"cycles_unit": "Mcycles", "deadline_unit": "ms"}
+    assert files.arrivals(text, 2, group=JOBS, cycles="work", deadline="due", **units).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("group", "keys", "words"),
+    [
+        (JOBS, {"cycles": "odd"}, "line 2.*not a task's cycles"),
+        (JOBS, {"deadline": "odd"}, "line 2.*not a deadline"),
+        (JOBS, {"cycles_unit": "Mcycles"}, "name that with the key cycles"),
+        (JOBS, {"task_size": 8000, "size": "bytes"}, "replaces size"),
+        ({}, {"cycles": "bytes"}, "is for whole tasks"),
+    ],
+)
+def test_mistakes(files, group, keys, words):
+    with pytest.raises(InputError, match=words):
+        files.arrivals("time,bytes,odd\n0,1000,-1\n", 1, group=group, **keys)
