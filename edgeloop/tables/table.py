@@ -207,11 +207,11 @@ class Table:
         return np.sort(rows)
 
     def label(self, column: int) -> str | int:
-        """What a user would type to choose the column: its name if that is unique, else its number."""
+        """What a user would type to choose the column: its name if that is unique and short, else its number."""
         name = self.headings[column].name
         names = [heading.name for heading in self.headings]
-        if name and names.count(name) == 1:
-            return _shorten(name)
+        if name and names.count(name) == 1 and len(name) <= _MAX_QUOTED_CHARACTERS:
+            return name
         return column + 1
 
     def _encoding_hint(self) -> str:

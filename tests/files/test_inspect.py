@@ -78,3 +78,8 @@ def test_a_heading_cannot_steer_the_terminal(files):
 )
 def test_what_inspect_cannot_read(files, text, flags, words):
     assert words in inspected(files, text, *flags, status=2).stderr
+
+
+def test_a_column_with_a_long_name_is_given_by_its_number(files):
+    done = inspected(files, "time,Received signal strength indicator at the phone (dBm)\n0,-50\n1,-60\n")
+    assert rssi_by_slot(files.load(2, **printed_keys(done))) == [-50, -60]
