@@ -17,7 +17,8 @@ from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.cells import is_time
 from edgeloop.tables.links import RATE_WORDS, RSSI_WORDS
 from edgeloop.tables.numbers import NumberColumn
-from edgeloop.tables.rate_logs import is_json, read_mahimahi
+from edgeloop.tables.other_forms import is_json
+from edgeloop.tables.rate_logs import read_mahimahi
 from edgeloop.tables.reader import fingerprint
 from edgeloop.tables.table import Table
 from edgeloop.tables.times import has_times

@@ -1,8 +1,10 @@
 """Knows the files that are often taken for tables, and the way from each to a table."""
 
 import re
+from pathlib import Path
 
 _SAMPLE_BYTES = 2000  # enough for the names of a zip's first members, and for the banner of a program's output
+_BYTE_ORDER_MARKS = b"\xef\xbb\xbf\xff\xfe"  # their bytes, in UTF-8 and UTF-16
 _AS_CSV = "export it as CSV"
 _TSHARK = "tshark -r FILE -T fields -E header=y -e frame.time_relative -e frame.len > packets.tsv"
 
@@ -32,10 +34,14 @@ _BINARY_FORMS = {
     rb"\x89": "not plain text; export it as such",
 }
 _THROUGHPUT = 'give it as channel = { model = "throughput", file = "..." }'
+# A line that closes its bracket, above one that cannot go on as JSON, is a logger's note above a table.
+_JSON = r'\s*(?![^\r\n]*[\]}][ \t]*[\r\n]\s*[^\s\[\]{},])(\{\s*"|\[\s*[{\[])'
+# Its warnings may come first, if both of its outputs went to the file.
+_IPERF3_JSON = r'(.*\n)?[ \t]*\{\s*("event"\s*:\s*"start"|"start"\s*:\s*\{\s*("(connected|version)"|\}))'
 _TEXT_FORMS = {
     r"version https://git-lfs": "only Git LFS's pointer to the data; fetch that with `git lfs pull`",
-    r'\s*\{\s*("event"\s*:\s*"start"|"start"\s*:\s*\{)': f"iperf3's JSON, which holds a throughput; {_THROUGHPUT}",
-    r'\s*(\{\s*"|\[\s*[{\[])': f"JSON; {_AS_CSV}, as with pandas.read_json(FILE).to_csv(NEW)",
+    _IPERF3_JSON: f"iperf3's JSON, which holds a throughput; {_THROUGHPUT}",
+    _JSON: f"JSON; {_AS_CSV}, as with pandas.read_json(FILE).to_csv(NEW)",
     r"\s*(<\?xml.*)?<gpx": "a GPX track; make a table of it with `gpsbabel -t -i gpx -f FILE -o unicsv -F track.csv`",
     r"(?i)\s*<(!doctype html|html)": "a web page; download the raw file, and not the page that shows it",
     r"\s*<\?xml": f"XML; {_AS_CSV}",
@@ -53,3 +59,11 @@ def text_form(text: str) -> str | None:
     """Likewise, for text. None if it may be a table."""
     start = text[:_SAMPLE_BYTES]
     return next((form for pattern, form in _TEXT_FORMS.items() if re.match(pattern, start, re.DOTALL)), None)
+
+
+def is_json(path: Path) -> bool:
+    """Whether the file holds JSON objects, as iperf3 writes them."""
+    with path.open("rb") as file:
+        data = file.read(_SAMPLE_BYTES)
+    start = data.replace(b"\0", b"").lstrip(_BYTE_ORDER_MARKS).decode("latin-1")  # without zeros, UTF-16 is as ASCII
+    return bool(re.match(rf"{_IPERF3_JSON}|(?=\s*\{{){_JSON}", start, re.DOTALL))

@@ -17,8 +17,6 @@ from edgeloop.tables.table import Table
 
 _PACKET_BITS = 1500 * units.BITS_PER_BYTE  # that may leave at each of Mahimahi's lines
 _TICKS_PER_SECOND = 1000  # it counts in milliseconds
-_PEEK_BYTES = 64  # enough to pass a byte-order mark and some blank lines
-_BEFORE_JSON = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"  # the bytes of those, in UTF-8 and UTF-16
 
 
 class RateLog(NamedTuple):
@@ -28,11 +26,6 @@ class RateLog(NamedTuple):
     rates: Floats  # bit/s
     length: float  # s
     account: Account
-
-
-def is_json(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(_PEEK_BYTES).lstrip(_BEFORE_JSON).startswith(b"{")
 
 
 def read_iperf3(path: Path, encoding: str | None) -> RateLog:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from edgeloop import InputError
+from tests.files.one_group import megabits_sent, rssi_by_slot
 
 TABLE = b"time,rssi\n0,-50\n"
 
@@ -56,3 +57,17 @@ FORMS = {
 def test_it_is_named(files, words):
     with pytest.raises(InputError, match=f"trace.csv: the file is .*{words}"):
         files.channel(FORMS[words], 1)
+
+
+@pytest.mark.parametrize("note", ['{"device": "pi", "channel": 6}', "[[run 1]]"])
+def test_a_note_in_brackets_above_a_table_is_not_json(files, note):
+    assert rssi_by_slot(files.channel(f"{note}\ntime,rssi\n0,-50\n1,-60\n", 2)) == [-50, -60]
+    assert megabits_sent(files.throughput(f"{note}\ntime,mbps\n0,1\n1,2\n", 2)) == [2]
+
+
+def test_a_warning_may_stand_above_the_json_of_iperf3(files):
+    text = (
+        'warning: Ignoring nonsense TCP MSS 0\n{\n "start": {\n  "connected": []\n },\n'
+        ' "intervals": [{"sum": {"start": 0, "end": 2, "bits_per_second": 3e6}}]\n}\n'
+    )
+    assert megabits_sent(files.throughput(text, 2)) == [3]

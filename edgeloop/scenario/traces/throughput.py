@@ -15,7 +15,8 @@ from edgeloop.scenario.traces.playback import Playback
 from edgeloop.scenario.traces.readings import ReadingsTrace, one_reading_at_a_time
 from edgeloop.scenario.traces.recording import Recording, Series, held_means
 from edgeloop.tables.links import RATE_WORDS, rates_of, states_rate_unit
-from edgeloop.tables.rate_logs import RateLog, is_json, read_iperf3, read_mahimahi
+from edgeloop.tables.other_forms import is_json
+from edgeloop.tables.rate_logs import RateLog, read_iperf3, read_mahimahi
 from edgeloop.tables.table import Table
 
 _USUAL_RATE_UNIT = 1e6  # bit/s: two bare columns are seconds and Mbit/s in most published traces
