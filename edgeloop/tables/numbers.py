@@ -144,7 +144,7 @@ class Readings:
             is_from_heading = unit not in self.rows_by_unit
             choice = table.account.choices.get(self.column)
             if is_from_heading and choice is not None and choice.key in _KEYS_WITH_UNITS:
-                setting = table.options.format_setting(f"{choice.key}_unit", dimension.example)
+                setting = table.options.format_setting(f"{choice.key}_unit", dimension.example.split()[-1])
                 problem += f", or set {setting}"
             raise table.error_at(self.column, row, problem) from None
 

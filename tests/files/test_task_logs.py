@@ -107,3 +107,10 @@ def test_cycles_and_deadlines_without_units_are_doubted(files):
 def test_mistakes(files, group, keys, words):
     with pytest.raises(InputError, match=words):
         files.arrivals("time,bytes,odd\n0,1000,-1\n", 1, group=group, **keys)
+
+
+def test_the_remedy_for_an_unknown_unit_is_a_unit_without_a_factor(files):
+    text = "time,size_kb\n0,3\n"
+    with pytest.raises(InputError, match='or set size_unit = "kbit"'):
+        files.arrivals(text, 1)
+    assert bits_by_slot(files.arrivals(text, 1, size_unit="kbit")) == [3000]
