@@ -56,7 +56,9 @@ class Account:
         if self.span is not None:
             rows += f" over {quantity(self.span, 's')}"
         left_out = "left out " + (", ".join(self.left_out) or "nothing")
-        return printable(f"{self.path.name}: " + "; ".join([self.form or ", ".join(columns), rows, left_out]))
+        return printable(
+            f"{self.path.name}: " + "; ".join([self.form or ", ".join(columns) or "no column", rows, left_out])
+        )
 
 
 def count_of(count: int, noun: str) -> str:

@@ -114,3 +114,8 @@ def test_the_remedy_for_an_unknown_unit_is_a_unit_without_a_factor(files):
     with pytest.raises(InputError, match='or set size_unit = "kbit"'):
         files.arrivals(text, 1)
     assert bits_by_slot(files.arrivals(text, 1, size_unit="kbit")) == [3000]
+
+
+def test_the_account_says_if_no_column_was_read(files):
+    scenario = files.arrivals("id\n7\n8\n", 2, period="1 s", task_size="1 kB")
+    assert scenario.tables_read == ("read trace.csv: no column; 2 rows over 1 s; left out nothing",)
