@@ -16,6 +16,8 @@ from edgeloop.tables.table import Table
 
 # What a column of times is usually called, with the best name first.
 _TIME_WORDS = ["timestamp", "datetime", "time", "t", "ts", "systime", "epoch", "elapsed", "seconds", "ms", "date"]
+# Where no column has such a name, one of these as a whole name will do, as in a log of tasks or of counts.
+_LESSER_TIME_NAMES = ["arrival", "second", "sec", "minute", "minutes", "hour", "hours"]
 # With one of these in its name, as in `response time`, a column holds lengths of time, not points in time.
 _DURATION_WORDS = {
     "inter",
@@ -75,14 +77,21 @@ def find_seconds(table: Table, choice: str | int | None, unit: float | None, *, 
 
 def has_times(table: Table) -> bool:
     """Whether any column may hold them."""
+    return _has_plain_times(table) or len(table.columns_called(_LESSER_TIME_NAMES)) == 1
+
+
+def _has_plain_times(table: Table) -> bool:
     return bool(table.columns_suggested_by(_TIME_WORDS)) or is_time(table.cell(0, 0)) or not table.has_header
 
 
 def _guess_time_column(table: Table) -> int | None:
     column = table.search("time", None, _TIME_WORDS)
-    if column is None and has_times(table):
+    if column is not None:
+        return column
+    if _has_plain_times(table):
         return 0
-    return column
+    lesser = table.columns_called(_LESSER_TIME_NAMES)
+    return lesser[0] if len(lesser) == 1 else None
 
 
 def _require_rising(table: Table, column: int, seconds: Floats) -> None:

@@ -119,3 +119,9 @@ def test_the_remedy_for_an_unknown_unit_is_a_unit_without_a_factor(files):
 def test_the_account_says_if_no_column_was_read(files):
     scenario = files.arrivals("id\n7\n8\n", 2, period="1 s", task_size="1 kB")
     assert scenario.tables_read == ("read trace.csv: no column; 2 rows over 1 s; left out nothing",)
+
+
+@pytest.mark.parametrize("times", [("arrival_s", 0, 120), ("Arrival (ms)", 0, 120000), ("minute", 0, 2)])
+def test_times_may_be_called_arrival_or_by_their_unit(files, times):
+    scenario = files.arrivals("size_bits,{}\n10,{}\n20,{}\n".format(*times), 3, slot="60 s")
+    assert bits_by_slot(scenario) == [10, 0, 20]
