@@ -125,3 +125,14 @@ def test_the_account_says_if_no_column_was_read(files):
 def test_times_may_be_called_arrival_or_by_their_unit(files, times):
     scenario = files.arrivals("size_bits,{}\n10,{}\n20,{}\n".format(*times), 3, slot="60 s")
     assert bits_by_slot(scenario) == [10, 0, 20]
+
+
+@pytest.mark.parametrize("heading", ["num_requests", "request_count", "Number of tasks", "requests_per_minute"])
+def test_unused_counts_are_doubted_under_longer_names(files, heading):
+    scenario = files.arrivals(f"time,{heading}\n0,5\n60,7\n", 2, task_size="1 kB")
+    assert f'set count = "{heading}"' in only_warning(scenario)
+
+
+@pytest.mark.parametrize("heading", ["retry_count", "arrival_s", "task_s"])
+def test_other_columns_are_not_taken_for_counts(files, heading):
+    assert files.arrivals(f"time,{heading}\n0,5\n60,7\n", 2, task_size="1 kB").warnings == ()

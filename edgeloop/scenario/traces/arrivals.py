@@ -20,6 +20,8 @@ from edgeloop.tables.table import Table
 
 SIZE_WORDS = ["size", "bits", "bytes", "length", "len"]  # what the column is usually called, with the best name first
 COUNT_WORDS = ["count", "requests", "invocations", "arrivals", "tasks"]
+# With these beside such a word, a column still counts tasks, as `num_requests` does. `retry_count` does not.
+_WORDS_AROUND_COUNTS = {"n", "num", "number", "of", "total", "per", "request", "invocation", "arrival", "task"}
 
 # These count bytes, and do not say so: the fields of tshark and of HTTP, and `Length` beside Wireshark's other columns.
 _NAMES_OF_BYTES = ["frame.len", "frame.cap_len", "ip.len", "tcp.len", "udp.length", "data.len", "content-length"]
@@ -125,7 +127,13 @@ class ArrivalTrace(PlayedTrace):
         return further
 
     def _doubt_unused_counts(self, table: Table) -> None:
-        unused = [column for column in table.columns_called(COUNT_WORDS) if column not in table.account.units]
+        unused = [
+            column
+            for column, heading in enumerate(table.headings)
+            if set(heading.words) & set(COUNT_WORDS)
+            and set(heading.words) <= {*COUNT_WORDS, *_WORDS_AROUND_COUNTS}
+            and column not in table.account.units
+        ]
         if unused:
             setting = table.options.format_setting("count", table.label(unused[0]))
             table.account.doubt(f"each row was taken as one task; if a row counts tasks, set {setting}")
