@@ -136,3 +136,17 @@ def test_unused_counts_are_doubted_under_longer_names(files, heading):
 @pytest.mark.parametrize("heading", ["retry_count", "arrival_s", "task_s"])
 def test_other_columns_are_not_taken_for_counts(files, heading):
     assert files.arrivals(f"time,{heading}\n0,5\n60,7\n", 2, task_size="1 kB").warnings == ()
+
+
+def test_sizes_beside_counts_may_be_totals(files):
+    text = "time,requests,bytes\n0,2,100\n1,3,100\n"
+    scenario = files.arrivals(text, 2, count="requests")
+    assert bits_by_slot(scenario) == [1600, 2400]
+    assert "not as the row's total" in only_warning(scenario)
+    assert files.arrivals(text, 2, count="requests", size="bytes").warnings == ()
+
+
+def test_a_rate_is_a_count_only_for_rows_of_its_own_interval(files):
+    text = "time,requests_per_{}\n0,2\n60,3\n"
+    assert "60 times as much" in only_warning(files.arrivals(text.format("second"), 2, count=2, task_size="1 kB"))
+    assert files.arrivals(text.format("minute"), 2, count=2, task_size="1 kB").warnings == ()

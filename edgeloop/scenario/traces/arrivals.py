@@ -17,6 +17,7 @@ from edgeloop.scenario.workloads import MAX_CYCLES
 from edgeloop.tables.cells import is_value
 from edgeloop.tables.numbers import read_numbers
 from edgeloop.tables.table import Table
+from edgeloop.text import quantity
 
 SIZE_WORDS = ["size", "bits", "bytes", "length", "len"]  # what the column is usually called, with the best name first
 COUNT_WORDS = ["count", "requests", "invocations", "arrivals", "tasks"]
@@ -29,6 +30,7 @@ _WIRESHARK_COLUMNS = ["protocol", "source", "destination", "info"]
 # A `size_unit` up to a kibibyte is more likely the unit of a column that was not recognised than a task's whole size.
 _LARGEST_LIKELY_UNIT = 1024 * units.BITS_PER_BYTE
 _COUNT_ROUNDING = 1e-9  # so that ten counts of 0.1 make a task
+_JITTER = 0.05  # of an interval: a logger's rows may be spaced so far from what it was set to
 _FEWEST_LIKELY_CYCLES = 10_000  # a few microseconds of work, which nobody would offload
 
 
@@ -69,6 +71,7 @@ class ArrivalTrace(PlayedTrace):
             bits = self._read_sizes(table, column)
         recording = self._in_time_order(table, bits, column, further)
         if self.count is not None:
+            self._doubt_counts(table, recording, column)
             return _one_row_for_each_task(recording)
         self._doubt_unused_counts(table)
         if self.period is not None or len(table) == 1:
@@ -125,6 +128,22 @@ class ArrivalTrace(PlayedTrace):
         if self.deadline is not None:
             further["deadline"] = _read_deadlines(table, table.find("deadline", self.deadline), self.deadline_unit)
         return further
+
+    def _doubt_counts(self, table: Table, recording: Recording, size_column: int | None) -> None:
+        if size_column is not None and self.size is None:
+            setting = table.options.format_setting("size", table.label(size_column))
+            table.account.doubt(
+                f"{table.label(size_column)!r} was taken as the size of each task, and not as the row's total; "
+                f"confirm it with {setting}, or give task_size"
+            )
+        heading = next(table.headings[at] for at, choice in table.account.choices.items() if choice.key == "count")
+        per = units.TIME.factors.get(heading.unit.lower().removeprefix("1").removeprefix("/"))
+        step = recording.length - recording.seconds[-1]
+        if per and step and abs(step / per - 1) > _JITTER:
+            table.account.doubt(
+                f"{heading.name!r} was taken as the tasks of a whole row, though rows are {quantity(step, 's')} apart; "
+                f"if it is a rate, give a column with {step / per:.3g} times as much"
+            )
 
     def _doubt_unused_counts(self, table: Table) -> None:
         unused = [
