@@ -150,3 +150,13 @@ def test_a_rate_is_a_count_only_for_rows_of_its_own_interval(files):
     text = "time,requests_per_{}\n0,2\n60,3\n"
     assert "60 times as much" in only_warning(files.arrivals(text.format("second"), 2, count=2, task_size="1 kB"))
     assert files.arrivals(text.format("minute"), 2, count=2, task_size="1 kB").warnings == ()
+
+
+def test_deadlines_that_are_instants_are_doubted(files):
+    def load(deadlines):
+        rows = "".join(f"{time},{deadline}\n" for time, deadline in enumerate(deadlines))
+        return files.arrivals("time,deadline_s\n" + rows, 5, group=JOBS, deadline="deadline", task_size="1 kB")
+
+    assert "subtract the arrival times" in only_warning(load([0.5, 1.8, 2.3, 3.5, 4.4]))
+    assert load([0.5, 0.8, 0.3, 0.5, 0.4]).warnings == ()
+    assert load([9] * 5).warnings == ()

@@ -31,6 +31,7 @@ _WIRESHARK_COLUMNS = ["protocol", "source", "destination", "info"]
 _LARGEST_LIKELY_UNIT = 1024 * units.BITS_PER_BYTE
 _COUNT_ROUNDING = 1e-9  # so that ten counts of 0.1 make a task
 _JITTER = 0.05  # of an interval: a logger's rows may be spaced so far from what it was set to
+_ROWS_OF_A_TREND = 5  # fewer may rise together by chance
 _FEWEST_LIKELY_CYCLES = 10_000  # a few microseconds of work, which nobody would offload
 
 
@@ -70,6 +71,7 @@ class ArrivalTrace(PlayedTrace):
         else:
             bits = self._read_sizes(table, column)
         recording = self._in_time_order(table, bits, column, further)
+        _doubt_deadlines_on_the_clock(recording)
         if self.count is not None:
             self._doubt_counts(table, recording, column)
             return _one_row_for_each_task(recording)
@@ -218,6 +220,19 @@ def _read_deadlines(table: Table, column: int, unit: float | None) -> Floats:
         setting = table.options.format_setting("deadline_unit", "s", "ms")
         table.account.doubt(f"its deadlines have no unit, and were taken as seconds; say which it is with {setting}")
     return seconds
+
+
+def _doubt_deadlines_on_the_clock(recording: Recording) -> None:
+    """Many logs have the instant at which a task is due, which moves on with its arrival."""
+    if "deadline" not in recording.further:
+        return
+    timed = recording.select(~np.isnan(recording.further["deadline"]))
+    due = timed.further["deadline"]
+    if len(due) >= _ROWS_OF_A_TREND and (due > timed.seconds).all() and np.ptp(due - timed.seconds) < np.ptp(due) / 2:
+        recording.account.doubt(
+            "its deadlines rise with its times, but were taken to count from each task's arrival; "
+            "if they are instants, subtract the arrival times from them"
+        )
 
 
 def _one_row_for_each_task(recording: Recording) -> Recording:
