@@ -14,9 +14,11 @@ from edgeloop.tables.account import Account
 from edgeloop.tables.decoding import read_text
 from edgeloop.tables.numbers import read_numbers
 from edgeloop.tables.table import Table
+from edgeloop.text import quantity
 
 _PACKET_BITS = 1500 * units.BITS_PER_BYTE  # that may leave at each of Mahimahi's lines
 _TICKS_PER_SECOND = 1000  # it counts in milliseconds
+_LONGEST_LIKELY_SILENCE = 10  # s, before its first packet: a recording begins while its link is up
 
 
 class RateLog(NamedTuple):
@@ -96,4 +98,11 @@ def read_mahimahi(table: Table) -> RateLog | None:
     length = float(loop_ticks) / _TICKS_PER_SECOND
     table.account.form = "Mahimahi's form, with a millisecond on each line at which 1,500 bytes may leave"
     table.account.span = length
+    silence = float(ticks[0]) / _TICKS_PER_SECOND
+    if silence > max(_LONGEST_LIKELY_SILENCE, length / 2):
+        table.doubt_at(
+            0,
+            f"in Mahimahi's form, nothing leaves for the first {quantity(silence, 's')}; "
+            "if the times are a clock's, subtract the first, or if they are those of tasks, give the file as arrivals",
+        )
     return RateLog(seconds=edges / _TICKS_PER_SECOND, rates=rates, length=length, account=table.account)

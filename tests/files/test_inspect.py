@@ -83,3 +83,8 @@ def test_what_inspect_cannot_read(files, text, flags, words):
 def test_a_column_with_a_long_name_is_given_by_its_number(files):
     done = inspected(files, "time,Received signal strength indicator at the phone (dBm)\n0,-50\n1,-60\n")
     assert rssi_by_slot(files.load(2, **printed_keys(done))) == [-50, -60]
+
+
+def test_times_since_1970_are_doubted_as_mahimahis(files):
+    assert "nothing leaves for the first" in inspected(files, "1700000000\n1700000001\n1700000005\n").stdout
+    assert "warning" not in inspected(files, "12\n12\n").stdout
