@@ -15,7 +15,7 @@ from edgeloop.scenario.traces.arrivals import COUNT_WORDS, SIZE_WORDS
 from edgeloop.scenario.traces.recording import Recording
 from edgeloop.scenario.validation_errors import describe_first_error
 from edgeloop.tables.cells import is_time
-from edgeloop.tables.links import RATE_WORDS, RSSI_WORDS
+from edgeloop.tables.links import RSSI_WORDS, rate_words
 from edgeloop.tables.numbers import NumberColumn
 from edgeloop.tables.other_forms import is_json
 from edgeloop.tables.rate_logs import read_mahimahi
@@ -26,12 +26,6 @@ from edgeloop.tables.times import has_times
 Kind = Literal["channel", "throughput", "arrivals", "positions"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-_WORDS: dict[Kind, list[str]] = {
-    "channel": RSSI_WORDS,
-    "throughput": RATE_WORDS,
-    "arrivals": SIZE_WORDS + COUNT_WORDS,
-    "positions": [*LATITUDE_WORDS, "x"],
-}
 _KEYS_OF_VALUES: dict[Kind, set[str]] = {
     "channel": {"rssi", "gain"},
     "throughput": {"rate", "rate_unit"},
@@ -104,7 +98,13 @@ def _section(section_class: type[TableFile], keys: dict[str, Any]) -> TableFile:
 def _likely_kinds(table: Table, settings: dict[str, Any]) -> list[Kind]:
     """The likeliest first."""
     asked_for = [kind for kind in KINDS if settings.keys() & _KEYS_OF_VALUES[kind]]
-    named = [kind for kind in KINDS if table.columns_suggested_by(_WORDS[kind])]
+    words: dict[Kind, list[str]] = {
+        "channel": RSSI_WORDS,
+        "throughput": rate_words(table),
+        "arrivals": SIZE_WORDS + COUNT_WORDS,
+        "positions": [*LATITUDE_WORDS, "x"],
+    }
+    named = [kind for kind in KINDS if table.columns_suggested_by(words[kind])]
     if asked_for or named:
         return list(dict.fromkeys(asked_for + named))
     if table.columns_suggested_by(_WORDS_OF_POWER):

@@ -18,7 +18,8 @@ _MOST_RATE = 1e12  # bit/s: more than any link of a device carries
 
 _SIGNAL_UNITS = PERCENT | units.LEVEL.units | units.POWER.units
 _RATE_UNIT_AT_END = re.compile(  # as in goodput_mbps, rateMbps or rate_Mbit/s
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]))(?i:(?P<prefix>[kmg]?)(?P<unit>bps|bits?/s|bits?_per_sec(?:ond)?))$"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]))(?i:(?P<prefix>[kmg]?)"
+    r"(?P<unit>bps|(?:bit|byte)s?(?:/|[_ ]per[_ ])s(?:ec|econd)?))$"
 )
 
 
@@ -26,6 +27,14 @@ def signal_in(readings: Readings, dimension: Dimension) -> Floats:
     """Brackets in a heading may hold a remark, as in `RSSI (mean)`. A scale of 1 keeps it from counting as a unit."""
     has_unit = readings.table.headings[readings.column].unit.lower() in _SIGNAL_UNITS
     return readings.in_si(dimension, scale=None if has_unit else 1.0)
+
+
+def rate_words(table: Table) -> list[str]:
+    """The usual names. If no column has one, the headings that end in a unit of rate, as `bits_per_second` does."""
+    if table.columns_suggested_by(RATE_WORDS):
+        return RATE_WORDS
+    names = [heading.name for heading in table.headings if _RATE_UNIT_AT_END.search(heading.name)]
+    return names if len(names) == 1 else RATE_WORDS
 
 
 def states_rate_unit(readings: Readings) -> bool:
@@ -37,7 +46,8 @@ def rates_of(readings: Readings, unit: float | None) -> Floats:
     """In bit/s. `unit` is what a bare 1 stands for, if the user has said."""
     in_heading = _RATE_UNIT_AT_END.search(readings.table.headings[readings.column].name)
     if unit is None and in_heading:
-        unit = units.BITRATE.to_si(1, in_heading["prefix"] + ("Bps" if in_heading["unit"] == "Bps" else "bps"))
+        counts_bytes = in_heading["unit"] == "Bps" or in_heading["unit"].lower().startswith("byte")
+        unit = units.BITRATE.to_si(1, in_heading["prefix"] + ("Bps" if counts_bytes else "bps"))
     return checked_rates(readings.table, readings.column, readings.in_si(units.BITRATE, unit))
 
 

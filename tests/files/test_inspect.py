@@ -88,3 +88,12 @@ def test_a_column_with_a_long_name_is_given_by_its_number(files):
 def test_times_since_1970_are_doubted_as_mahimahis(files):
     assert "nothing leaves for the first" in inspected(files, "1700000000\n1700000001\n1700000005\n").stdout
     assert "warning" not in inspected(files, "12\n12\n").stdout
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("bits_per_second", 8e6), ("bytes_per_second", 1e6), ("Mbits/sec", 8), ("rx kBytes/s", 1000)]
+)
+def test_a_heading_that_is_a_unit_of_rate_holds_the_rate(files, heading, cell):
+    text = f"time,{heading}\n0,{cell}\n1,{cell}\n"
+    assert printed_keys(inspected(files, text))["channel"]["rate"] == heading
+    assert megabits_sent(files.throughput(text, 2)) == [8]

@@ -14,7 +14,7 @@ from edgeloop.scenario.traces.base import ColumnChoice, unit_validator
 from edgeloop.scenario.traces.playback import Playback
 from edgeloop.scenario.traces.readings import ReadingsTrace, one_reading_at_a_time
 from edgeloop.scenario.traces.recording import Recording, Series, held_means
-from edgeloop.tables.links import RATE_WORDS, rates_of, states_rate_unit
+from edgeloop.tables.links import rate_words, rates_of, states_rate_unit
 from edgeloop.tables.other_forms import is_json
 from edgeloop.tables.rate_logs import RateLog, read_iperf3, read_mahimahi
 from edgeloop.tables.table import Table
@@ -61,7 +61,7 @@ class ThroughputTrace(ReadingsTrace):
         return self._read_rates(table)
 
     def _read_rates(self, table: Table) -> Recording:
-        column = self._find_value_column(table, "rate", self.rate, RATE_WORDS)
+        column = self._find_value_column(table, "rate", self.rate, rate_words(table))
         marked = self._read_marked(table, column)
         unit = self.rate_unit
         if unit is None and not states_rate_unit(marked.readings):
