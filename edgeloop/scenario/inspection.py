@@ -66,6 +66,8 @@ def inspect_file(path: Path, kind: Kind | None, settings: dict[str, Any]) -> Ins
         remedy = "say what it holds, as in --as channel --set rssi=COLUMN; power goes to `edgeloop calibrate --from`"
         raise table.error(f"none of its columns ({columns}) is plainly a signal, a rate, a size or a place; {remedy}")
     kind = kind or kinds[0]
+    if kind == "channel" and table is not None and _has_only_gains(table) and not keys.keys() & _KEYS_OF_VALUES[kind]:
+        keys["gain"] = table.label(table.columns_called(["gain"])[0])
 
     stand_ins = {} if table is None else _stand_ins(table, kind, keys)
     keys |= stand_ins
@@ -107,6 +109,8 @@ def _likely_kinds(table: Table, settings: dict[str, Any]) -> list[Kind]:
     named = [kind for kind in KINDS if table.columns_suggested_by(words[kind])]
     if asked_for or named:
         return list(dict.fromkeys(asked_for + named))
+    if _has_only_gains(table):
+        return ["channel"]
     if table.columns_suggested_by(_WORDS_OF_POWER):
         return []
     if has_times(table) and (table.has_header or (len(table.columns) == 1 and is_time(table.cell(0, 0)))):
@@ -115,6 +119,11 @@ def _likely_kinds(table: Table, settings: dict[str, Any]) -> list[Kind]:
         return []
     values = NumberColumn(table, len(table.columns) - 1).read().values
     return ["channel"] if np.any(values < 0) else ["throughput", "arrivals"]
+
+
+def _has_only_gains(table: Table) -> bool:
+    """A scenario reads them only if its key `gain` names their column."""
+    return bool(table.columns_called(["gain"])) and not table.columns_suggested_by(RSSI_WORDS)
 
 
 def _stand_ins(table: Table, kind: Kind, keys: dict[str, Any]) -> dict[str, str]:

@@ -97,3 +97,8 @@ def test_a_heading_that_is_a_unit_of_rate_holds_the_rate(files, heading, cell):
     text = f"time,{heading}\n0,{cell}\n1,{cell}\n"
     assert printed_keys(inspected(files, text))["channel"]["rate"] == heading
     assert megabits_sent(files.throughput(text, 2)) == [8]
+
+
+def test_a_column_of_gains_is_a_channel(files):
+    done = inspected(files, "time,gain\n0,1e-7\n1,1e-8\n")
+    assert rssi_by_slot(files.load(2, **printed_keys(done))) == [-50, -60]
