@@ -29,6 +29,11 @@ _FIRST_DEVICE_COLUMNS = (
     *("gain_age_s", "goodput_bps"),
 )
 _FIRST_CORE_COLUMNS = ("requested_core_frequency_hz", "applied_core_frequency_hz")
+# The first folders of version 2 have no such copy either. These are the columns that they have beyond version 1's.
+_FIRST_NETWORK_COLUMNS = (
+    *("outstanding_bits", "access_point", "server", "handover", "x_m", "y_m"),
+    *(f"each_server_{name}" for name in ("modelled_power_w", *_READINGS, "backlog_bits", "served_bits")),
+)
 
 
 def work_out_manifest(folder: Path, document: Document, summary: Summary | None) -> Manifest:
@@ -61,9 +66,14 @@ def _best_fitting_layout(path: Path, todays: Layout) -> Layout:
         file = open_slots(path, layout)
         return file.sound_count * file.row_bytes
 
-    if todays.server_count:  # the first release had no networks
-        return todays
     first = replace(
         todays, slot_columns=_FIRST_SLOT_COLUMNS, device_columns=_FIRST_DEVICE_COLUMNS, core_columns=_FIRST_CORE_COLUMNS
     )
+    if todays.server_count:
+        known = {*_FIRST_DEVICE_COLUMNS, *_FIRST_NETWORK_COLUMNS}
+        first = replace(
+            first,
+            device_columns=tuple(column for column in todays.device_columns if column in known),
+            server_columns=tuple(column for column in todays.server_columns if column in known),
+        )
     return max(todays, first, key=sound_bytes)
