@@ -86,7 +86,7 @@ def launch(
         context = stack.enter_context(open_context())
         subscriber = stack.enter_context(closing(Subscriber(context, reactor, address, MONITOR, None)))
         with Display(stderr) as display:
-            failed = _supervise(children, reactor, subscriber, display, address, scenario.realtime)
+            failed = _supervise(children, reactor, subscriber, display, address, scenario)
         if failed is not None:
             failed.print_traceback()
             raise failed.error()
@@ -101,7 +101,7 @@ def _supervise(
     subscriber: Subscriber,
     display: Display,
     address: Address,
-    realtime: bool,
+    scenario: Scenario,
 ) -> ChildProcess | None:
     """Show the console until the controller ends, and return the process that failed the run, if one did."""
     controller, *agents = children
@@ -115,13 +115,14 @@ def _supervise(
             display.show(subscriber.snapshot, note)
         started = subscriber.snapshot is not None and subscriber.snapshot.phase != "waiting"
         if not started:  # a controller that waits for the policy's constructor sends no snapshots
-            warnings = controller.lines_of("warning")
+            # Those of the scenario were told as it was loaded.
+            warnings = [warning for warning in controller.lines_of("warning") if warning not in scenario.warnings]
             if len(warnings) > warnings_shown:
                 warnings_shown = len(warnings)
                 display.show(None, f"warning: {warnings[-1]}")
         if failed_agent is None:
             # Once it is under way, a run in real time goes on without an agent that is killed.
-            failed_agent = _first_failed(agents, tolerate_kills=realtime and started)
+            failed_agent = _first_failed(agents, tolerate_kills=scenario.realtime and started)
         must_stop = reactor.interrupts > 0 or failed_agent is not None
         if must_stop and not asked_to_stop:
             asked_to_stop = True

@@ -74,14 +74,20 @@ def inspect_file(path: Path, kind: Kind | None, settings: dict[str, Any]) -> Ins
     group_key, section_class = _section_class(kind, table, keys)
     section = _section(section_class, keys)
     assert isinstance(section, Trace | PointTable)
-    recording = section.record()
+    other_kinds = [other for other in kinds if other != kind]
+    try:
+        recording = section.record()
+    except InputError as error:
+        if not other_kinds:
+            raise
+        raise InputError(f"{error}. It was read as {kind}; or else try --as {other_kinds[0]}") from None
     model = {"model": section.model} if isinstance(section, Trace) else {}
     chosen = (
         {} if recording.account.form else {choice.key: choice.label for choice, _ in recording.account.columns_read}
     )
     return Inspection(
         kind=kind,
-        other_kinds=[other for other in kinds if other != kind],
+        other_kinds=other_kinds,
         section=section,
         recording=recording,
         group_key=group_key,

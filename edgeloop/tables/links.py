@@ -48,9 +48,10 @@ def rates_of(readings: Readings, unit: float | None) -> Floats:
     if unit is None and in_heading:
         counts_bytes = in_heading["unit"] == "Bps" or in_heading["unit"].lower().startswith("byte")
         unit = units.BITRATE.to_si(1, in_heading["prefix"] + ("Bps" if counts_bytes else "bps"))
-    return checked_rates(readings.table, readings.column, readings.in_si(units.BITRATE, unit))
+    setting = readings.table.options.format_setting("rate_unit", "bit/s")
+    return checked_rates(readings.table, readings.column, readings.in_si(units.BITRATE, unit), f"set {setting}")
 
 
-def checked_rates(table: Table, column: int, rates: Floats) -> Floats:
-    table.refuse(column, (rates < 0) | (rates > _MOST_RATE), "gives a rate that no link has; correct it, or its unit")
+def checked_rates(table: Table, column: int, rates: Floats, remedy: str = "its unit") -> Floats:
+    table.refuse(column, (rates < 0) | (rates > _MOST_RATE), f"gives a rate that no link has; correct it, or {remedy}")
     return rates

@@ -201,8 +201,8 @@ class Table:
             texts.update(_spellings_of(value, rows_by_text))
         if not texts:
             known_texts = [_shorten(text) if text else "''" for text in islice(rows_by_text, _MAX_TEXTS_COMPARED)]
-            remedy = suggest(str(value), known_texts) + self._encoding_hint()
-            raise self.error(f"where: no row has {name} = '{value}'; {remedy}")
+            remedy = suggest(_as_text(value), known_texts) + self._encoding_hint()
+            raise self.error(f"where: no row has {name} = '{_as_text(value)}'; {remedy}")
         rows = np.concatenate([rows_by_text[text] for text in texts])
         return np.sort(rows)
 

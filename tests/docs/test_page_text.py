@@ -16,7 +16,7 @@ from tests.docs.checkout import ROOT
 from tests.docs.manual import PAGES
 
 COMMANDS = all_commands()
-FLAGS_OF_OTHER_TOOLS = {"--ask-become-pass", "--extra-vars", "--tags"}  # of ansible-playbook
+FLAGS_OF_OTHER_TOOLS = {"--ask-become-pass", "--extra-vars", "--tags", "--json-stream"}  # Ansible's, iperf3's
 
 
 def compile_python(text):

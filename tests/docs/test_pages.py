@@ -27,6 +27,7 @@ PAGES_WITH_COMMANDS = {
     "scenarios.md",
     "target-delay.md",
     "target-latency.md",
+    "traces.md",
     "tutorial.md",
 }
 EXTRAS = {"policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel

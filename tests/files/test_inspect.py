@@ -72,6 +72,7 @@ def test_a_heading_cannot_steer_the_terminal(files):
     ("text", "flags", "words"),
     [
         ("time,frequency,power\n0,600,1.4\n", [], "calibrate --from"),
+        ("time,bytes,TransBitRate\n0,100,5\n", [], "try --as arrivals"),
         (LOG, ["--set", "rsi=3"], "did you mean 'rssi'"),
         (LOG, ["--as", "throughput"], "no column that plainly holds the rate"),
     ],

@@ -77,8 +77,8 @@ def test_simulation_stops_with_the_users_traceback(mine):
 
 
 def test_in_real_time_a_safe_decision_stands_in_and_is_counted(mine):
-    settings = {"policy.name": mine, "policy.fail_every": 4, "run.clock": "realtime", "run.slot": 60, "run.slots": 20}
-    summary = Lab(edgeloop.load_scenario("paper", settings)).start().finish()
+    run = {"run.clock": "realtime", "run.slot": "60 s", "run.slots": 20}
+    summary = Lab(edgeloop.load_scenario("paper", {"policy.name": mine, "policy.fail_every": 4} | run)).start().finish()
     assert (summary["slots"], summary["fallback_slots"]) == (20, 5)
     assert "my own mistake" in summary["warnings"][0]
 
