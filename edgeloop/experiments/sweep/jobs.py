@@ -88,6 +88,8 @@ def run_job(job: Job, root: Path | None = None) -> Outcome:
         return Outcome(point=job.point, error=str(error))
     except (Exception, SystemExit) as error:  # a user's policy may raise anything
         return Outcome(point=job.point, error=_describe_exception(error, job))
+    if root is not None and "warnings" in summary:  # they name the user's own files, and not the copies
+        summary["warnings"] = [warning.replace(str(root), "") for warning in summary["warnings"]]
     return Outcome(point=job.point, summary=summary)
 
 
