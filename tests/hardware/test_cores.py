@@ -35,13 +35,13 @@ def big_little(little_khz=1_800_000, big_khz=2_400_000):
 @pytest.mark.parametrize(("siblings", "working"), [(NEIGHBOURS, (0, 2, 4)), (HALVES, (0, 1, 2))])
 def test_a_core_counts_once_and_its_other_thread_rests(opened, siblings, working):
     machine = with_hyperthreads(siblings)
+    assert any(finding.detail.startswith("3 cores") for finding in examine(machine))
     with opened(machine, cpu="hardware") as hardware:
         assert hardware.cpu.core_ids == working
         assert len(hardware.cpu.limits) == 3
         hardware.cpu.set_clocks([3e9] * 3)
         expected = [3_000_000 if cpu in working else 800_000 for cpu in range(6)]
         wait_until(lambda: [policy.clock for policy in machine.policies] == expected)
-    assert any(finding.detail.startswith("3 cores") for finding in examine(machine))
 
 
 def test_the_user_may_choose_threads_and_other_cores_are_left_alone(opened):

@@ -13,10 +13,12 @@ import pytest
 from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 from msgspec import inspect as schema
+from msgspec.structs import replace
 
 import edgeloop.protocol
 from edgeloop.model.types import LARGEST, Value
 from edgeloop.protocol.codec import Malformed, decode, encode
+from edgeloop.protocol.messages import DeviceTasks
 
 FEW = 2  # items in a list or a dict, beyond those that it must have
 SIZES = [pytest.param(8, id="quick"), pytest.param(200, id="thorough", marks=pytest.mark.long)]
@@ -134,13 +136,20 @@ def with_bytes_damaged(draw, frame):
     return frame[:start] + draw(st.binary(max_size=3)) + frame[end:]
 
 
+def with_finite_deadlines(message):
+    """A task's deadline is the one number that may be infinite."""
+    if not isinstance(message, DeviceTasks):
+        return message
+    return replace(message, tasks=[replace(task, deadline=min(task.deadline, LARGEST)) for task in message.tasks])
+
+
 def check_refused_or_sound(frame, kind):
     try:
         message = decode(frame, kind)
     except Malformed as error:
         assert 0 < len(str(error)) <= 200
         return
-    parts = [branch[key] for branch, key in branches(msgspec.to_builtins(message))]
+    parts = [branch[key] for branch, key in branches(msgspec.to_builtins(with_finite_deadlines(message)))]
     assert all(abs(part) <= LARGEST for part in parts if isinstance(part, float))
     assert decode(encode(message), kind) == message
 
