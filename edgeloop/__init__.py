@@ -13,15 +13,20 @@ from edgeloop.version import __version__
 if TYPE_CHECKING:
     from edgeloop.client.client import Client
     from edgeloop.client.futures import TaskDropped, TaskError
+    from edgeloop.experiments.bound.result import Bound, bound
+    from edgeloop.experiments.from_records import replay, report
+    from edgeloop.experiments.many_runs import compare, sweep
     from edgeloop.experiments.simulator import simulate
     from edgeloop.model.routing import NetworkView
     from edgeloop.model.seen_tasks import Place, Stage
     from edgeloop.policies.interface import Decision, Observation
     from edgeloop.policies.registry import make_policy
     from edgeloop.results.run import Run, load_run
+    from edgeloop.results.sweep import Sweep
     from edgeloop.scenario.loader import Scenario, load_scenario
 
 _MODULES = {
+    "Bound": "experiments.bound.result",
     "Client": "client.client",
     "Decision": "policies.interface",
     "NetworkView": "model.routing",
@@ -30,15 +35,22 @@ _MODULES = {
     "Run": "results.run",
     "Scenario": "scenario.loader",
     "Stage": "model.seen_tasks",
+    "Sweep": "results.sweep",
     "TaskDropped": "client.futures",
     "TaskError": "client.futures",
+    "bound": "experiments.bound.result",
+    "compare": "experiments.many_runs",
     "load_run": "results.run",
     "load_scenario": "scenario.loader",
     "make_policy": "policies.registry",
+    "replay": "experiments.from_records",
+    "report": "experiments.from_records",
     "simulate": "experiments.simulator",
+    "sweep": "experiments.many_runs",
 }
 
 __all__ = [
+    "Bound",
     "Client",
     "Decision",
     "EdgeloopError",
@@ -50,14 +62,25 @@ __all__ = [
     "RunError",
     "Scenario",
     "Stage",
+    "Sweep",
     "TaskDropped",
     "TaskError",
     "__version__",
+    "bound",
+    "compare",
     "load_run",
     "load_scenario",
     "make_policy",
+    "replay",
+    "report",
     "simulate",
+    "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    """For a notebook's completion, which would not see a name until it had been used."""
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:

@@ -19,6 +19,8 @@ CORES = 1024
 TRACE_ROWS = 50_000_000
 # Runs in a sweep. Their number is the product of the axes' lengths and the seeds, so it grows faster than one expects.
 SWEEP_POINTS = 100_000
+# A round figure, which keeps a slip of the finger from starting thousands of processes.
+SWEEP_PROCESSES = 1024
 # Slots in a run: over 11 days at the paper's 1 ms. It bounds the slot numbers in messages.
 SLOTS = 1_000_000_000
 # Characters in the name of a group or a workload. Names go into messages, logs and the columns of tables.

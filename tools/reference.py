@@ -44,7 +44,16 @@ SECTIONS = {
         Entry("edgeloop.Scenario", edgeloop.Scenario, methods=("with_settings",), called=False),
         Entry("edgeloop.simulate", edgeloop.simulate),
         Entry("edgeloop.load_run", edgeloop.load_run),
-        Entry("edgeloop.Run", edgeloop.Run, called=False),
+        Entry("edgeloop.Run", edgeloop.Run, methods=("to_frame",), called=False),
+    ],
+    "Experiments": [
+        Entry("edgeloop.sweep", edgeloop.sweep),
+        Entry("edgeloop.compare", edgeloop.compare),
+        Entry("edgeloop.Sweep", edgeloop.Sweep, methods=("to_frame", "plot"), called=False),
+        Entry("edgeloop.bound", edgeloop.bound),
+        Entry("edgeloop.Bound", edgeloop.Bound, methods=("to_frame", "plot"), called=False),
+        Entry("edgeloop.report", edgeloop.report),
+        Entry("edgeloop.replay", edgeloop.replay),
     ],
     "Policies": [
         Entry("edgeloop.Observation", edgeloop.Observation),

@@ -3,16 +3,12 @@
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from edgeloop.cli import options, sweep_options
-from edgeloop.cli.loading import load_and_tell
+from edgeloop.cli.loading import Teller
 from edgeloop.errors import InputError
-
-if TYPE_CHECKING:
-    from edgeloop.scenario.loader import Scenario
 
 
 def _read_share(_context: click.Context, _flag: click.Parameter, text: str | None) -> float | None:
@@ -26,29 +22,12 @@ def _read_share(_context: click.Context, _flag: click.Parameter, text: str | Non
 
 
 def _read_delay(_context: click.Context, _flag: click.Parameter, text: str | None) -> float | None:
-    from pydantic import TypeAdapter, ValidationError
-
-    from edgeloop.scenario.fields import Time
-    from edgeloop.scenario.settings import parse_value
-
     if text is None:
         return None
-    try:
-        return TypeAdapter[float](Time).validate_python(parse_value(text))
-    except ValidationError:
-        raise InputError(f"--delay {text}: give a time above 0, as in 20ms") from None
+    from edgeloop.experiments.compare import read_delay
+    from edgeloop.scenario.settings import parse_value
 
-
-def _floor_of(scenario: "Scenario") -> tuple[float | None, str]:
-    """The least weighted power, if there is one, and a sentence about it. A comparison can do without."""
-    from edgeloop.experiments.bound.floor import describe, power_floor
-    from edgeloop.experiments.bound.reach import NetworkTooLarge
-
-    try:
-        floor = power_floor(scenario)
-    except NetworkTooLarge as error:
-        return None, f"The plots have no floor. {error}"
-    return floor["weighted_power_w"], describe(floor, has_network=scenario.network is not None)
+    return read_delay(parse_value(text), f"--delay {text}")
 
 
 @click.command()
@@ -104,10 +83,9 @@ def compare(
       edgeloop compare paper --policy lyapunov-improved --policy target-delay
     """
     from edgeloop.cli.progress import progress_bar
-    from edgeloop.experiments.compare import choose_target, default_folder, policy_cases, tuning_requests
+    from edgeloop.experiments.compare import default_folder, plan_comparison, run_comparison
     from edgeloop.experiments.sweep.axes import read_axes
-    from edgeloop.experiments.sweep.runner import Workers, require_success, run_sweep
-    from edgeloop.experiments.tuned_cases import tune_cases
+    from edgeloop.experiments.sweep.runner import Workers, require_success
     from edgeloop.results.report.page import write_page
     from edgeloop.results.report.sweep_parts import sweep_parts
     from edgeloop.results.report.tradeoff import choose_columns
@@ -115,29 +93,15 @@ def compare(
     from edgeloop.results.sweep_view import print_sweep
     from edgeloop.text import printable
 
-    # A policy's key in --set counts as an axis with one value, so that it goes only to the policies that take it.
-    axes = {key: [value] for key, value in settings.items() if key.startswith("policy.")}
-    common_settings = {key: value for key, value in settings.items() if key not in axes}
-    axes |= read_axes(over)
-    policies += tuple(str(name) for name in axes.pop("policy.name", []))
-
-    loaded = load_and_tell(scenario, common_settings)
-    target = choose_target(loaded, on_time, delay, axes)
-    floor_w, about_the_floor = _floor_of(loaded)
-    cases = policy_cases(loaded, policies, axes, floor_w) if target is None else tuning_requests(loaded, policies, axes)
+    comparison = plan_comparison(scenario, policies, on_time, delay, read_axes(over), settings, Teller().tell)
     if out is None:
-        out = default_folder(cases, scenario, common_settings, target)
-
+        out = default_folder(comparison)
     workers = Workers(processes=jobs, scheduler=scheduler, progress_bar=progress_bar)
-    tuning = None
-    if target is not None:
-        tuning = tune_cases(loaded, common_settings, cases, target, seeds, workers, folder=out)
-        cases = [case.settings for case in tuning.cases]
-    result = run_sweep(scenario, common_settings, cases, seeds, workers, folder=out, floor_w=floor_w, tuning=tuning)
+    result = run_comparison(comparison, seeds, workers, out)
     print_sweep(result, as_json)
     parts = sweep_parts(result, choose_columns(result, x, y))
-    page = write_page(out / "report", f"Policies compared on {loaded.name}", parts)
+    page = write_page(out / "report", f"Policies compared on {comparison.scenario.name}", parts)
     if not as_json:
-        click.echo(printable(about_the_floor))
+        click.echo(printable(comparison.about_the_floor))
         click.echo(printable(f"The plots are in {page}, and the table in {out / TABLE_FILE}."))
     require_success(result)

@@ -2,10 +2,8 @@
 
 import click
 
-from edgeloop.results.measures import PLOTTABLE
-
-_DEFAULT_SEEDS = 5  # enough for a useful confidence interval; each more costs a simulation for every case
-_MAX_JOBS = 1024  # a round figure, which keeps a slip of the finger from starting thousands of processes
+from edgeloop import limits
+from edgeloop.results.measures import DEFAULT_SEEDS, PLOTTABLE
 
 over = click.option(
     "--over",
@@ -16,12 +14,15 @@ over = click.option(
 seeds = click.option(
     "--seeds",
     type=click.IntRange(1),
-    default=_DEFAULT_SEEDS,
+    default=DEFAULT_SEEDS,
     metavar="N",
-    help=f"How many seeds for each case; {_DEFAULT_SEEDS} by default.",
+    help=f"How many seeds for each case; {DEFAULT_SEEDS} by default.",
 )
 jobs = click.option(
-    "--jobs", type=click.IntRange(1, _MAX_JOBS), metavar="N", help="How many processes; by default one for each core."
+    "--jobs",
+    type=click.IntRange(1, limits.SWEEP_PROCESSES),
+    metavar="N",
+    help="How many processes; by default one for each core.",
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
 x_axis = click.option(

@@ -1,18 +1,14 @@
 """The whole loop in one process, as fast as it goes."""
 
-import shutil
-import tempfile
-import weakref
-from collections.abc import Callable
-from os import PathLike
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edgeloop.experiments import physics
+from edgeloop.experiments.arguments import Folder, recorded_in, with_policy
 from edgeloop.experiments.modelled_tasks import ModelledTasks
-from edgeloop.files import SCRATCH_PREFIX
 from edgeloop.model.arrivals import bits_per_slot
 from edgeloop.model.fields import OBSERVED_FIELDS, DeviceFields
 from edgeloop.model.kernel import bundle
@@ -40,7 +36,7 @@ from edgeloop.policies.task_orders import as_table, check_task_orders, in_order,
 from edgeloop.results.recorder import Recorder
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
-from edgeloop.scenario.loader import Scenario
+from edgeloop.scenario.loader import Scenario, ScenarioSource, as_scenario
 
 if TYPE_CHECKING:
     from edgeloop.model.paths import Paths
@@ -224,29 +220,33 @@ def summarise(scenario: Scenario, folder: Path | None = None, progress: Progress
     return summary
 
 
-def simulate(scenario: Scenario, out: str | PathLike[str] | None = None) -> Run:
-    """Simulate a scenario under its policy, in this process and in virtual time.
+def simulate(
+    scenario: ScenarioSource,
+    out: Folder | None = None,
+    *,
+    policy: object = None,
+    settings: Mapping[str, object] | None = None,
+) -> Run:
+    """Simulate a scenario, in this process and in virtual time.
 
     Args:
-        scenario: What `load_scenario` returned.
+        scenario: A built-in scenario's name, the path of a file, or a `Scenario`.
         out: A new or empty folder to record the run in. Without it, the record is temporary, and lasts as long
             as the run that is returned.
+        policy: In place of the scenario's: a name, a class, or an instance, which is itself used.
+        settings: Changes to make first, as for `load_scenario`. Those under `policy.` go to the class's constructor.
 
     Returns:
         The recorded run.
 
     Raises:
-        InputError: `out` is in use, or the policy cannot be made.
+        InputError: The scenario is wrong, `out` is in use, or the policy cannot be made.
         RunError: The policy made a decision that is not feasible. What a policy itself raises is passed on.
     """
-    if out is not None:
-        summarise(scenario, Path(out))
-        return Run(Path(out))
-    folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
-    try:
-        run = simulate(scenario, folder)
-    except BaseException:
-        shutil.rmtree(folder)
-        raise
-    weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
-    return run
+    loaded = as_scenario(scenario, with_policy(policy, settings))
+
+    def run_in(folder: Path) -> Run:
+        summarise(loaded, folder)
+        return Run(folder)
+
+    return recorded_in(out, run_in)

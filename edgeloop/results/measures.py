@@ -8,6 +8,8 @@ SHARE = "%"  # in place of a unit, for a number from 0 to 1
 INDEX = ""  # in place of a unit, for Jain's index
 WORST = "worst_"  # before a column: it is the figure of each run's worst device
 
+DEFAULT_SEEDS = 5  # enough for a useful confidence interval; each more costs a simulation for every case
+
 
 def format_index(value: float | None) -> str:
     """Jain's index, as in `0.973`. A missing value is a dash."""

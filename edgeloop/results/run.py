@@ -16,6 +16,7 @@ from edgeloop.formats import Document
 from edgeloop.model.types import Count, Floats, Text
 from edgeloop.results.columns import Rows
 from edgeloop.results.damage import Damage
+from edgeloop.results.frames import choose_table, frame_of_columns
 from edgeloop.results.json_lines import has_shifted, read_lines
 from edgeloop.results.manifest import (
     ARRIVALS,
@@ -37,6 +38,9 @@ from edgeloop.results.whole_files import read_manifest, read_scenario, read_summ
 from edgeloop.tasks.task import Ledger
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from edgeloop.results.sweep import Sweep
     from edgeloop.scenario.loader import Scenario
 
 Level = Literal["info", "warning"]
@@ -119,6 +123,25 @@ class Run:
     def task_arrivals(self) -> Floats:
         """The time in slots, the device's index and the bits of each whole task."""
         return self._arrivals_file.sound_rows()
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.manifest.scenario} under {self.manifest.policy}, in {self.folder}>"
+
+    def to_frame(self, table: str = "slots") -> "DataFrame":
+        """Give one of the tables that `edgeloop export` writes. It needs the `pandas` extra.
+
+        Args:
+            table: `"slots"`, with a row for each device in each slot, `"tasks"`, `"servers"`, `"cores"` or `"events"`.
+
+        Returns:
+            A DataFrame, with NaN for a missing number.
+
+        Raises:
+            InputError: There is no such table, or pandas is not installed.
+        """
+        from edgeloop.results.export import TABLES  # which imports this module
+
+        return frame_of_columns(choose_table(table, TABLES)(self))
 
     def scenario_document(self) -> Document:
         """As plain TOML, which needs none of the files that it names."""
@@ -221,17 +244,23 @@ class Run:
             tallies.records_keep_up = False
 
 
-def load_run(folder: str | PathLike[str]) -> Run:
-    """Open a run folder, of this or any earlier release. The run may be under way, or may have been killed.
+def load_run(folder: str | PathLike[str]) -> "Run | Sweep":
+    """Open the folder of a run or a sweep, of this or any earlier release. It may be under way, or have been killed.
 
     Args:
-        folder: The folder that `--out`, or the `out` of `simulate`, named.
+        folder: The folder that `--out`, or the argument `out`, named.
 
     Returns:
-        The run, whose records are read when they are first used.
+        A `Run`, whose records are read when they are first used. For a sweep or a comparison, a `Sweep`.
 
     Raises:
-        InputError: It is no run folder, nothing can stand in for its damaged `run.json`, or a later edgeloop wrote it
+        InputError: It is no such folder, nothing can stand in for its damaged `run.json`, or a later edgeloop wrote it
             in a newer format.
     """
-    return Run(Path(folder))
+    folder = Path(folder)
+    if not is_run_folder(folder):
+        from edgeloop.results.sweep import is_sweep_folder, load_sweep  # SciPy is slow to import
+
+        if is_sweep_folder(folder):
+            return load_sweep(folder)
+    return Run(folder)

@@ -1,13 +1,10 @@
-"""A sweep's folder and its table. docs/experiments.md describes both.
-
-A *case* is one combination of the varied keys' values, and a *point* is a case with one seed: one simulation.
-"""
+"""A sweep's folder and its table. docs/experiments.md describes both."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,12 +12,17 @@ from scipy.special import stdtrit
 
 from edgeloop.formats import DocumentFormat
 from edgeloop.results.damage import Damage, DamagedFileError
+from edgeloop.results.frames import choose_table, frame_of_rows
 from edgeloop.results.json_lines import read_lines
 from edgeloop.results.manifest import read_versioned
 from edgeloop.results.measures import MEASURES, SAVING, WORST, margin_column
 from edgeloop.results.point_figures import DEVICE_COLUMNS, Figures, measures_of
 from edgeloop.results.statistics import GROWING, Summary
 from edgeloop.results.targets import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 SWEEP_FORMAT = DocumentFormat("sweep")
 
@@ -111,11 +113,61 @@ class _Estimate(NamedTuple):
 
 @dataclass
 class Sweep:
-    """A plan, and the outcomes of those of its points that have ended."""
+    """The results of `sweep` or `compare`, which `load_run` also reads from their folder.
+
+    A *case* is one combination of the varied keys' values, and a *point* is a case with one seed.
+
+    Attributes:
+        folder: The path of the folder that holds them.
+        table: A list of dictionaries, one for each case, with the columns of `table.csv`.
+    """
 
     plan: Plan
-    outcomes: dict[str, Outcome]  # by point
+    outcomes: dict[str, Outcome]  # by point, of those that have ended
     damage_notes: list[str] = field(default_factory=list)  # about the folder that it was read from
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        over = f" over {', '.join(self.plan.keys)}" if self.plan.keys else ""
+        return (
+            f"<Sweep of {self.plan.scenario}{over}: {len(self.plan.cases):,} cases, {self.plan.point_count:,} points>"
+        )
+
+    def to_frame(self, table: str = "cases") -> "DataFrame":
+        """Give one of the tables. It needs the `pandas` extra.
+
+        Args:
+            table: `"cases"`, `"points"` or `"devices"`, which are those of `table.csv`, `points.csv` and `devices.csv`.
+
+        Returns:
+            A DataFrame, with NaN for a missing number.
+
+        Raises:
+            InputError: There is no such table, or pandas is not installed.
+        """
+        rows = choose_table(table, {"cases": self.table, "points": self.points(), "devices": self.device_rows()})
+        measures = [*MEASURES, *DEVICE_COLUMNS, SAVING.column]
+        return frame_of_rows(rows, number_columns=[*measures, *map(margin_column, measures)])
+
+    def plot(self, name: str | None = None, *, x: str | None = None, y: str | None = None) -> "Figure":
+        """Give one of the report's plots: by default its first, which is of power against delay or the target.
+
+        Args:
+            name: That of another plot, as in the name of its file in a report, such as `"saving"`.
+            x: In place of a name: the column of the table to go across, such as `"on_time"`.
+            y: Likewise, upwards.
+
+        Returns:
+            A Matplotlib figure, which a notebook shows.
+
+        Raises:
+            InputError: There is no such plot or column, or no point has succeeded.
+        """
+        from edgeloop.results.report.figures import figure_among  # Matplotlib is slow to import
+        from edgeloop.results.report.sweep_parts import sweep_parts
+        from edgeloop.results.report.tradeoff import choose_columns
+
+        return figure_among(sweep_parts(self, choose_columns(self, x, y)), name)
 
     @cached_property
     def table(self) -> list[Row]:
@@ -243,7 +295,7 @@ def load_sweep(folder: Path) -> Sweep:
     damage = Damage(folder, remedy=None)
     outcomes = read_outcomes(folder, damage)
     is_whole = all(point in outcomes for case in plan.cases for point in case.points)  # a repeat may have made it so
-    return Sweep(plan=plan, outcomes=outcomes, damage_notes=[] if is_whole else damage.notes)
+    return Sweep(plan=plan, outcomes=outcomes, damage_notes=[] if is_whole else damage.notes, folder=folder)
 
 
 def read_plan(folder: Path) -> Plan:

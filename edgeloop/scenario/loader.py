@@ -164,6 +164,22 @@ def load_scenario(source: str | PathLike[str], settings: Mapping[str, object] | 
     return build_scenario(document, name, folder, settings or {})
 
 
+ScenarioSource = Scenario | str | PathLike[str]
+
+
+def as_scenario(source: ScenarioSource, settings: Mapping[str, object] | None = None) -> Scenario:
+    """As `load_scenario`, which may have been called already."""
+    if isinstance(source, Scenario):
+        return source.with_settings(settings) if settings else source
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"{source!r} is no scenario; give a built-in one's name, a file's path, or a Scenario")
+    return load_scenario(source, settings)
+
+
+def name_of(source: ScenarioSource) -> str:
+    return source.name if isinstance(source, Scenario) else Path(source).stem
+
+
 def build_scenario(document: dict[str, Any], source: str, folder: Path, settings: Mapping[str, object]) -> Scenario:
     """As `load_scenario`, for a document that has been read already. It is left unchanged."""
     workloads_in_file = document.get("workloads")

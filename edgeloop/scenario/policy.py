@@ -1,6 +1,7 @@
 """The `[policy]` table: which names exist, and which parameters each takes."""
 
 import inspect
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -8,6 +9,7 @@ from pydantic import Field, ValidationError
 
 from edgeloop.errors import InputError, suggest
 from edgeloop.plugins import entry_points, load_entry_point, load_file
+from edgeloop.scenario import given_policies
 from edgeloop.scenario.fields import Number, Section, Time, portable_path
 from edgeloop.scenario.validation_errors import describe_first_error
 
@@ -94,8 +96,21 @@ def resolve_policy(name: str, given: dict[str, Any], folder: Path) -> ResolvedPo
     return ResolvedPolicy(name=name, parameters=given)
 
 
+def name_policies(policies: Iterable[object]) -> list[str]:
+    """A name for each, by which a scenario can choose it. Each is a name already, or else a class or an instance."""
+    policies = list(policies)
+    names: dict[int, str] = {id(policy): policy for policy in policies if isinstance(policy, str)}
+    for policy in policies:
+        if id(policy) not in names:
+            taken = [*BUILTIN_PARAMETERS, *entry_points(_ENTRY_POINT_GROUP), *names.values()]
+            names[id(policy)] = given_policies.remember(policy, taken)
+    return [names[id(policy)] for policy in policies]
+
+
 def load_plugin_policy(name: str, folder: Path) -> Any:
-    """The class of a policy that is not built in: from a user's file, or from an installed package."""
+    """The class of a policy that is not built in: given as an object, from a user's file, or from a package."""
+    if constructor := given_policies.constructor_of(name):
+        return constructor
     if path := policy_file(name, folder):
         return _load_policy_from_file(path, _class_name(name))
     installed = entry_points(_ENTRY_POINT_GROUP)

@@ -32,7 +32,7 @@ def apply_setting(document: dict[str, Any], dotted_key: str, value: Any, folder:
     *parents, key = _split_key(dotted_key)
     parent = _descend(document, parents)
     container, index = _locate(parent, key)
-    value = _as_toml_value(value)
+    value = as_toml_value(value)
     value = _with_shell_paths_resolved(key, value, folder)
     _drop_superseded_keys(container, parents, key, value, folder)
     container[index] = value
@@ -81,12 +81,12 @@ def _locate(parent: Any, key: str) -> tuple[Any, str | int]:
     return parent, key
 
 
-def _as_toml_value(value: Any) -> Any:
+def as_toml_value(value: Any) -> Any:
     """What TOML would have given for a value that came from Python."""
     if isinstance(value, dict):
-        return {key: _as_toml_value(item) for key, item in value.items()}
+        return {key: as_toml_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_toml_value(item) for item in value]
+        return [as_toml_value(item) for item in value]
     if isinstance(value, Path):
         return str(value)
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from edgeloop import InputError, load_scenario
 from edgeloop.cli.compare import compare
-from edgeloop.experiments.compare import choose_target, default_folder, policy_cases, tuning_requests
+from edgeloop.experiments.compare import choose_target, default_folder, plan_comparison, policy_cases, tuning_requests
 from edgeloop.experiments.simulator import summarise
 from edgeloop.experiments.sweep import runner
 from edgeloop.experiments.sweep.jobs import run_job
@@ -153,8 +153,10 @@ def test_a_tuned_comparison_from_its_flags_to_its_plot_and_again(tmp_path, monke
     assert [(row["device"], row["on_time"]) for row in devices[-3:]] == [(f"camera-{n}", "1.0") for n in range(3)]
 
     sweep = load_sweep(tmp_path / "comparison")
-    requests = [case.request for case in sweep.plan.tuning.cases]
-    assert default_folder(requests, "cameras", {"run.slots": 30}, Target("on_time", 0.9)).name == "comparison-2"
+    names = [case.policy for case in sweep.plan.tuning.cases]
+    planned = plan_comparison("cameras", names, on_time=0.9, delay=None, axes={}, settings={"run.slots": 30})
+    assert default_folder(planned).name == "comparison-2"
+    assert default_folder(planned._replace(target=sweep.plan.tuning.target)).name == "comparison"
     with pytest.raises(InputError, match="keys or target; give another --out"):
         CliRunner().invoke(compare, [*flags, "--on-time=0.9", "--out=comparison"], catch_exceptions=False)
 

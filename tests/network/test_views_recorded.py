@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edgeloop
-from edgeloop.cli.report import _predict
+from edgeloop.experiments.from_records import predict
 from edgeloop.results.columns import Rows
 from edgeloop.results.point_figures import condense, measures_of
 from edgeloop.results.recorder import Recorder
@@ -149,7 +149,7 @@ def test_the_best_single_link_is_named_and_a_lost_trace_is_a_warning(tmp_path):
     trace.write_text("\n".join(["time,ap,rssi", *lines]))
     load = {'devices."my.van".arrivals.max': "400 kbit", "policy.V": 1e10}
     run = traced_run(trace, {"access_point": "ap"}, "abc", load)
-    [table] = single_link_parts(PlotData(run, "run"), _predict)
+    [table] = single_link_parts(PlotData(run, "run"), predict)
     rows = {label: cells for label, *cells in table.rows}
     assert list(rows) == ["", "this run", "only a", "only b", "only c"]
     assert [label for label, cells in rows.items() if "the best single link" in cells[-1]] == ["only b"]
@@ -158,7 +158,7 @@ def test_the_best_single_link_is_named_and_a_lost_trace_is_a_warning(tmp_path):
     assert rows["only b"][2] == quantity(only_b.summary["mean_delay_s"], "s") != rows["only a"][2]
 
     trace.unlink()
-    [warnings] = single_link_parts(PlotData(edgeloop.load_run(run.folder), "run"), _predict)
+    [warnings] = single_link_parts(PlotData(edgeloop.load_run(run.folder), "run"), predict)
     assert isinstance(warnings, Warnings)
     assert "links.csv" in warnings.lines[0]
 
@@ -186,7 +186,7 @@ def test_the_vehicle_is_compared_with_its_four_links(real_data):
     names = ["ap1", "ap2", "ap3", "ap4"]
     settings = {"run.slot": 5.0, "run.slots": 40, "radio.handover": 0.2}
     run = traced_run(real_data / "links_feup_four_access_points.csv", columns, names, settings)
-    [table] = single_link_parts(PlotData(run, "run"), _predict)
+    [table] = single_link_parts(PlotData(run, "run"), predict)
     assert isinstance(table, Table)
     assert [row[0] for row in table.rows[2:]] == [f"only {name}" for name in names]
     assert run.summary["handovers"] > 0

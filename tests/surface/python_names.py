@@ -15,12 +15,14 @@ from edgeloop.hardware.fakes import machines
 from tests.surface.requirements import requires
 
 RECORDED_RUN = Path(__file__).parents[1] / "formats" / "v1" / "run"
-NOT_CALLED_BY_USERS = {"edgeloop.Run", "edgeloop.Scenario"}  # they come from load_run and load_scenario
+NOT_CALLED_BY_USERS = {"edgeloop.Bound", "edgeloop.Run", "edgeloop.Scenario", "edgeloop.Sweep"}  # functions make them
 
 # The attributes and methods that the manual and the docstrings make public. These objects have others, which are not.
 # Add a name here when the manual gains it.
 DOCUMENTED = {
-    "edgeloop.Run": "devices events folder scenario slots summary tasks",
+    "edgeloop.Run": "devices events folder scenario slots summary tasks to_frame",
+    "edgeloop.Sweep": "folder plot table to_frame",
+    "edgeloop.Bound": "feasible gap_w plot servable_load short short_devices to_frame weighted_power_w",
     "edgeloop.Scenario": "device_names name slot slots system with_settings",
     "edgeloop.Scenario.system": """core_max_frequency cycles_per_bit device_cores device_count max_frequency
         max_tx_power min_share offload_bits server_weight slot weight""",
@@ -62,6 +64,8 @@ def _instances(state_dir):
         future = client.submit("compress", b"some text")
     return {
         "edgeloop.Run": edgeloop.load_run(RECORDED_RUN),
+        "edgeloop.Sweep": edgeloop.load_run(RECORDED_RUN.with_name("sweep")),
+        "edgeloop.Bound": edgeloop.bound(scenario),
         "edgeloop.Scenario": scenario,
         "edgeloop.Scenario.system": scenario.system,
         "edgeloop.Observation": observation,

@@ -59,6 +59,16 @@ def power_floor(scenario: Scenario) -> Floor:
     )
 
 
+def floors_by_load(scenario: Scenario, parts: list[float]) -> dict[float, float]:
+    """The floor in W, by the part of the load that is served. `parts` are of the most that can be."""
+    floors = {}
+    for part in parts:
+        search = ColumnGeneration(scenario)  # afresh, since a search drops what its own load had no use for
+        served = part * search.most_load().primal
+        floors[served] = search.least_power(served=served * (1 - _LOAD_MARGIN)).dual
+    return floors
+
+
 def _shortage(scenario: Scenario, classes: DeviceClasses, load: Bounds) -> Floor:
     """Only a resource that is short has a price, and only the devices that depend on it have a price on their load."""
     price_by_kind = classes.kind_values(load.prices, count_power=False)

@@ -37,7 +37,7 @@ def read_axes(flags: Iterable[str]) -> dict[str, list[Any]]:
                 raise ValueError("write KEY=VALUES, as in policy.V=1e8,1e9 or policy.V=1e6..1e10:5")
             if key in axes:
                 raise ValueError("this key is given twice; list all its values once")
-            axes[key] = _without_repeats(_parse_values(text))
+            axes[key] = without_repeats(_parse_values(text))
         except ValueError as error:
             raise InputError(f"--over {flag}: {error}") from None
     return axes
@@ -54,7 +54,7 @@ def check_point_limit(points: int) -> None:
         raise InputError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}; give fewer values or seeds")
 
 
-def _without_repeats(values: list[Any]) -> list[Any]:
+def without_repeats(values: list[Any]) -> list[Any]:
     by_text = {repr(value): value for value in values}  # a value may be a table, which cannot be hashed
     return list(by_text.values())
 

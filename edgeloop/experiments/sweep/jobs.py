@@ -17,6 +17,7 @@ from edgeloop.results.point_figures import condense
 from edgeloop.results.statistics import Summary
 from edgeloop.results.sweep import Outcome
 from edgeloop.results.targets import Target
+from edgeloop.scenario import given_policies
 from edgeloop.scenario.loader import Scenario, build_scenario
 from edgeloop.scenario.mobility import Waypoints
 from edgeloop.scenario.policy import policy_file
@@ -47,6 +48,7 @@ class Job:
     seed: int
     files: tuple[Path, ...]  # the user's files that the simulation reads
     search: Search | None = None
+    packed_policy: bytes | None = None  # if it was given as an object
 
 
 def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
@@ -59,10 +61,20 @@ def jobs_for(scenario: Scenario, seeds: int) -> list[Job]:
     first_seed = document["run"].pop("seed")
     files = tuple(sorted(set(_files_read(scenario))))
     checksums = [_checksum(path, fingerprint(path)) for path in files]
+    packed_policy = given_policies.pack(scenario.policy_name)
+    if packed_policy is not None:
+        checksums += _checksums_of_given_policy(scenario, packed_policy)
     inputs = json.dumps([__version__, document, checksums], default=str)
     case_hash = hashlib.sha256(inputs.encode()).hexdigest()[:_HASH_DIGITS]
     return [
-        Job(point=f"{case_hash}-{seed}", source=scenario.source, document=document, seed=seed, files=files)
+        Job(
+            point=f"{case_hash}-{seed}",
+            source=scenario.source,
+            document=document,
+            seed=seed,
+            files=files,
+            packed_policy=packed_policy,
+        )
         for seed in range(first_seed, first_seed + seeds)
     ]
 
@@ -80,6 +92,8 @@ def run_job(job: Job, root: Path | None = None) -> Outcome:
 
     try:
         document = job.document
+        if job.packed_policy is not None:
+            given_policies.unpack(document["policy"]["name"], job.packed_policy)
         if root is not None:
             document = _relocate_paths(document, {str(path) for path in job.files}, root)
         scenario = build_scenario(document, job.source, Path(), {"run.seed": job.seed})
@@ -143,6 +157,15 @@ def _files_read(scenario: Scenario) -> Iterator[Path]:
     if policy is not None:
         yield policy
         yield from _modules_imported_from(policy.parent)
+
+
+def _checksums_of_given_policy(scenario: Scenario, packed: bytes) -> list[str]:
+    """A class that can be imported is packed by its name alone, so its module's file counts too."""
+    checksums = [hashlib.sha256(packed).hexdigest()]
+    file = module_file(given_policies.module_of(scenario.policy_name))
+    if file is not None and Path(file).is_file():
+        checksums.append(_checksum(Path(file), fingerprint(Path(file))))
+    return checksums
 
 
 def _modules_imported_from(folder: Path) -> Iterator[Path]:

@@ -9,10 +9,11 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 
 from edgeloop.experiments.children import parent_death_hook
 from edgeloop.experiments.sweep.jobs import Job, run_job
@@ -35,7 +36,8 @@ class _Worker:
         resource_tracker.ensure_running()
         earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            self._process.start()
+            with _main_module_hidden():
+                self._process.start()
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
         worker_end.close()
@@ -59,6 +61,17 @@ class _Worker:
         self._process.kill()
         self._process.join()
         self.pipe.close()
+
+
+@contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """A spawned process would run the user's script again, and with it the sweep. A job brings all that it needs."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _serve_jobs(pipe: Connection) -> None:

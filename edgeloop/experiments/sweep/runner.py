@@ -11,7 +11,7 @@ from edgeloop.experiments.sweep.jobs import Job, jobs_for
 from edgeloop.experiments.sweep.local import run_locally
 from edgeloop.experiments.sweep.store import open_store
 from edgeloop.results.sweep import SWEEP_FORMAT, Case, Outcome, Plan, Settings, Sweep, Tuning
-from edgeloop.scenario.loader import Scenario, load_scenario
+from edgeloop.scenario.loader import Scenario, ScenarioSource, as_scenario, name_of
 from edgeloop.version import __version__
 
 # Takes a label and a total. Its context gives a function to call with the number that are done.
@@ -39,7 +39,7 @@ class Workers:
 
 
 def run_sweep(
-    source: str,
+    source: ScenarioSource,
     settings: Settings,
     cases: Sequence[Settings],
     seeds: int,
@@ -49,7 +49,7 @@ def run_sweep(
     tuning: Tuning | None = None,
     on_scenario: Callable[[Scenario], None] = lambda scenario: None,
 ) -> Sweep:
-    """Simulate each case of the scenario named by `source`, with that many seeds.
+    """Simulate each case of the scenario, with that many seeds.
 
     A case is applied after the common `settings`. One that is no valid scenario fails alone, unless all do.
     With a `folder`, outcomes are saved as they come, and points that have succeeded there are not run again.
@@ -64,7 +64,7 @@ def run_sweep(
         try:
             if tuning is not None and (search_error := tuning.cases[index].error):
                 raise InputError(search_error)
-            scenario = load_scenario(source, _with_case_last(settings, case))
+            scenario = as_scenario(source, _with_case_last(settings, case))
             on_scenario(scenario)
             case_jobs = jobs_for(scenario, seeds)
         except InputError as error:
@@ -77,17 +77,19 @@ def run_sweep(
     if not jobs:
         raise InputError(invalid[0].error)
 
-    sweep = Sweep(plan=plan, outcomes={outcome.point: outcome for outcome in invalid})
+    sweep = Sweep(plan=plan, outcomes={outcome.point: outcome for outcome in invalid}, folder=folder)
     run_missing(sweep, list(jobs.values()), workers, folder, noun="points")
     return sweep
 
 
-def new_plan(source: str, settings: Settings, floor_w: float | None = None, tuning: Tuning | None = None) -> Plan:
+def new_plan(
+    source: ScenarioSource, settings: Settings, floor_w: float | None = None, tuning: Tuning | None = None
+) -> Plan:
     """It has no cases yet."""
     return Plan(
         version=SWEEP_FORMAT.version,
         software=f"edgeloop {__version__}",
-        scenario=Path(source).stem,
+        scenario=name_of(source),
         settings=settings,
         cases=[],
         floor_w=floor_w,
