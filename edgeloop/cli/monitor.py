@@ -8,7 +8,6 @@ import click
 from edgeloop.cli import options
 
 _SILENCE_TIMEOUT = 3.0  # seconds without a snapshot before the console says so; a lost one or two do not count
-_POLL_INTERVAL = 0.25  # seconds: how soon after that it is noticed
 
 
 @click.command()
@@ -19,7 +18,7 @@ _POLL_INTERVAL = 0.25  # seconds: how soon after that it is noticed
 def monitor(address: str, name: str, keys: Path | None, insecure: bool) -> None:
     """Watch a run live, from any moment on.
 
-    ADDRESS is the controller's. Leaving, with Ctrl-C, does not disturb the run.
+    ADDRESS is the controller's. Leaving, with q or Ctrl-C, does not disturb the run. Press ? for the other keys.
 
     \b
     Example:
@@ -29,7 +28,7 @@ def monitor(address: str, name: str, keys: Path | None, insecure: bool) -> None:
     from edgeloop.protocol.keys import load_credentials
     from edgeloop.protocol.reactor import Reactor
     from edgeloop.protocol.sockets import open_context
-    from edgeloop.results.monitor.display import Display
+    from edgeloop.results.monitor.display import POLL_INTERVAL, Display
     from edgeloop.results.monitor.subscriber import Subscriber
 
     controller = Address.parse(address)
@@ -40,16 +39,17 @@ def monitor(address: str, name: str, keys: Path | None, insecure: bool) -> None:
         reactor.catching_signals(),
         open_context() as context,
         closing(Subscriber(context, reactor, controller, name, credentials)) as subscriber,
-        Display(stderr=False) as display,
+        Display(stderr=False, quit_effect="leave") as display,
     ):
-        while not reactor.interrupts:
-            has_new_snapshot = subscriber.poll(_POLL_INTERVAL)
+        is_over = False
+        while not (is_over or reactor.interrupts or display.wants_to_quit):
+            has_new_snapshot = subscriber.poll(POLL_INTERVAL)
             snapshot = subscriber.snapshot
             if snapshot is None or subscriber.silent_for > _SILENCE_TIMEOUT:
                 display.show(snapshot, f"Waiting for a controller at {controller}. Ctrl-C leaves.")
             elif has_new_snapshot:
                 display.show(snapshot, f"Watching {controller}. Ctrl-C leaves.")
-            if snapshot is not None and snapshot.phase == "over":
-                break
-    if not reactor.interrupts:
+            display.poll()
+            is_over = snapshot is not None and snapshot.phase == "over"
+    if is_over:
         click.echo("The run is over.")

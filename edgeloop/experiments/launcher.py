@@ -19,7 +19,7 @@ from edgeloop.protocol.address import Address
 from edgeloop.protocol.feed import MONITOR
 from edgeloop.protocol.reactor import Reactor
 from edgeloop.protocol.sockets import open_context
-from edgeloop.results.monitor.display import Display
+from edgeloop.results.monitor.display import POLL_INTERVAL, Display
 from edgeloop.results.monitor.subscriber import Subscriber
 from edgeloop.results.statistics import Summary
 from edgeloop.scenario.loader import Scenario
@@ -32,7 +32,6 @@ _MAX_DEVICES_PER_PROCESS = 2500  # each needs sockets, and a process may open on
 _MAX_JOURNALS = 32  # each takes files and a thread; more devices with whole tasks keep their tasks in memory
 
 _SHUTDOWN_GRACE = 5.0  # seconds for the processes to end by themselves, before they are killed
-_POLL_INTERVAL = 0.05  # seconds: the longest that the end of a process goes unnoticed
 _INTERRUPTS_TO_KILL = 3  # the first Ctrl-C asks the controller to stop, and this many kill it
 _STARTING_NOTE = "Starting. The first run on a machine compiles the solver, which takes a while."
 
@@ -51,7 +50,7 @@ def launch(
     state_dir: Path | None,
     stderr: bool,
 ) -> Summary | None:
-    """Run to the end, or to Ctrl-C, and return the summary. There is none if Ctrl-C came before the first slot.
+    """Run to the end, or to q or Ctrl-C, and return the summary. There is none if that came before the first slot.
 
     The run is recorded in `out`. The controller listens at `address`, where port 0 means any free one. Without a
     `state_dir`, the agents get a temporary one. With `stderr`, the console is shown on standard error.
@@ -85,8 +84,9 @@ def launch(
 
         context = stack.enter_context(open_context())
         subscriber = stack.enter_context(closing(Subscriber(context, reactor, address, MONITOR, None)))
-        with Display(stderr) as display:
+        with Display(stderr, quit_effect="end the run") as display:
             failed = _supervise(children, reactor, subscriber, display, address, scenario)
+            terminate_all(children, _SHUTDOWN_GRACE)  # here, so that keys typed meanwhile do not reach the shell
         if failed is not None:
             failed.print_traceback()
             raise failed.error()
@@ -111,8 +111,9 @@ def _supervise(
     display.show(None, _STARTING_NOTE)
     warnings_shown = 0
     while controller.process.poll() is None:
-        if subscriber.poll(_POLL_INTERVAL):
+        if subscriber.poll(POLL_INTERVAL):
             display.show(subscriber.snapshot, note)
+        display.poll()
         started = subscriber.snapshot is not None and subscriber.snapshot.phase != "waiting"
         if not started:  # a controller that waits for the policy's constructor sends no snapshots
             # Those of the scenario were told as it was loaded.
@@ -123,7 +124,7 @@ def _supervise(
         if failed_agent is None:
             # Once it is under way, a run in real time goes on without an agent that is killed.
             failed_agent = _first_failed(agents, tolerate_kills=scenario.realtime and started)
-        must_stop = reactor.interrupts > 0 or failed_agent is not None
+        must_stop = reactor.interrupts > 0 or display.wants_to_quit or failed_agent is not None
         if must_stop and not asked_to_stop:
             asked_to_stop = True
             controller.send_signal(signal.SIGTERM)

@@ -13,7 +13,7 @@ from edgeloop.protocol.address import Address
 from edgeloop.protocol.codec import decode, encode
 from edgeloop.protocol.feed import CoreView, MapView, Marker, Snapshot
 from edgeloop.results.columns import Rows
-from edgeloop.results.monitor.screen import progress_line
+from edgeloop.results.monitor.overview import progress_line
 from edgeloop.results.monitor.text_map import text_map
 from tests.lab import Lab
 from tests.network.layouts import two_cells

@@ -41,7 +41,7 @@ def lines_of(snapshot, width, height):
     console = Console(width=width, height=height)
     with console.capture() as captured:
         console.print(draw(snapshot, width, height, "note"))
-    return captured.get().splitlines()
+    return [line.rstrip() for line in captured.get().splitlines()]
 
 
 def scenario_with(**groups):

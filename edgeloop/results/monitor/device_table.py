@@ -1,18 +1,27 @@
 """The console's table of devices, whose columns adapt to the terminal's width. Widths are in characters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from rich.console import Group, RenderableType
 from rich.table import Table
-from rich.text import Text
 
 from edgeloop.decibels import to_db
 from edgeloop.protocol.feed import DeviceView, NetworkOverview, TaskView
-from edgeloop.results.monitor.widgets import BACKLOG_NUMBER_WIDTH, backlog_cell, one_line, shortened
+from edgeloop.results.monitor.charts import scale_for
+from edgeloop.results.monitor.rows import Rows
+from edgeloop.results.monitor.widgets import (
+    BACKLOG_NUMBER_WIDTH,
+    CURSOR_STYLE,
+    backlog_cell,
+    one_line,
+    section_title,
+    shortened,
+    state_of,
+    state_text,
+)
 from edgeloop.results.summary_view import offloaded_percentage
 from edgeloop.text import percentage, quantity
-
-_STATE_STYLES = {"ok": "green", "absent": "red", "stuck": "red"}  # any other state is yellow
 
 _NARROW_TERMINAL = 80
 _WIDE_TERMINAL = 100  # from here on, the columns of power fit too
@@ -94,13 +103,11 @@ _OF_THE_TASKS = (_ON_TIME, _P95, _ENERGY, _OLDEST, _DROPPED)
 _LEFT_TO_RIGHT = (_HANDOVERS, *_OF_THE_DECISION, *_OF_THE_TASKS, _MODELLED_POWER, _METERED_POWER)
 
 
-def state_of(device: DeviceView) -> str:
-    """Any other trouble comes before being stuck, since it is the likely cause."""
-    return "stuck" if device.stuck and device.state == "ok" else device.state
-
-
-def device_table(devices: list[DeviceView], width: int, network: NetworkOverview | None = None) -> Table:
-    """A row for each device, in the order given. The two backlogs share the width that the other columns leave."""
+def device_section(
+    rows: Rows[DeviceView], width: int, network: NetworkOverview | None, has_cursor: bool
+) -> RenderableType:
+    """The title and the table. The two backlogs share the width that the other columns leave."""
+    devices = rows.held  # the columns follow from all of them, so that scrolling moves none
     name_width = _name_width(devices, width)
     longest_state = max(len(state_of(device)) for device in devices)
     state_width = max(longest_state, len("state"))
@@ -125,22 +132,22 @@ def device_table(devices: list[DeviceView], width: int, network: NetworkOverview
     for column in number_columns:
         table.add_column(column.heading, width=column.width, justify="right", no_wrap=True)
 
-    for device in devices:
-        shown_backlogs = device.device_backlog[-sparkline_width:] + device.server_backlog[-sparkline_width:]
-        full_scale = max(shown_backlogs, default=0.0)  # one scale for both, so that they can be compared
+    shown_backlogs = [history for device in rows.shown for history in (device.device_backlog, device.server_backlog)]
+    full_scale = scale_for(bits for history in shown_backlogs for bits in history[-sparkline_width:])
+    for device in rows.shown:
         numbers = [column.cell(device) for column in number_columns]
         table.add_row(
-            one_line(device.name),
-            Text(state_of(device), _STATE_STYLES.get(state_of(device), "yellow")),
+            one_line(device.name, CURSOR_STYLE if has_cursor and device.name == rows.at_cursor else ""),
+            state_text(state_of(device)),
             backlog_cell(device.device_backlog, sparkline_width, full_scale, "cyan"),
             backlog_cell(device.server_backlog, sparkline_width, full_scale, "blue"),
             *map(shortened, _path_names(device), path_widths.values()),
             *numbers,
         )
-    return table
+    return Group(section_title(rows.title("Devices"), full_scale), table)
 
 
-def _name_width(devices: list[DeviceView], terminal_width: int) -> int:
+def _name_width(devices: Sequence[DeviceView], terminal_width: int) -> int:
     longest_name = max(len(device.name) for device in devices)
     further_width = max(terminal_width - _NARROW_TERMINAL, 0)
     return min(max(longest_name, _MIN_NAME_WIDTH), _MAX_NAME_WIDTH + further_width // 3)
@@ -150,7 +157,7 @@ def _path_names(device: DeviceView) -> tuple[str, str]:
     return ("-", "-") if device.path is None else (device.path.access_point, device.path.server)
 
 
-def _path_widths(devices: list[DeviceView], terminal_width: int, network: NetworkOverview) -> dict[str, int]:
+def _path_widths(devices: Sequence[DeviceView], terminal_width: int, network: NetworkOverview) -> dict[str, int]:
     """By heading, in the order of `_path_names`. Every server's name counts, so that a change of path moves nothing."""
     names = [server.name for server in network.servers] + [name for device in devices for name in _path_names(device)]
     further_width = max(terminal_width - _NARROW_TERMINAL, 0)
@@ -159,7 +166,7 @@ def _path_widths(devices: list[DeviceView], terminal_width: int, network: Networ
 
 
 def _number_columns(
-    devices: list[DeviceView], terminal_width: int, path_width: int, has_handovers: bool
+    devices: Sequence[DeviceView], terminal_width: int, path_width: int, has_handovers: bool
 ) -> list[_NumberColumn]:
     """As many as fit. Room is kept for the longest state, so that no column comes and goes with the states."""
     room = terminal_width - _name_width(devices, terminal_width) - _MAX_STATE_WIDTH - 2 * _MIN_BACKLOG_WIDTH - 3 * _GAP
@@ -175,7 +182,7 @@ def _number_columns(
     return sorted(fitting, key=_LEFT_TO_RIGHT.index)
 
 
-def _by_importance(devices: list[DeviceView], terminal_width: int) -> list[_NumberColumn]:
+def _by_importance(devices: Sequence[DeviceView], terminal_width: int) -> list[_NumberColumn]:
     """The columns that have something to show. Where tasks have deadlines, how they fare matters most."""
     powers = []
     if terminal_width >= _WIDE_TERMINAL:

@@ -1,18 +1,19 @@
 """The console's table of servers, with the map beside it. Sizes are in characters."""
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from edgeloop.protocol.feed import MOST_CORES, NetworkOverview, ServerView
+from edgeloop.protocol.feed import MOST_CORES, MapView, NetworkOverview, ServerView
+from edgeloop.results.monitor.charts import scale_for, sparkline
+from edgeloop.results.monitor.rows import Rows
 from edgeloop.results.monitor.text_map import text_map
 from edgeloop.results.monitor.widgets import (
     BACKLOG_NUMBER_WIDTH,
+    CURSOR_STYLE,
     backlog_cell,
-    name_order,
     section_title,
     shortened,
-    sparkline,
 )
 from edgeloop.text import quantity
 
@@ -36,36 +37,33 @@ def wanted_lines(network: NetworkOverview) -> int:
     return max(_HEADING_LINES + len(network.servers), 0 if network.map is None else _MAP_LINES)
 
 
-def servers_title(network: NetworkOverview, height: int) -> str:
-    shown = len(_shown_servers(network, height))
-    return section_title("Servers", shown=shown, count=network.server_count, present=network.servers_present)
+def server_lines(height: int) -> int:
+    """How many servers a panel of that height shows."""
+    return max(height - _HEADING_LINES, 1)
 
 
-def network_panel(network: NetworkOverview, width: int, height: int) -> RenderableType:
-    servers = _shown_servers(network, height)
-    if network.map is None:
-        return _server_table(servers, network.servers, width)
+def network_section(
+    rows: Rows[ServerView], map_view: MapView | None, width: int, height: int, has_cursor: bool
+) -> RenderableType:
+    """The title, and below it a panel of that height."""
+    full_scale = scale_for(bits for server in rows.shown for bits in server.backlog)
+    title = section_title(rows.title("Servers"), full_scale)
+    if map_view is None:
+        return Group(title, _server_table(rows, width, full_scale, has_cursor))
     map_width = round(_MAP_SHARE * width)
     table_width = width - map_width - len(_MAP_BORDER)
     panel = Table.grid(Column(width=table_width), Column(width=len(_MAP_BORDER)), Column(width=map_width, no_wrap=True))
     panel.add_row(
-        _server_table(servers, network.servers, table_width),
+        _server_table(rows, table_width, full_scale, has_cursor),
         Text("\n".join([_MAP_BORDER] * height), "dim"),
-        text_map(network.map, map_width, height),
+        text_map(map_view, map_width, height),
     )
-    return panel
+    return Group(title, panel)
 
 
-def _shown_servers(network: NetworkOverview, height: int) -> list[ServerView]:
-    """If all fit, they go by name, so that a row stays in its place."""
-    servers = network.servers[: max(height - _HEADING_LINES, 1)]  # they come worst first
-    if len(servers) == network.server_count:
-        return sorted(servers, key=lambda server: name_order(server.name))
-    return servers
-
-
-def _server_table(shown: list[ServerView], all_servers: list[ServerView], width: int) -> Table:
+def _server_table(rows: Rows[ServerView], width: int, full_scale: float, has_cursor: bool) -> Table:
     """The widths follow from all the servers, so that they do not change with those that are shown."""
+    all_servers = rows.held
     longest_name = max((len(server.name) for server in all_servers), default=0)
     name_width = max(min(longest_name, int(_NAME_SHARE * width)), _MIN_NAME_WIDTH)
     fixed_widths = (name_width, _DEVICES_WIDTH, BACKLOG_NUMBER_WIDTH, _POWER_WIDTH, _CLOCK_WIDTH)
@@ -87,9 +85,10 @@ def _server_table(shown: list[ServerView], all_servers: list[ServerView], width:
     for heading, column_width in widths.items():
         table.add_column(heading, width=column_width, justify="right", no_wrap=True)
 
-    full_scale = max((bits for server in shown for bits in server.backlog[-sparkline_width:]), default=0.0)
-    for server in shown:
+    for server in rows.shown:
         name = shortened(server.name, name_width)
+        if has_cursor and server.name == rows.at_cursor:
+            name.style = CURSOR_STYLE
         if not server.present:
             table.add_row(name, Text("absent", "red"))
             continue

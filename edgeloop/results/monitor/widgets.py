@@ -3,25 +3,17 @@
 import math
 from collections.abc import Sequence
 
+from rich.rule import Rule
 from rich.text import Text
 
+from edgeloop.protocol.feed import DeviceView, EventView
+from edgeloop.results.monitor.charts import scale_label, sparkline
 from edgeloop.text import printable, quantity
 
 BACKLOG_NUMBER_WIDTH = 6  # for the latest value, as in `12.3k`, and a space before it
+CURSOR_STYLE = "bold reverse"
 
-_BARS = "▁▂▃▄▅▆▇█"
-
-
-def sparkline(values: Sequence[float], width: int, full_scale: float | None = None) -> str:
-    """The latest `width` values as bars. The tallest bar stands for `full_scale`, or else for the highest value."""
-    latest = values[-width:]
-    if not full_scale:
-        full_scale = max(latest, default=0.0)
-    if not full_scale:
-        full_scale = 1.0  # every value is 0
-    tallest = len(_BARS) - 1
-    heights = [min(round(value / full_scale * tallest), tallest) for value in latest]
-    return "".join(_BARS[height] for height in heights).rjust(width)
+_STATE_STYLES = {"ok": "green", "absent": "red", "stuck": "red"}  # any other state is yellow
 
 
 def one_line(text: str, style: str = "") -> Text:
@@ -51,12 +43,22 @@ def backlog_cell(history: Sequence[float], sparkline_width: int, full_scale: flo
     return Text.assemble((bars, style), number.rjust(BACKLOG_NUMBER_WIDTH))
 
 
-def section_title(name: str, shown: int, count: int, present: int) -> str:
-    """As in `Devices: the worst 20 of 50, 2 absent`."""
-    title = name
-    if shown != count:
-        title += f": the worst {shown} of {count}"
-    absent = count - present
-    if absent > 0:
-        title += f", {absent} absent"
-    return title
+def state_of(device: DeviceView) -> str:
+    """Any other trouble comes before being stuck, since it is the likely cause."""
+    return "stuck" if device.stuck and device.state == "ok" else device.state
+
+
+def state_text(state: str) -> Text:
+    return Text(state, _STATE_STYLES.get(state, "yellow"))
+
+
+def event_line(event: EventView) -> Text:
+    return one_line(f"slot {event.slot:,}: {event.text}", "yellow" if event.warning else "dim")
+
+
+def section_title(title: str, backlog_scale: float | None = None) -> Rule:
+    """`backlog_scale` is the full scale, in bits, of the sparklines below it."""
+    text = Text(printable(title), "bold")
+    if backlog_scale is not None:
+        text.append(f" · bars {scale_label(backlog_scale, 'bit')}", "not bold dim")
+    return Rule(text, align="left", style="dim")
