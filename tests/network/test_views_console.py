@@ -18,6 +18,7 @@ from edgeloop.results.monitor.text_map import text_map
 from tests.lab import Lab
 from tests.network.layouts import two_cells
 from tests.results.test_console import lines_of
+from tests.results.test_console_keys import screen_after
 
 ODD = "[red]x"  # Rich would take it for markup
 DRIVE = {"model": "waypoints", "points": [[100, 40], [280, 40]], "speed": 180}  # past the middle within 0.3 s
@@ -97,7 +98,7 @@ def test_a_handover_inside_one_point_shows_the_new_path(story):
     assert f"handovers 1, last car-0 → {ODD}" in "".join(lines)
     assert "servers 3/3  handovers 1" in progress_line(snapshot)
     assert "▲west" in "".join(lines)
-    assert len(lines) <= 24
+    assert lines[-2].endswith(snapshot.events[-1].text)  # nothing is pushed off the screen
 
 
 def test_each_server_has_its_own_figures(story):
@@ -154,10 +155,23 @@ def as_a_city(snapshot):
 def test_a_city_fills_the_screen_and_nothing_is_cut(story, width, height):
     lines = lines_of(as_a_city(story["handed over"]), width, height)
     assert len(lines) == height
+    assert lines[-2].endswith(story["handed over"].events[-1].text)
     assert "…" not in "".join(lines)
     assert row_of("site-124", lines)[1] == "816"
     assert row_of("user-815", lines).count("site-124") == 2
     assert "of 125" in "".join(lines)
+
+
+def test_the_keys_reach_every_server_of_a_city(story):
+    city = as_a_city(story["handed over"])
+    assert row_of("site-0", screen_after(city, "tab", "end"))[1] == "816"
+    assert screen_after(city, "tab", "s", "down", "enter")[1].startswith("Server site-1 ")
+
+
+def test_details_show_the_path_from_both_ends(story):
+    snapshot = story["handed over"]
+    assert f"Path       access point {ODD} · server east · handovers 1" in screen_after(snapshot, "enter")
+    assert "Devices    3: car-0, post-0, post-1" in screen_after(snapshot, "tab", "down", "enter")
 
 
 def test_the_map_has_north_at_the_top_and_names_where_they_fit():

@@ -92,7 +92,7 @@ def test_the_console_and_the_metrics_show_a_stuck_task():
     scenario = with_a_stuck_device(camera_count=12, **{"devices.camera.arrivals.period": "60 s"})
     snapshot = snapshot_after(Lab(scenario).start(), seconds=4.5)
     lines = lines_of(snapshot, width=80, height=24)
-    assert len(lines) <= 24
+    assert lines[-2].endswith(snapshot.events[-1].text)  # nothing is pushed off the screen
     assert "92.3% on time" in lines[5]  # 12 of 13
     assert "oldest pending 4." in lines[5]
     assert snapshot.delay[-1] > 4

@@ -41,9 +41,8 @@ def chart(values: Sequence[float], unit: str, width: int, height: int, style: st
     full_scale = scale_for(latest)
     levels = [max(round(value / full_scale * height * len(_BARS)), 1) for value in latest]  # 0 shows as a baseline
     labels = {1: quantity(0, unit), height: quantity(full_scale, unit)}  # by line, from the bottom
-    if height >= _MIN_LINES_FOR_A_MIDDLE_LABEL:
-        middle = (height + 1) // 2
-        labels[middle] = quantity(full_scale * middle / height, unit)
+    if height >= _MIN_LINES_FOR_A_MIDDLE_LABEL and height % 2 == 0:  # or no line would end at half the scale
+        labels[height // 2] = quantity(full_scale / 2, unit)
     lines = []
     for line in range(height, 0, -1):
         axis = f"{labels[line]} ┤" if line in labels else "│"

@@ -42,7 +42,7 @@ def server_page(snapshot: Snapshot, name: str, width: int, height: int) -> Rende
     server = next((server for server in network.servers if server.name == name), None)
     if server is None:
         return _not_held(f"Server {name}", held=len(network.servers), count=network.server_count)
-    facts = [
+    facts: list[_Fact] = [
         ("State", state_text("ok" if server.present else "absent")),
         ("Power", modelled_and_metered(quantity(server.power, "W"), server.metered_power)),
         ("Devices", _senders(server, snapshot)),
@@ -54,7 +54,7 @@ def server_page(snapshot: Snapshot, name: str, width: int, height: int) -> Rende
 
 def _lone_server_page(snapshot: Snapshot, width: int, height: int) -> RenderableType:
     """The snapshot has no backlog for this server, so that is summed over the devices that it holds."""
-    facts = [
+    facts: list[_Fact] = [
         ("State", state_text("ok" if snapshot.server_present else "absent")),
         ("Power", modelled_and_metered(quantity(snapshot.server_power, "W"), snapshot.metered_server_power)),
         ("Devices", f"{snapshot.present:,} of {snapshot.device_count:,} present"),
@@ -131,8 +131,8 @@ def _page(
     height: int,
 ) -> RenderableType:
     """The facts, a chart of each backlog in the height that is free, and the events."""
-    above = [section_title(title), *(_fact_line(label, value) for label, value in facts)]
-    below = [section_title("Events"), *events] if events else []
+    above: list[RenderableType] = [section_title(title), *(_fact_line(label, value) for label, value in facts)]
+    below: list[RenderableType] = [section_title("Events"), *events] if events else []
     free_lines = height - len(above) - len(below) - len(backlogs)  # each chart has a title
     chart_lines = max(free_lines // len(backlogs), _MIN_CHART_LINES)
     bar_width = max((width - AXIS_WIDTH) // _HISTORY_POINTS, 1)
@@ -150,5 +150,5 @@ def _fact_line(label: str, value: str | Text) -> Text:
 
 
 def _not_held(title: str, held: int, count: int) -> RenderableType:
-    reason = f"The controller sends only the worst {held} of {count:,}, and this is not among them now."
+    reason = f"The controller sends only the worst {held} of {count:,}. This is not among them now."
     return Group(section_title(title), Text(reason, "yellow"))

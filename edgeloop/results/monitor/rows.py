@@ -111,12 +111,14 @@ def _rows(
         held.sort(key=lambda row: figure_of(row) or 0.0, reverse=True)
     if cursor.reverse:
         held.reverse()
-    known = [order for order, figure in figures.items() if any(figure(row) is not None for row in by_trouble)]
+    reported: list[str] = [
+        order for order, figure in figures.items() if any(figure(row) is not None for row in by_trouble)
+    ]
     return Rows(
         held=held + without_figure,
         count=count,
         present=present,
         lines=lines,
         cursor=cursor.moved_to(cursor.row, count=len(by_trouble), lines=lines),
-        orders=[DEFAULT_ORDER, _BY_NAME, *known],
+        orders=[DEFAULT_ORDER, _BY_NAME, *reported],
     )
