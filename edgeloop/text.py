@@ -34,12 +34,20 @@ def quantity(value: float | None, unit: str) -> str:
     rounded = float(f"{value:.3g}")
     if rounded == 0:
         return f"0 {unit}"
+    scale, prefixed = prefixed_unit(rounded, unit)
+    return f"{rounded / scale:g} {prefixed}"
+
+
+def prefixed_unit(value: float, unit: str) -> tuple[float, str]:
+    """The multiple of `unit` in which a finite value reads best, and its name: 0.001 and `ms` for 0.0219 s."""
+    if value == 0:
+        return 1, unit
     # Nobody speaks of millibits or kiloseconds.
     lowest_power = 0 if unit.startswith("bit") else min(_SI_PREFIXES)
     highest_power = 0 if unit == "s" else max(_SI_PREFIXES)
-    power = math.floor(math.log10(abs(rounded)) / 3)
+    power = math.floor(math.log10(abs(value)) / 3)
     power = min(max(power, lowest_power), highest_power)
-    return f"{rounded / 1000**power:g} {_SI_PREFIXES[power]}{unit}"
+    return 1000**power, f"{_SI_PREFIXES[power]}{unit}"
 
 
 def first_few(names: list[str], most: int = 3) -> str:

@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -249,15 +250,16 @@ def test_a_replay_has_the_sound_arrivals_and_names_the_damage(sound, folder, tmp
     assert "# Its slots.bin: rows 5 to 9" in path.read_text()
 
 
-def test_a_report_starts_with_the_damage_even_of_a_finished_run(tmp_path):
+def test_a_report_follows_its_answer_with_the_damage_even_of_a_finished_run(tmp_path):
     edgeloop.simulate(edgeloop.load_scenario("demo", {"run.slots": 20}), tmp_path)
     for name in ("slots.bin", "tasks.jsonl", "events.jsonl"):
         add_zeros(tmp_path / name)
-    warnings = next(run_parts({"run": edgeloop.load_run(tmp_path)}, predict=None))
+    _answer, warnings = islice(run_parts({"run": edgeloop.load_run(tmp_path)}, predict=None), 2)
     assert sorted(line.split(": ")[1] for line in warnings.lines) == ["events.jsonl", "slots.bin", "tasks.jsonl"]
 
 
 def test_a_report_names_a_damaged_scenario_which_only_its_prediction_reads(folder):
     WIPES["empty"](folder / "scenario.toml")
-    warnings = next(run_parts({"run": edgeloop.load_run(folder)}, lambda run: edgeloop.simulate(run.scenario)))
+    parts = run_parts({"run": edgeloop.load_run(folder)}, lambda run: edgeloop.simulate(run.scenario))
+    _answer, warnings = islice(parts, 2)
     assert warnings.lines[0].startswith("run: scenario.toml: is missing or damaged")

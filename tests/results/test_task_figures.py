@@ -83,7 +83,8 @@ def test_the_summary_and_the_report_show_a_stuck_task(capsys):
     assert run.summary["oldest_pending_s"] == run.summary["devices"]["with-a-long-name-0"]["oldest_pending_s"] == 5
     print_summary(run.summary, None, json=False)
     assert "the oldest task had waited 5 s" in capsys.readouterr().out
-    table = next(part for part in run_parts({"run": run}, predict=None) if isinstance(part, Table))
+    tables = (part for part in run_parts({"run": run}, predict=None) if isinstance(part, Table))
+    table = next(table for table in tables if table.title == "Summary")
     assert ["on time", "96.1%"] in table.rows  # 25 of 26
     assert ["age of the oldest", "5 s"] in table.rows
 

@@ -78,7 +78,7 @@ def test_an_applications_tasks_make_the_prediction_not_comparable(three_at_once,
     tasks = live.folder / "tasks.jsonl"
     tasks.write_text(re.sub(r'"seed":\d+', '"seed":0', tasks.read_text(), count=1))
     parts = page({"live": live}, lambda run: simulate(three_at_once))
-    assert "1 of the 3 tasks that ended came from an application" in str(parts[0])
+    assert "1 of the 3 tasks that ended came from an application" in str(parts[1])
     assert table(parts, "live against its prediction")[""] == ["this run", "predicted"]
 
 
@@ -118,7 +118,7 @@ def test_a_run_of_the_first_release_reports_without_the_parts(capsys):
     assert set(table(parts, "Mean time in each part")["tasks offloaded"][:1]) == {"old (predicted)"}
     comparison = table(parts, "old against its prediction")
     assert comparison[""] == ["this run", "predicted"]  # with no difference
-    assert "moved tasks from slot to slot" in str(parts[0])
+    assert "moved tasks from slot to slot" in str(parts[1])
     measured_mean, _ = comparison["task latency, mean"]
     assert measured_mean == f"{1000 * run.tasks['latency_s'].mean():.3g} ms"
     print_summary(run.summary, None, json=False)

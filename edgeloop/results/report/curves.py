@@ -33,6 +33,7 @@ def draw_curve(axes: Axes, rows: Sequence[Row], x: str, y: str, **style: Any) ->
 
     growing = _column(rows, "growing") > 0
     hollow_marks = {"linestyle": "", "color": colour, "marker": style["marker"], "markerfacecolor": "white"}
+    hollow_marks["markersize"] = style.get("markersize")
     axes.plot(x_values[growing], y_values[growing], **hollow_marks)
 
 

@@ -15,8 +15,9 @@ from edgeloop.text import first_few
 
 _MAX_TRACKS = 50  # more would hide one another
 _MAX_NAMED = 24  # access points, and devices: more names would overlap
-_FEW_MARKER_AREA = 50  # points², of an access point; a device's is half of it
+_FEW_MARKER_AREA = 50  # points², of an access point; a device's is less, to show on top of one
 _MANY_MARKER_AREA = 14  # where they are too many to name
+_DEVICE_MARKER_SHARE = 0.5  # of that area
 
 
 def network_map(data: PlotData) -> Plot | None:
@@ -35,7 +36,9 @@ def network_map(data: PlotData) -> Plot | None:
         names = [manifest.devices[index] for index in placed]
         colours = _colours(last_row["access_point"][0, placed])
         x, y = ends[placed].T
-        axes.scatter(x, y, s=_marker_area(names) / 2, c=colours, edgecolors="white", linewidths=0.5, zorder=3)
+        axes.scatter(
+            x, y, s=_DEVICE_MARKER_SHARE * _marker_area(names), c=colours, edgecolors="white", linewidths=0.5, zorder=5
+        )
         axes.plot([], [], "o", color=REFERENCE_COLOUR, label="device, at the end")
         _name_points(axes, ends[placed], names, above=False)
     axes.set_aspect("equal", adjustable="datalim")

@@ -12,12 +12,20 @@ from edgeloop.results.report.network_data import ServerCurves, most_handovers_fi
 from edgeloop.results.report.network_map import network_map
 from edgeloop.results.report.page import Part, Plot, Table
 from edgeloop.results.report.plot_data import PlotData
-from edgeloop.results.report.style import COLOURS, add_legend, as_label, curve_colour, label_axis, new_figure
+from edgeloop.results.report.style import (
+    COLOURS,
+    add_legend,
+    as_label,
+    curve_colour,
+    label_axis,
+    lone_point_marks,
+    nested_line_width,
+    new_figure,
+    show_from_zero,
+)
 
 _MAX_DEVICES = 24  # rows whose labels stay legible
 _CHARACTERS_ACROSS = 100  # of the small type in a row, with a margin
-_MARGIN = 0.05  # of an axis, at each end, so that the frame does not hide an idle server
-_MIN_POINTS_WITHOUT_MARKERS = 20  # a line through a single point would be invisible
 
 
 def network_parts(data: PlotData) -> Iterator[Part]:
@@ -38,12 +46,13 @@ def servers_over_time(data: PlotData) -> Plot:
     colours = _colours_of_curves(data, curves)
     contents = {"power": ("power, modelled", "W"), "backlog": ("backlog", "bit"), "devices": ("its devices", None)}
     figure, panels = new_figure(rows=len(contents), row_height=1.6, sharex=True)
-    marker = "." if len(data.bin_centres) < _MIN_POINTS_WITHOUT_MARKERS else ""
     for axes, (key, (label, unit)) in zip(panels, contents.items(), strict=True):
-        for values, name, colour in zip(curves.over_time[key].T, curves.labels, colours, strict=True):
-            axes.plot(data.bin_centres, values, color=colour, marker=marker, linewidth=0.9, label=as_label(name))
-        top = max(axes.dataLim.ymax, 0) or 1  # an axis cannot run from 0 to 0
-        axes.set_ylim(-_MARGIN * top, (1 + _MARGIN) * top)
+        for index, values in enumerate(curves.over_time[key].T):
+            style = {"color": colours[index], "linewidth": nested_line_width(index, len(curves.labels))}
+            axes.plot(
+                data.bin_centres, values, label=as_label(curves.labels[index]), **(style | lone_point_marks(values))
+            )
+        show_from_zero(axes)
         label_axis(axes.yaxis, label, unit)
     panels[-1].locator_params("y", integer=True)
     panels[-1].set_xlim(0, data.bin_edges[-1])

@@ -7,24 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from edgeloop.model.types import Floats
-from edgeloop.results.report.curves import label_tradeoff
+from edgeloop.results.report.looks import Look, looks_of
 from edgeloop.results.report.page import Plot
 from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.report.style import (
     COLOURS,
     add_legend,
     as_label,
-    curve_colour,
-    curve_style,
     label_axis,
+    lone_point_marks,
     new_figure,
+    show_from_zero,
 )
 
-# An axis that starts at 0 ends at this multiple of its largest value, so that no line or marker is cut off.
-_LINE_HEADROOM = 1.08
-_MARKER_HEADROOM = 1.15
-
-_MIN_POINTS_WITHOUT_MARKERS = 20  # a shorter curve shows its points, since a line through one would be invisible
+_METERED_EXTRA_WIDTH = 1.2  # points: a meter's dots stand out from the model's line, even where they lie on it
 # A distribution is drawn through at most this many evenly spaced ranks, and as many again that crowd towards its tail.
 _DISTRIBUTION_POINTS = 1000
 
@@ -58,34 +54,12 @@ _METERED_DEVICES = _PowerPanel(
 _SERVER = _PowerPanel(label="server", modelled_key="server_power", metered_key="server_metered_power")
 
 
-def power_against_delay(runs: Sequence[PlotData]) -> Plot:
-    figure, (run_axes, device_axes) = new_figure(columns=2)
-    for index, run in enumerate(runs):
-        summary = run.summary
-        style: dict[str, Any] = curve_style(index) | {"linestyle": ""}
-        name = as_label(run.name)
-        run_axes.plot(summary["mean_delay_s"], summary["weighted_power_w"], markersize=7, label=name, **style)
-        delays = [device["mean_delay_s"] for device in summary["devices"].values()]
-        powers = [device["power_w"] for device in summary["devices"].values()]
-        device_axes.plot(delays, powers, alpha=0.7, **style)
-
-    run_axes.set_title("the whole run")
-    label_tradeoff(run_axes, "weighted power")
-    _start_linear_axes_at_zero(run_axes)
-    device_axes.set_title("each device")
-    label_tradeoff(device_axes, "power")
-    _start_linear_axes_at_zero(device_axes)
-    add_legend(figure)
-    caption = "Delay is by Little's law. Lower left is better."
-    return Plot(name="power-delay", title="Power against delay", caption=caption, figure=figure)
-
-
 def backlog_over_time(runs: Sequence[PlotData]) -> Plot:
     figure, panels = new_figure(rows=2, row_height=2.0)
-    labels = {"device_backlog": "at the devices", "server_backlog": f"at the {_servers(runs)}"}
+    labels = {"device_backlog": "backlog at the devices", "server_backlog": f"backlog at the {_servers(runs)}"}
     for axes, (key, label) in zip(panels, labels.items(), strict=True):
-        for index, run in enumerate(runs):
-            _draw_over_time(axes, run, key, label=as_label(run.name), **_line_style(index, len(runs)))
+        for look in looks_of(runs):
+            _draw_over_time(axes, look.run, key, label=look.label, **look.line)
         _finish_time_panel(axes, runs, label, "bit")
     add_legend(figure)
     caption = "Sums over the devices that reported."
@@ -101,48 +75,59 @@ def power_over_time(runs: Sequence[PlotData]) -> Plot:
         contents = [_ALL_DEVICES, servers]
     figure, panels = new_figure(rows=len(contents), row_height=2.0)
     for axes, content in zip(panels, contents, strict=True):
-        for index, run in enumerate(runs):
-            name = as_label(run.name)
-            solid = _line_style(index, len(runs))
-            _draw_over_time(axes, run, content.modelled_key, label=f"{name}, modelled", **solid)
+        for look in looks_of(runs):
+            _draw_over_time(axes, look.run, content.modelled_key, label=f"{look.label}, modelled", **look.line)
             if content.metered_key is not None:
-                dotted = solid | {"linestyle": ":", "linewidth": 2}
-                _draw_over_time(axes, run, content.metered_key, label=f"{name}, metered", **dotted)
-        _finish_time_panel(axes, runs, content.label, "W")
+                dotted = look.line | {"linestyle": ":", "linewidth": look.line["linewidth"] + _METERED_EXTRA_WIDTH}
+                _draw_over_time(axes, look.run, content.metered_key, label=f"{look.label}, metered", **dotted)
+        _finish_time_panel(axes, runs, "power", "W")
+        axes.set_title(content.label, loc="left")
     add_legend(figure)
     caption = "Sums over the devices that reported, with no weights."
     return Plot(name="power", title="Power over time", caption=caption, figure=figure)
 
 
 def latency_distribution(runs: Sequence[PlotData]) -> Plot | None:
-    """The cumulative distribution, and its tail. There is no plot if no work was done."""
-    figure, (cumulative_axes, tail_axes) = new_figure(columns=2)
-    for run_index, run in enumerate(runs):
-        for kind_index, (kind, seconds) in enumerate(run.latencies().items()):
-            if not len(seconds):
-                continue
-            if len(runs) > 1:
-                colour = curve_colour(run_index)
-                label = f"{as_label(run.name)}: {kind}"
-            else:
-                colour = curve_colour(kind_index)
-                label = kind
-            style: dict[str, Any] = {"color": colour, "linestyle": "--" if kind_index else "-"}
-            latencies, fraction_done = _cumulative_distribution(seconds)
-            cumulative_axes.step(np.append(latencies[0], latencies), fraction_done, where="post", label=label, **style)
-            tail_axes.step(latencies, 1 - fraction_done[:-1], where="pre", **style)
-    if not cumulative_axes.lines:
+    """The cumulative distribution and its tail, in a row for each kind of work. There is no plot if none was done."""
+    curves_by_kind: dict[str, list[tuple[Look, Floats]]] = {}
+    for look in looks_of(runs):
+        for kind, seconds in look.run.latencies().items():
+            if len(seconds):
+                curves_by_kind.setdefault(kind, []).append((look, seconds))
+    if not curves_by_kind:
         return None
 
-    label_axis(cumulative_axes.xaxis, "latency", "s", log=True)
-    label_axis(cumulative_axes.yaxis, "done within it", "%")
-    label_axis(tail_axes.xaxis, "latency", "s", log=True)
-    label_axis(tail_axes.yaxis, "taking this long or longer", "%", log=True)
+    figure, panels = new_figure(columns=2, rows=len(curves_by_kind), row_height=2.5, sharex=True)
+    for (kind, curves), cumulative_axes, tail_axes in zip(
+        curves_by_kind.items(), panels[0::2], panels[1::2], strict=True
+    ):
+        for look, seconds in curves:
+            latencies, fraction_done = _cumulative_distribution(seconds)
+            from_the_least = np.append(latencies[0], latencies)
+            cumulative_axes.step(from_the_least, fraction_done, where="post", label=look.label, **look.line)
+            # A mark at the longest latency shows even a tail that has no other.
+            tail_axes.step(latencies, 1 - fraction_done[:-1], where="pre", marker="o", markevery=[-1], **look.line)
+        cumulative_axes.set_title(kind, loc="left")
+        label_axis(cumulative_axes.yaxis, "done within it", "%")
+        label_axis(tail_axes.yaxis, "taking this long or longer", "%", log=True)
+    _label_shared_latency_axis(panels)
     add_legend(figure)
     caption = (
         "Of the work that was done; what failed or still waits is left out. Fluid work is taken as first in, first out."
     )
     return Plot(name="latency", title="Latency distribution", caption=caption, figure=figure)
+
+
+def _label_shared_latency_axis(panels: list[Axes]) -> None:
+    """Its scale has to suit the data of all the panels."""
+    last = panels[-1]
+    for axes in panels:
+        last.update_datalim(axes.dataLim.get_points(), updatey=False)
+        axes.set_xlabel("latency")
+        axes.tick_params(labelbottom=True)
+    label_axis(last.xaxis, "latency", "s", log=True)
+    if last.get_xscale() == "linear":
+        last.locator_params("x", nbins=5)
 
 
 def _cumulative_distribution(seconds: Floats) -> tuple[Floats, Floats]:
@@ -186,18 +171,11 @@ def _servers(runs: Sequence[PlotData]) -> str:
     return "servers" if any(len(run.run.manifest.servers) > 1 for run in runs) else "server"
 
 
-def _line_style(index: int, run_count: int) -> dict[str, Any]:
-    """The first of several lines is wider, so that it shows from under one that agrees with it."""
-    first_of_several = index == 0 and run_count > 1
-    return {"color": curve_colour(index), "linewidth": 1.8 if first_of_several else 0.9}
-
-
 def _draw_over_time(axes: Axes, run: PlotData, key: str, **style: Any) -> None:
     values = run.over_time[key]
     if np.isnan(values).all():
         return
-    marker = "." if len(values) < _MIN_POINTS_WITHOUT_MARKERS else ""
-    axes.plot(run.bin_centres, values, marker=marker, **style)
+    axes.plot(run.bin_centres, values, **style, **lone_point_marks(values))
 
 
 def _finish_time_panel(axes: Axes, runs: Sequence[PlotData], label: str, unit: str) -> None:
@@ -209,20 +187,6 @@ def _finish_time_panel(axes: Axes, runs: Sequence[PlotData], label: str, unit: s
             for start, end in run.bin_edges[changes].reshape(-1, 2):
                 axes.axvspan(start, end, color=shading.colour, alpha=0.3, linewidth=0, label=shading.label)
     axes.set_xlim(0, max(run.bin_edges[-1] for run in runs))
-    axes.set_ylim(0, _upper_limit(max(axes.dataLim.ymax, 0), _LINE_HEADROOM))
+    show_from_zero(axes)
     label_axis(axes.xaxis, "time", "s")
     label_axis(axes.yaxis, label, unit)
-
-
-def _start_linear_axes_at_zero(axes: Axes) -> None:
-    """Axes that were zoomed in on the data would make nearly equal points look far apart."""
-    if axes.get_xscale() == "linear":
-        axes.set_xlim(0, _upper_limit(axes.dataLim.xmax, _MARKER_HEADROOM))
-        axes.locator_params("x", nbins=5)
-    if axes.get_yscale() == "linear":
-        axes.set_ylim(0, _upper_limit(axes.dataLim.ymax, _MARKER_HEADROOM))
-
-
-def _upper_limit(largest_value: float, headroom: float) -> float:
-    """An axis cannot run from 0 to 0, so one whose data are all 0 ends at 1."""
-    return headroom * largest_value if largest_value else 1

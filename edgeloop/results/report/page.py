@@ -28,6 +28,10 @@ img { width: 100%; max-width: 54rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: left }
 th { position: sticky; top: 0; background: #f3f3f3 }
+.results { display: grid; grid-template-columns: repeat(auto-fill, minmax(16rem, 1fr)); gap: .7rem; margin: .8rem 0 }
+.results div { border: 1px solid #ddd; border-radius: 6px; padding: .6rem .9rem }
+dd { margin: 0; color: #555; font-size: 14px }
+dd strong { color: #1c1c1c; font-size: 1.8rem; line-height: 1.3; margin-right: .3rem }
 ul { background: #fff6e0; border-left: 4px solid #e69f00; padding: .6rem 1rem .6rem 2rem }
 """
 
@@ -44,6 +48,26 @@ class Warnings:
     """A highlighted list. An empty one shows nothing."""
 
     lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One figure of an answer, as text."""
+
+    label: str
+    value: str
+    interval: str = ""  # the range of its sampling error
+    scope: str = ""  # which machines it is of, if not all
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A few figures in large type."""
+
+    title: str
+    caption: str
+    results: Sequence[Result]
 
 
 @dataclass(frozen=True)
@@ -65,7 +89,7 @@ class Plot:
     figure: Figure
 
 
-Part = Heading | Warnings | Table | Plot
+Part = Heading | Answer | Warnings | Table | Plot
 
 
 def require_report_folder(folder: Path) -> None:
@@ -93,6 +117,8 @@ def write_page(folder: Path, title: str, parts: Iterable[Part]) -> Path:
             match part:
                 case Heading():
                     body.append(_element("h2", part.text))
+                case Answer():
+                    body.append(_answer_html(part))
                 case Warnings():
                     body.append(_warnings_html(part))
                 case Table():
@@ -147,6 +173,15 @@ def _element(tag: str, text: str) -> str:
     return f"<{tag}>{escape(printable(text))}</{tag}>"
 
 
+def _answer_html(answer: Answer) -> str:
+    boxes = []
+    for result in answer.results:
+        value = _element("strong", result.value)
+        aside = _element("span", result.interval or result.scope)
+        boxes.append(f"<div>{_element('dt', result.label)}<dd>{value} {aside}</dd>{_element('dd', result.note)}</div>")
+    return f'{_title_and_caption(answer)}<dl class="results">{"".join(boxes)}</dl>'
+
+
 def _warnings_html(warnings: Warnings) -> str:
     if not warnings.lines:
         return ""
@@ -169,5 +204,5 @@ def _plot_html(plot: Plot, name: str, png: bytes) -> str:
     return f'<section id="{name}">{_title_and_caption(plot)}{image}</section>'
 
 
-def _title_and_caption(part: Table | Plot) -> str:
+def _title_and_caption(part: Answer | Table | Plot) -> str:
     return _element("h3", part.title) + _element("p", part.caption)

@@ -23,9 +23,10 @@ class PlotData:
     Under "gap", it is 1 if the bin has a skipped slot or a silent device, and otherwise 0.
     """
 
-    def __init__(self, run: Run, name: str) -> None:
+    def __init__(self, run: Run, name: str, prediction_of: "PlotData | None" = None) -> None:
         self.run = run
         self.name = name
+        self.prediction_of = prediction_of  # the live run, if this is the simulator's prediction for one
         self.slot_length = run.manifest.slot  # s
         self.summary = run.summary
         self.events = run.events

@@ -13,8 +13,7 @@ from edgeloop.model.types import Floats
 _MAX_LABELS = 60  # with more points, the labels would hide the curves, so there are none
 _FONT_SIZE = 7  # points, as are the lengths below
 _POINTS_PER_INCH = 72
-_MARK_RADIUS = 3
-_GAP = 5  # to the side, from a point to its label
+_GAP = 2  # to the side, from the edge of a mark to its label
 _LINE_HEIGHT = 9
 _LEADER_WIDTH = 0.4
 
@@ -24,6 +23,7 @@ class Placing(NamedTuple):
 
     lines: tuple[float, ...]  # above or below its point, in the order in which they are tried
     may_cross: bool  # a line, if no place is clear of them
+    mark_radius: float = 4.5  # points: of the largest mark that a label has to keep clear of
 
 
 ALONG_CURVES = Placing(lines=(0.6, -0.6, 1.5, -1.5), may_cross=False)  # their order tells what a missing label was
@@ -48,9 +48,10 @@ def label_points(axes: Axes, labels: Sequence[PointLabel], placing: Placing) -> 
     figure.draw_without_rendering()  # so that the layout is known
     pixels = figure.dpi / _POINTS_PER_INCH  # in a point
     centres = axes.transData.transform([(label.x, label.y) for label in labels])
-    taken = [Bbox([centre, centre]).padded(_MARK_RADIUS * pixels) for centre in centres]
+    taken = [Bbox([centre, centre]).padded(placing.mark_radius * pixels) for centre in centres]
     strokes = _strokes(axes)
-    offsets = [(side * _GAP, line * _LINE_HEIGHT) for line in placing.lines for side in (1, -1)]
+    sideways = placing.mark_radius + _GAP
+    offsets = [(side * sideways, line * _LINE_HEIGHT) for line in placing.lines for side in (1, -1)]
 
     for label, centre in zip(labels, centres, strict=True):
         size = _size_of(axes, label.text)

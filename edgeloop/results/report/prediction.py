@@ -64,6 +64,21 @@ def prediction_table(run: PlotData, prediction: PlotData) -> Table:
     return Table(title=f"{run.name} against its prediction", caption=caption, rows=rows)
 
 
+def distance_from_prediction(run: PlotData, prediction: PlotData | None) -> str:
+    """The differences in latency, share on time and power, in a sentence."""
+    if prediction is None:
+        return "The simulator has none; the warning says why."
+    if why_not_comparable(run):
+        return "It is not comparable; the warning says why."
+    figures = {figure.label: figure for figure in (*_totals(run, prediction), *_powers(run, prediction))}
+    latency = "mean delay" if run.task_times.mean is None else "task latency, mean"
+    chosen = [figures[latency], figures["on time"], figures["device power, modelled"]]
+    chosen += [figure for label, figure in figures.items() if label.startswith("device power, metered")]
+    known = [figure for figure in chosen if figure.measured is not None and figure.predicted is not None]
+    differences = "; ".join(f"{figure.label}: {_difference(figure)}" for figure in known)
+    return f"Difference from the simulator in {differences}."
+
+
 def _totals(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
     yield _Figure("task latency, mean", "s", run.task_times.mean, prediction.task_times.mean)
     yield _Figure("task latency, 95%", "s", run.task_times.p95, prediction.task_times.p95)
@@ -83,7 +98,9 @@ def _powers(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:
     predicted = prediction.summary
     yield _Figure("device power, modelled", "W", measured["device_power_w"], predicted["device_power_w"])
     yield _Figure("device energy, modelled", "J", run.device_energy, prediction.device_energy)
-    yield _Figure("device energy per task", "J", measured.get("energy_per_task_j"), predicted["energy_per_task_j"])
+    yield _Figure(
+        "device energy per task, modelled", "J", measured.get("energy_per_task_j"), predicted["energy_per_task_j"]
+    )
     metered = [name for name, device in measured["devices"].items() if device["metered_power_w"] is not None]
     if metered:
         yield _Figure(

@@ -1,16 +1,19 @@
-"""The parts of a page about one run or several: warnings, tables and plots, in their order."""
+"""The parts of a page about one run or several: the answer, warnings, tables and plots, in their order."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from edgeloop.results.device_figures import jains_index, optional_cells, worst_device
 from edgeloop.results.report import overlays, run_plots
+from edgeloop.results.report.answer import answer_part
 from edgeloop.results.report.network_parts import network_parts
 from edgeloop.results.report.page import Heading, Part, Table, Warnings
 from edgeloop.results.report.plot_data import PlotData
+from edgeloop.results.report.power_delay import power_against_delay
 from edgeloop.results.report.prediction import Predictor, prediction_table, why_not_comparable
 from edgeloop.results.report.single_links import single_link_parts
 from edgeloop.results.report.time_parts import time_by_part
+from edgeloop.results.report.trust import trust_table, warnings_of
 from edgeloop.results.run import Run
 from edgeloop.results.statistics import Summary
 from edgeloop.results.summary_view import offloaded_percentage
@@ -22,37 +25,35 @@ _MAX_EVENTS = 200  # of one run; `edgeloop export` has them all
 
 _MISSING = "-"  # as `quantity` writes a missing value
 
-# What follows the number in a warning, by the summary's key for that number
-_SLOT_WARNINGS = {
-    "skipped_slots": "slots were skipped, and have no record",
-    "throttled_slots": "slots had a throttled CPU",
-    "fallback_slots": "slots had a safe decision in place of the policy's",
-}
-
 
 def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
     """Each real-time run is shown beside the simulator's prediction for it."""
     recorded = [PlotData(run, name) for name, run in runs.items()]
     of_predictions = []
     with_predictions = []
+    predictions = {}
     comparisons = []
     for data in recorded:
         with_predictions.append(data)
         if data.summary["mode"] != "realtime" or not data.has_slots:
             continue
         try:
-            prediction = PlotData(predict(data.run), f"{data.name} (predicted)")
+            prediction = PlotData(predict(data.run), f"{data.name} (predicted)", prediction_of=data)
         except Exception as error:  # a trace may have moved, and a user's policy may raise anything
             of_predictions.append(f"{data.name}: the simulator has no prediction for it: {error}")
             continue
         with_predictions.append(prediction)
+        predictions[data.name] = prediction
         comparisons.append(prediction_table(data, prediction))
         if objection := why_not_comparable(data):
             of_predictions.append(f"{data.name}: {objection}")
 
     # Only now, since a prediction is the first to read the run's scenario, which may be damaged.
-    of_runs = [f"{data.name}: {text}" for data in recorded for text in _warnings(data)]
-    yield Warnings(of_runs + of_predictions)
+    of_runs = [f"{data.name}: {text}" for data in recorded for text in warnings_of(data)]
+    warnings = of_runs + of_predictions
+    yield answer_part(recorded, warning_count=len(warnings))
+    yield Warnings(warnings)
+    yield trust_table(recorded, predictions)
     yield _summary_table(with_predictions, has_predictions=bool(comparisons))
     yield from comparisons
     has_details = len(recorded) <= _MAX_RUNS_WITH_DETAILS
@@ -65,24 +66,6 @@ def run_parts(runs: dict[str, Run], predict: Predictor) -> Iterator[Part]:
             if len(with_predictions) > 1:
                 yield Heading(data.name)
             yield from _details(data)
-
-
-def _warnings(data: PlotData) -> list[str]:
-    """Damage comes first, and once: the summary tells of some of it too."""
-    return list(dict.fromkeys([*data.run.damage.notes, *_summary_warnings(data.summary)]))
-
-
-def _summary_warnings(summary: Summary) -> list[str]:
-    if not summary["slots"]:
-        return ["no slot was recorded", *summary["warnings"]]
-    warnings = []
-    if not summary["finished"]:
-        warnings.append(f"cut short after {summary['slots']:,} slots")
-    for key, text in _SLOT_WARNINGS.items():
-        if summary[key]:
-            warnings.append(f"{summary[key]:,} {text}")
-    warnings += summary["warnings"]
-    return warnings
 
 
 def _summary_table(runs: Sequence[PlotData], has_predictions: bool) -> Table:
@@ -152,7 +135,7 @@ def _task_count(summary: Summary, key: str) -> str:
 def _overlay_plots(runs: Sequence[PlotData]) -> Iterator[Part]:
     if not runs:
         return
-    yield overlays.power_against_delay(runs)
+    yield power_against_delay(runs)
     yield overlays.backlog_over_time(runs)
     yield overlays.power_over_time(runs)
     latency_plot = overlays.latency_distribution(runs)

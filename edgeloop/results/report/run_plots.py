@@ -11,8 +11,16 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from edgeloop.model.types import Floats
 from edgeloop.results.report.page import Plot
 from edgeloop.results.report.plot_data import PlotData
-from edgeloop.results.report.style import COLOURS, REFERENCE_COLOUR, add_legend, as_label, label_axis, new_figure
-from edgeloop.text import quantity
+from edgeloop.results.report.style import (
+    COLOURS,
+    REFERENCE_COLOUR,
+    add_legend,
+    as_label,
+    in_one_unit,
+    label_axis,
+    nested_line_width,
+    new_figure,
+)
 
 # How much fits on a plot while its labels stay legible
 _MAX_NAMED_DEVICES = 24
@@ -22,6 +30,7 @@ _MAX_HORIZONTAL_TICK_LABELS = 6  # more are slanted, so that they do not overlap
 
 _MIN_LABELLED_FRACTION = 0.005  # less would be written as 0%
 _DARK_CELL_FRACTION = 0.5  # a cell with more is dark enough to need white text
+_TIMING_MARKERS = "x+"  # open, so that one shows through the other
 _TAIL_POINTS = 200  # enough for a smooth curve, however long the run
 
 
@@ -49,7 +58,7 @@ def energy_by_device(data: PlotData) -> Plot:
         axes.stairs(cpu + radio, edges, orientation="horizontal", fill=True, **radio_style)
         axes.stairs(cpu, edges, orientation="horizontal", fill=True, **cpu_style)
     if metered.any():
-        axes.plot(metered[metered > 0], np.flatnonzero(metered), "D", color="black", label="metered")
+        axes.plot(metered[metered > 0], np.flatnonzero(metered), "D", color="black", clip_on=False, label="metered")
     _name_rows(axes, [data.run.devices[index] for index in highest_first])
     label_axis(axes.xaxis, "energy", "J")
     add_legend(figure)
@@ -67,6 +76,7 @@ def frequency_residency(data: PlotData) -> Plot:
     pooled_cores = data.sample("applied_core_frequency_hz").reshape(-1, 1)
     label = "all servers' cores" if len(data.run.manifest.servers) > 1 else "server's cores"
     image = _draw_residency(server_axes, pooled_cores, [label])
+    server_axes.set_xlabel("clock")
     figure.colorbar(image, ax=panels, format=PercentFormatter(xmax=1), label="of the time", aspect=30)
     caption = "The time spent at each clock that was applied."
     return Plot(name="frequency", title="Frequency residency", caption=caption, figure=figure)
@@ -95,12 +105,12 @@ def _residency(frequencies: Floats) -> _Residency:
     reported = ~np.isnan(frequencies)
     levels = np.unique(frequencies[reported]) if reported.any() else np.zeros(1)
     if len(levels) <= _MAX_DISTINCT_FREQUENCIES:
-        labels = [quantity(level, "Hz") for level in levels]
+        labels = in_one_unit(levels.tolist(), "Hz")
     else:
         round_numbers = MaxNLocator(nbins=_MAX_FREQUENCY_BANDS, steps=[1, 2, 2.5, 5])
         band_edges = np.array(round_numbers.tick_values(0, levels[-1]))
         levels = band_edges[1:]  # the top of each band
-        labels = [f"≤ {quantity(level, 'Hz')}" for level in levels]
+        labels = [f"≤ {top}" for top in in_one_unit(levels.tolist(), "Hz")]
 
     _, cpu_indices = np.nonzero(reported)
     level_indices = np.searchsorted(levels, frequencies[reported]).clip(max=len(levels) - 1)
@@ -114,17 +124,22 @@ def loop_timing(data: PlotData) -> Plot | None:
     """How long the controller waited and decided. There is no plot if neither was measured, as in a simulation."""
     figure, (time_axes, tail_axes) = new_figure(columns=2)
     labels = {"wait_s": "waiting for reports", "decide_s": "deciding"}
-    for (column, label), colour in zip(labels.items(), COLOURS, strict=False):
+    for index, (column, label) in enumerate(labels.items()):
+        colour = COLOURS[index]
         measured = data.run.slots[column] > 0
         if not measured.any():
             continue
         seconds = data.run.slots[column][measured]
         longest = _longest_by_bin(data, data.run.slots["slot"][measured], seconds)
-        time_axes.plot(data.bin_centres, longest, ".", markersize=2.5, color=colour)
+        time_axes.plot(
+            data.bin_centres, longest, _TIMING_MARKERS[index], markersize=3, markeredgewidth=0.6, color=colour
+        )
 
         fraction_longer = np.geomspace(1, 1 / len(seconds), _TAIL_POINTS)  # from all the slots down to one
         quantiles = np.quantile(seconds, 1 - fraction_longer, method="higher")
-        tail_axes.plot(quantiles, fraction_longer, color=colour, label=label)
+        tail_axes.plot(
+            quantiles, fraction_longer, color=colour, linewidth=nested_line_width(index, len(labels)), label=label
+        )
     if not tail_axes.lines:
         return None
 

@@ -8,7 +8,7 @@ from edgeloop.results.point_figures import DEVICE_COLUMNS
 from edgeloop.results.report.comparison_parts import comparison_parts
 from edgeloop.results.report.curves import HOLLOW_MARK_CAPTION, draw_curve
 from edgeloop.results.report.page import Part, Plot, Table, Warnings
-from edgeloop.results.report.style import add_legend, as_label, curve_style, label_axis, new_figure
+from edgeloop.results.report.style import add_legend, as_label, label_axis, nested_curve_style, new_figure
 from edgeloop.results.report.tradeoff import Columns, Curves, chosen_plot, tradeoff_plot, with_short_names
 from edgeloop.results.sweep import DEVICES_FILE, Row, Settings, Sweep, format_setting, format_settings
 from edgeloop.results.sweep_view import errors_and_warnings, table_caption, table_cells
@@ -110,7 +110,8 @@ def _measures_against_key(sweep: Sweep, curves: _Curves, key: str) -> Plot:
     for axes, measure in zip(panels, _MEASURES_AGAINST_KEY, strict=True):
         for index, (name, rows) in enumerate(curves.items()):
             positioned = _with_positions(rows, key, categories)
-            draw_curve(axes, positioned, x="position", y=measure.column, label=name, **curve_style(index))
+            style = nested_curve_style(index, len(curves))
+            draw_curve(axes, positioned, x="position", y=measure.column, label=name, **style)
         if categories is None:
             label_axis(axes.xaxis, as_label(key), unit="", log=True)
         else:

@@ -47,6 +47,7 @@ class TaskTimes:
                 seconds = {label: round(mean, _TIME_DECIMALS) for label, mean in means.items()}
                 self.breakdowns[place] = Breakdown(task_count=int(counted.sum()), seconds=seconds)
         self._completed = np.concatenate(list(self.latencies.values()))
+        self.completed_count = len(self._completed)
 
     @property
     def mean(self) -> float | None:

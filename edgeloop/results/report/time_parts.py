@@ -7,7 +7,7 @@ import numpy as np
 
 from edgeloop.results.report.page import Part, Plot, Table
 from edgeloop.results.report.plot_data import PlotData
-from edgeloop.results.report.style import COLOURS, add_legend, as_label, label_axis, new_figure
+from edgeloop.results.report.style import COLOURS, add_legend, as_label, in_one_unit, label_axis, new_figure
 from edgeloop.results.report.task_times import TIME_PARTS, Breakdown
 from edgeloop.text import quantity
 
@@ -42,7 +42,7 @@ def _plot(bars: list[_Bar], name_the_runs: bool) -> Plot:
         seconds = [bar.breakdown.seconds[label] for bar in bars]
         drawn = axes.barh(positions, seconds, height=0.6, left=ends, color=colour, label=label)
         ends = ends + seconds
-    axes.bar_label(drawn, [quantity(end, "s") for end in ends], padding=3)  # the totals, after the last part
+    axes.bar_label(drawn, in_one_unit(ends.tolist(), "s"), padding=3)  # the totals, after the last part
     axes.use_sticky_edges = False  # or a last part of no length would leave no room for them
     axes.margins(x=0.12)
     axes.set_xlim(left=0)

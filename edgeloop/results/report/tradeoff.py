@@ -10,7 +10,14 @@ from edgeloop.results.measures import PLOTTABLE, SHARE, WORST
 from edgeloop.results.report.curves import BELOW_FLOOR_CAPTION, HOLLOW_MARK_CAPTION, draw_curve, draw_floor
 from edgeloop.results.report.page import Plot
 from edgeloop.results.report.point_labels import ALONG_CURVES, LONE_POINTS, PointLabel, label_points
-from edgeloop.results.report.style import REFERENCE_COLOUR, add_legend, as_label, curve_style, label_axis, new_figure
+from edgeloop.results.report.style import (
+    REFERENCE_COLOUR,
+    add_legend,
+    as_label,
+    label_axis,
+    nested_curve_style,
+    new_figure,
+)
 from edgeloop.results.sweep import Row, Sweep
 from edgeloop.results.targets import Target
 
@@ -62,7 +69,7 @@ def tradeoff_plot(sweep: Sweep, curves: Curves, columns: Columns, name: str, tit
     tuning = sweep.plan.tuning
     labels = []
     for index, (curve, rows) in enumerate(curves.rows.items()):
-        style = curve_style(index)
+        style = nested_curve_style(index, len(curves.rows))
         shown = [row for row in rows if row[columns.x] is not None and row[columns.y] is not None]
         draw_curve(axes, shown, x=columns.x, y=columns.y, label=curve, **style)
         labels += [
