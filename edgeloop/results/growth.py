@@ -5,7 +5,7 @@ import numpy as np
 from edgeloop.model.types import Floats, Integers
 
 _POINTS = 1024  # of the curve, however long the run
-_FEWEST_POINTS = 40  # ten for each quarter: with fewer, filling up from empty looks like growth
+FEWEST_POINTS = 40  # ten for each quarter: with fewer, filling up from empty looks like growth
 _LEAST_RISE = 1.05  # from each quarter's mean backlog to the next; less may be noise
 _LEAST_UNSERVED = 0.02  # the part of the arrivals that must be piling up; less hardly flatters the power
 
@@ -31,7 +31,7 @@ class BacklogCurve:
     def is_growing(self, slots: int, arrivals_per_slot: float) -> bool:
         """Whether each quarter of the run holds clearly more than the last, and by a real part of the arrivals."""
         recorded = np.flatnonzero(self._counts)
-        if len(recorded) < _FEWEST_POINTS:
+        if len(recorded) < FEWEST_POINTS:
             return False
         means = np.array([self._sums[part].sum() / self._counts[part].sum() for part in np.array_split(recorded, 4)])
         always_rising = (means[1:] > _LEAST_RISE * means[:-1]).all()

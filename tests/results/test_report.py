@@ -47,6 +47,7 @@ def test_a_page_holds_every_plot_the_prediction_and_names_as_text(real):
     assert re.findall(r'(?:src|href)="(?!data:)', page) == []
     for text in ("&lt;b&gt;$x^$_名", "(predicted)", "2.5 W, on 1 of 4", "10 slots had a throttled", "cut short"):
         assert text in page
+    assert page.index("<strong>2.5 W</strong>") < page.index("cut short") < page.index("How far to trust it")
     assert "<b>" not in page and "<script" not in page
 
 

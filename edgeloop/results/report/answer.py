@@ -6,6 +6,7 @@ from edgeloop.results.measures import SHARE
 from edgeloop.results.report.page import Answer, Result, Table
 from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.report.sampling import Interval, Intervals, judged_count, sampling_intervals
+from edgeloop.results.report.style import in_one_unit
 from edgeloop.results.statistics import GROWING, Summary
 from edgeloop.text import percentage, quantity
 
@@ -15,14 +16,17 @@ _MISSING = "-"  # as `quantity` writes a missing value
 
 def answer_part(runs: Sequence[PlotData], warning_count: int) -> Answer | Table:
     """Large figures for one run, or a table with a column for each of several."""
-    sentences = ["A range is a 95% interval for the sampling error alone."]
+    results_by_run = [results_of(run) for run in runs]
+    sentences = []
     if warning_count:
-        sentences.insert(0, f"Read the {'warnings' if warning_count > 1 else 'warning'} below.")
+        sentences.append(f"Read the {'warnings' if warning_count > 1 else 'warning'} below.")
+    if any(result.interval for results in results_by_run for result in results):
+        sentences.append("A range is a 95% interval for the sampling error alone.")
     caption = " ".join(sentences)
     if len(runs) == 1:
-        return Answer(title=_description(runs[0].summary), caption=caption, results=results_of(runs[0]))
+        return Answer(title=_description(runs[0].summary), caption=caption, results=results_by_run[0])
 
-    columns = [{result.label: _cell(result) for result in results_of(run)} for run in runs]
+    columns = [{result.label: _cell(result) for result in results} for results in results_by_run]
     labels = dict.fromkeys(label for column in columns for label in column)
     rows = [["", *(run.name for run in runs)], ["run", *(_description(run.summary) for run in runs)]]
     rows += [[label, *(column.get(label, _MISSING) for column in columns)] for label in labels]
@@ -56,7 +60,7 @@ def _modelled_energies(data: PlotData, intervals: Intervals) -> Iterator[Result]
             label="device energy per task, modelled",
             value=quantity(summary["energy_per_task_j"], "J"),
             interval=_range(intervals.energy_per_task, "J"),
-            note="for each completed task, with idle power",
+            note="per completed task, with idle power",
         )
     yield Result(
         label="device power, modelled",
@@ -127,11 +131,13 @@ def _on_time(data: PlotData, intervals: Intervals) -> Result:
 def _range(interval: Interval | None, unit: str) -> str:
     if interval is None:
         return ""
-    low, high = (percentage(end) if unit == SHARE else quantity(end, unit) for end in interval)
-    return f"{low} to {high}"
+    if unit == SHARE:
+        return f"{percentage(interval.low)} to {percentage(interval.high)}"
+    low, high = in_one_unit(interval, unit)
+    return f"{low.split()[0]} to {high}"  # the unit only once
 
 
 def _cell(result: Result) -> str:
-    """For example `232 ms (229 ms to 235 ms)`, or `2.5 W (on 1 of 4)`."""
+    """For example `232 ms (229 to 235 ms)`, or `2.5 W (on 1 of 4)`."""
     aside = result.interval or result.scope
     return f"{result.value} ({aside})" if aside else result.value

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from edgeloop.results.report.plot_data import PlotData
-from edgeloop.results.report.style import COLOURS, as_label, curve_style, nested_line_width, nested_marker_size
+from edgeloop.results.report.style import as_label, nested_curve_style, nested_line_width
 
 # In points. Each is larger than any run's own, so that it shows around that.
 PREDICTED_MARKER_SIZE = 14
@@ -12,7 +12,8 @@ _PREDICTED_LINE_WIDTH = 4.0
 
 _PREDICTED_OPACITY = 0.3  # pale enough for a line of the same colour to show on it
 _PREDICTED_LAYER = 1.8  # over the grid, and under Matplotlib's other lines
-_LINE_STYLES = ("-", "--", "-.")  # the next is taken when the colours run out; dots are for meters
+# A line shows through the gaps of a later one. Four styles and seven colours tell 28 runs apart. Dots are for meters.
+_LINE_STYLES = ("-", (0, (4, 2)), (0, (7, 2, 2, 2)), (0, (12, 3)))
 
 
 class Look(NamedTuple):
@@ -30,12 +31,11 @@ def looks_of(runs: Sequence[PlotData]) -> list[Look]:
     looks = []
     for run in runs:
         index = recorded.index(run.prediction_of or run)
-        point = curve_style(index) | {"linestyle": ""}
-        line = {"color": point["color"], "linestyle": _LINE_STYLES[index // len(COLOURS) % len(_LINE_STYLES)]}
+        point = nested_curve_style(index, len(recorded)) | {"linestyle": ""}
+        line = {"color": point["color"]}
         if run.prediction_of is None:
-            line |= {"linewidth": nested_line_width(index, len(recorded))}
-            point |= {"markersize": nested_marker_size(index, len(recorded)), "markeredgecolor": "white"}
-            point |= {"markeredgewidth": 0.5}
+            line["linestyle"] = _LINE_STYLES[index % len(_LINE_STYLES)]
+            line["linewidth"] = nested_line_width(index, len(recorded))
         else:
             line |= {"linewidth": _PREDICTED_LINE_WIDTH, "alpha": _PREDICTED_OPACITY, "zorder": _PREDICTED_LAYER}
             point |= {"markersize": PREDICTED_MARKER_SIZE, "markerfacecolor": "none", "zorder": _PREDICTED_LAYER}

@@ -48,9 +48,13 @@ def servers_over_time(data: PlotData) -> Plot:
     figure, panels = new_figure(rows=len(contents), row_height=1.6, sharex=True)
     for axes, (key, (label, unit)) in zip(panels, contents.items(), strict=True):
         for index, values in enumerate(curves.over_time[key].T):
-            style = {"color": colours[index], "linewidth": nested_line_width(index, len(curves.labels))}
             axes.plot(
-                data.bin_centres, values, label=as_label(curves.labels[index]), **(style | lone_point_marks(values))
+                data.bin_centres,
+                values,
+                label=as_label(curves.labels[index]),
+                color=colours[index],
+                linewidth=nested_line_width(index, len(curves.labels)),
+                **lone_point_marks(values),
             )
         show_from_zero(axes)
         label_axis(axes.yaxis, label, unit)

@@ -14,12 +14,14 @@ from edgeloop.results.report.style import (
     COLOURS,
     add_legend,
     as_label,
+    in_one_unit,
     label_axis,
     lone_point_marks,
     new_figure,
     show_from_zero,
 )
 
+_BAR_HEADROOM = 1.35  # an axis ends at this multiple of its longest bar: room for the total beside it
 _METERED_EXTRA_WIDTH = 1.2  # points: a meter's dots stand out from the model's line, even where they lie on it
 # A distribution is drawn through at most this many evenly spaced ranks, and as many again that crowd towards its tail.
 _DISTRIBUTION_POINTS = 1000
@@ -152,13 +154,16 @@ def energy_by_part(runs: Sequence[PlotData]) -> Plot:
     radio = [run.radio_energy.sum() for run in runs]
     server = [run.server_energy for run in runs]
     device_axes.barh(positions, cpu, height=0.6, color=COLOURS[0], label="devices' CPUs")
-    device_axes.barh(positions, radio, height=0.6, left=cpu, color=COLOURS[1], label="devices' radios")
-    server_axes.barh(positions, server, height=0.6, color=COLOURS[2], label=_servers(runs))
+    radio_bars = device_axes.barh(positions, radio, height=0.6, left=cpu, color=COLOURS[1], label="devices' radios")
+    server_bars = server_axes.barh(positions, server, height=0.6, color=COLOURS[2], label=_servers(runs))
+    device_axes.bar_label(radio_bars, in_one_unit([run.device_energy for run in runs], "J"), padding=3)
+    server_axes.bar_label(server_bars, in_one_unit(server, "J"), padding=3)
 
     device_axes.set_yticks(positions, [as_label(run.name) for run in runs])
     server_axes.set_yticks(positions, ["" for _ in runs])
     for axes in (device_axes, server_axes):
         axes.invert_yaxis()
+        axes.set_xlim(0, _BAR_HEADROOM * axes.dataLim.xmax or 1)  # an axis cannot run from 0 to 0
         axes.locator_params("x", nbins=4)
         label_axis(axes.xaxis, "energy, modelled", "J")
     add_legend(figure)

@@ -14,7 +14,7 @@ from edgeloop.results.report.style import add_legend, as_label, new_figure
 _HEADROOM = 1.3  # an axis that starts at 0 ends at this multiple of its largest value: room for marks and names
 _LOG_MARGIN = 0.15  # of a logarithmic axis, at both ends: likewise
 _MAX_NAMED_DEVICES = 12  # of all runs together: more names find no room where the devices are alike
-_CROWD_MARKER_SCALE = 0.6  # of the marks of devices that are too many to name
+_CROWD_MARKER_SCALE = 0.7  # of the marks of devices that are too many to name
 _PLACING = LONE_POINTS._replace(mark_radius=PREDICTED_MARKER_SIZE / 2)
 
 
@@ -34,9 +34,8 @@ def power_against_delay(runs: Sequence[PlotData]) -> Plot:
         label_tradeoff(axes, power_name)
         _set_limits(axes)
     add_legend(figure)
-    label_points(run_axes, [_run_point(look) for look in recorded], _PLACING)
-    named = [point for look in recorded for point in _named_devices(look, is_crowded)]
-    label_points(device_axes, named, _PLACING)
+    label_points(run_axes, [_run_point(look) for look in looks], _PLACING)
+    label_points(device_axes, [point for look in looks for point in _device_labels(look, is_crowded)], _PLACING)
 
     caption = "Delay is by Little's law. Lower left is better."
     if len(recorded) < len(looks):
@@ -47,10 +46,10 @@ def power_against_delay(runs: Sequence[PlotData]) -> Plot:
 
 
 def _run_point(look: Look) -> PointLabel:
+    """A prediction has no text, and only keeps the other labels off its mark."""
     summary = look.run.summary
-    return PointLabel(
-        x=summary["mean_delay_s"], y=summary["weighted_power_w"], text=look.label, colour=look.point["color"]
-    )
+    text = look.label if look.run.prediction_of is None else ""
+    return PointLabel(x=summary["mean_delay_s"], y=summary["weighted_power_w"], text=text, colour=look.point["color"])
 
 
 def _device_points(run: PlotData, colour: str) -> dict[str, PointLabel]:
@@ -75,8 +74,10 @@ def _draw_devices(axes: Axes, look: Look, is_crowded: bool) -> None:
             axes.plot([predicted.x, actual.x], [predicted.y, actual.y], color=colour, linewidth=0.6, zorder=1)
 
 
-def _named_devices(look: Look, is_crowded: bool) -> list[PointLabel]:
+def _device_labels(look: Look, is_crowded: bool) -> list[PointLabel]:
     points = list(_device_points(look.run, look.point["color"]).values())
+    if look.run.prediction_of is not None:
+        return [] if is_crowded else [point._replace(text="") for point in points]
     if not is_crowded:
         return points
     longest_delay = max(points, key=lambda point: point.x)

@@ -65,7 +65,7 @@ def prediction_table(run: PlotData, prediction: PlotData) -> Table:
 
 
 def distance_from_prediction(run: PlotData, prediction: PlotData | None) -> str:
-    """The differences in latency, share on time and power, in a sentence."""
+    """The differences in latency, share on time and power, in words."""
     if prediction is None:
         return "The simulator has none; the warning says why."
     if why_not_comparable(run):
@@ -75,8 +75,8 @@ def distance_from_prediction(run: PlotData, prediction: PlotData | None) -> str:
     chosen = [figures[latency], figures["on time"], figures["device power, modelled"]]
     chosen += [figure for label, figure in figures.items() if label.startswith("device power, metered")]
     known = [figure for figure in chosen if figure.measured is not None and figure.predicted is not None]
-    differences = "; ".join(f"{figure.label}: {_difference(figure)}" for figure in known)
-    return f"Difference from the simulator in {differences}."
+    sentences = [f"{figure.label.capitalize()}: {_difference(figure)}." for figure in known]
+    return " ".join(["This run less the simulator's prediction.", *sentences])
 
 
 def _totals(run: PlotData, prediction: PlotData) -> Iterator[_Figure]:

@@ -54,10 +54,11 @@ def why_no_intervals(data: PlotData) -> str | None:
     summary = data.summary
     if GROWING in summary["warnings"]:
         return "the means do not settle while queues grow"
+    if len(data.run.rows) < BATCHES:
+        return f"it takes {BATCHES} slots"
     batch_duration = summary["duration_s"] / BATCHES
-    if len(data.run.rows) < BATCHES or batch_duration < _MIN_DELAYS_IN_A_BATCH * summary["mean_delay_s"]:
-        least_delays = BATCHES * _MIN_DELAYS_IN_A_BATCH
-        return f"it takes a run of {least_delays} times the mean delay, and of {BATCHES} slots at least"
+    if batch_duration < _MIN_DELAYS_IN_A_BATCH * summary["mean_delay_s"]:
+        return f"it takes a run of {BATCHES * _MIN_DELAYS_IN_A_BATCH} times the mean delay"
     if summary["tasks"]["submitted"] and data.task_times.completed_count < _MIN_TASKS:
         return f"it takes {_MIN_TASKS} completed tasks"
     return None

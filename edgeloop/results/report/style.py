@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, NullFormatter
 
@@ -33,7 +34,8 @@ _MAX_RATIO_FOR_EXTRA_TICKS = 60  # under two decades, where powers of ten alone 
 # In points, from the first of several to the last: one that is drawn later leaves a rim of any that it lies on.
 _NESTED_LINE_WIDTHS = (2.0, 0.8)
 _NESTED_MARKER_SIZES = (9.0, 5.0)
-_LONE_MARKER_SIZE = 7.0
+_NESTED_MARKER_OPACITY = 0.45  # of the inside, through which the outline of another shows
+_LONE_MARKER_SIZE = 6.0  # points: between those of several
 
 _MAX_LEGEND_ENTRIES = len(COLOURS) * len(_MARKERS)  # beyond these, curves look alike, and a legend cannot tell them
 _MAX_LEGEND_COLUMNS = 4
@@ -90,14 +92,13 @@ def nested_line_width(index: int, count: int) -> float:
     return thinnest if count == 1 else float(np.linspace(widest, thinnest, count)[index])
 
 
-def nested_marker_size(index: int, count: int) -> float:
-    """Of one of `count` marks that may coincide."""
-    return _LONE_MARKER_SIZE if count == 1 else float(np.linspace(*_NESTED_MARKER_SIZES, count)[index])
-
-
 def nested_curve_style(index: int, count: int) -> dict[str, Any]:
     """As `curve_style`, for one of `count` curves whose points may coincide."""
-    return curve_style(index) | {"markersize": nested_marker_size(index, count)}
+    style = curve_style(index)
+    if count == 1:
+        return style | {"markersize": _LONE_MARKER_SIZE}
+    size = float(np.linspace(*_NESTED_MARKER_SIZES, count)[index])
+    return style | {"markersize": size, "markerfacecolor": to_rgba(style["color"], _NESTED_MARKER_OPACITY)}
 
 
 def lone_point_marks(values: Floats) -> dict[str, Any]:

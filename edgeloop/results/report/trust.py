@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from edgeloop.results.growth import FEWEST_POINTS
 from edgeloop.results.report.page import Table
 from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.report.prediction import distance_from_prediction
@@ -57,7 +58,7 @@ def _summary_warnings(summary: Summary) -> list[str]:
     coverage = summary.get("meter_coverage")
     if coverage is not None and coverage < _FULL_COVERAGE:
         warnings.append(f"one meter's readings cover only {percentage(coverage)} of the time")
-    return warnings + summary["warnings"]
+    return [*warnings, *summary["warnings"]]
 
 
 def _findings(data: PlotData, prediction: PlotData | None) -> dict[str, str]:
@@ -68,7 +69,7 @@ def _findings(data: PlotData, prediction: PlotData | None) -> dict[str, str]:
     if data.summary["mode"] == "realtime":
         findings["prediction"] = distance_from_prediction(data, prediction)
     findings["sample"] = f"{_sample(data)} {_sampling_error(data)}"
-    findings["queues"] = _queues(data.summary)
+    findings["queues"] = _queues(data)
     return findings
 
 
@@ -81,7 +82,7 @@ def _power(summary: Summary) -> str:
         share = f"{len(metered):,} of {len(summary['devices']):,} devices"
         sentences.append(f"Metered on {share}: {read}, where the model gives {modelled}.")
     if summary["metered_server_power_w"] is not None:
-        sentences.append(f"Metered at a server: {quantity(summary['metered_server_power_w'], 'W')}.")
+        sentences.append(f"Metered server power: {quantity(summary['metered_server_power_w'], 'W')}.")
     if not sentences:
         return "Modelled, not metered: it is only as good as the scenario's power model."
     if summary.get("meter_coverage") is not None:
@@ -122,9 +123,12 @@ def _sampling_error(data: PlotData) -> str:
     return f"The intervals come from how {BATCHES} equal parts of the run differ."
 
 
-def _queues(summary: Summary) -> str:
+def _queues(data: PlotData) -> str:
+    summary = data.summary
     if GROWING in summary["warnings"]:
         text = "Still growing at the end, so power and latency are both too low."
+    elif len(data.run.rows) < FEWEST_POINTS:
+        text = "The run is too short to tell whether they grow."
     else:
         text = "No steady growth was found."
     if summary["tasks"]["refused"]:
