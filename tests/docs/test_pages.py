@@ -22,6 +22,7 @@ PAGES_WITH_COMMANDS = {
     "getting-started.md",
     "hardware.md",
     "networks.md",
+    "notebooks.md",
     "policies.md",
     "results.md",
     "scenarios.md",
@@ -30,7 +31,7 @@ PAGES_WITH_COMMANDS = {
     "traces.md",
     "tutorial.md",
 }
-EXTRAS = {"policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel
+EXTRAS = {"notebooks.md": "pandas", "policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel
 
 # The shell's own `wait` succeeds however the jobs ended. This one fails if any of them did.
 PRELUDE = """
