@@ -5,6 +5,7 @@ from importlib import import_module
 import click
 
 from edgeloop.cli.command import HELP_FLAGS, execute
+from edgeloop.errors import suggest
 from edgeloop.version import __version__
 
 # Each is a module of this package, with a click command of the same name.
@@ -42,6 +43,14 @@ class _LazyGroup(click.Group):
         module = import_module(f"edgeloop.cli.{cmd_name}")
         command: click.Command = getattr(module, cmd_name)
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name = args[0]
+        if name not in COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {name!r}; {suggest(name, COMMANDS)}")
+        return super().resolve_command(ctx, args)
 
 
 @click.group(cls=_LazyGroup, context_settings=HELP_FLAGS)

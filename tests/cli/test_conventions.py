@@ -9,6 +9,7 @@ import pytest
 
 import edgeloop
 from tests.cli.programs import all_commands
+from tests.commands import edgeloop as run_command
 
 COMMANDS = all_commands()
 
@@ -38,3 +39,8 @@ def test_the_agents_and_the_client_stay_light():
 
 def test_every_public_name_loads():
     assert all(getattr(edgeloop, name) for name in edgeloop.__all__)
+
+
+@pytest.mark.parametrize(("typed", "remedy"), [("simulat", "did you mean 'simulate'?"), ("xyzzy", "choose from bound")])
+def test_a_mistyped_command_gets_a_suggestion(typed, remedy):
+    assert remedy in run_command(typed, "paper", status=2).stderr

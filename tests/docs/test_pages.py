@@ -31,7 +31,8 @@ PAGES_WITH_COMMANDS = {
     "traces.md",
     "tutorial.md",
 }
-EXTRAS = {"notebooks.md": "pandas", "policies.md": "gym", "tutorial.md": "onnx"}  # every other page gets the plain wheel
+# Every other page gets the plain wheel.
+EXTRAS = {"notebooks.md": "pandas", "policies.md": "gym", "tutorial.md": "onnx"}
 
 # The shell's own `wait` succeeds however the jobs ended. This one fails if any of them did.
 PRELUDE = """
