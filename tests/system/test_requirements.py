@@ -11,7 +11,7 @@ from tests.system.fleet import ANSIBLE, ansible_environment
 from tests.system.network import run
 
 CHECKOUT = Path(__file__).parents[2]
-NOT_FOR_AGENTS = {"matplotlib", "numba", "pydantic", "rich", "scipy"}
+NOT_FOR_AGENTS = {"cloudpickle", "matplotlib", "numba", "pydantic", "rich", "scipy"}
 
 
 def test_the_agents_requirements_follow_pyproject():
