@@ -1,7 +1,7 @@
 """The building blocks of the scenario's schema: the base class of its tables, and the types of their values."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -9,7 +9,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
@@ -107,3 +110,19 @@ Gain = Annotated[float, BeforeValidator(units.GAIN.parse), Field(ge=0, le=1)]  #
 Distance = Annotated[float, BeforeValidator(units.DISTANCE.parse), Field(ge=1e-3, le=1e9)]  # m
 Size = Annotated[float, BeforeValidator(units.SIZE.parse), Field(ge=0, le=MAX_BITS)]
 Bitrate = Annotated[float, BeforeValidator(units.BITRATE.parse), Field(gt=0, le=MAX_BITRATE)]
+
+
+Start = TimeOrZero | Literal["spread", "random"]  # a time, or how to choose one for each device of a group
+
+
+def start_validator(noun: str, example: str) -> WrapValidator:
+    """One message for both forms of a `Start`. `noun` is as in "a phase"."""
+
+    def check_start(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            remedy = f'write a time like "{example}", or "spread" or "random"'
+            raise ValueError(f"{value!r} is not {noun}; {remedy}") from None
+
+    return WrapValidator(check_start)

@@ -1,17 +1,28 @@
 """The `channel` and `arrivals` tables of a device group, and the models that they stand for."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import BeforeValidator, Field
 
 from edgeloop import limits, units
 from edgeloop.model import arrivals, channel
 from edgeloop.model.network import PathLoss
 from edgeloop.model.sizes import UniformSizes
 from edgeloop.model.streams import ROUNDING
-from edgeloop.scenario.fields import Bitrate, Distance, Gain, Number, Rate, Section, Time, TimeOrZero
+from edgeloop.scenario.fields import (
+    Bitrate,
+    Distance,
+    Gain,
+    Number,
+    Rate,
+    Section,
+    Start,
+    Time,
+    TimeOrZero,
+    start_validator,
+)
 from edgeloop.scenario.sizes import SizeRange, SizeSection, build_size
 from edgeloop.scenario.traces import ArrivalTrace, ChannelTrace, ThroughputTrace
 from edgeloop.units import BITS_PER_BYTE
@@ -105,21 +116,13 @@ class BernoulliArrivals(Section):
     size: SizeSection
 
 
-def _check_phase(phase: Any, check: ValidatorFunctionWrapHandler) -> Any:
-    """One message for both of its forms."""
-    try:
-        return check(phase)
-    except ValidationError:
-        raise ValueError(f'{phase!r} is not a phase; write a time like "30 ms", or "spread" or "random"') from None
-
-
 class PeriodicArrivals(Section):
     """Arrivals that are `period` apart. `phase` is the time of the first, or says how to choose it for each device."""
 
     model: Literal["periodic"]
     period: Time
     size: SizeSection
-    phase: Annotated[TimeOrZero | Literal["spread", "random"], WrapValidator(_check_phase)] | None = None
+    phase: Annotated[Start, start_validator("a phase", "30 ms")] | None = None
 
 
 class OnOffArrivals(Section):

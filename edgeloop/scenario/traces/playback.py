@@ -1,14 +1,14 @@
 """The keys `repeat` and `offset`, which fit a trace to a run and to each device of a group."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, NamedTuple, Self, TypeVar
 
-from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import model_validator
 
 from edgeloop import limits
 from edgeloop.errors import InputError
 from edgeloop.model.streams import Stream, random_stream
-from edgeloop.scenario.fields import TimeOrZero, invalid_key
+from edgeloop.scenario.fields import Start, invalid_key, start_validator
 from edgeloop.scenario.notes import Notes
 from edgeloop.scenario.traces.base import Trace
 from edgeloop.scenario.traces.recording import Recording
@@ -29,19 +29,11 @@ class Playback(NamedTuple):
     notes: Notes
 
 
-def _check_offset(offset: Any, check: ValidatorFunctionWrapHandler) -> Any:
-    """One message for both of its forms."""
-    try:
-        return check(offset)
-    except ValidationError:
-        raise ValueError(f'{offset!r} is not an offset; write a time like "30 s", or "spread" or "random"') from None
-
-
 class PlayedTrace(Trace):
     """A trace that may start anywhere, and start again when it ends."""
 
     repeat: bool | None = None
-    offset: Annotated[TimeOrZero | Literal["spread", "random"], WrapValidator(_check_offset)] | None = None
+    offset: Annotated[Start, start_validator("an offset", "30 s")] | None = None
 
     @model_validator(mode="after")
     def _check_scattered_devices_repeat(self) -> Self:
