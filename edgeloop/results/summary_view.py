@@ -47,6 +47,14 @@ def offloaded_fraction(local_bits: float, offloaded_bits: float) -> float | None
     return offloaded_bits / done_bits if done_bits else None
 
 
+def meter_gaps(summary: Summary) -> str | None:
+    """What to say if a meter's readings leave out a part of the run."""
+    coverage = summary.get("meter_coverage")
+    if coverage is None or coverage >= _FULL_COVERAGE:
+        return None
+    return f"one meter's readings cover only {percentage(coverage)} of the time"
+
+
 def offloaded_percentage(local_bits: float, offloaded_bits: float) -> str:
     """As in `62%`, or a dash if no work was done."""
     fraction = offloaded_fraction(local_bits, offloaded_bits)
@@ -75,9 +83,8 @@ def _power_rows(summary: Summary) -> list[tuple[str, str]]:
     rows.append(("Server power", f"{watts('server_power_w')}{in_all}, modelled"))
     if summary["metered_server_power_w"] is not None:
         rows.append(("", f"{watts('metered_server_power_w')} metered"))
-    coverage = summary.get("meter_coverage")
-    if coverage is not None and coverage < _FULL_COVERAGE:
-        rows.append(("Meter gaps", f"one meter's readings cover only {percentage(coverage)} of the time"))
+    if gaps := meter_gaps(summary):
+        rows.append(("Meter gaps", gaps))
     rows.append(("Weighted power", f"{watts('weighted_power_w')}, the sum that the policy keeps low"))
     return rows
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
-from scipy.special import stdtrit
 
 from edgeloop.formats import DocumentFormat
+from edgeloop.results.confidence import margin_of_mean
 from edgeloop.results.damage import Damage, DamagedFileError
 from edgeloop.results.frames import choose_table, frame_of_rows
 from edgeloop.results.json_lines import read_lines
@@ -31,8 +31,6 @@ OUTCOMES_FILE = "points.jsonl"
 TABLE_FILE = "table.csv"
 POINTS_FILE = "points.csv"
 DEVICES_FILE = "devices.csv"
-
-_UPPER_QUANTILE = 0.975  # a 95% interval leaves out 2.5% on each side
 
 Settings = dict[str, Any]  # values by scenario key, as in {"policy.V": 1e9}
 Row = dict[str, Any]  # cells by column name
@@ -257,15 +255,12 @@ def _verdict(row: Row, target: Target) -> str | None:
 
 
 def _estimate(values: list[float]) -> _Estimate:
-    """The margin is t·s/√n, for n values with standard deviation s, and Student's t with n − 1 degrees of freedom."""
     count = len(values)
     if count == 0:
         return _Estimate(mean=None, margin=None)
     if count == 1:
         return _Estimate(mean=values[0], margin=None)
-    students_t = stdtrit(count - 1, _UPPER_QUANTILE)
-    margin = students_t * np.std(values, ddof=1) / np.sqrt(count)
-    return _Estimate(mean=float(np.mean(values)), margin=float(margin))
+    return _Estimate(mean=float(np.mean(values)), margin=margin_of_mean(values))
 
 
 def format_setting(value: object) -> str:

@@ -8,16 +8,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from edgeloop.model.types import Floats, Integers
+from edgeloop.results.confidence import UPPER_QUANTILE, margin_of_mean
 from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.statistics import GROWING
 from edgeloop.tasks.engine.times import NANOSECONDS
 
 BATCHES = 10  # the usual least number: more would be shorter, and so less independent
 
-_UPPER_QUANTILE = 0.975  # of a two-sided 95% interval
 _MIN_DELAYS_IN_A_BATCH = 5  # work stays for about one mean delay, so shorter batches would share much of it
 _MIN_TASKS = 5 * BATCHES  # with fewer, the batches' means are far from normal
 
@@ -88,17 +88,15 @@ def ratio_interval(value: float | None, numerators: Floats, denominators: Floats
     """Around a `value` that is in proportion to the sum of the batches' numerators over that of their denominators."""
     if value is None or not numerators.any() or np.count_nonzero(denominators) < 2:
         return None
-    count = len(numerators)
     ratio = numerators.sum() / denominators.sum()
     residuals = numerators - ratio * denominators
-    relative_error = residuals.std(ddof=1) / math.sqrt(count) / numerators.mean()
-    margin = float(stdtrit(count - 1, _UPPER_QUANTILE) * relative_error * value)
+    margin = float(margin_of_mean(residuals) / numerators.mean() * value)
     return Interval(low=max(value - margin, 0.0), high=value + margin)
 
 
 def wilson_interval(share: float, count: int) -> Interval:
     """Of a share of `count` independent trials. It has a width even if all of them succeeded."""
-    z = float(ndtri(_UPPER_QUANTILE))
+    z = float(ndtri(UPPER_QUANTILE))
     centre = (count * share + z**2 / 2) / (count + z**2)
     margin = z * math.sqrt(count * share * (1 - share) + z**2 / 4) / (count + z**2)
     return Interval(low=max(centre - margin, 0.0), high=min(centre + margin, 1.0))

@@ -8,9 +8,8 @@ from edgeloop.results.report.plot_data import PlotData
 from edgeloop.results.report.prediction import distance_from_prediction
 from edgeloop.results.report.sampling import BATCHES, why_no_intervals
 from edgeloop.results.statistics import GROWING, Summary
+from edgeloop.results.summary_view import meter_gaps
 from edgeloop.text import first_few, percentage, quantity
-
-_FULL_COVERAGE = 0.99  # gaps of less than the rest cannot move a mean by much
 
 # What follows the number in a warning, by the summary's key for that number
 _SLOT_WARNINGS = {
@@ -55,9 +54,8 @@ def _summary_warnings(summary: Summary) -> list[str]:
     for key, text in _SLOT_WARNINGS.items():
         if summary[key]:
             warnings.append(f"{summary[key]:,} {text}")
-    coverage = summary.get("meter_coverage")
-    if coverage is not None and coverage < _FULL_COVERAGE:
-        warnings.append(f"one meter's readings cover only {percentage(coverage)} of the time")
+    if gaps := meter_gaps(summary):
+        warnings.append(gaps)
     return [*warnings, *summary["warnings"]]
 
 
